@@ -1,0 +1,1 @@
+"""creditcycle. Its interface is HTTP and the command line; these modules are internal."""

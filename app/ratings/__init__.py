@@ -1,0 +1,1 @@
+"""Scales, periods, counting and empirical estimators."""

@@ -1,0 +1,148 @@
+"""A portfolio's history as a source of observations, whether its tallies are in memory or in the database."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+import polars as pl
+
+from app.arrays import Ints
+from app.errors import Invalid, Notice, plural
+from app.ratings.counting import Tallies, tally
+from app.ratings.observations import Observations
+from app.ratings.periods import DAYS_A_YEAR, Period, to_date, to_day
+from app.ratings.scales import Scale
+
+NO_DEFAULTS = Notice("no_defaults", "the data hold no default at all. Moody's has no symbol for one: send it as D")
+COUNT_COLUMNS = {"number": pl.Int32, "origin": pl.Int16, "target": pl.Int16, "count": pl.Int64}
+
+
+@dataclass(frozen=True)
+class History:
+    scale: Scale
+    first_day: int | None
+    """The first day with data."""
+    through: int | None
+    """The day up to which ratings are complete."""
+    tallies_from: Callable[[Period, int], Tallies]
+    """The tallies of a period and all later ones. For a portfolio of counts, the counts as sent, [n, R, R]."""
+    population: Ints | None = None
+    """[R] live obligors after the last event; None for a portfolio of counts."""
+    period: Period | None = None
+    """The length of a row's period, for a portfolio of counts."""
+    defaults_only: bool = False
+
+    @classmethod
+    def of_events(cls, scale: Scale, events: pl.DataFrame, through: int | None) -> "History":
+        """`events` are as `tally` takes them."""
+        tallies = tally(events, scale.size)
+        days = tallies[Period.DAY]
+        first_day = int(days.numbers[0]) if len(days.numbers) else None
+        return cls(
+            scale, first_day, through, lambda kind, first: _from(tallies[kind], first), days.growth().sum(axis=0)
+        )
+
+    @classmethod
+    def of_counts(cls, scale: Scale, period: Period, rows: pl.DataFrame, defaults_only: bool) -> "History":
+        """`rows` have COUNT_COLUMNS."""
+        tables = count_tables(rows, scale.size)
+        first_day, through = None, None
+        if len(tables.numbers):
+            first_day, through = period.first_day(int(tables.numbers[0])), period.last_day(int(tables.numbers[-1]))
+        return cls(scale, first_day, through, lambda _, first: _from(tables, first), None, period, defaults_only)
+
+    def check_period(self, period: Period) -> None:
+        if self.period not in (None, period):
+            raise Invalid(
+                "wrong_period",
+                f"this portfolio holds counts by {self.period}, which do not say who moved within a {period}; "
+                f"use period={self.period}",
+            )
+
+    def whole_periods(self, period: Period, start: date | None = None, end: date | None = None) -> Observations:
+        """The complete periods that lie wholly between two dates. There is someone at risk in at least one."""
+        self.check_period(period)
+        if self.first_day is None or self.through is None:
+            raise Invalid("no_data", "the portfolio has no ratings yet; upload events or counts first")
+        first = period.number(self.first_day)
+        if start is not None:
+            first = max(first, period.first_whole(to_day(start)))
+        last = period.last_whole(self.through if end is None else min(self.through, to_day(end)))
+        seen = self.observe(period, first, last)
+        if not seen.exposure.any():
+            raise Invalid(
+                "no_data",
+                f"nobody is at risk in any whole {period} of that range; "
+                f"the ratings run from {to_date(self.first_day)} through {to_date(self.through)}",
+            )
+        return seen
+
+    def observe(self, period: Period, first: int, last: int) -> Observations:
+        """The periods `first` to `last`. Those that end after `through` are not rated."""
+        length = max(last - first + 1, 0)
+        last_rated = first - 1 if self.through is None else min(last, period.last_whole(self.through))
+        size = self.scale.size
+        if self.population is None:
+            sent = self.tallies_from(period, first).between(first, last_rated)
+            counts, rated = np.zeros((length, size, size)), np.zeros(length, bool)
+            counts[sent.numbers - first], rated[sent.numbers - first] = sent.cells, True
+            return Observations.of_cohorts(period, first, counts, rated, self.defaults_only)
+        return self._observe_events(self.population, period, first, length, last_rated)
+
+    def _observe_events(
+        self, population: Ints, period: Period, first: int, length: int, last_rated: int
+    ) -> Observations:
+        size, live, outside = self.scale.size, self.scale.default, self.scale.size
+        seen = Observations.of_cohorts(period, first, np.zeros((length, size, size)), np.zeros(length, bool))
+        rated = last_rated - first + 1
+        if rated <= 0:
+            return seen
+        starts = period.first_day(np.arange(first, last_rated + 2))
+        later = self.tallies_from(Period.DAY, int(starts[0]))
+        days = later.between(int(starts[0]), int(starts[-1]) - 1)
+        cohorts = days if period is Period.DAY else self.tallies_from(period, first).between(first, last_rated)
+
+        # Working back from today's population keeps the cost independent of the history before `first`.
+        held = np.zeros((starts[-1] - starts[0] + 1, size), np.int64)
+        held[0] = population - later.growth().sum(axis=0)
+        held[days.numbers - starts[0] + 1] = days.growth()
+        held = held.cumsum(axis=0)[:-1]
+        seen.rated[:rated] = True
+        seen.opening[:rated] = held[starts[:-1] - starts[0]]
+        seen.exposure[:rated] = np.add.reduceat(held, starts[:-1] - starts[0]) / DAYS_A_YEAR
+
+        slots = period.number(days.numbers) - first
+        np.add.at(seen.moves[:, :live], slots, days.cells[:, :live, :size].astype(float))
+        slots_of_cohorts = cohorts.numbers - first
+        seen.counts[slots_of_cohorts, :live] = cohorts.cells[:, :live, :size]
+        stayers = seen.opening.copy()
+        stayers[slots_of_cohorts, :live] -= cohorts.cells[:, :live].sum(axis=2)
+        seen.counts[:, np.arange(size), np.arange(size)] = stayers
+
+        seen.left_out_of_counts[slots_of_cohorts] = cohorts.cells[:, outside, live]
+        np.add.at(seen.left_out_of_moves, slots, days.cells[:, outside, live])
+        return seen
+
+
+def count_tables(rows: pl.DataFrame, size: int) -> Tallies:
+    """Rows with COUNT_COLUMNS as one square table a period."""
+    numbers, slots = np.unique(rows["number"].to_numpy().astype(np.int64), return_inverse=True)
+    cells = np.zeros((len(numbers), size, size), np.int32)
+    np.add.at(cells, (slots, rows["origin"].to_numpy(), rows["target"].to_numpy()), rows["count"].to_numpy())
+    return Tallies(numbers, cells)
+
+
+def _from(tallies: Tallies, first: int) -> Tallies:
+    return tallies.select(tallies.numbers >= first)
+
+
+def default_notices(seen: Observations, cohort: bool) -> list[Notice]:
+    """The ways in which the data understate defaults."""
+    notices = []
+    if left_out := seen.left_out(cohort):
+        message = f"left out {plural(left_out, 'default')} that followed a withdrawal, which biases PDs down"
+        notices.append(Notice("defaults_left_out", message))
+    if not (seen.counts if cohort else seen.moves)[:, :-1, -1].any():
+        notices.append(NO_DEFAULTS)
+    return notices

@@ -1,0 +1,66 @@
+"""Forecast horizons such as 10d, 6m and 5y."""
+
+import calendar
+import re
+from dataclasses import dataclass
+from datetime import date, timedelta
+from fractions import Fraction
+from itertools import pairwise
+
+from app.errors import Invalid
+from app.ratings.periods import Period
+
+MAX_YEARS = 100
+MAX_HORIZONS = 400
+_UNITS = {period[0]: period for period in Period}
+
+
+@dataclass(frozen=True)
+class Horizon:
+    count: int
+    unit: Period
+
+    @classmethod
+    def parse(cls, text: str) -> "Horizon":
+        match = re.fullmatch(r"([0-9]{1,6})([dwmqy])", text.strip().lower())
+        if not match or int(match[1]) == 0:
+            raise Invalid("invalid_horizon", f'"{text}" is not a horizon; write one as 10d, 2w, 6m, 1q or 5y')
+        horizon = cls(int(match[1]), _UNITS[match[2]])
+        if horizon.years > MAX_YEARS:
+            raise Invalid("invalid_horizon", f"{horizon} is longer than the limit of {MAX_YEARS} years")
+        return horizon
+
+    def __str__(self) -> str:
+        return f"{self.count}{self.unit[0]}"
+
+    @property
+    def years(self) -> Fraction:
+        return self.count * self.unit.exact_years
+
+    def steps(self, period: Period) -> Fraction:
+        """The length in a model's steps, exactly, so that 1y is 12 months and not 11.999."""
+        return self.years / period.exact_years
+
+    def shift(self, start: date, direction: int = 1) -> date:
+        """The date one horizon later, or earlier for direction -1. A month's end goes to a month's end."""
+        if not self.unit.months:
+            return start + timedelta(days=direction * int(self.steps(Period.DAY)))
+        year, month = divmod(start.year * 12 + start.month - 1 + direction * self.count * self.unit.months, 12)
+        length = calendar.monthrange(year, month + 1)[1]
+        at_end = (start + timedelta(days=1)).day == 1
+        return date(year, month + 1, length if at_end else min(start.day, length))
+
+
+ONE_YEAR = Horizon(1, Period.YEAR)
+
+
+def parse_horizons(text: str) -> list[Horizon]:
+    """A comma-separated list. It must rise, because marginal PDs are differences between neighbours."""
+    parts = text.split(",")
+    if len(parts) > MAX_HORIZONS:
+        raise Invalid("invalid_horizon", f"at most {MAX_HORIZONS} horizons can be asked for at once")
+    horizons = [Horizon.parse(part) for part in parts]
+    for earlier, later in pairwise(horizons):
+        if later.years <= earlier.years:
+            raise Invalid("invalid_horizon", f"horizons must rise, but {later} follows {earlier}")
+    return horizons

@@ -1,0 +1,88 @@
+"""What models see: one observation a period."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, fields, replace
+from typing import Self
+
+import numpy as np
+
+from app.arrays import Bools, Floats
+from app.ratings.periods import Period
+
+
+@dataclass(frozen=True, slots=True)
+class Observation:
+    """One period, on a scale of R grades. Where ratings were not observed, every array is zero."""
+
+    number: int
+    rated: bool
+    counts: Floats
+    """[R, R] cohort counts, stayers included."""
+    moves: Floats
+    """[R, R] with a zero diagonal."""
+    exposure: Floats
+    """[R] obligor-years."""
+    opening: Floats
+    """[R] obligors at the period's start, including those that are censored in it."""
+
+    @classmethod
+    def blank(cls, number: int, size: int) -> "Observation":
+        return cls(number, False, np.zeros((size, size)), np.zeros((size, size)), np.zeros(size), np.zeros(size))
+
+
+@dataclass(frozen=True)
+class Observations:
+    """T consecutive periods from number `first`: Observation's arrays with a leading axis."""
+
+    period: Period
+    first: int
+    rated: Bools
+    counts: Floats
+    moves: Floats
+    exposure: Floats
+    opening: Floats
+    left_out_of_counts: Floats
+    """[T] defaults after a withdrawal that `counts` does not hold."""
+    left_out_of_moves: Floats
+    """[T] likewise for `moves`."""
+    defaults_only: bool = False
+    """The data say who defaulted but not who migrated, so survivors stand on the diagonal."""
+
+    @classmethod
+    def of_cohorts(
+        cls, period: Period, first: int, counts: Floats, rated: Bools | None = None, defaults_only: bool = False
+    ) -> "Observations":
+        """From cohort counts alone: they stand for moves, and exposure is the mean population times the step."""
+        opening = counts.sum(axis=2)
+        exposure = (opening + counts.sum(axis=1)) / 2 * period.years
+        exposure[:, -1] = 0
+        moves = counts * (1 - np.eye(counts.shape[1]))
+        none = np.zeros(len(counts))
+        rated = np.ones(len(counts), bool) if rated is None else rated
+        return cls(period, first, rated, counts, moves, exposure, opening, none, none.copy(), defaults_only)
+
+    @property
+    def size(self) -> int:
+        return int(self.counts.shape[1])
+
+    @property
+    def last(self) -> int:
+        return self.first + len(self) - 1
+
+    def __len__(self) -> int:
+        return len(self.rated)
+
+    def __iter__(self) -> Iterator[Observation]:
+        for t, rated in enumerate(self.rated.tolist()):
+            yield Observation(self.first + t, rated, self.counts[t], self.moves[t], self.exposure[t], self.opening[t])
+
+    def between(self, first: int, last: int) -> Self:
+        """Those of the periods `first` to `last` that are here."""
+        start = max(first - self.first, 0)
+        part = slice(start, max(last - self.first + 1, start))
+        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        arrays = {name: value[part] for name, value in values.items() if isinstance(value, np.ndarray)}
+        return replace(self, first=self.first + start, **arrays)  # type: ignore[arg-type]
+
+    def left_out(self, cohort: bool) -> int:
+        return int((self.left_out_of_counts if cohort else self.left_out_of_moves).sum())

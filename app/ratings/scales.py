@@ -1,0 +1,112 @@
+"""Rating scales, and the spellings that they read."""
+
+import unicodedata
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from app.errors import Invalid, suggestion
+
+ScaleDefinition = str | dict[str, Any]
+"""The name of a built-in scale, or the arguments of `own_scale`."""
+
+WITHDRAWN = -1
+"""The grade of an obligor whose rating was withdrawn. Other grades are positions on the scale."""
+
+MAX_GRADES = 40
+WITHDRAWALS = ("NR", "WR", "WD")
+NO_RATING = ("", "N/A", "NA", "#N/A", "N.A.")
+_DEFAULTS = ("SD", "RD", "DD", "DDD")
+_MOODYS_CATEGORIES = {"AA": "Aa", "A": "A", "BBB": "Baa", "BB": "Ba", "B": "B", "CCC": "Caa"}
+_DASHES = str.maketrans(dict.fromkeys("−‐‑‒–—", "-"))
+
+
+def fold(symbol: str) -> str:
+    """The form in which spellings are compared: no case, spaces, full-width forms or typographic dashes."""
+    return "".join(unicodedata.normalize("NFKC", symbol).translate(_DASHES).upper().split())
+
+
+@dataclass(frozen=True)
+class Scale:
+    """Grades from best to worst, default last. `name` is set for the built-in scales."""
+
+    grades: tuple[str, ...]
+    spellings: Mapping[str, int]
+    name: str | None = None
+
+    @property
+    def size(self) -> int:
+        return len(self.grades)
+
+    @property
+    def default(self) -> int:
+        return self.size - 1
+
+    @property
+    def live(self) -> tuple[str, ...]:
+        return self.grades[:-1]
+
+    def read(self, symbol: str) -> int | None:
+        """The grade that a rating means, WITHDRAWN, or None if it is unknown."""
+        return self.spellings.get(fold(symbol))
+
+    def label(self, grade: int) -> str:
+        return "withdrawn" if grade == WITHDRAWN else self.grades[grade]
+
+    def complaint(self, symbol: str) -> str:
+        """What to tell a user who sent an unknown symbol."""
+        advice = suggestion(symbol, self.grades) or f"; its grades are {', '.join(self.grades)}"
+        return f'"{symbol}" is not on this scale{advice}'
+
+
+def own_scale(grades: Sequence[str], aliases: Mapping[str, str] | None = None) -> Scale:
+    """A bank's own scale. Agency spellings are not read on it: its "A" need not be theirs."""
+    named = {fold(grade): position for position, grade in enumerate(grades)}
+    if not 2 <= len(grades) <= MAX_GRADES:
+        raise Invalid("invalid_scale", f"a scale has 2 to {MAX_GRADES} grades, best first and default last")
+    if len(named) < len(grades) or "" in named:
+        raise Invalid("invalid_scale", "grade names must not be blank, and must differ by more than case or spaces")
+    spellings = dict.fromkeys(WITHDRAWALS, WITHDRAWN)
+    if fold(grades[-1]) == "D":
+        spellings |= dict.fromkeys(_DEFAULTS, len(grades) - 1)
+    spellings |= named
+    added: dict[str, int] = {}
+    for alias, target in (aliases or {}).items():
+        grade = spellings.get(fold(target))
+        if grade is None:
+            raise Invalid("invalid_scale", f'alias "{alias}" points to "{target}", which is neither a grade nor NR')
+        if (named | added).get(fold(alias), grade) != grade:
+            raise Invalid("invalid_scale", f'alias "{alias}" already means another grade')
+        added[fold(alias)] = grade
+    return Scale(tuple(grades), spellings | added)
+
+
+def _agency_spellings() -> dict[str, list[str]]:
+    """Each notch in S&P's spelling, which Fitch, R&I and JCR share, with Moody's and DBRS's."""
+    notches: dict[str, list[str]] = {"AAA": []}
+    for category, moodys in _MOODYS_CATEGORIES.items():
+        notches[f"{category}+"] = [f"{moodys}1", f"{category} (high)"]
+        notches[category] = [f"{moodys}2", moodys]
+        notches[f"{category}-"] = [f"{moodys}3", f"{category} (low)"]
+    return notches | {"CC": ["Ca", "CC (high)", "CC (low)"], "C": ["C (high)", "C (low)"], "D": []}
+
+
+def _agency_scale(name: str, grade_of_notch: Mapping[str, str]) -> Scale:
+    aliases = {
+        spelling: grade_of_notch[notch]
+        for notch, others in _agency_spellings().items()
+        for spelling in (notch, *others)
+    }
+    scale = own_scale(list(dict.fromkeys(grade_of_notch.values())), aliases)
+    return Scale(scale.grades, scale.spellings, name)
+
+
+_NOTCHES = list(_agency_spellings())
+BUILT_IN = {
+    "letter": _agency_scale("letter", {n: "CCC" if n in ("CC", "C") else n.rstrip("+-") for n in _NOTCHES}),
+    "notched": _agency_scale("notched", {n: n for n in _NOTCHES}),
+}
+
+
+def scale_of(definition: ScaleDefinition) -> Scale:
+    return BUILT_IN[definition] if isinstance(definition, str) else own_scale(**definition)

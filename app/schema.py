@@ -1,0 +1,40 @@
+"""Validation of what users send as JSON."""
+
+from collections.abc import Iterable, Mapping
+from typing import Annotated, Any, TypeVar
+
+from pydantic import BaseModel, ConfigDict, StringConstraints, ValidationError
+
+from app.errors import Fault, Invalid
+
+ID_PATTERN = r"^[A-Za-z0-9._-]{1,64}$"
+Id = Annotated[str, StringConstraints(pattern=ID_PATTERN)]
+Label = Annotated[str, StringConstraints(pattern=r"^[^\x00-\x1f]+$", max_length=200)]
+Schema = TypeVar("Schema", bound=BaseModel)
+
+
+class Strict(BaseModel):
+    """Refuses unknown fields, NaN and infinities."""
+
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, frozen=True, use_attribute_docstrings=True)
+
+
+def parse(schema: type[Schema], data: Any, name: str) -> Schema:
+    """Validate `data`, which the user knows as `name`."""
+    try:
+        return schema.model_validate(data)
+    except ValidationError as error:
+        raise refusal(error.errors(), name) from None
+
+
+def refusal(errors: Iterable[Mapping[str, Any]], *prefix: str) -> Invalid:
+    """Turn pydantic's errors into ours."""
+    faults = [
+        Fault(
+            "unknown name" if error["type"] == "extra_forbidden" else error["msg"].removeprefix("Value error, "),
+            column=".".join(map(str, (*prefix, *error["loc"]))),
+            value=str(error["input"])[:100] if isinstance(error.get("input"), str | int | float) else None,
+        )
+        for error in errors
+    ]
+    return Invalid("invalid_request", "; ".join(map(str, faults[:3])), faults[:100], len(faults))
