@@ -1,0 +1,1 @@
+"""The models. `base` says what a family provides, and `registry` lists them."""

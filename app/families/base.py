@@ -1,0 +1,121 @@
+"""What every model family provides."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from fractions import Fraction
+from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
+
+import numpy as np
+
+from app.arrays import Floats
+from app.errors import Notice
+from app.ratings.observations import Observation, Observations
+from app.ratings.periods import Period
+from app.ratings.scales import Scale
+from app.schema import Strict, parse
+
+Json = dict[str, Any]
+Report = Callable[[float], None]
+"""Told the share of a fit that is done. It may raise, to stop the fit."""
+
+State = TypeVar("State")
+Parameters = TypeVar("Parameters", bound=Strict)
+Options = TypeVar("Options", bound=Strict)
+
+
+class Step(NamedTuple, Generic[State]):
+    state: State
+    log_likelihood: float
+    """Of this period, given the earlier ones."""
+    impossible: int = 0
+    """Events to which the parameters gave no chance."""
+
+
+@dataclass(frozen=True)
+class Fit:
+    parameters: Json
+    diagnostics: Json = field(default_factory=lambda: {"converged": True})
+    notices: Sequence[Notice] = ()
+
+
+class Family(ABC, Generic[Parameters, Options, State]):
+    """A model family. An instance is one model: parameters on a scale, stepping by a period.
+
+    A state is a frozen dataclass of arrays. Methods never change a state or the model.
+    """
+
+    name: ClassVar[str]
+    default_period: ClassVar[Period] = Period.MONTH
+    parameters_type: type[Parameters]
+    options_type: type[Options]
+    state_type: type[State]
+
+    cohort: bool = True
+    """It reads cohort counts and interpolates between whole periods. Otherwise it reads moves and exposure."""
+
+    def __init__(
+        self, scale: Scale, period: Period, parameters: Mapping[str, Any], options: Mapping[str, Any] | None = None
+    ) -> None:
+        self.scale = scale
+        self.period = period
+        self.options = self.read_options(scale, options or {})
+        self.notices: list[Notice] = []
+        self.parameters = self.load(parse(self.parameters_type, parameters, "parameters"))
+
+    @classmethod
+    def read_options(cls, scale: Scale, options: Mapping[str, Any]) -> Options:
+        """Refuse bad options, before a job is queued."""
+        return parse(cls.options_type, options, "options")
+
+    @abstractmethod
+    def load(self, given: Parameters) -> Json:
+        """Check the parameters and keep them as arrays. Return them as they will be stored."""
+
+    @classmethod
+    @abstractmethod
+    def calibrate(cls, scale: Scale, seen: Observations, options: Options, report: Report) -> Fit:
+        """Estimate parameters. Someone is at risk in `seen`."""
+
+    @abstractmethod
+    def start(self) -> State:
+        """The state before the first period in which anyone is at risk."""
+
+    @abstractmethod
+    def step(self, state: State, seen: Observation) -> Step[State]:
+        """Move to the next period and condition on it."""
+
+    @abstractmethod
+    def forecast(self, state: State, steps: Sequence[Fraction]) -> Floats:
+        """[H, R, R] the expected transition matrices over rising numbers of periods."""
+
+    @abstractmethod
+    def simulate(self, opening: Floats, periods: int, random: np.random.Generator) -> Observations:
+        """Draw periods that each open with the population `opening` [R]."""
+
+    def predict(self, state: State, number: int) -> State:
+        """Move to period `number`, the next one, which lies in the future."""
+        return self.step(state, Observation.blank(number, self.scale.size)).state
+
+    def describe(self, state: State) -> Json:
+        """The family's fields of a state's answer."""
+        return {}
+
+    def smooth(self, seen: Observations) -> list[Json]:
+        """As `describe`, for each period given all of them. `seen` begins where the filter starts."""
+        return [{} for _ in range(len(seen))]
+
+    def encode(self, state: State) -> Json:
+        return {part.name: getattr(state, part.name).tolist() for part in fields(state)}  # type: ignore[arg-type]
+
+    def decode(self, stored: Json) -> State:
+        return self.state_type(**{name: np.array(value) for name, value in stored.items()})
+
+
+Model = Family[Any, Any, Any]
+
+
+def first_at_risk(seen: Observations, cohort: bool) -> int:
+    """The number of the first period in which anyone is at risk, or the one after the last."""
+    at_risk = np.flatnonzero((seen.opening if cohort else seen.exposure).any(axis=1))
+    return seen.first + (int(at_risk[0]) if len(at_risk) else len(seen))

@@ -1,0 +1,48 @@
+"""Calibrate any family, with the checks and figures that all fits share."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from app.errors import Invalid, Notice
+from app.families.base import Json, Model, Report, first_at_risk
+from app.families.fold import fold
+from app.families.pooling import prior_notices
+from app.ratings.history import default_notices
+from app.ratings.observations import Observations
+from app.ratings.periods import to_date
+from app.ratings.scales import Scale
+
+
+@dataclass(frozen=True)
+class Calibration:
+    model: Model
+    fit: Json
+    notices: list[Notice]
+
+
+def calibrate(
+    family: type[Model], scale: Scale, seen: Observations, options: Mapping[str, Any], report: Report = lambda _: None
+) -> Calibration:
+    period = seen.period
+    seen = seen.between(first_at_risk(seen, family.cohort), seen.first + int(np.flatnonzero(seen.rated)[-1]))
+    if not len(seen):
+        raise Invalid("no_data", f"nobody is rated at the start of any whole {period}; try a shorter period")
+    fitted = family.calibrate(scale, seen, family.read_options(scale, options), report)
+    model = family(scale, period, fitted.parameters, options)
+    position = fold(model, seen)
+    assert position is not None
+    fit = {
+        **fitted.diagnostics,
+        "log_likelihood": position.log_likelihood,
+        "from": to_date(period.first_day(seen.first)).isoformat(),
+        "to": to_date(period.last_day(seen.last)).isoformat(),
+        "periods": int(seen.rated.sum()),
+        "defaults_left_out": seen.left_out(model.cohort),
+    }
+    notices = [*fitted.notices, *prior_notices(scale, seen, model.cohort), *default_notices(seen, model.cohort)]
+    if not fit["converged"]:
+        notices.append(Notice("not_converged", "the fit stopped before it met its stopping test"))
+    return Calibration(model, fit, notices)

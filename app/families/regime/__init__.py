@@ -1,0 +1,1 @@
+"""Hidden Markov regimes (Cousin, Lelong and Picard, 2023)."""

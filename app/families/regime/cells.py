@@ -1,0 +1,71 @@
+"""Which cells of the matrix depend on the regime, as the categories that Baum–Welch scales."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from app.arrays import Floats, Ints
+from app.errors import Invalid
+from app.inference.baum_welch import Sample
+from app.ratings.observations import Observations
+from app.ratings.scales import Scale
+
+Transitions = str | tuple[str, str]
+_FIXED = -1
+_PSEUDO_SWITCHES = 1.0
+
+
+def read_pair(scale: Scale, pair: tuple[str, str]) -> tuple[int, int]:
+    grades = []
+    for symbol in pair:
+        if (grade := scale.read(symbol)) is None:
+            raise Invalid("invalid_options", f"options.transitions: {scale.complaint(symbol)}")
+        grades.append(grade)
+    origin, target = grades
+    if origin == target or origin == scale.default or min(grades) < 0:
+        raise Invalid("invalid_options", "options.transitions: a pair goes from a live grade to another grade")
+    return origin, target
+
+
+@dataclass(frozen=True)
+class Cells:
+    """The cells of a pooled matrix or generator, sorted into categories that each regime scales by one number."""
+
+    pooled: Floats
+    category: Ints
+    """[R, R] rising along the rows; negative where every regime has the pooled value."""
+
+    @classmethod
+    def of(cls, scale: Scale, pooled: Floats, transitions: Transitions, cohort: bool) -> "Cells":
+        origin: Ints = np.arange(scale.size)[:, None]
+        target: Ints = np.tile(np.arange(scale.size), (scale.size, 1))
+        if transitions == "all":
+            group = target
+        elif transitions == "adjacent":
+            group = np.where((target == origin) | (target == origin + 1), target, _FIXED)
+        else:
+            # All other outcomes of the row share one category, which makes the filter binomial (equation 1).
+            assert not isinstance(transitions, str)
+            row, column = read_pair(scale, transitions)
+            rest = 0 if cohort else _FIXED
+            group = np.where(origin == row, np.where(target == column, 1, rest), _FIXED)
+        free = (group != _FIXED) & (pooled > 0) & (origin < scale.default)
+        category = np.full(pooled.shape, _FIXED)
+        category[free] = np.unique((origin * scale.size + group)[free], return_inverse=True)[1]
+        return cls(pooled, category)
+
+    def sample(self, seen: Observations, shrinkage: float, cohort: bool) -> Sample:
+        members = (self.category.ravel()[:, None] == np.arange(self.category.max() + 1)).astype(float)
+        rows, firsts = np.unique(members.argmax(axis=0) // seen.size, return_index=True)
+        return Sample(
+            counts=(seen.counts if cohort else seen.moves).reshape(len(seen), -1) @ members,
+            exposure=np.ascontiguousarray(seen.exposure[:, rows[:0] if cohort else rows]),
+            base=self.pooled.ravel() @ members,
+            edges=np.append(firsts, members.shape[1]),
+            shrinkage=float(shrinkage),
+            pseudo_switches=_PSEUDO_SWITCHES if shrinkage else 0.0,
+        )
+
+    def scaled(self, scales: Floats) -> Floats:
+        """[K, R, R] each regime's table, from `scales` [K, C]."""
+        return np.asarray(self.pooled * np.column_stack([scales, np.ones(len(scales))])[:, self.category])

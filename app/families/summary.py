@@ -1,0 +1,29 @@
+"""The fields with which families describe their state. An answer holds those of its family only."""
+
+from typing import Any
+
+from pydantic import Field
+
+from app.schema import Strict
+
+
+def absent() -> Any:
+    """The default of a field that is left out of answers to which it does not apply."""
+    return Field(None, exclude_if=lambda value: value is None)
+
+
+class RegimeLaws(Strict):
+    """Probabilities by regime, from calm to stressed in a calibrated model."""
+
+    filtered: list[float]
+    """Of the regime that drove the last period."""
+    next: list[float]
+    """Of the regime that drives the coming one."""
+    smoothed: list[float] | None = absent()
+    """As `filtered`, but knowing later periods too."""
+
+
+class Summary(Strict):
+    regimes: RegimeLaws | None = absent()
+    multipliers: dict[str, float] | None = absent()
+    """`trailing`: recent downgrades, upgrades and defaults as multiples of the usual."""

@@ -1,0 +1,1 @@
+"""What a bank computes from a filtered model."""
