@@ -1,0 +1,1 @@
+"""Bytes to typed rows, or to errors with line numbers."""

@@ -1,0 +1,92 @@
+"""Read a column of dates. The order of day and month is decided over the whole column, never cell by cell."""
+
+from datetime import date
+
+import polars as pl
+
+from app.errors import Invalid
+from app.intake.table import Faults
+from app.ratings.periods import to_day
+
+EARLIEST = date(1900, 1, 1)
+_TIME = r"(?i)[T ]\s*\d{1,2}:\d{2}(:\d{2}([.,]\d+)?)?\s*([AP]M)?\s*(Z|UTC|[+-]\d{2}(:?\d{2})?)?$"
+# Each unambiguous form: what it looks like once punctuation is spaces, how to read it, and its name for users.
+_FORMS = (
+    (r"^\d{4} \d{1,2} \d{1,2}$", "%Y %m %d", "YYYY-MM-DD"),
+    (r"^\d{8}$", "%Y%m%d", "YYYYMMDD"),
+    (r"^[A-Za-z]+ \d{1,2} \d{4}$", "%B %d %Y", "Mon DD YYYY"),
+    (r"^\d{1,2} [A-Za-z]+ \d{4}$", "%d %B %Y", "DD Mon YYYY"),
+)
+_EITHER_WAY = r"^\d{1,2} \d{1,2} \d{4}$"
+_TOKENS = {"YYYY": "%Y", "YY": "%y", "MMM": "%b", "MON": "%b", "MM": "%m", "DD": "%d"}
+
+
+def read_days(texts: pl.Series, date_format: str | None) -> tuple[pl.Series, str | None]:
+    """Days as Int32, null where the text is no date, and the format that was read. A time of day is ignored."""
+    distinct = texts.unique(maintain_order=True)
+    days, found = _as_given(distinct, date_format) if date_format else _detected(distinct)
+    days = days.cast(pl.Int32)
+    return (texts.replace_strict(distinct, days, return_dtype=pl.Int32) if len(texts) else days), found
+
+
+def with_days(
+    rows: pl.DataFrame, cell: str, column: str, date_format: str | None, today: date, faults: Faults
+) -> tuple[pl.DataFrame, str | None]:
+    """Add `day` from the text in `cell`, and remove the rows whose date is unreadable or out of range."""
+    days, found = read_days(rows[cell], date_format)
+    advice = f"in the format {date_format}" if date_format else "that can be read; write YYYY-MM-DD or give date_format"
+    rows = rows.with_columns(day=days)
+    rows = faults.remove(rows, pl.col("day").is_null(), column, cell, lambda text: f'"{text}" is not a date {advice}')
+    return within_range(rows, cell, column, today, faults), found
+
+
+def within_range(rows: pl.DataFrame, cell: str, column: str, today: date, faults: Faults) -> pl.DataFrame:
+    # A day's grace lets a sender in an earlier time zone send today's rows.
+    late, early = pl.col("day") > to_day(today) + 1, pl.col("day") < to_day(EARLIEST)
+    rows = faults.remove(rows, late, column, cell, lambda text: f'"{text}" lies in the future')
+    return faults.remove(rows, early, column, cell, lambda text: f'"{text}" is before {EARLIEST.year}')
+
+
+def _as_given(texts: pl.Series, date_format: str) -> tuple[pl.Series, str]:
+    pattern = date_format
+    if "%" not in pattern:
+        pattern = pattern.upper()
+        for token, code in _TOKENS.items():
+            pattern = pattern.replace(token, code)
+    if "%H" not in pattern and "%I" not in pattern:
+        texts = texts.str.replace(_TIME, "")
+    complete = all(any(code in pattern for code in codes) for codes in (("%Y", "%y"), ("%m", "%b", "%B"), ("%d", "%e")))
+    try:
+        if complete:
+            return texts.str.to_date(pattern, strict=False), date_format
+    except pl.exceptions.PolarsError:
+        pass
+    raise Invalid("invalid_request", f'date_format: "{date_format}" is not a pattern such as %d/%m/%Y or DD/MM/YYYY')
+
+
+def _detected(texts: pl.Series) -> tuple[pl.Series, str | None]:
+    plain = (
+        texts.str.normalize("NFKC").str.replace(_TIME, "").str.replace_all(r"[-/.,\s年月日]+", " ").str.strip_chars()
+    )
+    readings = {name: _read(plain, shape, pattern) for shape, pattern, name in _FORMS}
+    day_first, month_first = _read(plain, _EITHER_WAY, "%d %m %Y"), _read(plain, _EITHER_WAY, "%m %d %Y")
+    only_day = texts.filter(day_first.is_not_null() & month_first.is_null())
+    only_month = texts.filter(month_first.is_not_null() & day_first.is_null())
+    either = texts.filter(day_first != month_first)
+    if len(only_day) and len(only_month):
+        raise Invalid(
+            "ambiguous_dates",
+            f'"{only_day[0]}" puts the day first and "{only_month[0]}" the month; correct one, or give date_format',
+        )
+    if len(either) and not len(only_day) and not len(only_month):
+        raise Invalid(
+            "ambiguous_dates",
+            f'"{either[0]}" could have the day or the month first; give date_format, such as DD/MM/YYYY or MM/DD/YYYY',
+        )
+    readings |= {"MM/DD/YYYY": month_first} if len(only_month) else {"DD/MM/YYYY": day_first}
+    used = [name for name, days in readings.items() if days.count()]
+    return pl.select(pl.coalesce(*readings.values())).to_series(), ", ".join(used) or None
+
+
+def _read(plain: pl.Series, shape: str, pattern: str) -> pl.Series:
+    return pl.select(pl.when(plain.str.contains(shape)).then(plain)).to_series().str.to_date(pattern, strict=False)
