@@ -1,0 +1,44 @@
+"""Stored positions of each active model's filter: the latest, and one every few periods before it."""
+
+from collections.abc import Iterable
+
+import sqlalchemy as sa
+
+from app.families.base import Model
+from app.families.fold import Position
+from app.store.models import Version
+from app.store.tables import checkpoints
+
+SPACING = 32
+"""The most periods that a replay or a past state has to filter before it reaches the one that it wants."""
+
+
+def latest(connection: sa.Connection, version: Version, model: Model, number: int) -> Position | None:
+    """The last stored position at or before a period."""
+    query = sa.select(checkpoints.c.position).where(_of(version), checkpoints.c.number <= number)
+    stored = connection.execute(query.order_by(checkpoints.c.number.desc()).limit(1)).scalar()
+    return stored and Position.decode(model, stored)
+
+
+def extend(connection: sa.Connection, version: Version, model: Model, positions: Iterable[Position]) -> None:
+    """Keep what is needed of positions that follow the stored ones."""
+    kept: list[Position] = []
+    for position in positions:
+        if kept and kept[-1].number % SPACING:
+            kept.pop()
+        kept.append(position)
+    if kept:
+        recent = checkpoints.c.number >= kept[0].number - SPACING
+        connection.execute(checkpoints.delete().where(_of(version), recent, checkpoints.c.number % SPACING != 0))
+        rows = [{"version_id": version.id, "number": at.number, "position": at.encode(model)} for at in kept]
+        connection.execute(checkpoints.insert(), rows)
+
+
+def forget(connection: sa.Connection, version: Version, first: int | None = None) -> None:
+    """Drop the positions from period `first`, or all."""
+    later = sa.true() if first is None else checkpoints.c.number >= first
+    connection.execute(checkpoints.delete().where(_of(version), later))
+
+
+def _of(version: Version) -> sa.ColumnElement[bool]:
+    return checkpoints.c.version_id == version.id

@@ -1,0 +1,78 @@
+"""Connections and transactions."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, cast
+
+import orjson
+import psycopg
+import sqlalchemy as sa
+from sqlalchemy.exc import ArgumentError
+
+from app.errors import Invalid
+
+CHANNEL = "creditcycle_changes"
+_CHANGED = "changed_portfolios"
+
+
+class Database:
+    def __init__(self, url: str) -> None:
+        try:
+            parsed = sa.make_url(url)
+        except (ArgumentError, ValueError):
+            parsed = sa.URL.create("unknown")
+        if parsed.get_backend_name() not in ("postgres", "postgresql"):
+            raise Invalid(
+                "invalid_database_url", "the database URL must look like postgresql://user:password@host/name"
+            )
+        if "connect_timeout" not in parsed.query:
+            parsed = parsed.update_query_dict({"connect_timeout": "5"})
+        self.engine = sa.create_engine(
+            parsed.set(drivername="postgresql+psycopg"),
+            pool_pre_ping=True,
+            pool_size=8,
+            max_overflow=24,
+            hide_parameters=True,
+            json_serializer=lambda value: orjson.dumps(value).decode(),
+            json_deserializer=orjson.loads,
+            # A plan made for one portfolio can be very slow for a much larger one, so statements are not prepared.
+            connect_args={"prepare_threshold": None, "client_encoding": "utf8"},
+        )
+        arguments = self.engine.dialect.create_connect_args(parsed)[1]
+        self.conninfo = psycopg.conninfo.make_conninfo(**{k: v for k, v in arguments.items() if k != "context"})
+        self.on_change: Callable[[str], None] = lambda portfolio: None
+
+    @contextmanager
+    def read(self) -> Iterator[sa.Connection]:
+        """One snapshot, so that an answer never mixes the two sides of a write."""
+        with self.engine.connect() as connection:
+            yield connection.execution_options(isolation_level="REPEATABLE READ", postgresql_readonly=True)
+
+    @contextmanager
+    def write(self, commit: bool = True) -> Iterator[sa.Connection]:
+        changed: set[str] = set()
+        with self.engine.connect() as connection:
+            connection.info[_CHANGED] = changed
+            try:
+                yield connection
+                if commit:
+                    connection.commit()
+            finally:  # A commit that lost its connection may still have happened.
+                for portfolio in changed:
+                    self.on_change(portfolio)
+
+    def close(self) -> None:
+        self.engine.dispose()
+
+
+def announce(connection: sa.Connection, portfolio: str) -> None:
+    """Tell this process at commit, and every other through Postgres, that a portfolio's answers have changed."""
+    connection.execute(sa.select(sa.func.pg_notify(CHANNEL, portfolio)))
+    connection.info[_CHANGED].add(portfolio)
+
+
+def driver(connection: sa.Connection) -> psycopg.Connection[Any]:
+    """The psycopg connection, inside the same transaction."""
+    if not connection.in_transaction():
+        connection.begin()
+    return cast(psycopg.Connection[Any], connection.connection.driver_connection)

@@ -1,0 +1,107 @@
+"""What is derived from the ledger: each obligor's current history, and the tallies of each period."""
+
+from functools import partial
+
+import numpy as np
+import polars as pl
+import sqlalchemy as sa
+
+from app.ratings.counting import EVENT_COLUMNS, Tallies
+from app.ratings.history import History
+from app.ratings.periods import Period, to_day
+from app.store.bulk import among, copy_in, copy_out
+from app.store.portfolios import Portfolio
+from app.store.tables import histories, tallies
+
+_CELL = np.dtype("<i4")
+
+
+def history(connection: sa.Connection, portfolio: Portfolio) -> History:
+    """It reads from `connection` when it is asked for observations."""
+    return History(
+        portfolio.scale,
+        first_day=to_day(portfolio.first_day) if portfolio.first_day else None,
+        through=to_day(portfolio.through) if portfolio.through else None,
+        tallies_from=partial(tallies_from, connection, portfolio),
+        population=None if portfolio.period else np.array(portfolio.population),
+        period=portfolio.period,
+        defaults_only=portfolio.layout == "defaults",
+    )
+
+
+def events_of(connection: sa.Connection, portfolio: Portfolio, obligors: pl.Series) -> pl.DataFrame:
+    """Sorted as `tally` takes them."""
+    if not portfolio.obligors:
+        return pl.DataFrame(schema=EVENT_COLUMNS)
+    lists = (sa.func.array_to_string(histories.c[name], " ") for name in ("days", "grades"))
+    query = sa.select(histories.c.obligor, *lists).where(
+        _of(histories, portfolio), among(histories.c.obligor, obligors)
+    )
+    packed = copy_out(connection, query, dict.fromkeys(EVENT_COLUMNS, pl.String)).sort("obligor")
+    return (
+        packed.with_columns(pl.col("day", "grade").str.split(" "))
+        .explode("day", "grade")
+        .cast(pl.Schema(EVENT_COLUMNS))
+    )
+
+
+def replace_events(connection: sa.Connection, portfolio: Portfolio, old: pl.DataFrame, new: pl.DataFrame) -> None:
+    """Replace the whole histories of some obligors."""
+    if old.height:
+        gone = among(histories.c.obligor, old["obligor"].unique())
+        connection.execute(histories.delete().where(_of(histories, portfolio), gone))
+    lists = {f"{name}s": pl.col(name).cast(pl.String) for name in ("day", "grade")}
+    packed = new.group_by("obligor", maintain_order=True).agg(**lists)
+    packed = packed.with_columns(("{" + pl.col(name).list.join(",") + "}").alias(name) for name in lists)
+    copy_in(connection, histories, packed, portfolio_id=portfolio.id)
+
+
+def last_event_day(connection: sa.Connection, portfolio: Portfolio) -> int | None:
+    last = histories.c.days[sa.func.cardinality(histories.c.days)]
+    return connection.execute(sa.select(sa.func.max(last)).where(_of(histories, portfolio))).scalar()
+
+
+def tallies_from(connection: sa.Connection, portfolio: Portfolio, period: Period, first: int) -> Tallies:
+    return _tallies(connection, portfolio, period, tallies.c.number >= first)
+
+
+def tallies_at(connection: sa.Connection, portfolio: Portfolio, period: Period, numbers: pl.Series) -> Tallies:
+    return _tallies(connection, portfolio, period, among(tallies.c.number, numbers))
+
+
+def replace_tallies(
+    connection: sa.Connection, portfolio: Portfolio, period: Period, numbers: pl.Series, new: Tallies
+) -> None:
+    """Remove the periods `numbers`, and store `new`."""
+    connection.execute(tallies.delete().where(_in(portfolio, period), among(tallies.c.number, numbers)))
+    cells = pl.Series([table.astype(_CELL).tobytes() for table in new.cells], dtype=pl.Binary)
+    rows = pl.DataFrame({"number": new.numbers, "cells": "\\x" + cells.bin.encode("hex")})
+    copy_in(connection, tallies, rows.with_columns(period=pl.lit(period.value)), portfolio_id=portfolio.id)
+
+
+def span(connection: sa.Connection, portfolio: Portfolio, period: Period) -> tuple[int, int] | None:
+    """The first and the last period that have a tally."""
+    query = sa.select(sa.func.min(tallies.c.number), sa.func.max(tallies.c.number)).where(_in(portfolio, period))
+    first, last = connection.execute(query).one()
+    return None if first is None else (first, last)
+
+
+def clear(connection: sa.Connection, portfolio: Portfolio) -> None:
+    for table in (histories, tallies):
+        connection.execute(table.delete().where(_of(table, portfolio)))
+
+
+def _tallies(connection: sa.Connection, portfolio: Portfolio, period: Period, which: sa.ColumnElement[bool]) -> Tallies:
+    query = sa.select(tallies.c.number, tallies.c.cells).where(_in(portfolio, period), which).order_by(tallies.c.number)
+    rows = connection.execute(query).all()
+    side = portfolio.scale.size + (portfolio.period is None)
+    cells = np.frombuffer(b"".join(row.cells for row in rows), _CELL).reshape(-1, side, side)
+    return Tallies(np.array([row.number for row in rows], np.int64), cells)
+
+
+def _of(table: sa.Table, portfolio: Portfolio) -> sa.ColumnElement[bool]:
+    return table.c.portfolio_id == portfolio.id
+
+
+def _in(portfolio: Portfolio, period: Period) -> sa.ColumnElement[bool]:
+    return _of(tallies, portfolio) & (tallies.c.period == period.value)

@@ -1,0 +1,169 @@
+"""The append-only record of what was sent.
+
+What holds for an obligor and day, or for a period of counts, is the row of the latest batch that has not been
+undone. Rows that repeat a stored one are kept too, so that undoing one batch never loses what another also sent.
+"""
+
+from collections.abc import Sequence
+from datetime import date, datetime
+from typing import Any
+
+import polars as pl
+import sqlalchemy as sa
+from sqlalchemy.dialects.postgresql import distinct_on
+
+from app.ratings.counting import EVENT_COLUMNS
+from app.ratings.history import COUNT_COLUMNS
+from app.store.bulk import among, as_day, copy_in, copy_out
+from app.store.portfolios import Portfolio
+from app.store.tables import batches, counts, events, receipts
+
+Row = sa.Row[*tuple[Any, ...]]
+Query = sa.Select[*tuple[Any, ...]]
+_undoing = batches.alias("undoing")
+
+
+def add_batch(connection: sa.Connection, **values: Any) -> int:
+    return int(connection.execute(batches.insert().values(**values).returning(batches.c.id)).scalar_one())
+
+
+def add_events(connection: sa.Connection, portfolio: Portfolio, batch: int, rows: pl.DataFrame) -> None:
+    copy_in(connection, events, rows.cast({"day": pl.Date}), portfolio_id=portfolio.id, batch_id=batch)
+
+
+def add_counts(connection: sa.Connection, portfolio: Portfolio, batch: int, rows: pl.DataFrame) -> None:
+    copy_in(connection, counts, rows, portfolio_id=portfolio.id, batch_id=batch)
+
+
+def standing(owner: sa.ColumnElement[bool], known_at: datetime | None) -> Query:
+    """The ids of the batches that had been sent, and not undone, at a moment."""
+    undone = sa.exists().where(_undoing.c.undoes == batches.c.id)
+    query = sa.select(batches.c.id).where(owner)
+    if known_at is not None:
+        undone = undone.where(_undoing.c.created_at <= known_at)
+        query = query.where(batches.c.created_at <= known_at)
+    return query.where(~undone)
+
+
+def standing_batches(
+    connection: sa.Connection, portfolio: Portfolio, known_at: datetime | None = None
+) -> Sequence[Row]:
+    return connection.execute(_standing(portfolio, known_at).with_only_columns(batches).order_by(batches.c.id)).all()
+
+
+def last_change(connection: sa.Connection, owner: sa.ColumnElement[bool], known_at: datetime) -> datetime | None:
+    query = sa.select(sa.func.max(batches.c.created_at)).where(owner, batches.c.created_at <= known_at)
+    return connection.execute(query).scalar()
+
+
+def of_portfolio(portfolio: Portfolio) -> sa.ColumnElement[bool]:
+    return batches.c.portfolio_id == portfolio.id
+
+
+def batch_page(connection: sa.Connection, owner: sa.ColumnElement[bool], first: int, limit: int) -> Sequence[Row]:
+    """Batches from the id `first`, each with the one that undid it."""
+    joined = batches.outerjoin(_undoing, _undoing.c.undoes == batches.c.id)
+    query = sa.select(batches, _undoing.c.id.label("undone_by")).select_from(joined).where(owner, batches.c.id >= first)
+    return connection.execute(query.order_by(batches.c.id).limit(limit)).all()
+
+
+def effective_events(
+    connection: sa.Connection, portfolio: Portfolio, obligors: pl.Series | None = None, known_at: datetime | None = None
+) -> pl.DataFrame:
+    """The events that hold, sorted as `tally` takes them."""
+    holding = _holding(portfolio, known_at, *([] if obligors is None else [among(events.c.obligor, obligors)]))
+    query = sa.select(holding.c.obligor, as_day(holding.c.day), holding.c.grade).where(holding.c.grade.is_not(None))
+    return copy_out(connection, query, EVENT_COLUMNS).sort("obligor", "day")
+
+
+def latest_ratings(
+    connection: sa.Connection, portfolio: Portfolio, day: date, known_at: datetime | None, start: str, limit: int
+) -> Sequence[Row]:
+    """The event in force on a day, for each obligor from the id `start`."""
+    holding = _holding(portfolio, known_at, events.c.obligor >= start, events.c.day <= day)
+    query = sa.select(holding).where(holding.c.grade.is_not(None)).ext(distinct_on(holding.c.obligor))
+    return connection.execute(query.order_by(holding.c.obligor, holding.c.day.desc()).limit(limit)).all()
+
+
+def event_page(
+    connection: sa.Connection,
+    portfolio: Portfolio,
+    start: tuple[str, date, int],
+    limit: int,
+    *,
+    obligor: str | None,
+    batch: int | None,
+    days: tuple[date, date],
+) -> Sequence[Row]:
+    """Rows as sent, each with its batch and whether it is the one that holds."""
+    later, order = events.alias("later"), (events.c.obligor, events.c.day, events.c.batch_id)
+    stands = _standing(portfolio, None).correlate(None)
+    same = [later.c[name] == events.c[name] for name in ("portfolio_id", "obligor", "day")]
+    replaced = sa.exists().where(*same, later.c.batch_id > events.c.batch_id, later.c.batch_id.in_(stands))
+    query = (
+        sa.select(events, batches.c.created_at, batches.c.idempotency_key)
+        .add_columns(events.c.batch_id.in_(stands).label("standing"), replaced.label("replaced"))
+        .join(batches, batches.c.id == events.c.batch_id)
+        .where(events.c.portfolio_id == portfolio.id, sa.tuple_(*order) >= start, events.c.day.between(*days))
+    )
+    if obligor is not None:
+        query = query.where(events.c.obligor == obligor)
+    if batch is not None:
+        query = query.where(events.c.batch_id == batch)
+    return connection.execute(query.order_by(*order).limit(limit)).all()
+
+
+def obligors_in(connection: sa.Connection, batch: int) -> pl.Series:
+    query = sa.select(events.c.obligor).where(events.c.batch_id == batch).distinct()
+    return copy_out(connection, query, {"obligor": pl.String})["obligor"]
+
+
+def first_period_in(connection: sa.Connection, batch: int) -> int | None:
+    return connection.execute(sa.select(sa.func.min(counts.c.number)).where(counts.c.batch_id == batch)).scalar()
+
+
+def layout(connection: sa.Connection, portfolio: Portfolio, known_at: datetime | None = None) -> str | None:
+    """Which kind of counts the standing batches hold."""
+    query = _standing(portfolio, known_at).with_only_columns(batches.c.layout).where(batches.c.layout.is_not(None))
+    return connection.execute(query.limit(1)).scalar()
+
+
+def effective_counts(
+    connection: sa.Connection, portfolio: Portfolio, first: int | None = None, known_at: datetime | None = None
+) -> pl.DataFrame:
+    """The counts that hold for the periods from number `first`, one row a cell."""
+    latest = sa.select(counts.c.number, sa.func.max(counts.c.batch_id)).group_by(counts.c.number)
+    latest = latest.where(counts.c.portfolio_id == portfolio.id, counts.c.batch_id.in_(_standing(portfolio, known_at)))
+    wanted = [counts.c.portfolio_id == portfolio.id, *([] if first is None else [counts.c.number >= first])]
+    cell = (counts.c.number, counts.c.origin, counts.c.target)
+    holds = sa.tuple_(counts.c.number, counts.c.batch_id).in_(latest.where(*wanted).correlate(None))
+    return copy_out(
+        connection, sa.select(*cell, sa.func.sum(counts.c.count)).where(*wanted, holds).group_by(*cell), COUNT_COLUMNS
+    )
+
+
+def receipt(connection: sa.Connection, scope: str, key: str) -> Row | None:
+    return connection.execute(sa.select(receipts).filter_by(scope=scope, idempotency_key=key)).first()
+
+
+def add_receipt(connection: sa.Connection, scope: str, key: str, content_hash: str, answer: dict[str, Any]) -> None:
+    connection.execute(
+        receipts.insert().values(scope=scope, idempotency_key=key, content_hash=content_hash, answer=answer)
+    )
+
+
+def _standing(portfolio: Portfolio, known_at: datetime | None) -> Query:
+    return standing(of_portfolio(portfolio), known_at)
+
+
+def _holding(portfolio: Portfolio, known_at: datetime | None, *conditions: sa.ColumnElement[bool]) -> sa.Subquery:
+    """The latest standing row of each obligor and day, retractions included."""
+    return (
+        sa.select(events.c.obligor, events.c.day, events.c.rating, events.c.grade)
+        .where(
+            events.c.portfolio_id == portfolio.id, events.c.batch_id.in_(_standing(portfolio, known_at)), *conditions
+        )
+        .ext(distinct_on(events.c.obligor, events.c.day))
+        .order_by(events.c.obligor, events.c.day, events.c.batch_id.desc())
+        .subquery()
+    )
