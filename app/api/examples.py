@@ -1,0 +1,162 @@
+"""An example for each route of the OpenAPI document. A test checks each against its schema."""
+
+from typing import Any
+
+_AT = "2024-04-02T06:00:00.123456Z"
+_GRADES = ["strong", "weak", "D"]
+_CALM = [[0.99, 0.009, 0.001], [0.02, 0.97, 0.01], [0.0, 0.0, 1.0]]
+_STRESSED = [[0.97, 0.027, 0.003], [0.01, 0.95, 0.04], [0.0, 0.0, 1.0]]
+_YEAR = [[0.85, 0.12, 0.03], [0.14, 0.67, 0.19], [0.0, 0.0, 1.0]]
+_REGIMES = {"regimes": {"filtered": [0.3, 0.7], "next": [0.355, 0.645]}}
+_NEW_PORTFOLIO = {"id": "corporates", "scale": {"grades": _GRADES, "aliases": {"watch": "weak"}}}
+_PORTFOLIO = _NEW_PORTFOLIO | {
+    "period": None,
+    "description": None,
+    "grades": _GRADES,
+    "holds": "events",
+    "first_date": "2010-01-04",
+    "through": "2024-04-01",
+    "obligors": 1250,
+    "created_at": _AT,
+    "known_at": _AT,
+}
+_NO_ROWS = {"added": 0, "unchanged": 0, "corrected": 0, "skipped": 0}
+_AMENDMENT: dict[str, Any] = _NO_ROWS | {
+    "batch": 8,
+    "through": "2024-04-01",
+    "known_at": _AT,
+    "warnings": [],
+    "errors": [],
+    "reading": None,
+}
+_NEW_MODEL = {
+    "family": "regime",
+    "period": "month",
+    "parameters": {"initial": [0.5, 0.5], "switching": [[0.95, 0.05], [0.1, 0.9]], "matrices": [_CALM, _STRESSED]},
+}
+_MODEL = _NEW_MODEL | {
+    "id": "cycle",
+    "version": 2,
+    "active": True,
+    "created_at": _AT,
+    "grades": _GRADES,
+    "options": {"shrinkage": 5.0},
+    "fit": {"log_likelihood": -8123.4, "converged": True, "from": "2010-02-01", "to": "2024-03-31"},
+    "warnings": [],
+}
+_CALIBRATION = {"family": "regime", "period": "month", "from": "2010-01-01", "options": {"regimes": 2}}
+_JOB = {
+    "id": "0b0f6f0e-7c1d-4c7a-9d55-3d1f4e0c2a11",
+    "kind": "calibration",
+    "portfolio": "corporates",
+    "request": _CALIBRATION | {"model": "cycle"},
+    "status": "queued",
+    "progress": 0.0,
+    **dict.fromkeys(("error", "error_code", "result", "started_at", "finished_at")),
+    "created_at": _AT,
+}
+_PROVENANCE = {
+    "model": "cycle",
+    "family": "regime",
+    "period": "month",
+    "version": 2,
+    "known_at": _AT,
+    "as_of": "2024-03-31",
+    "ratings_through": "2024-03-31",
+    "in_sample": False,
+    "stale": False,
+    "warnings": [],
+}
+_HORIZONS = _PROVENANCE | {"start": "2024-03-31", "horizons": ["1y", "2y"], "ends": ["2025-03-31", "2026-03-31"]}
+_STRONG = {"cumulative": [0.03, 0.07], "marginal": [0.03, 0.04], "conditional": [0.03, 0.0412]}
+_WEAK = {"cumulative": [0.19, 0.31], "marginal": [0.19, 0.12], "conditional": [0.19, 0.1481]}
+_OBLIGOR = {"obligor": "acme", "grade": "weak", "rating": "watch", "rated_on": "2024-03-15"} | _WEAK
+
+
+def _page(item: dict[str, Any]) -> dict[str, Any]:
+    return {"items": [item], "next_cursor": None}
+
+
+def _upload(*roles: str) -> dict[str, Any]:
+    reading = {"format": "csv", "encoding": "utf-8", "separator": ",", "date_format": "YYYY-MM-DD", "rows": 12}
+    return _AMENDMENT | {"added": 11, "unchanged": 1, "reading": reading | {"columns": {role: role for role in roles}}}
+
+
+PROBLEM = {
+    "title": "Unprocessable Entity",
+    "status": 422,
+    "detail": 'line 3: "waek" is not on this scale; did you mean "weak"?',
+    "code": "invalid_rows",
+    "errors": [{"row": 3, "column": "rating", "value": "waek", "message": '"waek" is not on this scale'}],
+    "errors_total": 1,
+}
+
+REQUESTS: dict[str, Any] = {
+    "create_portfolio": _NEW_PORTFOLIO,
+    "set_through": {"through": "2024-04-01"},
+    "put_model": _NEW_MODEL,
+    "activate_version": {"version": 1},
+    "calibrate": _CALIBRATION,
+}
+
+ANSWERS: dict[str, Any] = {
+    "create_portfolio": _PORTFOLIO,
+    "list_portfolios": _page(_PORTFOLIO),
+    "get_portfolio": _PORTFOLIO,
+    "upload_events": _upload("obligor", "date", "rating"),
+    "upload_counts": _upload("period", "from", "to", "count"),
+    "list_events": _page(
+        {"obligor": "acme", "date": "2024-03-15", "rating": "watch", "grade": "weak", "status": "current"}
+        | {"batch": 7, "sent_at": _AT, "idempotency_key": "daily-2024-03-15"}
+    ),
+    "retract_event": _AMENDMENT,
+    "list_batches": _page(
+        _NO_ROWS
+        | {"id": 7, "kind": "events", "added": 11, "created_at": _AT, "idempotency_key": "daily-2024-03-15"}
+        | {"content_hash": "9f2c" * 16, "through": "2024-03-15", "undoes": None, "undone_by": None}
+    ),
+    "undo_batch": _AMENDMENT,
+    "set_through": _AMENDMENT,
+    "get_empirical": {
+        "method": "cohort",
+        "grades": ["pool", "D"],
+        "from": "2010-01-01",
+        "to": "2023-12-31",
+        "period": "year",
+        "counts": [[98, 2], [0, 0]],
+        "matrix": [[0.98, 0.02], [0.0, 1.0]],
+        "intervals": {"lower": [[0.9296, 0.0024], [0.0, 1.0]], "upper": [[0.9976, 0.0704], [0.0, 1.0]]},
+        "default_probabilities": {"pool": {"value": 0.02, "lower": 0.0024, "upper": 0.0704}},
+        "confidence": 0.95,
+        "mobility_index": 0.0141,
+        "defaults_left_out": 0,
+        "warnings": [],
+    },
+    "list_families": _page(
+        {"id": "ttc", "default_period": "month", "parameters": {"type": "object"}, "options": {"type": "object"}}
+    ),
+    "list_models": _page(_MODEL),
+    "put_model": _MODEL | {"fit": None},
+    "get_model": _MODEL,
+    "list_versions": _page(_MODEL),
+    "activate_version": _MODEL,
+    "calibrate": _JOB,
+    "list_jobs": _page(_JOB),
+    "get_job": _JOB | {"status": "running", "progress": 0.4, "started_at": _AT},
+    "cancel_job": _JOB | {"status": "cancelled", "finished_at": _AT},
+    "get_state": _PROVENANCE | _REGIMES | {"log_likelihood": -8123.4, "impossible_events": 0},
+    "get_history": _PROVENANCE
+    | _page(
+        {"period": "2024-03", "as_of": "2024-03-31", "obligors": 1000, "log_likelihood": -171.2, **_REGIMES}
+        | {"observed": {"downgrade": 0.012, "upgrade": 0.006, "default": 0.017}}
+        | {"predicted": {"downgrade": 0.009, "upgrade": 0.007, "default": 0.014}}
+    ),
+    "get_transition_matrix": _PROVENANCE
+    | {"start": "2024-03-31", "horizon": "1y", "end": "2025-03-31", "grades": _GRADES, "matrix": _YEAR},
+    "get_default_probabilities": _HORIZONS | {name: {"strong": _STRONG[name], "weak": _WEAK[name]} for name in _WEAK},
+    "list_obligors": _HORIZONS | _page(_OBLIGOR),
+    "get_obligor": _HORIZONS | _OBLIGOR,
+    "check_live": {"status": "live"},
+    "check_ready": {"status": "ready"},
+    "get_metrics": 'creditcycle_request_seconds_count{route="get_state",status="200"} 12.0\n',
+}

@@ -1,0 +1,136 @@
+"""What routes take from a request, and how they answer."""
+
+import csv
+import io
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+from fastapi import Depends, Header, Path, Request, Response
+from pydantic import BaseModel
+from starlette.datastructures import UploadFile
+
+from app.errors import Fault, Invalid, suggestion
+from app.schema import ID_PATTERN, Schema, parse
+from app.service.wire import Page, Record, Tabular
+from app.store.database import Database
+
+CSV: dict[int | str, dict[str, Any]] = {200: {"content": {"text/csv": {"schema": {"type": "string"}}}}}
+"""The `responses` of a route that serves a table."""
+
+
+async def _database(request: Request) -> Database:
+    database: Database = request.app.state.database
+    return database
+
+
+Db = Annotated[Database, Depends(_database)]
+Name = Annotated[str, Path(pattern=ID_PATTERN)]
+Key = Annotated[
+    str | None,
+    Header(
+        alias="Idempotency-Key",
+        pattern=r"^[ -~]{1,255}$",
+        description="The same request with the same key gets the first answer again, and changes nothing.",
+    ),
+]
+
+
+async def known_parameters_only(request: Request) -> None:
+    """A misspelt or repeated parameter would otherwise be ignored in silence."""
+    known = request.app.state.parameters.get(request.scope["route"].name, {})
+    for name in request.query_params:
+        if name not in known:
+            fault = Fault(f"unknown query parameter{suggestion(name, known)}", column=name[:100])
+        elif known[name] != "array" and len(request.query_params.getlist(name)) > 1:
+            fault = Fault("given more than once", column=name)
+        else:
+            continue
+        raise Invalid("invalid_request", str(fault), [fault])
+
+
+@dataclass(frozen=True)
+class Upload:
+    data: bytes
+    fields: dict[str, list[str]]
+    """Options that came beside the file in a multipart form."""
+
+    def options(self, query: Schema) -> Schema:
+        given = query.model_dump(exclude_defaults=True, by_alias=True)
+        for name, values in self.fields.items():
+            several = isinstance(getattr(query, name, None), list)
+            if name in given or (len(values) > 1 and not several):
+                raise Invalid("invalid_request", f"{name}: given more than once")
+            given[name] = values if several else values[0]
+        return parse(type(query), given, "form")
+
+
+async def _upload(request: Request) -> Upload:
+    if not request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
+        return Upload(await request.body(), {})
+    fields: dict[str, list[str]] = {}
+    files = []
+    async with request.form(max_files=2, max_fields=50) as form:
+        for name, value in form.multi_items():
+            if isinstance(value, UploadFile):
+                files.append(await value.read())
+            else:
+                fields.setdefault(name, []).append(value)
+    if len(files) != 1:
+        raise Invalid("invalid_request", "a multipart upload holds exactly one file")
+    return Upload(files[0], fields)
+
+
+File = Annotated[Upload, Depends(_upload)]
+
+
+def upload_body(name: str, *rows: Record) -> dict[str, Any]:
+    """The `openapi_extra` of a route that takes rows like these."""
+    file = {"type": "string", "format": "binary"}
+    listed = {
+        "type": "object",
+        "required": [name],
+        "properties": {name: {"type": "array", "items": {"type": "object"}}},
+    }
+    content = {
+        "application/json": {"schema": listed, "example": {name: rows}},
+        "text/csv": {"schema": {"type": "string"}, "example": to_csv(list(rows))},
+        "multipart/form-data": {"schema": {"type": "object", "required": ["file"], "properties": {"file": file}}},
+    }
+    return {"requestBody": {"required": True, "content": content}}
+
+
+def reply(request: Request, answer: BaseModel, status: int = 200, location: str | None = None) -> Response:
+    headers = {"Location": location} if location else {}
+    if isinstance(answer, Tabular) and _prefers_csv(request.headers.get("accept", "")):
+        if isinstance(answer, Page) and answer.next_cursor:
+            following = request.url.include_query_params(cursor=answer.next_cursor)
+            headers["Link"] = f'<?{following.query}>; rel="next"'
+        return Response(to_csv(answer.records()), status, headers, "text/csv")
+    return Response(answer.model_dump_json(by_alias=True), status, headers, "application/json")
+
+
+def to_csv(records: list[Record]) -> str:
+    names = list(dict.fromkeys(name for record in records for name in record))
+    # A null object has no cells of its own where other rows spell its fields out.
+    names = [name for name in names if not any(other.startswith(f"{name}.") for other in names) or _used(records, name)]
+    text = io.StringIO()
+    rows: list[list[Any]] = [names, *([record.get(name) for name in names] for record in records)]
+    csv.writer(text).writerows(map(_inert, row) for row in rows)
+    return text.getvalue()
+
+
+def _used(records: list[Record], name: str) -> bool:
+    return any(record.get(name) is not None for record in records)
+
+
+def _inert(cell: Any) -> Any:
+    """A spreadsheet would run text that starts like a formula."""
+    return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) else cell
+
+
+def _prefers_csv(accept: str) -> bool:
+    weights = {}
+    for choice in accept.lower().replace(" ", "").split(","):
+        kind, _, quality = choice.partition(";q=")
+        weights[kind.partition(";")[0]] = quality or "1"  # Weights from 0 to 1 sort as text.
+    return weights.get("text/csv", "0").rstrip("0.") > weights.get("application/json", "0").rstrip("0.")

@@ -1,0 +1,60 @@
+"""Routes for a model's state and forecasts."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Path, Query, Request, Response
+
+from app.api.exchange import CSV, Db, Name, reply
+from app.service import forecasts, states
+from app.service.views import ViewQuery
+
+router = APIRouter(prefix="/v1/portfolios/{portfolio}/models/{model}", tags=["forecasts"])
+
+
+@router.get("/state", response_model=states.StateAnswer)
+def get_state(request: Request, db: Db, portfolio: Name, model: Name, query: Annotated[ViewQuery, Query()]) -> Response:
+    """Where the credit cycle stands."""
+    return reply(request, states.state(db, portfolio, model, query))
+
+
+@router.get("/history", response_model=states.HistoryAnswer, responses=CSV)
+def get_history(
+    request: Request, db: Db, portfolio: Name, model: Name, query: Annotated[states.HistoryQuery, Query()]
+) -> Response:
+    """The state after each period, with the rates that were predicted for it and those that were observed."""
+    return reply(request, states.history(db, portfolio, model, query))
+
+
+@router.get("/transition-matrix", response_model=forecasts.MatrixAnswer, responses=CSV)
+def get_transition_matrix(
+    request: Request, db: Db, portfolio: Name, model: Name, query: Annotated[forecasts.MatrixQuery, Query()]
+) -> Response:
+    """Rows are "from" and columns "to"."""
+    return reply(request, forecasts.transition_matrix(db, portfolio, model, query))
+
+
+@router.get("/default-probabilities", response_model=forecasts.PdAnswer, responses=CSV)
+def get_default_probabilities(
+    request: Request, db: Db, portfolio: Name, model: Name, query: Annotated[forecasts.PdQuery, Query()]
+) -> Response:
+    return reply(request, forecasts.default_probabilities(db, portfolio, model, query))
+
+
+@router.get("/obligors", response_model=forecasts.ObligorsAnswer, responses=CSV)
+def list_obligors(
+    request: Request, db: Db, portfolio: Name, model: Name, query: Annotated[forecasts.ObligorsQuery, Query()]
+) -> Response:
+    """Each obligor's grade at `through`, or at `as_of`, with that grade's PDs."""
+    return reply(request, forecasts.obligors(db, portfolio, model, query))
+
+
+@router.get("/obligors/{obligor:path}", response_model=forecasts.ObligorAnswer)
+def get_obligor(
+    request: Request,
+    db: Db,
+    portfolio: Name,
+    model: Name,
+    obligor: Annotated[str, Path(pattern=r"^[^\x00]{1,200}$")],
+    query: Annotated[forecasts.PdQuery, Query()],
+) -> Response:
+    return reply(request, forecasts.obligor(db, portfolio, model, obligor, query))

@@ -1,0 +1,77 @@
+"""Assemble the HTTP application."""
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from importlib.metadata import version
+from typing import Any
+
+from fastapi import Depends, FastAPI
+from fastapi.responses import RedirectResponse
+from fastapi_offline import FastAPIOffline
+
+from app.api import data, examples, forecasts, models, operations, problems
+from app.api.cache import AnswerCache, Polling
+from app.api.exchange import known_parameters_only
+from app.api.limits import BodyLimit
+from app.settings import Settings
+from app.store.changes import ChangeListener
+from app.store.database import Database
+
+
+def create_app(database: Database, settings: Settings) -> FastAPI:
+    cache = AnswerCache(settings.cache_bytes)
+    listener = ChangeListener(database.conninfo, cache.invalidate)
+    database.on_change = cache.invalidate
+
+    @asynccontextmanager
+    async def lifespan(_: FastAPI) -> AsyncIterator[None]:
+        listener.start()
+        yield
+        listener.stop()
+
+    app = FastAPIOffline(
+        title="creditcycle",
+        version=version("creditcycle"),
+        summary="Point-in-time default probabilities and rating transition matrices.",
+        redoc_url=None,
+        swagger_ui_parameters={"validatorUrl": None},
+        lifespan=lifespan,
+        dependencies=[Depends(known_parameters_only)],
+        responses={"default": {"model": problems.ProblemAnswer, "description": "A problem (RFC 9457)"}},
+        generate_unique_id_function=lambda route: route.name,
+        separate_input_output_schemas=False,
+    )
+    for module in (data, models, forecasts, operations):
+        app.include_router(module.router)
+    app.add_api_route("/", lambda: RedirectResponse("/docs"), include_in_schema=False)
+    problems.install(app)
+    app.add_middleware(BodyLimit, max_upload_bytes=settings.max_upload_bytes)
+    app.add_middleware(Polling, cache=cache, trusted=lambda: listener.up_to_date)
+    app.add_middleware(operations.Timing)
+
+    routes = [operation for path in app.openapi()["paths"].values() for operation in path.values()]
+    for operation in routes:
+        _document(operation)
+    app.state.database = database
+    app.state.parameters = {
+        operation["operationId"]: {
+            parameter["name"]: parameter["schema"].get("type")
+            for parameter in operation.get("parameters", [])
+            if parameter["in"] == "query"
+        }
+        for operation in routes
+    }
+    return app
+
+
+def _document(operation: dict[str, Any]) -> None:
+    """Add the examples, and give errors their own media type, in the document that FastAPI keeps."""
+    name, responses = operation["operationId"], operation["responses"]
+    schema = {"$ref": f"#/components/schemas/{problems.ProblemAnswer.__name__}"}
+    responses["default"]["content"] = {problems.MEDIA_TYPE: {"schema": schema, "example": examples.PROBLEM}}
+    if name in examples.REQUESTS:
+        operation["requestBody"]["content"]["application/json"]["example"] = examples.REQUESTS[name]
+    for status, response in responses.items():
+        for kind, content in response.get("content", {}).items():
+            if status != "default" and kind != "text/csv":
+                content["example"] = examples.ANSWERS[name]

@@ -1,0 +1,74 @@
+"""Routes for model versions and the jobs that calibrate them."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Request, Response
+
+from app.api.exchange import CSV, Db, Key, Name, reply
+from app.service import calibrations, jobs, models
+from app.service.wire import Page, PageQuery
+
+router = APIRouter(prefix="/v1", tags=["models"])
+MODEL = "/portfolios/{portfolio}/models/{model}"
+Paging = Annotated[PageQuery, Query()]
+
+
+@router.get("/families", response_model=Page[models.FamilyAnswer])
+def list_families() -> Page[models.FamilyAnswer]:
+    """Each family's parameters and options."""
+    return models.families()
+
+
+@router.get("/portfolios/{portfolio}/models", response_model=Page[models.ModelAnswer], responses=CSV)
+def list_models(request: Request, db: Db, portfolio: Name, query: Paging) -> Response:
+    return reply(request, models.page(db, portfolio, query))
+
+
+@router.put(MODEL, response_model=models.ModelAnswer, responses={201: {"model": models.ModelAnswer}})
+def put_model(request: Request, db: Db, portfolio: Name, model: Name, new: models.NewVersion) -> Response:
+    """Stores parameters that you already have: 201 for a new model, 200 for a new version."""
+    answer = models.put(db, portfolio, model, new)
+    return reply(request, answer, 201 if answer.version == 1 else 200)
+
+
+@router.get(MODEL, response_model=models.ModelAnswer)
+def get_model(
+    request: Request, db: Db, portfolio: Name, model: Name, query: Annotated[models.VersionQuery, Query()]
+) -> Response:
+    return reply(request, models.get(db, portfolio, model, query.version))
+
+
+@router.get(MODEL + "/versions", response_model=Page[models.ModelAnswer], responses=CSV)
+def list_versions(request: Request, db: Db, portfolio: Name, model: Name, query: Paging) -> Response:
+    return reply(request, models.versions(db, portfolio, model, query))
+
+
+@router.put(MODEL + "/active", response_model=models.ModelAnswer)
+def activate_version(request: Request, db: Db, portfolio: Name, model: Name, activation: models.Activation) -> Response:
+    return reply(request, models.activate(db, portfolio, model, activation))
+
+
+@router.post(MODEL + "/calibrations", status_code=202, response_model=jobs.JobAnswer)
+def calibrate(
+    request: Request, db: Db, portfolio: Name, model: Name, asked: calibrations.CalibrationRequest, key: Key = None
+) -> Response:
+    """Queues a fit, which ends in a new version. Follow it at the `Location`."""
+    job = calibrations.submit(db, portfolio, model, asked, key)
+    return reply(request, job, 202, f"/v1/jobs/{job.id}")
+
+
+@router.get("/portfolios/{portfolio}/jobs", response_model=Page[jobs.JobAnswer], responses=CSV)
+def list_jobs(request: Request, db: Db, portfolio: Name, query: Paging) -> Response:
+    """Newest first."""
+    return reply(request, jobs.page(db, portfolio, query))
+
+
+@router.get("/jobs/{job}", response_model=jobs.JobAnswer)
+def get_job(request: Request, db: Db, job: Name) -> Response:
+    return reply(request, jobs.get(db, job))
+
+
+@router.delete("/jobs/{job}", response_model=jobs.JobAnswer)
+def cancel_job(request: Request, db: Db, job: Name) -> Response:
+    """Once this is answered, the job stores nothing."""
+    return reply(request, jobs.cancel(db, job))

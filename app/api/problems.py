@@ -1,0 +1,73 @@
+"""Every error as application/problem+json (RFC 9457)."""
+
+from http import HTTPStatus
+
+import psycopg
+import sqlalchemy as sa
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from starlette.exceptions import HTTPException
+
+from app.errors import Fault, Invalid, Problem, Unavailable
+from app.families.summary import absent
+from app.schema import Strict, refusal
+
+MEDIA_TYPE = "application/problem+json"
+
+
+class ProblemAnswer(Strict):
+    title: str
+    status: int
+    detail: str
+    code: str
+    """Stable, for programs."""
+    errors: list[Fault] | None = absent()
+    """The first hundred."""
+    errors_total: int | None = absent()
+
+
+def respond(problem: Problem, status: int | None = None, headers: dict[str, str] | None = None) -> Response:
+    status = status or problem.status
+    answer = ProblemAnswer(
+        title=HTTPStatus(status).phrase,
+        status=status,
+        detail=problem.detail.encode(errors="replace").decode(),
+        code=problem.code,
+        errors=problem.faults or None,
+        errors_total=problem.total or None,
+    )
+    headers = {"Retry-After": "2"} if status == HTTPStatus.SERVICE_UNAVAILABLE else headers
+    return Response(answer.model_dump_json(), status, headers, MEDIA_TYPE)
+
+
+def install(app: FastAPI) -> None:
+    for kind in (Problem, RequestValidationError, HTTPException, *_OUTAGES, Exception):
+        app.add_exception_handler(kind, _handle)
+
+
+_OUTAGES = (sa.exc.OperationalError, sa.exc.TimeoutError, psycopg.OperationalError)
+
+
+def _handle(request: Request, error: Exception) -> Response:
+    if isinstance(error, Problem):
+        return respond(error)
+    if isinstance(error, RequestValidationError):
+        return respond(_invalid(error))
+    if isinstance(error, HTTPException):
+        if error.status_code == HTTPStatus.BAD_REQUEST:
+            return respond(Invalid("invalid_request", f"the body cannot be read: {error.detail}"))
+        code = {404: "unknown_route", 405: "method_not_allowed", 413: "too_large"}.get(error.status_code, "refused")
+        detail = f"{request.method} {request.url.path}: {error.detail}"
+        return respond(Problem(code, detail), error.status_code, dict(error.headers or {}))
+    if isinstance(error, _OUTAGES):
+        return respond(Unavailable("database_unavailable", "the database is away or busy; try again"))
+    return respond(Problem("internal_error", "the service failed; its log has the cause"))
+
+
+def _invalid(error: RequestValidationError) -> Invalid:
+    errors = error.errors()
+    if errors[0]["type"] == "json_invalid":
+        return Invalid("invalid_request", f"the body is not JSON: {errors[0]['ctx']['error']}")
+    if isinstance(errors[0].get("input"), bytes):
+        return Invalid("invalid_request", "send the body as JSON, with the header Content-Type: application/json")
+    return refusal({**entry, "loc": entry["loc"][1:] or entry["loc"]} for entry in errors)

@@ -1,0 +1,45 @@
+"""`creditcycle analyze`."""
+
+from pathlib import Path
+from typing import Any
+
+from app.cli import display
+from app.ratings.scales import scale_of
+from app.schema import parse
+from app.service import analysis
+
+_MOST_SPELLS = 8
+
+
+def analyze(file: Path, scale: str | dict[str, Any], request: dict[str, Any], as_json: bool) -> None:
+    asked = parse(analysis.AnalysisRequest, request, "option")
+    with display.progress_bar("Fitting") as report:
+        found = analysis.analyze(file.read_bytes(), scale_of(scale), asked, report)
+    answer = found.model_dump(mode="json")
+    if as_json:
+        return display.print_json(answer)
+
+    print(display.describe_reading(answer["reading"]))
+    print(display.describe_fit(found.family, found.period, found.fit))
+    print(f"\nAs of {found.as_of} the cycle is {found.level.upper()}: downgrades and defaults are expected")
+    print(f"at {found.stress:.2f} times their through-the-cycle rate.")
+    if regimes := found.state.regimes:
+        laws = zip(found.fit["downgrade_rates"], regimes.filtered, regimes.next, strict=True)
+        header = ["regime", "downgrades a year", f"last {found.period}", f"next {found.period}"]
+        display.print_table(
+            "Regimes", header, ([str(k), *(f"{value:.1%}" for value in row)] for k, row in enumerate(laws))
+        )
+    if spells := found.stressed_spells:
+        worst = sorted(sorted(spells, key=lambda spell: -spell.peak)[:_MOST_SPELLS], key=lambda spell: spell.start)
+        title = "Stressed spells" + (f", the worst {len(worst)} of {len(spells)}" if len(worst) < len(spells) else "")
+        display.print_table(title, ["from", "to", "peak"], ([s.start, s.end, f"{s.peak:.1f}x"] for s in worst))
+    usual = found.through_the_cycle.default_probabilities
+    rows = (
+        [grade, display.percent(pd), display.percent(usual[grade]), f"{pd / usual[grade]:.2f}"]
+        for grade, pd in found.point_in_time.default_probabilities.items()
+    )
+    display.print_table("One-year PDs", ["grade", "point in time", "through the cycle", "ratio"], rows)
+    for name, outlook in (("point in time", found.point_in_time), ("through the cycle", found.through_the_cycle)):
+        if outlook.matrix:
+            display.print_matrix(f"One-year matrix, {name}", found.grades, outlook.matrix)
+    return display.print_warnings(answer["warnings"])

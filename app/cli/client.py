@@ -1,0 +1,41 @@
+"""Call a running service."""
+
+import os
+import re
+from typing import Any
+
+import httpx
+
+from app.errors import Fault, Invalid, NotFound, Problem, Unavailable
+from app.schema import ID_PATTERN
+
+
+class Client:
+    def __init__(self, url: str | None) -> None:
+        self.url = url or f"http://127.0.0.1:{os.environ.get('CREDITCYCLE_PORT') or 8000}"
+        # A proxy from the environment cannot reach this machine's loopback.
+        local = re.match(r"\w+://(localhost|127\.[\d.]+|\[::1\])(:|/|$)", self.url)
+        self._http = httpx.Client(timeout=httpx.Timeout(None, connect=10), trust_env=not local)
+
+    def call(self, method: str, *parts: str, **request: Any) -> Any:
+        """Request /v1/ and the `parts` of a path. Return the JSON answer, or raise the service's problem."""
+        for part in parts:
+            if not re.fullmatch(ID_PATTERN, part):
+                raise Invalid("invalid_request", f'"{part}" is not an id: use 1 to 64 of A-Z a-z 0-9 . _ -')
+        try:
+            response = self._http.request(method, "/".join([self.url.rstrip("/"), "v1", *parts]), **request)
+        except (httpx.TransportError, httpx.InvalidURL) as error:
+            detail = f"no answer from {self.url} ({error}); start `creditcycle serve`, or give --url"
+            raise Unavailable("service_unavailable", detail) from None
+        kind = response.headers.get("content-type", "")
+        if kind.startswith("application/problem+json"):
+            body = response.json()
+            faults = [Fault(**fault) for fault in body.get("errors", [])]
+            raise (NotFound if response.status_code == NotFound.status else Problem)(
+                body["code"], body["detail"], faults
+            )
+        if not response.is_success or not (kind.startswith("application/json") or not response.content):
+            raise Unavailable(
+                "service_unavailable", f"{self.url} answered {response.status_code}, and not as creditcycle does"
+            )
+        return response.json() if response.content else None

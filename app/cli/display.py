@@ -1,0 +1,70 @@
+"""Tables and progress bars. Users' text is never read as markup."""
+
+import json
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+from rich.table import Table
+from rich.text import Text
+
+from app.errors import plural
+
+_errors = Console(stderr=True, markup=False, highlight=False, soft_wrap=True)
+
+
+def print_json(answer: Any) -> None:
+    print(json.dumps(answer, indent=2))
+
+
+def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
+    for n, name in enumerate(header):
+        table.add_column(Text(name), justify="right" if n else "left")
+    for row in rows:
+        table.add_row(*map(Text, row))
+    print(f"\n{title}")
+    # Wider than any terminal, because a narrow one would cut digits off.
+    Console(width=10_000).print(table)
+
+
+def print_matrix(title: str, grades: Sequence[str], matrix: Sequence[Sequence[float]]) -> None:
+    rows = ([grade, *(f"{100 * value:.2f}" for value in row)] for grade, row in zip(grades[:-1], matrix, strict=False))
+    print_table(f"{title}, in percent", ["from \\ to", *grades], rows)
+
+
+def print_warnings(warnings: Iterable[Mapping[str, str]]) -> None:
+    for warning in warnings:
+        _errors.print(f"warning: {warning['message']}", style="yellow")
+
+
+def percent(probability: float) -> str:
+    """With enough digits that a small PD does not look like zero."""
+    return f"{100 * probability:.3f}%" if probability >= 1e-5 or probability == 0 else f"{100 * probability:.1e}%"
+
+
+def describe_reading(reading: Mapping[str, Any]) -> str:
+    form = [reading["format"].upper(), reading["encoding"]]
+    if reading["separator"]:
+        form.append(f"separator {reading['separator']!r}")
+    if reading["date_format"]:
+        form.append(f"dates {reading['date_format']}")
+    columns = ", ".join(f"{role} = {name}" for role, name in reading["columns"].items())
+    return f"Read {reading['rows']:,} rows ({', '.join(filter(None, form))}): {columns}."
+
+
+def describe_fit(family: str, period: str, fit: Mapping[str, Any]) -> str:
+    span = f"{plural(fit['periods'], period)}, {fit['from']} to {fit['to']}"
+    return f"Fitted {family} on {span}; log-likelihood {fit['log_likelihood']:,.2f}."
+
+
+@contextmanager
+def progress_bar(task: str) -> Iterator[Callable[[float], None]]:
+    """Shown only on a terminal."""
+    columns = TextColumn(task), BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
+    with Progress(*columns, console=_errors, transient=True, disable=not _errors.is_terminal) as bar:
+        id = bar.add_task(task, total=1)
+        yield lambda done: bar.update(id, completed=done)

@@ -1,0 +1,93 @@
+"""`creditcycle load`."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from app.cli import display
+from app.cli.client import Client
+from app.errors import Conflict, Fault, NotFound
+from app.intake.counts import CountOptions, period_of, read_counts
+from app.intake.events import read_events
+from app.intake.sniffing import sniff
+from app.ratings.periods import Period
+from app.ratings.scales import scale_of
+from app.schema import parse
+from app.service.batches import BatchAnswer
+from app.service.portfolios import NewPortfolio
+from app.service.wire import today
+
+
+@dataclass(frozen=True)
+class Upload:
+    file: Path
+    reading: dict[str, Any]
+    """The options that say how to read it."""
+    storing: dict[str, Any]
+    """Those that say how to store it."""
+    dry_run: bool
+    key: str | None
+
+
+def load(client: Client, name: str, upload: Upload, wanted: dict[str, Any], as_json: bool) -> None:
+    """`wanted` holds the scale and period that the user gave."""
+    data = upload.file.read_bytes()
+    try:
+        portfolio = client.call("GET", "portfolios", name)
+    except NotFound:
+        # The file is read here first, so that a bad one leaves no empty portfolio behind.
+        new, preview = _preview(name, data, upload, wanted)
+        if upload.dry_run:
+            return _show(preview, f'Portfolio "{name}" does not exist. Nothing was stored', as_json)
+        portfolio = client.call("POST", "portfolios", json=new.model_dump(mode="json"))
+    stored = {"scale": {"grades": portfolio["grades"]} if isinstance(wanted.get("scale"), dict) else portfolio["scale"]}
+    for setting, value in wanted.items():
+        if value != (portfolio | stored)[setting]:
+            raise Conflict(
+                "portfolio_exists", f'portfolio "{name}" exists with another {setting}; leave --{setting} out'
+            )
+    answer = client.call(
+        "POST",
+        *("portfolios", name, "counts" if portfolio["period"] else "events"),
+        content=data,
+        params=upload.reading | upload.storing | {"dry_run": upload.dry_run},
+        headers={"Idempotency-Key": upload.key.encode()} if upload.key else {},
+    )
+    return _show(answer, "Nothing was stored" if upload.dry_run else f"Stored as batch {answer['batch']}", as_json)
+
+
+def _preview(name: str, data: bytes, upload: Upload, wanted: dict[str, Any]) -> tuple[NewPortfolio, dict[str, Any]]:
+    new = parse(NewPortfolio, {"id": name, "scale": "letter"} | wanted, "option")
+    scale, sniffed = scale_of(new.model_dump()["scale"]), sniff(data, upload.reading)
+    period: Period | None = None
+    if isinstance(sniffed.options, CountOptions):
+        period = new.period or period_of(sniffed.table, sniffed.options)
+        rows, _ = read_counts(sniffed.table, scale, period, sniffed.options, today())
+    elif new.period:
+        raise Conflict("holds_events", "the file holds events, and --period is for a portfolio of counts")
+    else:
+        rows = read_events(sniffed.table, scale, sniffed.options, today())
+    tally = {
+        "added": rows.reading.rows - rows.repeated - rows.skipped,
+        "unchanged": rows.repeated,
+        "skipped": rows.skipped,
+    }
+    answer = BatchAnswer(
+        **tally,
+        batch=None,
+        through=None,
+        known_at=None,
+        warnings=rows.notices,
+        errors=rows.faults,
+        reading=rows.reading,
+    )
+    return new.model_copy(update={"period": period}), answer.model_dump(mode="json")
+
+
+def _show(answer: dict[str, Any], outcome: str, as_json: bool) -> None:
+    if as_json:
+        return display.print_json(answer)
+    print(display.describe_reading(answer["reading"]))
+    tally = ", ".join(f"{answer[name]:,} {name}" for name in ("added", "unchanged", "corrected", "skipped"))
+    print(f"{outcome}: {tally}." + (f" Ratings are complete through {answer['through']}." if answer["through"] else ""))
+    return display.print_warnings([*answer["warnings"], *({"message": str(Fault(**row))} for row in answer["errors"])])

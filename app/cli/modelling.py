@@ -1,0 +1,64 @@
+"""`creditcycle calibrate` and `creditcycle forecast`."""
+
+import time
+from typing import Any
+
+from app.cli import display
+from app.cli.client import Client
+from app.errors import Problem
+
+_POLL_SECONDS = 0.2
+
+
+def calibrate(client: Client, portfolio: str, model: str, request: dict[str, Any], wait: bool, as_json: bool) -> None:
+    job = client.call("POST", "portfolios", portfolio, "models", model, "calibrations", json=request)
+    if wait:
+        job = follow(client, job)
+    if as_json:
+        display.print_json(job)
+    if job["status"] in ("failed", "cancelled"):
+        raise Problem(job["error_code"] or "job_cancelled", job["error"] or "the job was cancelled")
+    if as_json:
+        return
+    if not wait:
+        print(f"Queued job {job['id']}.")
+        return
+    result = job["result"]
+    state = "active" if job["request"]["activate"] else "stored, but not active"
+    print(f"Version {result['version']} of {model} is {state}.")
+    print(display.describe_fit(job["request"]["family"], job["request"]["period"], result["fit"]))
+    display.print_warnings(result["warnings"])
+
+
+def follow(client: Client, job: dict[str, Any]) -> dict[str, Any]:
+    """Wait for a job to end. Ctrl-C cancels it."""
+    try:
+        with display.progress_bar(job["kind"].capitalize()) as report:
+            while job["status"] in ("queued", "running"):
+                time.sleep(_POLL_SECONDS)
+                job = client.call("GET", "jobs", job["id"])
+                report(job["progress"])
+    except KeyboardInterrupt:
+        job = client.call("DELETE", "jobs", job["id"])
+    return job
+
+
+def forecast(
+    client: Client, portfolio: str, model: str, horizons: str, matrix: bool, query: dict[str, Any], as_json: bool
+) -> None:
+    route, asked = ("transition-matrix", "horizon") if matrix else ("default-probabilities", "horizons")
+    answer = client.call("GET", "portfolios", portfolio, "models", model, route, params=query | {asked: horizons})
+    if as_json:
+        return display.print_json(answer)
+    print(f"{portfolio}, model {model} ({answer['family']}), version {answer['version']}, as of {answer['as_of']}.")
+    if matrix:
+        display.print_matrix(
+            f"Transitions from {answer['start']} to {answer['end']}", answer["grades"], answer["matrix"]
+        )
+    else:
+        rows = ([grade, *map(display.percent, pds)] for grade, pds in answer["cumulative"].items())
+        display.print_table(f"Cumulative PDs from {answer['start']}", ["grade", *answer["horizons"]], rows)
+    stale = (
+        [{"message": f"the ratings end on {answer['ratings_through']}, so this is stale"}] if answer["stale"] else []
+    )
+    return display.print_warnings([*answer["warnings"], *stale])

@@ -1,0 +1,208 @@
+"""The commands that own processes: serve, worker and migrate."""
+
+import os
+import signal
+import socket
+import subprocess
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+import sqlalchemy as sa
+import structlog
+from pydantic import ValidationError
+
+from app.errors import Problem, Unavailable
+from app.logs import configure_logging
+from app.schema import refusal
+from app.settings import Settings
+from app.store import migrate as schema
+from app.store.database import Database
+from app.store.embedded import EmbeddedPostgres, running_url
+
+_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+_STOP_SECONDS = 10
+_log = structlog.get_logger()
+
+
+def serve(given: dict[str, Any]) -> None:
+    settings = _settings(given)
+    configure_logging()
+    with ExitStack() as stack:
+        _exit_on_signals()
+        listening = stack.enter_context(_bind(settings))
+        url, revivers = settings.database_url, []
+        if url is None:
+            postgres = stack.enter_context(EmbeddedPostgres(settings.data_dir))
+            url = postgres.url
+            revivers.append(postgres.keep_alive)
+        database, _ = stack.enter_context(_migrated(url))
+        if settings.worker:
+            revivers.append(stack.enter_context(_worker_process(url)))
+        stack.enter_context(_supervising(revivers))
+        stack.callback(_ignore_signals)
+        _run_api(database, settings, listening)
+
+
+def worker(given: dict[str, Any], alive_file: Path | None, supervised: bool) -> None:
+    settings = _settings(given)
+    configure_logging()
+    url = settings.database_url or running_url(settings.data_dir)
+    if url is None:
+        detail = f"no server is running in {settings.data_dir}; start `creditcycle serve`, or give --database-url"
+        raise Unavailable("database_unavailable", detail)
+    if supervised:
+        os.nice(10)  # It shares the machine with the API, whose answers come first.
+        threading.Thread(target=_stop_with_parent, daemon=True).start()
+    from app.worker.main import work
+
+    with _migrated(url) as (database, _):
+        work(database, alive_file)
+
+
+def migrate(given: dict[str, Any]) -> None:
+    settings = _settings(given)
+    with ExitStack() as stack:
+        _exit_on_signals()
+        url = settings.database_url or running_url(settings.data_dir)
+        _, revision = stack.enter_context(
+            _migrated(url or stack.enter_context(EmbeddedPostgres(settings.data_dir)).url)
+        )
+    print(f"The database is at revision {revision}.")
+
+
+def _run_api(database: Database, settings: Settings, listening: socket.socket) -> None:
+    import uvicorn
+
+    from app.api.main import create_app
+    from app.service import demo
+    from app.service.warmup import warm_up
+
+    if settings.demo:
+        print("Loading the demo. The first start also compiles the models.", file=sys.stderr, flush=True)
+        demo.load(database)
+    warm_up(fitting=False)
+    config = uvicorn.Config(
+        create_app(database, settings), log_config=None, access_log=False, timeout_graceful_shutdown=_STOP_SECONDS
+    )
+    listening.listen(config.backlog)
+    host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(settings.host, settings.host)
+    address = f"http://{f'[{host}]' if ':' in host else host}:{listening.getsockname()[1]}"
+    lines = [f"creditcycle is at {address}, with its API described at {address}/docs. Ctrl-C stops it."]
+    if settings.demo:
+        route = f"/v1/portfolios/{demo.PORTFOLIO}/models/{demo.MODELS[0]}/default-probabilities?horizons=1y,5y"
+        lines += ["The demo portfolio is simulated. Its point-in-time PDs:", f"  curl '{address}{route}'"]
+    print("\n".join(lines), flush=True)
+    uvicorn.Server(config).run([listening])
+
+
+def _settings(given: dict[str, Any]) -> Settings:
+    try:
+        return Settings(**given)
+    except ValidationError as error:
+        raise refusal(error.errors(), "setting") from None
+
+
+def _exit_on_signals() -> None:
+    """Unwind the stack, so that every child is stopped. uvicorn drains requests first, then raises the signal again."""
+
+    def leave(*_: object) -> None:
+        _ignore_signals()
+        sys.exit(0)
+
+    for number in _STOP_SIGNALS:
+        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # nohup ignores it on purpose.
+            signal.signal(number, leave)
+
+
+def _ignore_signals() -> None:
+    """A second Ctrl-C must not cut the cleaning up short."""
+    for number in _STOP_SIGNALS:
+        signal.signal(number, lambda *_: None)
+
+
+@contextmanager
+def _bind(settings: Settings) -> Iterator[socket.socket]:
+    """Take the port first, so that a clash is reported before anything else starts."""
+    with socket.socket(socket.AF_INET6 if ":" in settings.host else socket.AF_INET, proto=socket.IPPROTO_TCP) as bound:
+        bound.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        try:
+            bound.bind((settings.host, settings.port))
+        except OSError as error:
+            detail = (
+                f"cannot listen on {settings.host}:{settings.port}: {error.strerror}; choose another --host or --port"
+            )
+            raise Unavailable("address_unavailable", detail) from None
+        yield bound
+
+
+@contextmanager
+def _migrated(url: str) -> Iterator[tuple[Database, str]]:
+    database = Database(url)
+    try:
+        try:
+            revision = schema.migrate(database)
+        except sa.exc.DBAPIError as error:
+            raise Unavailable("database_unavailable", f"cannot set up the database: {error.orig}") from None
+        yield database, revision
+    finally:
+        database.close()
+
+
+@contextmanager
+def _worker_process(url: str) -> Iterator[Callable[[], None]]:
+    """Run a worker, and yield what starts it again if it has died."""
+
+    def start() -> subprocess.Popen[bytes]:
+        # -P keeps a folder called "app" in the user's directory from shadowing ours.
+        command = [sys.executable, "-P", "-m", "app.cli.main", "worker", "--supervised"]
+        environment = os.environ | {"CREDITCYCLE_DATABASE_URL": url}
+        return subprocess.Popen(command, env=environment, stdin=subprocess.PIPE, start_new_session=True)
+
+    child = start()
+
+    def keep_alive() -> None:
+        nonlocal child
+        if child.poll() is not None:
+            _log.warning("the worker exited, and is started again", status=child.returncode)
+            child = start()
+
+    try:
+        yield keep_alive
+    finally:
+        child.terminate()
+        try:
+            child.wait(_STOP_SECONDS)
+        except subprocess.TimeoutExpired:
+            child.kill()
+            child.wait()
+
+
+def _stop_with_parent() -> None:
+    """`serve` holds the other end of standard input, which closes however that process ends."""
+    os.read(sys.stdin.fileno(), 1)
+    os.kill(os.getpid(), signal.SIGTERM)
+
+
+@contextmanager
+def _supervising(revivers: list[Callable[[], None]]) -> Iterator[None]:
+    stopping = threading.Event()
+
+    def watch() -> None:
+        while not stopping.wait(1):
+            for revive in revivers:
+                try:
+                    revive()
+                except Problem as problem:
+                    _log.error("a restart failed, and will be tried again", error=problem.detail)
+
+    thread = threading.Thread(target=watch, name="supervisor")
+    thread.start()
+    try:
+        yield
+    finally:
+        stopping.set()
+        thread.join()

@@ -1,0 +1,137 @@
+"""From a file to point-in-time PDs, with no database."""
+
+from datetime import date
+from typing import cast
+
+import numpy as np
+from pydantic import Field
+
+from app.errors import Invalid, Notice
+from app.families.base import Json, Report
+from app.families.calibration import calibrate
+from app.families.fold import walk
+from app.families.registry import DEFAULT_FAMILY, family_named
+from app.families.summary import Summary
+from app.families.ttc import Ttc
+from app.intake.counts import period_of, read_counts
+from app.intake.events import EventOptions, read_events
+from app.intake.files import Reading, Rows
+from app.intake.sniffing import sniff
+from app.ratings.history import History
+from app.ratings.horizons import ONE_YEAR
+from app.ratings.periods import Period, to_date, to_day
+from app.ratings.scales import Scale
+from app.risk.rates import expected_counts, stress
+from app.risk.term_structure import term_structure
+from app.schema import Strict
+from app.service.uploads import require_past
+from app.service.wire import Date, today
+
+
+class AnalysisRequest(Strict):
+    family: str = DEFAULT_FAMILY
+    period: Period | None = None
+    through: Date | None = None
+    options: Json = Field(default={})
+    reading: Json = Field(default={})
+    """The options of an upload."""
+
+
+class Spell(Strict):
+    start: str
+    end: str
+    peak: float
+
+
+class Outlook(Strict):
+    """Over one year."""
+
+    matrix: list[list[float]] | None
+    default_probabilities: dict[str, float]
+
+
+class Analysis(Strict):
+    reading: Reading
+    family: str
+    period: Period
+    grades: list[str]
+    as_of: date
+    state: Summary
+    stress: float
+    """Downgrades and defaults expected in the coming period, as a multiple of through the cycle."""
+    level: str
+    stressed_spells: list[Spell]
+    """The runs of periods after which the filtered state was stressed or severe."""
+    point_in_time: Outlook
+    through_the_cycle: Outlook
+    fit: Json
+    parameters: Json
+    warnings: list[Notice]
+
+
+def analyze(data: bytes, scale: Scale, request: AnalysisRequest, report: Report) -> Analysis:
+    family = family_named(request.family)
+    family.read_options(scale, request.options)
+    history, rows = _read(data, scale, request)
+    period = request.period or history.period or family.default_period
+    seen = history.whole_periods(period)
+    found = calibrate(family, scale, seen, request.options, report)
+    model = found.model
+    usual = calibrate(Ttc, scale, seen, {"method": "cohort" if model.cohort else "duration"}).model
+
+    # One population for all periods, so that stress shows the cycle and not a changing mix of grades.
+    population = seen.exposure.sum(axis=0)
+    baseline = expected_counts(usual, usual.start(), population)
+    positions = list(walk(model, seen))
+    readings = [stress(expected_counts(model, position.state, population), baseline) for position in positions]
+    now, long_run = (
+        term_structure(model, positions[-1].state, [ONE_YEAR]),
+        term_structure(usual, usual.start(), [ONE_YEAR]),
+    )
+    outlooks = [
+        Outlook(
+            matrix=None if history.defaults_only else structure.matrices[0].tolist(),
+            default_probabilities=dict(zip(scale.live, structure.cumulative[:, 0].tolist(), strict=False)),
+        )
+        for structure in (now, long_run)
+    ]
+    return Analysis(
+        reading=rows.reading,
+        family=model.name,
+        period=period,
+        grades=list(scale.grades),
+        as_of=to_date(period.last_day(positions[-1].number)),
+        state=Summary(**model.describe(positions[-1].state)),
+        stress=readings[-1][0],
+        level=readings[-1][1],
+        stressed_spells=_spells(period, positions[0].number, readings),
+        point_in_time=outlooks[0],
+        through_the_cycle=outlooks[1],
+        fit=found.fit,
+        parameters=model.parameters,
+        warnings=[*rows.notices, *found.notices, *now.notices],
+    )
+
+
+def _read(data: bytes, scale: Scale, request: AnalysisRequest) -> tuple[History, Rows]:
+    sniffed = sniff(data, request.reading)
+    options = sniffed.options
+    if isinstance(options, EventOptions):
+        rows = read_events(sniffed.table, scale, options, today())
+        require_past(request.through)
+        through = to_day(request.through) if request.through else cast(int | None, rows.frame["day"].max())
+        return History.of_events(scale, rows.frame, through), rows
+    if request.through:
+        raise Invalid("invalid_request", "`through` of a file of counts is the end of its latest period")
+    period = request.period or period_of(sniffed.table, options)
+    rows, layout = read_counts(sniffed.table, scale, period, options, today())
+    return History.of_counts(scale, period, rows.frame, layout == "defaults"), rows
+
+
+def _spells(period: Period, first: int, readings: list[tuple[float, str]]) -> list[Spell]:
+    stressed = np.array([level in ("stressed", "severe") for _, level in readings], int)
+    edges = np.flatnonzero(np.diff(stressed, prepend=0, append=0)).reshape(-1, 2).tolist()
+    return [
+        Spell(start=period.label(first + low), end=period.label(first + high - 1), peak=max(readings[low:high])[0])
+        for low, high in edges
+    ]

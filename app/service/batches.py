@@ -1,0 +1,103 @@
+"""What every write to a portfolio's ledger does: lock, record a batch, derive, refilter, answer."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from datetime import date, timedelta
+from typing import Any, Literal
+
+import sqlalchemy as sa
+
+from app.errors import Fault, Notice
+from app.intake.files import Reading
+from app.ratings.periods import to_day
+from app.schema import Strict
+from app.service.filtering import refilter_all
+from app.service.receipts import Sent
+from app.service.wire import Moment
+from app.store import ledger, portfolios
+from app.store.database import Database
+from app.store.portfolios import Portfolio
+
+Kind = Literal["events", "counts", "retraction", "undo", "through"]
+
+
+class RowTally(Strict):
+    """What became of the rows."""
+
+    added: int = 0
+    unchanged: int = 0
+    corrected: int = 0
+    skipped: int = 0
+
+
+class BatchAnswer(RowTally):
+    batch: int | None
+    """Null for a dry run."""
+    through: date | None
+    known_at: Moment | None
+    warnings: list[Notice]
+    errors: list[Fault]
+    """The first of the rows that `invalid=skip` left out."""
+    reading: Reading | None
+
+
+@dataclass
+class Batch:
+    """A write in progress."""
+
+    connection: sa.Connection
+    portfolio: Portfolio
+    sent: Sent
+    id: int | None = None
+    tally: RowTally = field(default_factory=RowTally)
+    changed_day: int | None = None
+    notices: list[Notice] = field(default_factory=list)
+    faults: list[Fault] = field(default_factory=list)
+    reading: Reading | None = None
+
+    def record(self, kind: Kind, **details: Any) -> int:
+        self.id = ledger.add_batch(
+            self.connection,
+            portfolio_id=self.portfolio.id,
+            kind=kind,
+            created_at=self.portfolio.changed_at,
+            idempotency_key=self.sent.key,
+            content_hash=self.sent.content_hash,
+            tally=self.tally.model_dump(),
+            **details,
+        )
+        return self.id
+
+    def update(self, **changes: Any) -> None:
+        self.portfolio = portfolios.update(self.connection, self.portfolio, **changes)
+
+
+def write_batch(
+    database: Database, portfolio: str | int, sent: Sent, work: Callable[[Batch], None], dry_run: bool = False
+) -> BatchAnswer:
+    """The batch, the derived data and the models' new states commit together."""
+    with database.write(commit=not dry_run) as connection:
+        locked = portfolios.lock(connection, portfolio)
+        if not dry_run and (answer := sent.earlier_answer(connection, locked.scope, BatchAnswer)):
+            return answer
+        batch = Batch(connection, locked, sent)
+        work(batch)
+        batch.update(known_at=locked.changed_at)
+        changed = [] if batch.changed_day is None else [batch.changed_day]
+        if locked.through != batch.portfolio.through:
+            earlier = min(day for day in (locked.through, batch.portfolio.through) if day)
+            changed.append(to_day(earlier + timedelta(days=1)))
+        if changed and not dry_run:
+            refilter_all(connection, batch.portfolio, min(changed))
+        answer = BatchAnswer(
+            **batch.tally.model_dump(),
+            batch=None if dry_run else batch.id,
+            through=batch.portfolio.through,
+            known_at=None if dry_run else locked.changed_at,
+            warnings=batch.notices,
+            errors=batch.faults,
+            reading=batch.reading,
+        )
+        if not dry_run:
+            sent.remember(connection, locked.scope, answer)
+        return answer

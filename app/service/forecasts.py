@@ -1,0 +1,200 @@
+"""Point-in-time matrices and PDs, by grade and by obligor."""
+
+import math
+from collections.abc import Sequence
+from datetime import date
+from typing import Any
+
+from app.errors import Conflict, Invalid, NotFound, Notice
+from app.ratings.horizons import MAX_YEARS, Horizon, parse_horizons
+from app.ratings.periods import DAYS_A_YEAR, to_date, to_day
+from app.ratings.scales import WITHDRAWN
+from app.risk.term_structure import TermStructure, term_structure
+from app.schema import Strict
+from app.service.uploads import require_events
+from app.service.views import Provenance, View, ViewQuery
+from app.service.wire import Date, Page, PageQuery, Record, Tabular, matrix_records
+from app.store import ledger
+from app.store.database import Database
+
+_MEASURES = ("cumulative", "marginal", "conditional")
+
+
+class ForecastQuery(ViewQuery):
+    start: Date | None = None
+    """A later reporting date. The state is predicted forward to it, and horizons count from it."""
+
+
+class MatrixQuery(ForecastQuery):
+    horizon: str = "1y"
+
+
+class PdQuery(ForecastQuery):
+    horizons: str = "1y"
+    """Rising, such as `3m,1y,5y`."""
+
+
+class ObligorsQuery(PdQuery, PageQuery):
+    pass
+
+
+class Forecast(Provenance):
+    start: date
+
+
+class MatrixAnswer(Forecast, Tabular):
+    horizon: str
+    end: date
+    grades: list[str]
+    matrix: list[list[float]]
+
+    def records(self) -> list[Record]:
+        return matrix_records(self.grades, self.matrix)
+
+
+class Horizons(Forecast):
+    horizons: list[str]
+    ends: list[date]
+
+
+class PdAnswer(Horizons, Tabular):
+    """Each measure has one value a horizon, for each live grade."""
+
+    cumulative: dict[str, list[float]]
+    marginal: dict[str, list[float]]
+    """The rise from the horizon before."""
+    conditional: dict[str, list[float | None]]
+    """That rise over survival to the horizon before; null where nobody survives to it."""
+
+    def records(self) -> list[Record]:
+        return [
+            {
+                "grade": grade,
+                "horizon": horizon,
+                "end": end,
+                **{name: getattr(self, name)[grade][h] for name in _MEASURES},
+            }
+            for grade in self.cumulative
+            for h, (horizon, end) in enumerate(zip(self.horizons, self.ends, strict=True))
+        ]
+
+
+class Obligor(Strict):
+    """A withdrawn obligor has no PDs; one in default has a cumulative PD of 1."""
+
+    obligor: str
+    grade: str
+    rating: str
+    """As it was sent."""
+    rated_on: date
+    cumulative: list[float] | None
+    marginal: list[float] | None
+    conditional: list[float | None] | None
+
+
+class ObligorAnswer(Obligor, Horizons):
+    pass
+
+
+class ObligorsAnswer(Page[Obligor], Horizons):
+    def records(self) -> list[Record]:
+        return [
+            item.model_dump(exclude=set(_MEASURES))
+            | {
+                f"{name}_{horizon}": None if item.cumulative is None else getattr(item, name)[h]
+                for name in _MEASURES
+                for h, horizon in enumerate(self.horizons)
+            }
+            for item in self.items
+        ]
+
+
+def transition_matrix(database: Database, name: str, model_name: str, query: MatrixQuery) -> MatrixAnswer:
+    horizon = Horizon.parse(query.horizon)
+    with database.read() as connection:
+        view = View.open(connection, name, model_name, query)
+        if view.history.defaults_only:
+            detail = (
+                "this portfolio counts only defaults, which give no transition matrix; ask for default-probabilities"
+            )
+            raise Conflict("no_transition_matrix", detail)
+        found, header = _forecast(view, query, [horizon])
+    del header["horizons"]
+    grades = list(view.portfolio.scale.grades)
+    end = header.pop("ends")[0]
+    return MatrixAnswer(**header, horizon=str(horizon), end=end, grades=grades, matrix=found.matrices[0].tolist())
+
+
+def default_probabilities(database: Database, name: str, model_name: str, query: PdQuery) -> PdAnswer:
+    horizons = parse_horizons(query.horizons)
+    with database.read() as connection:
+        view = View.open(connection, name, model_name, query)
+        found, header = _forecast(view, query, horizons)
+    live = view.portfolio.scale.live
+    return PdAnswer(**header, **{name: dict(zip(live, rows, strict=False)) for name, rows in _measures(found).items()})
+
+
+def obligors(database: Database, name: str, model_name: str, query: ObligorsQuery) -> ObligorsAnswer:
+    found, header = _obligors(database, name, model_name, query, query.first(str, ""), query.limit + 1)
+    items, cursor = query.cut(found, lambda item: item.obligor)
+    return ObligorsAnswer(**header, items=list(items), next_cursor=cursor)
+
+
+def obligor(database: Database, name: str, model_name: str, id: str, query: PdQuery) -> ObligorAnswer:
+    found, header = _obligors(database, name, model_name, query, id, 1)
+    if not found or found[0].obligor != id:
+        raise NotFound("unknown_obligor", f'obligor "{id}" has no rating by this date')
+    return ObligorAnswer(**header, **dict(found[0]))
+
+
+def _obligors(
+    database: Database, name: str, model_name: str, query: PdQuery, first: str, limit: int
+) -> tuple[list[Obligor], dict[str, Any]]:
+    horizons = parse_horizons(query.horizons)
+    with database.read() as connection:
+        view = View.open(connection, name, model_name, query)
+        require_events(view.portfolio)
+        found, header = _forecast(view, query, horizons)
+        rows = ledger.latest_ratings(connection, view.portfolio, to_date(view.rated_day), view.rewound_to, first, limit)
+    measures = _measures(found)
+    return [
+        Obligor(
+            obligor=row.obligor,
+            grade=view.portfolio.scale.label(row.grade),
+            rating=row.rating,
+            rated_on=row.day,
+            **{name: None if row.grade == WITHDRAWN else values[row.grade] for name, values in measures.items()},
+        )
+        for row in rows
+    ], header
+
+
+def _forecast(view: View, query: ForecastQuery, horizons: Sequence[Horizon]) -> tuple[TermStructure, dict[str, Any]]:
+    model, state, notices = view.model, view.position.state, []
+    as_of = view.as_of
+    start = query.start or as_of
+    if not 0 <= (start - as_of).days <= MAX_YEARS * DAYS_A_YEAR:
+        raise Invalid(
+            "invalid_request", f"start must lie within {MAX_YEARS} years from {as_of}; to look back, use as_of"
+        )
+    if start > as_of:
+        last = model.period.last_whole(to_day(start))
+        for number in range(view.position.number + 1, last + 1):
+            state = model.predict(state, number)
+        if model.period.last_day(last) != to_day(start):
+            message = f"{start} is not the end of a {model.period}, so the state was predicted over whole ones only"
+            notices.append(Notice("start_within_period", message))
+    found = term_structure(model, state, horizons)
+    dates = {
+        "start": start,
+        "horizons": list(map(str, horizons)),
+        "ends": [horizon.shift(start) for horizon in horizons],
+    }
+    return found, dict(view.provenance(*notices, *found.notices)) | dates
+
+
+def _measures(found: TermStructure) -> dict[str, Any]:
+    return {
+        name: [[None if math.isnan(value) else value for value in row] for row in getattr(found, name).tolist()]
+        for name in _MEASURES
+    }

@@ -1,0 +1,182 @@
+"""Model versions: store, read and activate them."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import sqlalchemy as sa
+from pydantic import ConfigDict, Field, model_validator
+
+from app.errors import Notice
+from app.families.base import Json, Model
+from app.families.registry import FAMILIES, family_named
+from app.ratings.periods import Period
+from app.schema import Label, Strict
+from app.service.filtering import refilter
+from app.service.portfolios import require_addressable
+from app.service.wire import Moment, Page, PageQuery, Serial
+from app.store import checkpoints, derived, models, portfolios
+from app.store.database import Database
+from app.store.models import Version
+from app.store.portfolios import Portfolio
+
+
+class FitAnswer(Strict):
+    """Each family adds its own figures."""
+
+    model_config = ConfigDict(extra="allow")
+    log_likelihood: float
+    """Over the periods fitted on, without any prior."""
+    converged: bool
+
+
+class ModelAnswer(Strict):
+    id: str
+    family: str
+    period: Period
+    version: int
+    active: bool
+    created_at: Moment
+    grades: list[str]
+    parameters: Json
+    options: Json
+    fit: FitAnswer | None
+    """Null for parameters that were sent."""
+    warnings: list[Notice]
+
+
+class NewVersion(Strict):
+    """A model's own answer is accepted too: its read-only fields are ignored."""
+
+    family: Label
+    period: Period | None = None
+    """The portfolio's, or else the family's usual one."""
+    parameters: Json
+    options: Json = Field(default={})
+    activate: bool = True
+
+    @model_validator(mode="before")
+    @classmethod
+    def _without_read_only(cls, sent: Any) -> Any:
+        read_only = ModelAnswer.model_fields.keys() - cls.model_fields.keys()
+        return (
+            {name: value for name, value in sent.items() if name not in read_only} if isinstance(sent, dict) else sent
+        )
+
+
+class Activation(Strict):
+    version: Serial
+
+
+class VersionQuery(Strict):
+    version: Serial | None = None
+    """The active one unless given."""
+
+
+class FamilyAnswer(Strict):
+    id: str
+    default_period: Period
+    parameters: Json
+    """As a JSON Schema."""
+    options: Json
+
+
+def put(database: Database, name: str, model_name: str, new: NewVersion) -> ModelAnswer:
+    require_addressable(model_name)
+    family = family_named(new.family)
+    with database.write() as connection:
+        portfolio = portfolios.lock(connection, name)
+        model = family(
+            portfolio.scale, period_for(connection, portfolio, family, new.period), new.parameters, new.options
+        )
+        return _answer(
+            portfolio, add_version(connection, portfolio, model_name, model, None, model.notices, new.activate)
+        )
+
+
+def activate(database: Database, name: str, model_name: str, activation: Activation) -> ModelAnswer:
+    with database.write() as connection:
+        portfolio = portfolios.lock(connection, name)
+        version = models.get(connection, portfolio, model_name, activation.version)
+        return _answer(portfolio, version if version.activated_at else _activate(connection, portfolio, version))
+
+
+def get(database: Database, name: str, model_name: str, number: int | None = None) -> ModelAnswer:
+    with database.read() as connection:
+        portfolio = portfolios.get(connection, name)
+        return _answer(portfolio, models.get(connection, portfolio, model_name, number))
+
+
+def page(database: Database, name: str, query: PageQuery) -> Page[ModelAnswer]:
+    with database.read() as connection:
+        portfolio = portfolios.get(connection, name)
+        found = models.model_page(connection, portfolio, query.first(str, ""), query.limit + 1)
+    return _page(portfolio, *query.cut(found, lambda version: version.model))
+
+
+def versions(database: Database, name: str, model_name: str, query: PageQuery) -> Page[ModelAnswer]:
+    with database.read() as connection:
+        portfolio = portfolios.get(connection, name)
+        models.get(connection, portfolio, model_name, 1)
+        found = models.version_page(connection, portfolio, model_name, query.first(Serial, 1), query.limit + 1)
+    return _page(portfolio, *query.cut(found, lambda version: version.number))
+
+
+def families() -> Page[FamilyAnswer]:
+    items = [
+        FamilyAnswer(
+            id=name,
+            default_period=family.default_period,
+            parameters=family.parameters_type.model_json_schema(),
+            options=family.options_type.model_json_schema(),
+        )
+        for name, family in FAMILIES.items()
+    ]
+    return Page[FamilyAnswer](items=items, next_cursor=None)
+
+
+def period_for(connection: sa.Connection, portfolio: Portfolio, family: type[Model], asked: Period | None) -> Period:
+    period = asked or portfolio.period or family.default_period
+    derived.history(connection, portfolio).check_period(period)
+    return period
+
+
+def add_version(
+    connection: sa.Connection,
+    portfolio: Portfolio,
+    name: str,
+    model: Model,
+    fit: Json | None,
+    notices: list[Notice],
+    activate: bool,
+) -> Version:
+    """The portfolio is locked."""
+    version = models.add_version(connection, portfolio, name, model, fit, notices)
+    return _activate(connection, portfolio, version) if activate else version
+
+
+def _activate(connection: sa.Connection, portfolio: Portfolio, version: Version) -> Version:
+    for retiring in models.active_versions(connection, portfolio, version.model):
+        checkpoints.forget(connection, retiring)
+    models.activate(connection, portfolio, version)
+    refilter(connection, portfolio, version)
+    return models.get(connection, portfolio, version.model)
+
+
+def _page(portfolio: Portfolio, found: Sequence[Version], cursor: str | None) -> Page[ModelAnswer]:
+    return Page[ModelAnswer](items=[_answer(portfolio, version) for version in found], next_cursor=cursor)
+
+
+def _answer(portfolio: Portfolio, version: Version) -> ModelAnswer:
+    return ModelAnswer(
+        id=version.model,
+        family=version.family,
+        period=Period(version.period),
+        version=version.number,
+        active=version.activated_at is not None,
+        created_at=version.created_at,
+        grades=list(portfolio.scale.grades),
+        parameters=version.parameters,
+        options=version.options,
+        fit=None if version.fit is None else FitAnswer(**version.fit),
+        warnings=version.notices,
+    )

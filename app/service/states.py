@@ -1,0 +1,110 @@
+"""A model's hidden state, now and period by period."""
+
+from datetime import date
+
+from pydantic import Field
+
+from app.families.base import Json, first_at_risk
+from app.families.fold import walk
+from app.families.summary import Summary
+from app.ratings.periods import to_date, to_day
+from app.risk.rates import expected_counts, shares
+from app.schema import Strict
+from app.service.views import Provenance, View, ViewQuery
+from app.service.wire import Date, Page, PageQuery
+from app.store.database import Database
+
+
+class StateAnswer(Summary, Provenance):
+    log_likelihood: float
+    """Of every period filtered."""
+    impossible_events: int
+    """Observed outcomes to which the parameters gave no chance. Their likelihood was floored."""
+
+
+class HistoryQuery(ViewQuery, PageQuery):
+    start: Date | None = Field(None, alias="from")
+    end: Date | None = Field(None, alias="to")
+    smoothed: bool = False
+    """Add each period's state given all periods up to `as_of`. It looks ahead, so it is no basis for a backtest."""
+    limit: int = Field(10_000, ge=1, le=10_000)
+
+
+class Rates(Strict):
+    """Shares of the period's cohort. `downgrade` stops short of default."""
+
+    downgrade: float
+    upgrade: float
+    default: float
+
+
+class _Period(Strict):
+    period: str
+    as_of: date
+    obligors: int | None
+    """In the period's cohort; null where ratings were not observed."""
+    observed: Rates | None
+    predicted: Rates | None
+    """From the state before the period."""
+    log_likelihood: float
+    """Of this period."""
+
+
+class HistoryEntry(Summary, _Period):
+    pass
+
+
+class HistoryAnswer(Page[HistoryEntry], Provenance):
+    pass
+
+
+def state(database: Database, name: str, model_name: str, query: ViewQuery) -> StateAnswer:
+    with database.read() as connection:
+        view = View.open(connection, name, model_name, query)
+        return StateAnswer(
+            **dict(view.provenance()),
+            **view.model.describe(view.position.state),
+            log_likelihood=view.position.log_likelihood,
+            impossible_events=view.position.impossible,
+        )
+
+
+def history(database: Database, name: str, model_name: str, query: HistoryQuery) -> HistoryAnswer:
+    with database.read() as connection:
+        view = View.open(connection, name, model_name, query)
+        provenance, model, period = view.provenance(), view.model, view.model.period
+        assert view.history.first_day is not None
+        origin = period.number(view.history.first_day)
+        first = max(origin, period.first_whole(to_day(query.start or date(1900, 1, 1))))
+        first = max(first, period.number(to_day(query.first(Date, date(1900, 1, 1)))))
+        last = min(view.position.number, period.last_whole(to_day(query.end or provenance.as_of)))
+        before = None if query.smoothed else view.checkpoint(first - 1)
+        seen = view.history.observe(period, origin if before is None else before.number + 1, view.position.number)
+    if before is None:
+        seen = seen.between(first_at_risk(seen, model.cohort), seen.last)
+    smoothed = model.smooth(seen) if query.smoothed else None
+    numbers, cursor = query.cut(
+        range(max(first, seen.first), last + 1), lambda number: to_date(period.last_day(number))
+    )
+
+    items = []
+    for position in walk(model, seen.between(seen.first, numbers[-1] if numbers else seen.first - 1), before):
+        if position.number >= first:
+            t = position.number - seen.first
+            counts, known = seen.counts[t], model.start() if before is None else before.state
+            entry = {
+                "period": period.label(position.number),
+                "as_of": to_date(period.last_day(position.number)),
+                "obligors": int(counts.sum()) if seen.rated[t] else None,
+                "observed": shares(counts),
+                "predicted": shares(expected_counts(model, known, counts.sum(axis=1))),
+                "log_likelihood": position.log_likelihood - (before.log_likelihood if before else 0),
+            }
+            summary = _merged(model.describe(position.state), smoothed[t] if smoothed else {})
+            items.append(HistoryEntry.model_validate(entry | summary))
+        before = position
+    return HistoryAnswer(**dict(provenance), items=items, next_cursor=cursor)
+
+
+def _merged(filtered: Json, smoothed: Json) -> Json:
+    return {name: part | smoothed.get(name, {}) for name, part in filtered.items()}

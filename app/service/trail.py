@@ -1,0 +1,96 @@
+"""Read back what was sent, and when."""
+
+from datetime import date as Day
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from app.schema import Label, Strict
+from app.service.batches import Kind, RowTally
+from app.service.uploads import require_events
+from app.service.wire import Date, Moment, Page, PageQuery, Serial
+from app.store import ledger, portfolios
+from app.store.database import Database
+
+BatchId = Annotated[int, Field(ge=0, lt=2**63)]
+
+
+class BatchEntry(RowTally):
+    id: int
+    kind: Kind
+    created_at: Moment
+    idempotency_key: str | None
+    content_hash: str
+    through: Day | None
+    """As the batch stated it."""
+    undoes: int | None
+    undone_by: int | None
+
+
+class EventQuery(PageQuery):
+    obligor: Label | None = None
+    batch: Serial | None = None
+    start: Date = Field(Day(1900, 1, 1), alias="from")
+    end: Date = Field(Day(2199, 12, 31), alias="to")
+
+
+class EventEntry(Strict):
+    obligor: str
+    date: Day
+    rating: str | None
+    """As it was sent; null for a retraction."""
+    grade: str | None
+    """As it was read."""
+    status: Literal["current", "superseded", "undone", "retraction"]
+    batch: int
+    sent_at: Moment
+    idempotency_key: str | None
+
+
+def batches(database: Database, name: str, query: PageQuery) -> Page[BatchEntry]:
+    with database.read() as connection:
+        owner = ledger.of_portfolio(portfolios.get(connection, name))
+        found = ledger.batch_page(connection, owner, query.first(BatchId, 0), query.limit + 1)
+    rows, cursor = query.cut(found, lambda row: row.id)
+    own = BatchEntry.model_fields.keys() - RowTally.model_fields.keys()
+    items = [BatchEntry(**row.tally, **{field: getattr(row, field) for field in own}) for row in rows]
+    return Page[BatchEntry](items=items, next_cursor=cursor)
+
+
+def events(database: Database, name: str, query: EventQuery) -> Page[EventEntry]:
+    start = query.first(tuple[str, Day, BatchId], ("", Day.min, 0))
+    with database.read() as connection:
+        portfolio = portfolios.get(connection, name)
+        require_events(portfolio)
+        found = ledger.event_page(
+            connection,
+            portfolio,
+            start,
+            query.limit + 1,
+            obligor=query.obligor,
+            batch=query.batch,
+            days=(query.start, query.end),
+        )
+    rows, cursor = query.cut(found, lambda row: (row.obligor, row.day, row.batch_id))
+    items = [
+        EventEntry(
+            obligor=row.obligor,
+            date=row.day,
+            rating=row.rating,
+            grade=None if row.grade is None else portfolio.scale.label(row.grade),
+            status=_status(row),
+            batch=row.batch_id,
+            sent_at=row.created_at,
+            idempotency_key=row.idempotency_key,
+        )
+        for row in rows
+    ]
+    return Page[EventEntry](items=items, next_cursor=cursor)
+
+
+def _status(row: ledger.Row) -> Literal["current", "superseded", "undone", "retraction"]:
+    if not row.standing:
+        return "undone"
+    if row.grade is None:
+        return "retraction"
+    return "superseded" if row.replaced else "current"

@@ -1,0 +1,147 @@
+"""Upload rating events and counts."""
+
+from datetime import date, timedelta
+from typing import cast
+
+import numpy as np
+import polars as pl
+
+from app.errors import Conflict, Invalid, Notice, plural
+from app.intake.counts import CountOptions, read_counts
+from app.intake.events import EventOptions, read_events
+from app.intake.files import Rows, open_table
+from app.ratings.counting import EVENT_COLUMNS
+from app.ratings.history import NO_DEFAULTS, count_tables
+from app.ratings.periods import Period, to_date, to_day
+from app.service.batches import Batch, BatchAnswer, RowTally, write_batch
+from app.service.deriving import apply_events, restate_counts
+from app.service.receipts import Sent
+from app.service.through import Through
+from app.service.wire import Date, today
+from app.store import derived, ledger, portfolios
+from app.store.database import Database
+from app.store.portfolios import Portfolio
+
+
+class EventUpload(EventOptions):
+    through: Date | None = None
+    """The day up to which ratings are complete. State it every day, even with no rows."""
+    dry_run: bool = False
+    """Answer as if the batch were stored, and store nothing."""
+
+
+class CountUpload(CountOptions):
+    replace: bool = False
+    """Let these counts replace different ones that are stored for the same periods."""
+    dry_run: bool = False
+    """Answer as if the batch were stored, and store nothing."""
+
+
+def upload_events(
+    database: Database, name: str, data: bytes, options: EventUpload, key: str | None = None
+) -> BatchAnswer:
+    with database.read() as connection:
+        portfolio = portfolios.get(connection, name)
+    require_events(portfolio)
+    require_past(options.through)
+    if options.through and not data.strip():
+        data = b"[]"
+    table = open_table(data, options, ("events",), options.chosen.values())
+    rows = read_events(table, portfolio.scale, options, today())
+    sent = Sent.of(key, "events", data, options)
+    return write_batch(
+        database, portfolio.id, sent, lambda batch: _add_events(batch, rows, options.through), options.dry_run
+    )
+
+
+def upload_counts(
+    database: Database, name: str, data: bytes, options: CountUpload, key: str | None = None
+) -> BatchAnswer:
+    with database.read() as connection:
+        portfolio = portfolios.get(connection, name)
+    period = portfolio.period
+    if period is None:
+        raise Conflict("holds_events", f'portfolio "{name}" holds events; for counts, create one with a `period`')
+    table = open_table(data, options, ("counts",), options.chosen.values())
+    rows, layout = read_counts(table, portfolio.scale, period, options, today())
+    sent = Sent.of(key, "counts", data, options)
+    return write_batch(
+        database,
+        portfolio.id,
+        sent,
+        lambda batch: _add_counts(batch, rows, period, layout, options.replace),
+        options.dry_run,
+    )
+
+
+def require_events(portfolio: Portfolio) -> None:
+    if portfolio.period is not None:
+        detail = f'portfolio "{portfolio.name}" holds counts by {portfolio.period}, so it has no events or obligors'
+        raise Conflict("holds_counts", detail)
+
+
+def require_past(through: date | None) -> None:
+    if through and through > today() + timedelta(days=1):
+        raise Invalid("invalid_request", f"through: {through} lies in the future, so its ratings cannot be complete")
+
+
+def _add_events(batch: Batch, rows: Rows, stated: date | None) -> None:
+    sent = rows.frame.select(*EVENT_COLUMNS)
+    old = derived.events_of(batch.connection, batch.portfolio, sent["obligor"].unique())
+    met = sent.join(old, on=["obligor", "day"], suffix="_stored")
+    same = int((met["grade"] == met["grade_stored"]).sum())
+    _take(batch, rows, added=sent.height - met.height, unchanged=same, corrected=met.height - same)
+    last_event = to_date(cast(int, sent["day"].max())) if sent.height else None
+    id = batch.record("events", through=stated, last_day=last_event)
+    ledger.add_events(batch.connection, batch.portfolio, id, rows.frame)
+
+    new = (
+        pl.concat([old.join(sent, on=["obligor", "day"], how="anti"), sent]).sort("obligor", "day")
+        if old.height
+        else sent
+    )
+    batch.portfolio, batch.changed_day = apply_events(batch.connection, batch.portfolio, old, new)
+    through = Through(batch.portfolio.through, batch.portfolio.through_stated).after_upload(stated, last_event)
+    batch.update(through=through.day, through_stated=through.stated)
+
+    if through.day and stated and stated < through.day:
+        message = f"through stays at {through.day}: an upload never moves it back, but PUT .../through can"
+        batch.notices.append(Notice("through_not_moved", message))
+    if through.day and (waiting := int((sent["day"] > to_day(through.day)).sum())):
+        message = (
+            f"stored {plural(waiting, 'event')} after {through.day}, to be counted once a later `through` is stated"
+        )
+        batch.notices.append(Notice("after_through", message))
+    if sent.height and batch.portfolio.scale.name:
+        years = derived.tallies_from(batch.connection, batch.portfolio, Period.YEAR, Period.YEAR.number(-(10**6)))
+        if not years.cells[:, :, batch.portfolio.scale.default].any():
+            batch.notices.append(NO_DEFAULTS)
+
+
+def _add_counts(batch: Batch, rows: Rows, period: Period, layout: str, replace: bool) -> None:
+    portfolio, frame = batch.portfolio, rows.frame
+    if frame.height and portfolio.layout not in (None, layout):
+        detail = f'portfolio "{portfolio.name}" holds counts of {portfolio.layout}, and these are of {layout}'
+        raise Conflict("other_layout", detail)
+    sent = count_tables(frame, portfolio.scale.size)
+    stored = derived.tallies_at(batch.connection, portfolio, period, pl.Series(sent.numbers))
+    differing = np.intersect1d(sent.minus(stored).numbers, stored.numbers)
+    if len(differing) and not replace:
+        labels = ", ".join(period.label(int(number)) for number in differing[:5]) + (
+            ", ..." if len(differing) > 5 else ""
+        )
+        raise Conflict("period_differs", f"different counts are stored for {labels}; pass replace=true to correct them")
+
+    numbers = frame["number"].to_numpy()[: frame.height // (2 if layout == "defaults" else 1)]
+    met, corrected = int(np.isin(numbers, stored.numbers).sum()), int(np.isin(numbers, differing).sum())
+    _take(batch, rows, added=len(numbers) - met, unchanged=met - corrected, corrected=corrected)
+    ledger.add_counts(
+        batch.connection, portfolio, batch.record("counts", layout=layout if frame.height else None), frame
+    )
+    if frame.height:
+        batch.portfolio, batch.changed_day = restate_counts(batch.connection, portfolio, int(sent.numbers[0]))
+
+
+def _take(batch: Batch, rows: Rows, added: int, unchanged: int, corrected: int) -> None:
+    batch.tally = RowTally(added=added, unchanged=unchanged + rows.repeated, corrected=corrected, skipped=rows.skipped)
+    batch.notices, batch.faults, batch.reading = list(rows.notices), rows.faults, rows.reading

@@ -1,0 +1,96 @@
+"""Pieces that requests and answers share."""
+
+import base64
+import re
+from collections.abc import Callable, Sequence
+from datetime import UTC, date, datetime
+from typing import Annotated, Any, Generic, TypeVar
+
+import numpy as np
+import orjson
+from pydantic import AfterValidator, AwareDatetime, BeforeValidator, Field, TypeAdapter
+
+from app.arrays import Floats
+from app.errors import Invalid
+from app.schema import Strict
+
+Item = TypeVar("Item", bound=Strict)
+Source = TypeVar("Source")
+Cursor = TypeVar("Cursor")
+Record = dict[str, Any]
+
+
+def _written_out(value: Any) -> Any:
+    # pydantic would take a bare number for seconds since 1970.
+    if not isinstance(value, date) and not re.match(r"(19|2[01])\d\d-\d\d-\d\d", str(value)):
+        raise ValueError("write a date as YYYY-MM-DD, between 1900 and 2199")
+    return value
+
+
+Date = Annotated[date, BeforeValidator(_written_out)]
+Moment = Annotated[AwareDatetime, BeforeValidator(_written_out), AfterValidator(lambda at: at.astimezone(UTC))]
+Serial = Annotated[int, Field(ge=1, lt=2**31)]
+NullableRows = list[list[float] | None]
+
+
+def today() -> date:
+    return datetime.now(UTC).date()
+
+
+def nullable_rows(table: Floats) -> NullableRows:
+    return [None if np.isnan(row).any() else row.tolist() for row in table]
+
+
+def matrix_records(grades: Sequence[str], matrix: Sequence[Sequence[float] | None]) -> list[Record]:
+    # A grade could be called "from", so the first column takes a name that no grade can have.
+    first = "from" if "from" not in grades else " from"
+    blank: list[None] = [None] * len(grades)
+    rows = zip(grades, matrix, strict=True)
+    return [{first: grade, **dict(zip(grades, row or blank, strict=True))} for grade, row in rows]
+
+
+class Tabular(Strict):
+    """An answer that is also served as CSV."""
+
+    def records(self) -> list[Record]:
+        raise NotImplementedError
+
+
+class PageQuery(Strict):
+    limit: int = Field(100, ge=1, le=10_000)
+    cursor: str | None = Field(None, max_length=2000)
+    """The `next_cursor` of the page before."""
+
+    def first(self, kind: type[Cursor], default: Cursor) -> Cursor:
+        """The key of the page's first item."""
+        if self.cursor is None:
+            return default
+        try:
+            text = base64.urlsafe_b64decode(self.cursor + "==")
+            if b"\\u0000" not in text:
+                return TypeAdapter(kind).validate_json(text)
+        except ValueError:
+            pass
+        raise Invalid("invalid_cursor", "cursor: pass the `next_cursor` of an earlier page of this list, unchanged")
+
+    def cut(self, found: Sequence[Source], key: Callable[[Source], Any]) -> tuple[Sequence[Source], str | None]:
+        """Split up to `limit` + 1 rows into the page and the cursor of the next."""
+        if len(found) <= self.limit:
+            return found, None
+        return found[: self.limit], base64.urlsafe_b64encode(orjson.dumps(key(found[self.limit]))).decode().rstrip("=")
+
+
+class Page(Tabular, Generic[Item]):
+    items: list[Item]
+    next_cursor: str | None
+
+    def records(self) -> list[Record]:
+        return [_flat(item.model_dump(mode="json")) for item in self.items]
+
+
+def _flat(value: Any, prefix: str = "") -> Record:
+    """{"a": {"b": [1, 2]}} as {"a.b.0": 1, "a.b.1": 2}."""
+    if not isinstance(value, dict | list):
+        return {prefix: value}
+    parts = value.items() if isinstance(value, dict) else enumerate(value)
+    return {name: cell for key, part in parts for name, cell in _flat(part, f"{prefix}.{key}".lstrip(".")).items()}

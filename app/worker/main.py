@@ -1,0 +1,99 @@
+"""Take jobs from the queue until told to stop."""
+
+import asyncio
+import signal
+import threading
+from contextlib import suppress
+from pathlib import Path
+
+import procrastinate
+import psycopg
+import structlog
+
+from app.service import calibrations, jobs
+from app.service.warmup import warm_up
+from app.store.database import Database
+from app.store.jobs import TASK
+
+RUNNERS: dict[str, jobs.Runner] = {calibrations.KIND: calibrations.run}
+_HEARTBEAT_SECONDS = 2
+_STALLED_SECONDS = 10
+_RETRY_SECONDS = 1
+_log = structlog.get_logger()
+
+
+def work(database: Database, alive_file: Path | None = None) -> None:
+    """Run until SIGINT or SIGTERM. A job in progress then goes back into the queue.
+
+    `alive_file` is touched whenever the worker has just reached the database, for a health check to look at.
+    """
+    warm_up(fitting=True)
+    asyncio.run(_until_stopped(database, alive_file))
+
+
+async def _until_stopped(database: Database, alive_file: Path | None) -> None:
+    stopping = threading.Event()
+    running = asyncio.create_task(_outlast_outages(database, stopping, alive_file))
+
+    def stop() -> None:
+        if not stopping.is_set():
+            stopping.set()
+            running.cancel()
+
+    for number in (signal.SIGINT, signal.SIGTERM):
+        asyncio.get_running_loop().add_signal_handler(number, stop)
+    with suppress(asyncio.CancelledError):
+        await running
+
+
+async def _outlast_outages(database: Database, stopping: threading.Event, alive_file: Path | None) -> None:
+    """Procrastinate's worker exits when the database goes away, so it is started again."""
+    while not stopping.is_set():
+        try:
+            await _take_jobs(_queue(database, stopping), alive_file)
+        except (procrastinate.exceptions.ConnectorException, psycopg.Error) as error:
+            _log.warning("the database is away", error=str(error.__cause__ or error))
+        await asyncio.sleep(_RETRY_SECONDS)
+
+
+def _queue(database: Database, stopping: threading.Event) -> procrastinate.App:
+    queue = procrastinate.App(
+        connector=procrastinate.PsycopgConnector(conninfo=database.conninfo, min_size=1, max_size=3)
+    )
+
+    # Whatever escapes jobs.run is a stop or an outage. The job's own count of attempts caps the retries.
+    @queue.task(name=TASK, retry=procrastinate.RetryStrategy(wait=_RETRY_SECONDS))
+    def run_job(job_id: str) -> None:
+        try:
+            jobs.run(database, job_id, RUNNERS, stopping.is_set)
+        except jobs.Interrupted:
+            _log.info("job returned to the queue", job=job_id)
+            raise
+
+    return queue
+
+
+async def _take_jobs(queue: procrastinate.App, alive_file: Path | None) -> None:
+    async with queue.open_async():
+        rescuer = asyncio.create_task(_rescue_stalled_jobs(queue, alive_file))
+        try:
+            await queue.run_worker_async(
+                install_signal_handlers=False,
+                update_heartbeat_interval=_HEARTBEAT_SECONDS,
+                stalled_worker_timeout=_STALLED_SECONDS,
+                fetch_job_polling_interval=_RETRY_SECONDS,
+                delete_jobs="successful",
+            )
+        finally:
+            rescuer.cancel()
+
+
+async def _rescue_stalled_jobs(queue: procrastinate.App, alive_file: Path | None) -> None:
+    """A killed worker's job stays "doing" until another puts it back. This runs beside jobs, needing no slot."""
+    while True:
+        with suppress(procrastinate.exceptions.ConnectorException):  # Another worker got there first, or an outage.
+            for job in await queue.job_manager.get_stalled_jobs(seconds_since_heartbeat=_STALLED_SECONDS):
+                await queue.job_manager.retry_job(job)
+            if alive_file:
+                alive_file.touch()
+        await asyncio.sleep(_HEARTBEAT_SECONDS)
