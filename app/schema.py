@@ -19,8 +19,15 @@ class Strict(BaseModel):
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False, frozen=True, use_attribute_docstrings=True)
 
 
-def parse(schema: type[Schema], data: Any, name: str) -> Schema:
+def parse(schema: type[Schema], data: Mapping[str, Any], name: str) -> Schema:
     """Validate `data`, which the user knows as `name`."""
+    for field, value in data.items():  # pydantic would take true for 1.
+        if (
+            isinstance(value, bool)
+            and field in schema.model_fields
+            and "bool" not in str(schema.model_fields[field].annotation)
+        ):
+            raise refusal([{"type": "bool", "msg": "this takes a value, not true or false", "loc": [field]}], name)
     try:
         return schema.model_validate(data)
     except ValidationError as error:
@@ -32,9 +39,14 @@ def refusal(errors: Iterable[Mapping[str, Any]], *prefix: str) -> Invalid:
     faults = [
         Fault(
             "unknown name" if error["type"] == "extra_forbidden" else error["msg"].removeprefix("Value error, "),
-            column=".".join(map(str, (*prefix, *error["loc"]))),
-            value=str(error["input"])[:100] if isinstance(error.get("input"), str | int | float) else None,
+            # pydantic names each branch of a union in the location, as in "literal['all']".
+            column=".".join(_printable(part) for part in (*prefix, *error["loc"]) if "[" not in str(part)),
+            value=_printable(error["input"]) if isinstance(error.get("input"), str | int | float) else None,
         )
         for error in errors
     ]
     return Invalid("invalid_request", "; ".join(map(str, faults[:3])), faults[:100], len(faults))
+
+
+def _printable(value: object) -> str:
+    return str(value)[:100].encode(errors="replace").decode()

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from dataclasses import dataclass
 from typing import Annotated, Any
 
@@ -11,9 +12,11 @@ from starlette.datastructures import UploadFile
 
 from app.errors import Fault, Invalid, suggestion
 from app.schema import ID_PATTERN, Schema, parse
+from app.service.views import Provenance
 from app.service.wire import Page, Record, Tabular
 from app.store.database import Database
 
+_FORMULA = re.compile(r"\s*([=+@]|-(?![0-9]+$))")
 CSV: dict[int | str, dict[str, Any]] = {200: {"content": {"text/csv": {"schema": {"type": "string"}}}}}
 """The `responses` of a route that serves a table."""
 
@@ -105,6 +108,11 @@ def reply(request: Request, answer: BaseModel, status: int = 200, location: str 
         if isinstance(answer, Page) and answer.next_cursor:
             following = request.url.include_query_params(cursor=answer.next_cursor)
             headers["Link"] = f'<?{following.query}>; rel="next"'
+        if isinstance(answer, Provenance):
+            stamp = answer.model_dump(mode="json", include={"as_of", "version", "known_at"})
+            headers |= {f"Creditcycle-{name.replace('_', '-')}": str(value) for name, value in stamp.items()}
+        if warnings := getattr(answer, "warnings", None):
+            headers["Creditcycle-Warnings"] = ", ".join(notice.code for notice in warnings)
         return Response(to_csv(answer.records()), status, headers, "text/csv")
     return Response(answer.model_dump_json(by_alias=True), status, headers, "application/json")
 
@@ -125,7 +133,7 @@ def _used(records: list[Record], name: str) -> bool:
 
 def _inert(cell: Any) -> Any:
     """A spreadsheet would run text that starts like a formula."""
-    return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) else cell
+    return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
 
 
 def _prefers_csv(accept: str) -> bool:

@@ -1,5 +1,6 @@
 """The commands that own processes: serve, worker and migrate."""
 
+import ipaddress
 import os
 import signal
 import socket
@@ -95,6 +96,8 @@ def _run_api(database: Database, settings: Settings, listening: socket.socket) -
     if settings.demo:
         route = f"/v1/portfolios/{demo.PORTFOLIO}/models/{demo.MODELS[0]}/default-probabilities?horizons=1y,5y"
         lines += ["The demo portfolio is simulated. Its point-in-time PDs:", f"  curl '{address}{route}'"]
+    if not ipaddress.ip_address(listening.getsockname()[0]).is_loopback:
+        lines.append("Anyone who can reach this address can read and change everything: there are no API keys.")
     print("\n".join(lines), flush=True)
     uvicorn.Server(config).run([listening])
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import polars as pl
 
 from app.errors import Invalid
-from app.intake.table import ROW, Column, Table, key
+from app.intake.table import ROW, Column, Faults, Table, key
 
 USUAL = {
     "obligor": (
@@ -54,6 +54,12 @@ def pick(
         for role, name in roles.items()
     }
     rows = table.frame.select(ROW, **{role: column.cell for role, column in found.items()})
+    faults = Faults()
+    for role, column in found.items():
+        if rows[role].null_count():
+            lacking, why = rows.filter(pl.col(role).is_null()).fill_null(""), f'the field "{column.name}" is missing'
+            faults.remove(lacking, pl.lit(True), column.name, role, why)
+    faults.refuse()
     return rows, {role: column.name for role, column in found.items()}
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 from pydantic import Field
 
-from app.errors import Invalid
+from app.errors import Invalid, Notice
 from app.intake.columns import has, pick
 from app.intake.dates import read_days, within_range
 from app.intake.files import FileOptions, Reading, Rows, require_one_agency, skipped
@@ -83,7 +83,7 @@ def read_counts(table: Table, scale: Scale, period: Period, options: CountOption
     why = (
         f"an earlier row has the same {' and '.join(ratings)} in this {period}; add them up, or pick rows with `where`"
     )
-    rows = faults.remove(rows, again, names["period"], "period", lambda _: why)
+    rows = faults.remove(rows, again, names["period"], "period", why)
     if layout == "defaults":
         excess = pl.col("n_defaults") > pl.col("n_obligors")
         rows = faults.remove(rows, excess, names["defaults"], "defaults", lambda n: f"{n} defaults exceed the obligors")
@@ -98,6 +98,12 @@ def read_counts(table: Table, scale: Scale, period: Period, options: CountOption
     rows = rows.filter(~outside)
     reading = Reading(**table.form, columns=names, date_format=date_format, rows=table.frame.height)
     cells = _cells(rows, layout, scale)
+    stayers = cells.group_by("number").agg(listed=(pl.col("origin") == pl.col("target")).any())
+    if (bare := stayers.filter(~pl.col("listed"))["number"].sort()).len():
+        message = (
+            f"{period.label(bare[0])} has no row of obligors that kept their grade; without them PDs are far too high"
+        )
+        notices.append(Notice("no_stayers", message))
     if (cells.group_by("number", "origin").agg(pl.col("count").sum())["count"] > MAX_COUNT).any():
         raise Invalid("invalid_rows", f"a grade may hold at most {MAX_COUNT:,} obligors in one period")
     return Rows(cells, reading, 0, ignored.height, notices, []), layout

@@ -39,7 +39,7 @@ def read_delimited(text: bytes, expected: Collection[str]) -> Table:
     frame = frame.slice(1).filter(pl.any_horizontal(pl.col(cells) != ""))
     faults = Faults()
     why = f'this row has more cells than the header; put quotes round a value that holds "{separator}"'
-    faults.remove(frame, pl.any_horizontal(pl.col(cells[-2:]) != ""), names[-1], cells[-2], lambda _: why)
+    faults.remove(frame, pl.any_horizontal(pl.col(cells[-2:]) != ""), names[-1], cells[-2], why)
     faults.refuse()
     return Table(names, frame.drop(cells[-2:]), {"format": "csv", "separator": separator})
 

@@ -48,7 +48,7 @@ def read_events(table: Table, scale: Scale, options: EventOptions, today: Date) 
         r"\p{Cc}"
     )
     why = f"an obligor's id has 1 to {MAX_ID_LENGTH} characters, on one line"
-    rows = faults.remove(rows, unusable, names["obligor"], "obligor", lambda _: why)
+    rows = faults.remove(rows, unusable, names["obligor"], "obligor", why)
 
     if options.same_day == "reject":
         clash = pl.col("grade").n_unique().over("obligor", "day") > 1

@@ -27,7 +27,7 @@ def read_json(text: bytes, lists: tuple[str, ...]) -> Table:
         raise Invalid("unreadable_file", f"the JSON holds no list; {shape}")
 
     names: dict[str, str] = {}
-    columns: dict[str, list[str]] = {}
+    columns: dict[str, list[str | None]] = {}
     for row, record in enumerate(records):
         if not isinstance(record, dict):
             raise _refusal(Fault("this is not an object", row + 1))
@@ -36,8 +36,8 @@ def read_json(text: bytes, lists: tuple[str, ...]) -> Table:
                 if len(names) == _MAX_FIELDS:
                     raise _refusal(Fault(f"the rows have more than {_MAX_FIELDS} different fields", row + 1))
                 names[name] = key(name)
-                columns.setdefault(names[name], [""] * len(records))
-            if columns[names[name]][row]:
+                columns.setdefault(names[name], [None] * len(records))
+            if columns[names[name]][row] is not None:
                 raise _refusal(Fault(f'"{name}" is given twice', row + 1, name))
             columns[names[name]][row] = _text(value, row + 1, name)
     cells = {str(n): pl.Series(values, dtype=pl.String).str.strip_chars() for n, values in enumerate(columns.values())}
@@ -53,6 +53,8 @@ def _text(value: Any, row: int, name: str) -> str:
         return value
     if isinstance(value, bool | list | dict):
         raise _refusal(Fault(f'"{name}" must be text or a number', row, name))
+    if isinstance(value, float) and abs(value) >= 2**53:
+        raise _refusal(Fault(f'"{name}" has too many digits for a JSON number; send it as text', row, name))
     return "" if value is None else str(value).removesuffix(".0")
 
 

@@ -30,7 +30,7 @@ class Column:
 class Table:
     names: Sequence[str]
     frame: pl.DataFrame
-    """`row`, then trimmed text in columns "0", "1", ... An empty cell is ""."""
+    """`row`, then trimmed text in columns "0", "1", ... An empty cell is ""; a missing JSON field is null."""
     form: dict[str, str] = field(default_factory=dict)
     """How the file was saved: its format, encoding and separator."""
 
@@ -64,13 +64,13 @@ class Faults:
         self.total = 0
 
     def remove(
-        self, rows: pl.DataFrame, bad: pl.Expr, column: str, cell: str, why: Callable[[str], str]
+        self, rows: pl.DataFrame, bad: pl.Expr, column: str, cell: str, why: str | Callable[[str], str]
     ) -> pl.DataFrame:
         """Note the `bad` rows against the user's `column`, whose text is in `cell`, and return the others."""
         found = rows.filter(bad)
         self.total += found.height
         for row, value in found.head(MAX_FAULTS).select(ROW, cell).iter_rows():
-            self._kept.append(Fault(why(value[:200]), row, column, value[:200]))
+            self._kept.append(Fault(why if isinstance(why, str) else why(value[:200]), row, column, value[:200]))
         return rows.filter(~bad) if found.height else rows
 
     @property

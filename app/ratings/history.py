@@ -14,7 +14,9 @@ from app.ratings.observations import Observations
 from app.ratings.periods import DAYS_A_YEAR, Period, to_date, to_day
 from app.ratings.scales import Scale
 
-NO_DEFAULTS = Notice("no_defaults", "the data hold no default at all. Moody's has no symbol for one: send it as D")
+NO_DEFAULTS = Notice(
+    "no_defaults", "these data hold no default. If they are Moody's, which has no symbol for one, send it as D"
+)
 COUNT_COLUMNS = {"number": pl.Int32, "origin": pl.Int16, "target": pl.Int16, "count": pl.Int64}
 
 

@@ -1,7 +1,6 @@
 """Undo a batch, retract an event, or move `through`. Each is itself a batch."""
 
 from collections.abc import Sequence
-from functools import partial
 
 import polars as pl
 
@@ -12,8 +11,8 @@ from app.service.batches import Batch, BatchAnswer, write_batch
 from app.service.deriving import apply_events, restate_counts, restate_events
 from app.service.receipts import Sent
 from app.service.through import replay_through
-from app.service.uploads import require_events, require_past
-from app.service.wire import Date
+from app.service.uploads import require_events
+from app.service.wire import Date, require_past
 from app.store import derived, ledger
 from app.store.database import Database
 
@@ -80,6 +79,5 @@ def require_undoable(found: Sequence[ledger.Row], batch_id: int) -> None:
 
 
 def _replay_through(batch: Batch) -> None:
-    standing = ledger.standing_batches(batch.connection, batch.portfolio)
-    through = replay_through(standing, partial(derived.last_event_day, batch.connection, batch.portfolio))
+    through = replay_through(batch.connection, batch.portfolio)
     batch.update(through=through.day, through_stated=through.stated)

@@ -24,8 +24,7 @@ from app.ratings.scales import Scale
 from app.risk.rates import expected_counts, stress
 from app.risk.term_structure import term_structure
 from app.schema import Strict
-from app.service.uploads import require_past
-from app.service.wire import Date, today
+from app.service.wire import Date, require_past, today
 
 
 class AnalysisRequest(Strict):

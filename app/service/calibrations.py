@@ -4,17 +4,16 @@ from dataclasses import asdict
 
 from pydantic import Field
 
-from app.errors import Invalid
 from app.families.base import Json, Report
 from app.families.calibration import calibrate
 from app.families.registry import DEFAULT_FAMILY, family_named
 from app.ratings.periods import Period
-from app.schema import Label, Strict
+from app.schema import Label
 from app.service.jobs import JobAnswer, answer, succeed
 from app.service.models import add_version, period_for
 from app.service.portfolios import require_addressable
 from app.service.receipts import Sent
-from app.service.wire import Date
+from app.service.wire import Span
 from app.store import derived, jobs, portfolios
 from app.store.database import Database
 from app.store.jobs import Job
@@ -22,12 +21,10 @@ from app.store.jobs import Job
 KIND = "calibration"
 
 
-class CalibrationRequest(Strict):
+class CalibrationRequest(Span):
     family: Label = DEFAULT_FAMILY
     period: Period | None = None
     """The portfolio's, or else the family's usual one."""
-    start: Date | None = Field(None, alias="from")
-    end: Date | None = Field(None, alias="to")
     options: Json = Field(default={})
     """See GET /v1/families. With none, the recommended settings run."""
     activate: bool = True
@@ -38,8 +35,6 @@ def submit(
 ) -> JobAnswer:
     require_addressable(model_name)
     family = family_named(request.family)
-    if request.start and request.end and request.start > request.end:
-        raise Invalid("invalid_request", f"from ({request.start}) is after to ({request.end})")
     sent = Sent.of(key, KIND, model_name, request)
     with database.write() as connection:
         portfolio = portfolios.lock(connection, name)

@@ -13,21 +13,19 @@ from app.ratings.history import History, default_notices
 from app.ratings.horizons import ONE_YEAR, Horizon
 from app.ratings.matrices import mobility
 from app.ratings.observations import Observations
-from app.ratings.periods import Period, to_date
+from app.ratings.periods import Period, to_date, to_day
 from app.schema import Strict
-from app.service.wire import Date, NullableRows, Record, Tabular, matrix_records, nullable_rows
+from app.service.wire import NullableRows, Record, Span, Tabular, matrix_records, nullable_rows
 from app.store import derived, portfolios
 from app.store.database import Database
 
 
-class EmpiricalQuery(Strict):
+class EmpiricalQuery(Span):
     method: Literal["cohort", "duration", "aalen_johansen"] = "cohort"
     period: Period | None = None
     """For `cohort`: the portfolio's, or else a year."""
     horizon: str | None = None
     """For `duration`, 1y unless given. For `aalen_johansen`, a window from `from`, or else back from `to`."""
-    start: Date | None = Field(None, alias="from")
-    end: Date | None = Field(None, alias="to")
     confidence: float = Field(0.95, ge=0.5, le=0.9999)
 
 
@@ -45,8 +43,8 @@ class DefaultRate(Strict):
 class EmpiricalAnswer(Tabular):
     method: str
     grades: list[str]
-    start: date = Field(serialization_alias="from")
-    end: date = Field(serialization_alias="to")
+    start: date = Field(alias="from")
+    end: date = Field(alias="to")
     period: Period | None = absent()
     horizon: str | None = absent()
     counts: list[list[int]]
@@ -81,6 +79,8 @@ def get(database: Database, name: str, query: EmpiricalQuery) -> EmpiricalAnswer
 def estimate(history: History, query: EmpiricalQuery) -> EmpiricalAnswer:
     cohort, notices = query.method == "cohort", list[Notice]()
     horizon = None if query.horizon is None else Horizon.parse(query.horizon)
+    if query.period and not cohort and query.period != (history.period or Period.DAY):
+        raise Invalid("invalid_request", f"`period` is for method=cohort; {query.method} takes a `horizon`")
     period = query.period or history.period or (Period.YEAR if cohort else Period.DAY)
     own: dict[str, Any]
     if cohort:
@@ -103,6 +103,7 @@ def estimate(history: History, query: EmpiricalQuery) -> EmpiricalAnswer:
         if not history.defaults_only:
             own |= {"generator": nullable_rows(rates.value), "generator_intervals": _intervals(rates)}
 
+    own |= {"from": to_date(period.first_day(seen.first)), "to": to_date(period.last_day(seen.last))}
     grades, empty = history.scale.grades, np.isnan(found.value[:, -1])
     if empty.any():
         message = f"nobody was at risk in {', '.join(np.array(grades)[empty])}, so there is no estimate from there"
@@ -113,8 +114,6 @@ def estimate(history: History, query: EmpiricalQuery) -> EmpiricalAnswer:
         **own,
         method=query.method,
         grades=list(grades),
-        start=to_date(period.first_day(seen.first)),
-        end=to_date(period.last_day(seen.last)),
         counts=(seen.counts if cohort else seen.moves).sum(axis=0).astype(int).tolist(),
         matrix=nullable_rows(found.value) if whole else None,
         intervals=_intervals(found) if whole else None,
@@ -137,11 +136,12 @@ def _window(
     if horizon is not None:
         first, last = to_date(period.first_day(seen.first)), to_date(period.last_day(seen.last))
         if query.start is not None:
-            start, end = first, horizon.shift(first - day)
+            start = to_date(period.first_day(period.first_whole(to_day(query.start))))
+            end = horizon.shift(start - day)
         else:
             start, end = horizon.shift(last, -1) + day, last
         if start < first or end > last:
-            raise Invalid("no_data", f"the ratings from {first} to {last} do not span a horizon of {horizon}")
+            raise Invalid("no_data", f"the ratings from {first} to {last} do not span {start} to {end}")
         if query.start and query.end and end < last:
             notices.append(Notice("window_shortened", f"the horizon ends on {end}, so later ratings were not used"))
         seen = history.whole_periods(period, start, end)

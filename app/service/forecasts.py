@@ -56,6 +56,12 @@ class Horizons(Forecast):
     horizons: list[str]
     ends: list[date]
 
+    def stamped(self, records: list[Record]) -> list[Record]:
+        """Rows that still say where they came from once they are saved as a file."""
+        stamp = self.model_dump(mode="json", include={"as_of", "version", "known_at", "stale"})
+        stamp["warnings"] = " ".join(notice.code for notice in self.warnings)
+        return [record | stamp for record in records]
+
 
 class PdAnswer(Horizons, Tabular):
     """Each measure has one value a horizon, for each live grade."""
@@ -67,16 +73,18 @@ class PdAnswer(Horizons, Tabular):
     """That rise over survival to the horizon before; null where nobody survives to it."""
 
     def records(self) -> list[Record]:
-        return [
-            {
-                "grade": grade,
-                "horizon": horizon,
-                "end": end,
-                **{name: getattr(self, name)[grade][h] for name in _MEASURES},
-            }
-            for grade in self.cumulative
-            for h, (horizon, end) in enumerate(zip(self.horizons, self.ends, strict=True))
-        ]
+        return self.stamped(
+            [
+                {
+                    "grade": grade,
+                    "horizon": horizon,
+                    "end": end,
+                    **{name: getattr(self, name)[grade][h] for name in _MEASURES},
+                }
+                for grade in self.cumulative
+                for h, (horizon, end) in enumerate(zip(self.horizons, self.ends, strict=True))
+            ]
+        )
 
 
 class Obligor(Strict):
@@ -98,15 +106,17 @@ class ObligorAnswer(Obligor, Horizons):
 
 class ObligorsAnswer(Page[Obligor], Horizons):
     def records(self) -> list[Record]:
-        return [
-            item.model_dump(exclude=set(_MEASURES))
-            | {
-                f"{name}_{horizon}": None if item.cumulative is None else getattr(item, name)[h]
-                for name in _MEASURES
-                for h, horizon in enumerate(self.horizons)
-            }
-            for item in self.items
-        ]
+        return self.stamped(
+            [
+                item.model_dump(exclude=set(_MEASURES))
+                | {
+                    f"{name}_{horizon}": None if item.cumulative is None else getattr(item, name)[h]
+                    for name in _MEASURES
+                    for h, horizon in enumerate(self.horizons)
+                }
+                for item in self.items
+            ]
+        )
 
 
 def transition_matrix(database: Database, name: str, model_name: str, query: MatrixQuery) -> MatrixAnswer:

@@ -6,7 +6,7 @@ from typing import Any
 import sqlalchemy as sa
 from pydantic import ConfigDict, Field, model_validator
 
-from app.errors import Notice
+from app.errors import Invalid, Notice
 from app.families.base import Json, Model
 from app.families.registry import FAMILIES, family_named
 from app.ratings.periods import Period
@@ -49,7 +49,7 @@ class NewVersion(Strict):
 
     family: Label
     period: Period | None = None
-    """The portfolio's, or else the family's usual one."""
+    """The step that the parameters describe. Only a portfolio of counts implies one."""
     parameters: Json
     options: Json = Field(default={})
     activate: bool = True
@@ -85,6 +85,8 @@ def put(database: Database, name: str, model_name: str, new: NewVersion) -> Mode
     family = family_named(new.family)
     with database.write() as connection:
         portfolio = portfolios.lock(connection, name)
+        if not (new.period or portfolio.period):
+            raise Invalid("invalid_request", "period: say which step the parameters describe, such as year or month")
         model = family(
             portfolio.scale, period_for(connection, portfolio, family, new.period), new.parameters, new.options
         )

@@ -11,7 +11,7 @@ from app.ratings.periods import to_date, to_day
 from app.risk.rates import expected_counts, shares
 from app.schema import Strict
 from app.service.views import Provenance, View, ViewQuery
-from app.service.wire import Date, Page, PageQuery
+from app.service.wire import Date, Page, PageQuery, Span
 from app.store.database import Database
 
 
@@ -22,9 +22,7 @@ class StateAnswer(Summary, Provenance):
     """Observed outcomes to which the parameters gave no chance. Their likelihood was floored."""
 
 
-class HistoryQuery(ViewQuery, PageQuery):
-    start: Date | None = Field(None, alias="from")
-    end: Date | None = Field(None, alias="to")
+class HistoryQuery(ViewQuery, Span, PageQuery):
     smoothed: bool = False
     """Add each period's state given all periods up to `as_of`. It looks ahead, so it is no basis for a backtest."""
     limit: int = Field(10_000, ge=1, le=10_000)

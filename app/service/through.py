@@ -1,11 +1,12 @@
 """The rule for `through`, the day up to which a portfolio's events are complete."""
 
-from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, datetime
 
-from app.ratings.periods import to_date
-from app.store.ledger import Row
+import sqlalchemy as sa
+
+from app.store import ledger
+from app.store.portfolios import Portfolio
 
 
 @dataclass(frozen=True)
@@ -20,15 +21,10 @@ class Through:
         return Through(max(days, default=None), self.stated or stated is not None)
 
 
-def replay_through(standing: Iterable[Row], last_event_day: Callable[[], int | None]) -> Through:
-    """From the batches that stand, in order."""
-    through = Through()
-    for batch in standing:
-        if batch.kind == "through":
-            through = Through(batch.through, stated=True)
-        else:
-            through = through.after_upload(batch.through, batch.last_day)
-    if through.stated:
-        return through
-    day = last_event_day()  # A batch's last event may have been retracted since.
-    return Through(None if day is None else to_date(day))
+def replay_through(connection: sa.Connection, portfolio: Portfolio, known_at: datetime | None = None) -> Through:
+    """From the batches that stand."""
+    statements = [batch for batch in ledger.standing_batches(connection, portfolio, known_at) if batch.through]
+    through = Through(ledger.last_event(connection, portfolio, known_at, statements[0].id if statements else None))
+    for batch in statements:
+        through = Through(batch.through, True) if batch.kind == "through" else through.after_upload(batch.through, None)
+    return through

@@ -8,7 +8,7 @@ from pydantic import Field
 from app.schema import Label, Strict
 from app.service.batches import Kind, RowTally
 from app.service.uploads import require_events
-from app.service.wire import Date, Moment, Page, PageQuery, Serial
+from app.service.wire import Moment, Page, PageQuery, Serial, Span
 from app.store import ledger, portfolios
 from app.store.database import Database
 
@@ -27,11 +27,9 @@ class BatchEntry(RowTally):
     undone_by: int | None
 
 
-class EventQuery(PageQuery):
+class EventQuery(Span, PageQuery):
     obligor: Label | None = None
     batch: Serial | None = None
-    start: Date = Field(Day(1900, 1, 1), alias="from")
-    end: Date = Field(Day(2199, 12, 31), alias="to")
 
 
 class EventEntry(Strict):
@@ -69,7 +67,7 @@ def events(database: Database, name: str, query: EventQuery) -> Page[EventEntry]
             query.limit + 1,
             obligor=query.obligor,
             batch=query.batch,
-            days=(query.start, query.end),
+            days=(query.start or Day.min, query.end or Day.max),
         )
     rows, cursor = query.cut(found, lambda row: (row.obligor, row.day, row.batch_id))
     items = [

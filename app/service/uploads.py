@@ -1,12 +1,12 @@
 """Upload rating events and counts."""
 
-from datetime import date, timedelta
+from datetime import date
 from typing import cast
 
 import numpy as np
 import polars as pl
 
-from app.errors import Conflict, Invalid, Notice, plural
+from app.errors import Conflict, Notice, plural
 from app.intake.counts import CountOptions, read_counts
 from app.intake.events import EventOptions, read_events
 from app.intake.files import Rows, open_table
@@ -17,7 +17,7 @@ from app.service.batches import Batch, BatchAnswer, RowTally, write_batch
 from app.service.deriving import apply_events, restate_counts
 from app.service.receipts import Sent
 from app.service.through import Through
-from app.service.wire import Date, today
+from app.service.wire import Date, require_past, today
 from app.store import derived, ledger, portfolios
 from app.store.database import Database
 from app.store.portfolios import Portfolio
@@ -80,11 +80,6 @@ def require_events(portfolio: Portfolio) -> None:
         raise Conflict("holds_counts", detail)
 
 
-def require_past(through: date | None) -> None:
-    if through and through > today() + timedelta(days=1):
-        raise Invalid("invalid_request", f"through: {through} lies in the future, so its ratings cannot be complete")
-
-
 def _add_events(batch: Batch, rows: Rows, stated: date | None) -> None:
     sent = rows.frame.select(*EVENT_COLUMNS)
     old = derived.events_of(batch.connection, batch.portfolio, sent["obligor"].unique())
@@ -92,7 +87,7 @@ def _add_events(batch: Batch, rows: Rows, stated: date | None) -> None:
     same = int((met["grade"] == met["grade_stored"]).sum())
     _take(batch, rows, added=sent.height - met.height, unchanged=same, corrected=met.height - same)
     last_event = to_date(cast(int, sent["day"].max())) if sent.height else None
-    id = batch.record("events", through=stated, last_day=last_event)
+    id = batch.record("events", through=stated)
     ledger.add_events(batch.connection, batch.portfolio, id, rows.frame)
 
     new = (

@@ -140,6 +140,5 @@ def history_at(connection: sa.Connection, portfolio: Portfolio, known_at: dateti
         defaults_only = ledger.layout(connection, portfolio, known_at) == "defaults"
         return History.of_counts(portfolio.scale, portfolio.period, rows, defaults_only)
     events = ledger.effective_events(connection, portfolio, known_at=known_at)
-    standing = ledger.standing_batches(connection, portfolio, known_at)
-    through = replay_through(standing, lambda: cast(int | None, events["day"].max())).day
+    through = replay_through(connection, portfolio, known_at).day
     return History.of_events(portfolio.scale, events, to_day(through) if through else None)

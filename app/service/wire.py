@@ -3,12 +3,12 @@
 import base64
 import re
 from collections.abc import Callable, Sequence
-from datetime import UTC, date, datetime
-from typing import Annotated, Any, Generic, TypeVar
+from datetime import UTC, date, datetime, timedelta
+from typing import Annotated, Any, Generic, Self, TypeVar
 
 import numpy as np
 import orjson
-from pydantic import AfterValidator, AwareDatetime, BeforeValidator, Field, TypeAdapter
+from pydantic import AfterValidator, AwareDatetime, BeforeValidator, Field, TypeAdapter, model_validator
 
 from app.arrays import Floats
 from app.errors import Invalid
@@ -37,6 +37,11 @@ def today() -> date:
     return datetime.now(UTC).date()
 
 
+def require_past(through: date | None) -> None:
+    if through and through > today() + timedelta(days=1):
+        raise Invalid("invalid_request", f"through: {through} lies in the future, so its ratings cannot be complete")
+
+
 def nullable_rows(table: Floats) -> NullableRows:
     return [None if np.isnan(row).any() else row.tolist() for row in table]
 
@@ -54,6 +59,17 @@ class Tabular(Strict):
 
     def records(self) -> list[Record]:
         raise NotImplementedError
+
+
+class Span(Strict):
+    start: Date | None = Field(None, alias="from")
+    end: Date | None = Field(None, alias="to")
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.start and self.end and self.start > self.end:
+            raise ValueError(f"from ({self.start}) is after to ({self.end})")
+        return self
 
 
 class PageQuery(Strict):

@@ -56,11 +56,6 @@ def replace_events(connection: sa.Connection, portfolio: Portfolio, old: pl.Data
     copy_in(connection, histories, packed, portfolio_id=portfolio.id)
 
 
-def last_event_day(connection: sa.Connection, portfolio: Portfolio) -> int | None:
-    last = histories.c.days[sa.func.cardinality(histories.c.days)]
-    return connection.execute(sa.select(sa.func.max(last)).where(_of(histories, portfolio))).scalar()
-
-
 def tallies_from(connection: sa.Connection, portfolio: Portfolio, period: Period, first: int) -> Tallies:
     return _tallies(connection, portfolio, period, tallies.c.number >= first)
 

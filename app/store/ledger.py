@@ -76,6 +76,14 @@ def effective_events(
     return copy_out(connection, query, EVENT_COLUMNS).sort("obligor", "day")
 
 
+def last_event(
+    connection: sa.Connection, portfolio: Portfolio, known_at: datetime | None, before: int | None
+) -> date | None:
+    """The latest date among the events that hold, counting only batches with an id below `before`."""
+    holding = _holding(portfolio, known_at, *([] if before is None else [events.c.batch_id < before]))
+    return connection.execute(sa.select(sa.func.max(holding.c.day)).where(holding.c.grade.is_not(None))).scalar()
+
+
 def latest_ratings(
     connection: sa.Connection, portfolio: Portfolio, day: date, known_at: datetime | None, start: str, limit: int
 ) -> Sequence[Row]:

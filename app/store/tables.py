@@ -64,7 +64,6 @@ batches = sa.Table(
     sa.Column("idempotency_key", sa.Text),
     _required("content_hash", sa.Text),
     sa.Column("through", sa.Date),
-    sa.Column("last_day", sa.Date),
     sa.Column("layout", sa.Text),
     sa.Column("undoes", sa.BigInteger, sa.ForeignKey("batches.id"), unique=True),
     _required("tally", sa.JSON),

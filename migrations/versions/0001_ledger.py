@@ -110,7 +110,6 @@ def _create_tables() -> None:
         sa.Column("idempotency_key", sa.Text(), nullable=True),
         sa.Column("content_hash", sa.Text(), nullable=False),
         sa.Column("through", sa.Date(), nullable=True),
-        sa.Column("last_day", sa.Date(), nullable=True),
         sa.Column("layout", sa.Text(), nullable=True),
         sa.Column("undoes", sa.BigInteger(), nullable=True),
         sa.Column("tally", sa.JSON(), nullable=False),

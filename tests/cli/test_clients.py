@@ -1,0 +1,70 @@
+import json
+import re
+import shlex
+import socket
+import subprocess
+import sys
+import uuid
+from pathlib import Path
+
+import pytest
+
+from tests.support.histories import csv, random_events
+from tests.support.processes import run
+
+SCALE = ("--scale", "strong,fair,weak,D")
+
+
+@pytest.fixture
+def file(tmp_path):
+    path = tmp_path / "ratings.csv"
+    path.write_text(csv(random_events(8)))
+    return path
+
+
+def test_load_calibrate_and_forecast_give_what_analyze_gives(api, file):
+    name, service = uuid.uuid4().hex, {"env": {"CREDITCYCLE_URL": api.url}}
+    assert "Nothing was stored" in run("load", name, file, *SCALE, "--dry-run", **service).stdout
+    api.get(f"/v1/portfolios/{name}", 404)
+    assert "Stored as batch" in run("load", name, file, *SCALE, **service).stdout
+    assert json.loads(run("load", name, file, "--json", **service).stdout)["added"] == 0
+    assert "Version 1" in run("calibrate", name, "m", "-o", "regimes=2", "--period", "quarter", **service).stdout
+    served = json.loads(run("forecast", name, "m", "--json", **service).stdout)
+    local = json.loads(run("analyze", file, *SCALE, "-o", "regimes=2", "--period", "quarter", "--json").stdout)
+    assert {grade: [pd] for grade, pd in local["point_in_time"]["default_probabilities"].items()} == served[
+        "cumulative"
+    ]
+    assert f"{100 * served['cumulative']['weak'][0]:.3f}%" in run("forecast", name, "m", **service).stdout
+    assert "from \\ to" in run("forecast", name, "m", "--matrix", **service).stdout
+    failed = run("calibrate", name, "m", "--to", "2001-01-01", **service)
+    assert (failed.returncode, "nobody is at risk" in failed.stderr) == (1, True)
+
+
+def test_a_bad_file_names_its_lines_and_leaves_no_portfolio(api, file):
+    name = uuid.uuid4().hex
+    result = run("load", name, file, "--url", api.url)
+    assert result.returncode == 1
+    assert "line 2" in result.stderr and "line 3" in result.stderr
+    api.get(f"/v1/portfolios/{name}", 404)
+
+
+def test_no_service_is_a_plain_error():
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        result = run("forecast", "p", "m", "--url", f"http://127.0.0.1:{closed.getsockname()[1]}")
+    assert (result.returncode, result.stderr.startswith("error: no answer from")) == (1, True)
+
+
+def test_help_imports_nothing_heavy():
+    code = "import sys, app.cli.main; print({'numpy', 'polars', 'sqlalchemy', 'pydantic'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_the_commands_of_the_walk_in_the_manual(api, tmp_path):
+    walk = (Path(__file__).parents[2] / "docs/walk.md").read_text()
+    (tmp_path / "ratings.csv").write_text(re.search(r"```csv\n(.*?)```", walk, re.DOTALL)[1])
+    (tmp_path / "today.csv").write_text("obligor,date,rating\n")
+    commands = re.findall(r"^creditcycle (.+)$", walk, re.MULTILINE)
+    results = [run(*shlex.split(command), cwd=tmp_path, env={"CREDITCYCLE_URL": api.url}) for command in commands]
+    assert [result.stderr for result in results if result.returncode] == []
+    assert json.loads(results[-1].stdout)["as_of"] == "2024-03-31"

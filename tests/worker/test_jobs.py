@@ -1,0 +1,66 @@
+import pytest
+
+from tests.support.api import Api
+from tests.support.histories import csv, random_events
+from tests.support.processes import eventually
+
+ENDLESS = {"period": "day", "options": {"regimes": 8, "starts": 100_000}}
+BRIEF = {"period": "day", "options": {"regimes": 3, "starts": 800}}
+
+
+def loaded(api):
+    portfolio = api.portfolio()
+    portfolio.post("/events", csv(random_events(7)))
+    return portfolio
+
+
+def under_way(api, job):
+    return eventually(lambda: (now := api.job(job).get())["progress"] > 0 and now)
+
+
+def test_a_calibration_ends_in_a_version(api):
+    p = loaded(api)
+    response = p.raw("POST", "/models/m/calibrations", json={"activate": False}, headers={"Idempotency-Key": "k"})
+    assert (response.status_code, response.headers["location"]) == (202, f"/v1/jobs/{response.json()['id']}")
+    job = api.finished(response.json())
+    assert (job["status"], job["progress"], job["result"]["version"]) == ("succeeded", 1, 1)
+    assert p.get("/models/m/state", 409)["code"] == "no_active_version"
+    assert p.get("/models/m/state", version=1)["log_likelihood"] == job["result"]["fit"]["log_likelihood"]
+    assert p.post("/models/m/calibrations", {"activate": False}, 202, key="k")["id"] == job["id"]
+    assert p.all("/jobs") == [job]
+    api.job(job).delete(status=409)
+
+
+def test_a_failure_is_readable_and_the_old_version_keeps_serving(api):
+    p = loaded(api)
+    model = p.calibrated(family="ttc")
+    job = api.finished(model.post("/calibrations", {"to": "2001-01-01"}, 202))
+    assert (job["status"], job["error_code"]) == ("failed", "no_data")
+    assert "the ratings run from 2019-12-20" in job["error"]
+    assert model.get()["version"] == 1
+
+
+def test_uploads_go_on_during_a_fit_and_cancelling_frees_the_worker(api):
+    p = loaded(api)
+    running, waiting = (p.post("/models/slow/calibrations", ENDLESS, 202) for _ in range(2))
+    under_way(api, running)
+    assert p.post("/events", "obligor,date,rating\nlate,2020-05-05,fair")["added"] == 1
+    assert [api.job(job).get()["status"] for job in (running, waiting)] == ["running", "queued"]
+    assert [api.job(job).delete()["status"] for job in (waiting, running)] == ["cancelled"] * 2
+    p.calibrated(family="ttc")
+    assert [model["id"] for model in p.all("/models")] == ["m"]
+
+
+@pytest.mark.parametrize("ending", ["terminate", "kill"])
+def test_another_worker_finishes_the_job_once(processes, new_database, ending):
+    database = ("--database-url", new_database())
+    api, first = Api(processes.serve(*database, "--no-worker").url), processes.start("worker", *database)
+    p = loaded(api)
+    job = p.post("/models/m/calibrations", BRIEF, 202)
+    under_way(api, job)
+    getattr(first, ending)()
+    first.wait(60)
+    assert api.job(job).get()["status"] == {"terminate": "queued", "kill": "running"}[ending]
+    processes.start("worker", *database)
+    assert api.finished(job)["status"] == "succeeded"
+    assert len(p.all("/models/m/versions")) == 1
