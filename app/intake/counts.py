@@ -92,7 +92,7 @@ def read_counts(table: Table, scale: Scale, period: Period, options: CountOption
     outside = pl.col("origin").is_in([WITHDRAWN, scale.default])
     if layout == "transitions":
         outside |= pl.col("target") == WITHDRAWN
-    notices = []
+    notices = list(table.notices)
     if (ignored := rows.filter(outside)).height:
         notices.append(skipped("not_at_risk", "from default or to or from NR, which are not counted", ignored))
     rows = rows.filter(~outside)

@@ -35,7 +35,9 @@ def read_events(table: Table, scale: Scale, options: EventOptions, today: Date) 
     """The frame has obligor, day, rating and grade, one row an obligor and day, sorted by both."""
     require_one_agency(table)
     rows, names = pick(table, options.chosen)
-    faults, notices = Faults(), []
+    faults, notices = Faults(), list(table.notices)
+    # Spreadsheets and pandas write the id 123 as 123.0.
+    rows = rows.with_columns(pl.col("obligor").str.replace(r"^([1-9][0-9]*|0)\.0$", "$1"))
 
     rows = rows.with_columns(grade=by_distinct(rows["rating"], scale.read, pl.Int16))
     unrated = rows["grade"].is_null() & by_distinct(rows["rating"], lambda text: fold(text) in NO_RATING, pl.Boolean)

@@ -68,6 +68,9 @@ def open_table(data: bytes, options: FileOptions, lists: tuple[str, ...], chosen
     else:
         table = read_delimited(text, columns.KNOWN | {key(name) for name in chosen if name})
     table = replace(table, form={**table.form, "encoding": encoding})
+    if not options.encoding and encoding.startswith("cp"):
+        message = f"the file is not UTF-8 and was read as {encoding}; if names look garbled, give its `encoding`"
+        table = replace(table, notices=[Notice("encoding_guessed", message)])
     for condition in options.where if table.frame.height else ():
         table = _where(table, condition)
     return table

@@ -8,7 +8,7 @@ from typing import Any
 
 import polars as pl
 
-from app.errors import Fault, Invalid, plural, suggestion
+from app.errors import Fault, Invalid, Notice, plural, suggestion
 
 MAX_FAULTS = 100
 ROW = "row"
@@ -33,6 +33,7 @@ class Table:
     """`row`, then trimmed text in columns "0", "1", ... An empty cell is ""; a missing JSON field is null."""
     form: dict[str, str] = field(default_factory=dict)
     """How the file was saved: its format, encoding and separator."""
+    notices: Sequence[Notice] = ()
 
     def matching(self, names: Iterable[str]) -> list[Column]:
         keys = {key(name) for name in names}

@@ -41,7 +41,10 @@ def _detect(data: bytes) -> str:
     for encoding, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
         if high_bytes.count(0) > len(head) // 3:
             return encoding
-    if _decoded(data, "utf-8") is not None:
+    lenient = data.decode(errors="replace")
+    broken = lenient.count("\ufffd")
+    # UTF-8 with a stray byte is still UTF-8, and is refused at that line; a code page would garble all the rest.
+    if _decoded(data, "utf-8") is not None or len(lenient) - len(lenient.encode("ascii", "ignore")) > 2 * broken:
         return "utf-8"
     return "cp932" if _JAPANESE.search(_decoded(data, "cp932") or "") else "cp1252"
 

@@ -133,3 +133,12 @@ def test_two_ratings_on_one_day_can_be_refused():
         2,
         3,
     ]
+
+
+def test_a_guessed_code_page_is_said_and_a_stray_byte_is_refused():
+    assert [notice.code for notice in read(PLAIN.encode("cp1252")).notices] == ["encoding_guessed"]
+    assert "line 4 is not utf-8" in refusal(PLAIN.encode() + b"b\xff,2020-01-01,A").detail
+
+
+def test_an_id_that_a_spreadsheet_made_a_decimal():
+    assert read(HEADER + "7.0,2020-01-01,A\n7.10,2020-01-01,A").frame["obligor"].to_list() == ["7", "7.10"]
