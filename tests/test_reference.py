@@ -4,11 +4,23 @@ import json
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 
+from tests.support.histories import csv, random_events
+from tests.support.models import market_model
 from tests.support.processes import run
 
-CASES = ["ledger", "baselines", "regime", "regime_counts", "sovereigns"]
+CASES = [
+    "ledger",
+    "baselines",
+    "regime",
+    "regime_counts",
+    "sovereigns",
+    "regime_intensity",
+    "market_factor",
+    "generator",
+]
 
 
 @pytest.mark.parametrize("case", CASES)
@@ -29,3 +41,37 @@ def test_analyze_reads_one_agencys_sovereign_ratings(reference):
     file = reference / "data/sovereign_ratings.csv"
     assert "where=Agency" in run("analyze", file).stderr
     assert "through the cycle" in run("analyze", file, "--where", "Agency:S&P").stdout
+
+
+def test_ctmcds_published_generators(api, reference):
+    counts = np.loadtxt(reference / "data/sp_counts_2000.csv", delimiter=",", skiprows=1, usecols=range(1, 9)).tolist()
+    repaired = api.post("/v1/matrices/generator", {"counts": counts, "method": "diagonal"})["generator"]
+    assert np.diag(repaired).round(3).tolist() == [-0.110, -0.096, -0.139, -0.101, -0.143, -0.193, -0.363, 0]
+    assert -3194.255 <= api.post("/v1/matrices/generator", {"counts": counts})["log_likelihood"] < -3194.25
+
+
+def test_the_market_factor_peaks_in_both_of_s_and_ps_recessions(api, reference):
+    p = api.portfolio("letter", period="month")
+    p.post("/counts", (reference / "data/sp_monthly_counts.csv").read_bytes())
+    api.post(f"/v1/series/{p.id}/ticks", (reference / "data/sp500.csv").read_bytes())
+    model = p.calibrated(family="market_factor", options={"index": p.id})
+    assert model.get()["fit"]["converged"]
+    assert model.get()["parameters"]["index"]["sensitivity"] > 0
+    months = sorted(model.get("/history", to="2012-12-31")["items"], key=lambda item: -item["factor"]["mean"][0])
+    assert {item["period"][:4] for item in months[:12]} == {"2001", "2002", "2008", "2009"}
+
+
+def test_topix_as_it_was_saved_moves_a_daily_model(api, reference):
+    p = api.portfolio()
+    p.post("/events", csv(random_events(0)), through="2021-12-31")
+    assert api.post(f"/v1/series/{p.id}/ticks", (reference / "data/topix.csv").read_bytes())["through"] == "2022-01-28"
+    model = p.model(market_model(series=p.id))
+    calm, crash = (model.get("/state", as_of=day)["factor"]["mean"][0] for day in ("2020-02-06", "2020-03-16"))
+    assert (crash > calm + 0.5, model.get("/state")["as_of"]) == (True, "2022-01-28")
+
+
+def test_analyze_with_an_index(reference):
+    files = reference / "data/sp_monthly_counts.csv", "--index", reference / "data/sp500.csv"
+    found = json.loads(run("analyze", *files, "--as-of", "2009-03-13", "--json").stdout)
+    assert (found["as_of"], found["level"], found["fit"]["to"]) == ("2009-03-13", "severe", "2009-02-28")
+    assert found["state"]["factor"]["mean"][0] > 1

@@ -2,15 +2,14 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Path, Query, Request, Response
+from fastapi import APIRouter, Query, Request, Response
 
-from app.api.exchange import CSV, Db, File, Key, Name, reply, upload_body
+from app.api.exchange import CSV, BatchNumber, Db, File, Key, Name, Paging, reply, upload_body
 from app.service import amendments, empirical, portfolios, trail, uploads
 from app.service.batches import BatchAnswer
-from app.service.wire import Page, PageQuery
+from app.service.wire import Page
 
 router = APIRouter(prefix="/v1/portfolios", tags=["data"])
-Paging = Annotated[PageQuery, Query()]
 
 
 @router.post("", status_code=201, response_model=portfolios.PortfolioAnswer)
@@ -88,9 +87,7 @@ def list_batches(request: Request, db: Db, portfolio: Name, query: Paging) -> Re
 
 
 @router.delete("/{portfolio}/batches/{batch}", response_model=BatchAnswer)
-def undo_batch(
-    request: Request, db: Db, portfolio: Name, batch: Annotated[int, Path(ge=1, lt=2**31)], key: Key = None
-) -> Response:
+def undo_batch(request: Request, db: Db, portfolio: Name, batch: BatchNumber, key: Key = None) -> Response:
     """Leaves the portfolio as if the batch had never been sent."""
     return reply(request, amendments.undo(db, portfolio, batch, key))
 

@@ -82,6 +82,22 @@ def _upload(*roles: str) -> dict[str, Any]:
     return _AMENDMENT | {"added": 11, "unchanged": 1, "reading": reading | {"columns": {role: role for role in roles}}}
 
 
+_BATCHES = _page(
+    _NO_ROWS
+    | {"id": 7, "kind": "events", "added": 11, "created_at": _AT, "idempotency_key": "daily-2024-03-15"}
+    | {"content_hash": "9f2c" * 16, "through": "2024-03-15", "undoes": None, "undone_by": None}
+)
+_SERIES = {
+    "id": "topix",
+    "index": True,
+    "first_date": "2001-06-25",
+    "through": "2024-04-01",
+    "last_close": 2721.22,
+    "known_at": _AT,
+}
+_OUTCOME = {"log_likelihood": -8123.4, "default_probabilities": {"strong": 0.03, "weak": 0.19}}
+_OF_MARKET = _PROVENANCE | {"family": "market_factor", "period": "day"}
+
 PROBLEM = {
     "title": "Unprocessable Entity",
     "status": 422,
@@ -97,6 +113,9 @@ REQUESTS: dict[str, Any] = {
     "put_model": _NEW_MODEL,
     "activate_version": {"version": 1},
     "calibrate": _CALIBRATION,
+    "find_generator": {"matrix": [[0.9, 0.1], [0, 1]], "method": "least_squares"},
+    "find_transition": {"matrix": [[0.9, 0.1], [0, 1]], "horizon": "6m"},
+    "merge_grades": {"matrix": _YEAR, "into": ["live", "live", "D"], "weights": [3, 1]},
 }
 
 ANSWERS: dict[str, Any] = {
@@ -110,11 +129,7 @@ ANSWERS: dict[str, Any] = {
         | {"batch": 7, "sent_at": _AT, "idempotency_key": "daily-2024-03-15"}
     ),
     "retract_event": _AMENDMENT,
-    "list_batches": _page(
-        _NO_ROWS
-        | {"id": 7, "kind": "events", "added": 11, "created_at": _AT, "idempotency_key": "daily-2024-03-15"}
-        | {"content_hash": "9f2c" * 16, "through": "2024-03-15", "undoes": None, "undone_by": None}
-    ),
+    "list_batches": _BATCHES,
     "undo_batch": _AMENDMENT,
     "set_through": _AMENDMENT,
     "get_empirical": {
@@ -156,6 +171,35 @@ ANSWERS: dict[str, Any] = {
     "get_default_probabilities": _HORIZONS | {name: {"strong": _STRONG[name], "weak": _WEAK[name]} for name in _WEAK},
     "list_obligors": _HORIZONS | _page(_OBLIGOR),
     "get_obligor": _HORIZONS | _OBLIGOR,
+    "list_series": _page(_SERIES),
+    "get_series": _SERIES,
+    "upload_ticks": _upload("time", "value"),
+    "list_ticks": _page(
+        {"time": "2024-04-01", "date": "2024-04-01", "value": 2721.22, "status": "current", "batch": 9, "sent_at": _AT}
+    ),
+    "retract_tick": _AMENDMENT,
+    "list_series_batches": _BATCHES,
+    "undo_series_batch": _AMENDMENT,
+    "get_contagion": _OF_MARKET
+    | _page(
+        {"date": "2024-03-15", "grade": "weak", "defaults": 1}
+        | {"before": {"strong": 0.011, "weak": 0.19}, "after": {"strong": 0.012, "weak": 0.21}}
+    ),
+    "get_bayes_factor": _OF_MARKET
+    | {"index": "topix", "returns": 3500, "log_bayes_factor": 1.6, "bayes_factor": 4.95}
+    | {"favours": "index", "strength": "positive", "against_random_walk": 1.2},
+    "get_sensitivity": _OF_MARKET
+    | {"change": 0.2, "horizon": "1y", "base": _OUTCOME}
+    | {"items": [{"parameter": "mean_reversion", "lowered": _OUTCOME, "raised": _OUTCOME}]},
+    "find_generator": {"generator": [[-0.10536, 0.10536], [0.0, 0.0]], "error": 0.0, "exact_exists": True}
+    | {"note": "the matrix's logarithm is a generator", "warnings": []},
+    "find_transition": {
+        "horizon": "6m",
+        "matrix": [[0.9487, 0.0513], [0.0, 1.0]],
+        "mobility_index": 0.0363,
+        "warnings": [],
+    },
+    "merge_grades": {"grades": ["live", "D"], "matrix": [[0.93, 0.07], [0.0, 1.0]], "warnings": []},
     "check_live": {"status": "live"},
     "check_ready": {"status": "ready"},
     "get_metrics": 'creditcycle_request_seconds_count{route="get_state",status="200"} 12.0\n',

@@ -6,14 +6,14 @@ import re
 from dataclasses import dataclass
 from typing import Annotated, Any
 
-from fastapi import Depends, Header, Path, Request, Response
+from fastapi import Depends, Header, Path, Query, Request, Response
 from pydantic import BaseModel
 from starlette.datastructures import UploadFile
 
 from app.errors import Fault, Invalid, suggestion
 from app.schema import ID_PATTERN, Schema, parse
 from app.service.views import Provenance
-from app.service.wire import Page, Record, Tabular
+from app.service.wire import Page, PageQuery, Record, Tabular
 from app.store.database import Database
 
 _FORMULA = re.compile(r"\s*([=+@]|-(?![0-9]+$))")
@@ -28,6 +28,8 @@ async def _database(request: Request) -> Database:
 
 Db = Annotated[Database, Depends(_database)]
 Name = Annotated[str, Path(pattern=ID_PATTERN)]
+Paging = Annotated[PageQuery, Query()]
+BatchNumber = Annotated[int, Path(ge=1, lt=2**31)]
 Key = Annotated[
     str | None,
     Header(

@@ -5,7 +5,7 @@ from typing import Annotated
 from fastapi import APIRouter, Path, Query, Request, Response
 
 from app.api.exchange import CSV, Db, Name, reply
-from app.service import forecasts, states
+from app.service import forecasts, reports, states
 from app.service.views import ViewQuery
 
 router = APIRouter(prefix="/v1/portfolios/{portfolio}/models/{model}", tags=["forecasts"])
@@ -58,3 +58,27 @@ def get_obligor(
     query: Annotated[forecasts.PdQuery, Query()],
 ) -> Response:
     return reply(request, forecasts.obligor(db, portfolio, model, obligor, query))
+
+
+@router.get("/contagion", response_model=reports.ContagionAnswer, responses=CSV)
+def get_contagion(
+    request: Request, db: Db, portfolio: Name, model: Name, query: Annotated[reports.ContagionQuery, Query()]
+) -> Response:
+    """Each grade's default intensity just before and just after each default."""
+    return reply(request, reports.contagion(db, portfolio, model, query))
+
+
+@router.get("/bayes-factor", response_model=reports.BayesFactorAnswer)
+def get_bayes_factor(
+    request: Request, db: Db, portfolio: Name, model: Name, query: Annotated[ViewQuery, Query()]
+) -> Response:
+    """Whether the model's index says anything of the credit cycle."""
+    return reply(request, reports.bayes_factor(db, portfolio, model, query))
+
+
+@router.get("/sensitivity", response_model=reports.SensitivityAnswer, responses=CSV)
+def get_sensitivity(
+    request: Request, db: Db, portfolio: Name, model: Name, query: Annotated[reports.SensitivityQuery, Query()]
+) -> Response:
+    """The state and the PDs when the whole history is filtered again with one parameter lowered or raised."""
+    return reply(request, reports.sensitivity(db, portfolio, model, query))

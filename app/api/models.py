@@ -4,13 +4,12 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
 
-from app.api.exchange import CSV, Db, Key, Name, reply
+from app.api.exchange import CSV, Db, Key, Name, Paging, reply
 from app.service import calibrations, jobs, models
-from app.service.wire import Page, PageQuery
+from app.service.wire import Page
 
 router = APIRouter(prefix="/v1", tags=["models"])
 MODEL = "/portfolios/{portfolio}/models/{model}"
-Paging = Annotated[PageQuery, Query()]
 
 
 @router.get("/families", response_model=Page[models.FamilyAnswer])

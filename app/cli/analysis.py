@@ -11,10 +11,14 @@ from app.service import analysis
 _MOST_SPELLS = 8
 
 
-def analyze(file: Path, scale: str | dict[str, Any], request: dict[str, Any], as_json: bool) -> None:
+def analyze(
+    file: Path, index: Path | None, scale: str | dict[str, Any], request: dict[str, Any], as_json: bool
+) -> None:
     asked = parse(analysis.AnalysisRequest, request, "option")
     with display.progress_bar("Fitting") as report:
-        found = analysis.analyze(file.read_bytes(), scale_of(scale), asked, report)
+        found = analysis.analyze(
+            file.read_bytes(), index.read_bytes() if index else None, scale_of(scale), asked, report
+        )
     answer = found.model_dump(mode="json")
     if as_json:
         return display.print_json(answer)
@@ -29,6 +33,10 @@ def analyze(file: Path, scale: str | dict[str, Any], request: dict[str, Any], as
         display.print_table(
             "Regimes", header, ([str(k), *(f"{value:.1%}" for value in row)] for k, row in enumerate(laws))
         )
+    if factor := found.state.factor:
+        bands = zip(factor.mean, factor.quantiles["0.05"], factor.quantiles["0.95"], strict=True)
+        values = ([str(f), *(f"{value:+.2f}" for value in band)] for f, band in enumerate(bands))
+        display.print_table("Factors (0 is average; larger is worse)", ["factor", "mean", "5%", "95%"], values)
     if spells := found.stressed_spells:
         worst = sorted(sorted(spells, key=lambda spell: -spell.peak)[:_MOST_SPELLS], key=lambda spell: spell.start)
         title = "Stressed spells" + (f", the worst {len(worst)} of {len(spells)}" if len(worst) < len(spells) else "")

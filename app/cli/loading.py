@@ -28,15 +28,24 @@ class Upload:
     dry_run: bool
     key: str | None
 
+    def send(self, client: Client, path: tuple[str, ...], as_json: bool) -> None:
+        answer = client.call(
+            "POST",
+            *path,
+            content=self.file.read_bytes(),
+            params=self.reading | self.storing | {"dry_run": self.dry_run},
+            headers={"Idempotency-Key": self.key.encode()} if self.key else {},
+        )
+        _show(answer, "Nothing was stored" if self.dry_run else f"Stored as batch {answer['batch']}", as_json)
+
 
 def load(client: Client, name: str, upload: Upload, wanted: dict[str, Any], as_json: bool) -> None:
     """`wanted` holds the scale and period that the user gave."""
-    data = upload.file.read_bytes()
     try:
         portfolio = client.call("GET", "portfolios", name)
     except NotFound:
         # The file is read here first, so that a bad one leaves no empty portfolio behind.
-        new, preview = _preview(name, data, upload, wanted)
+        new, preview = _preview(name, upload, wanted)
         if upload.dry_run:
             return _show(preview, f'Portfolio "{name}" does not exist. Nothing was stored', as_json)
         portfolio = client.call("POST", "portfolios", json=new.model_dump(mode="json"))
@@ -46,19 +55,12 @@ def load(client: Client, name: str, upload: Upload, wanted: dict[str, Any], as_j
             raise Conflict(
                 "portfolio_exists", f'portfolio "{name}" exists with another {setting}; leave --{setting} out'
             )
-    answer = client.call(
-        "POST",
-        *("portfolios", name, "counts" if portfolio["period"] else "events"),
-        content=data,
-        params=upload.reading | upload.storing | {"dry_run": upload.dry_run},
-        headers={"Idempotency-Key": upload.key.encode()} if upload.key else {},
-    )
-    return _show(answer, "Nothing was stored" if upload.dry_run else f"Stored as batch {answer['batch']}", as_json)
+    return upload.send(client, ("portfolios", name, "counts" if portfolio["period"] else "events"), as_json)
 
 
-def _preview(name: str, data: bytes, upload: Upload, wanted: dict[str, Any]) -> tuple[NewPortfolio, dict[str, Any]]:
+def _preview(name: str, upload: Upload, wanted: dict[str, Any]) -> tuple[NewPortfolio, dict[str, Any]]:
     new = parse(NewPortfolio, {"id": name, "scale": "letter"} | wanted, "option")
-    scale, sniffed = scale_of(new.model_dump()["scale"]), sniff(data, upload.reading)
+    scale, sniffed = scale_of(new.model_dump()["scale"]), sniff(upload.file.read_bytes(), upload.reading)
     period: Period | None = None
     if isinstance(sniffed.options, CountOptions):
         period = new.period or period_of(sniffed.table, sniffed.options)
@@ -89,5 +91,5 @@ def _show(answer: dict[str, Any], outcome: str, as_json: bool) -> None:
         return display.print_json(answer)
     print(display.describe_reading(answer["reading"]))
     tally = ", ".join(f"{answer[name]:,} {name}" for name in ("added", "unchanged", "corrected", "skipped"))
-    print(f"{outcome}: {tally}." + (f" Ratings are complete through {answer['through']}." if answer["through"] else ""))
+    print(f"{outcome}: {tally}." + (f" The data run through {answer['through']}." if answer["through"] else ""))
     return display.print_warnings([*answer["warnings"], *({"message": str(Fault(**row))} for row in answer["errors"])])

@@ -29,7 +29,9 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, for programs."
 File = Annotated[Path, typer.Argument(exists=True, dir_okay=False, readable=True, help="Rating events or counts.")]
 Scale = Annotated[str, typer.Option(help="letter, notched, or your grades from best to default: A,B,C,D.")]
 Period = Annotated[str | None, typer.Option(help="day, week, month, quarter or year.")]
-Family = Annotated[str | None, typer.Option(help="The model family. By default regime.")]
+Family = Annotated[
+    str | None, typer.Option(help="The model family. By default regime; market_factor for analyze --index.")
+]
 Options = Annotated[list[str] | None, typer.Option("--option", "-o", help="A family's option, such as regimes=3.")]
 Through = Annotated[str | None, typer.Option(help="The day up to which the ratings are complete.")]
 Where = Annotated[list[str] | None, typer.Option(help="Keep only the rows with Column:value.")]
@@ -39,6 +41,8 @@ DateFormat = Annotated[str | None, typer.Option(help="Such as DD/MM/YYYY, where 
 Encoding = Annotated[str | None, typer.Option(help="Such as cp1250, where it is not detected.")]
 SameDay = Annotated[str | None, typer.Option(help="Of two ratings on one day keep the worst or last, or reject.")]
 OnInvalid = Annotated[str | None, typer.Option(help="reject a file with bad rows, or skip those rows.")]
+DryRun = Annotated[bool, typer.Option("--dry-run", help="Show how the file is read, and store nothing.")]
+Key = Annotated[str | None, typer.Option(help="Makes a retry of this command safe.")]
 _READING = ("where", "obligor", "date", "rating", "columns", "date_format", "encoding", "same_day", "invalid")
 
 
@@ -82,6 +86,10 @@ def migrate(data_dir: DataDir = None, database_url: DatabaseUrl = None) -> None:
 def analyze(
     context: typer.Context,
     file: File,
+    index: Annotated[
+        Path | None, typer.Option(exists=True, dir_okay=False, help="A market index, as time,value.")
+    ] = None,
+    as_of: Annotated[str | None, typer.Option(help="Use only observations up to this date.")] = None,
     scale: Scale = "letter",
     family: Family = None,
     period: Period = None,
@@ -101,8 +109,10 @@ def analyze(
     """Fit a model to a file and print where the cycle stands. Needs no server."""
     from app.cli import analysis
 
-    request = _given(family=family, period=period, through=through, options=_pairs(option), reading=_reading(context))
-    analysis.analyze(file, _scale(scale), request, as_json)
+    request = _given(
+        family=family, period=period, through=through, as_of=as_of, options=_pairs(option), reading=_reading(context)
+    )
+    analysis.analyze(file, index, _scale(scale), request, as_json)
 
 
 @cli.command()
@@ -127,8 +137,8 @@ def load(
     same_day: SameDay = None,
     invalid: OnInvalid = None,
     replace: Annotated[bool, typer.Option("--replace", help="Correct the counts of stored periods.")] = False,
-    dry_run: Annotated[bool, typer.Option("--dry-run", help="Show how the file is read, and store nothing.")] = False,
-    idempotency_key: Annotated[str | None, typer.Option(help="Makes a retry of this command safe.")] = None,
+    dry_run: DryRun = False,
+    idempotency_key: Key = None,
     url: Url = None,
     as_json: AsJson = False,
 ) -> None:
@@ -139,6 +149,30 @@ def load(
         file, _reading(context), _given(through=through, replace=replace or None), dry_run, idempotency_key
     )
     loading.load(client.Client(url), portfolio, upload, _given(scale=scale and _scale(scale), period=period), as_json)
+
+
+@cli.command("load-ticks")
+def load_ticks(
+    series: Annotated[str, typer.Argument(help="Created if it does not exist.")],
+    file: Annotated[Path, typer.Argument(exists=True, dir_okay=False, readable=True, help="Rows of time and value.")],
+    time: Column = None,
+    value: Column = None,
+    where: Where = None,
+    date_format: DateFormat = None,
+    encoding: Encoding = None,
+    invalid: OnInvalid = None,
+    dry_run: DryRun = False,
+    idempotency_key: Key = None,
+    url: Url = None,
+    as_json: AsJson = False,
+) -> None:
+    """Upload the ticks of an index or a covariate to the running service."""
+    from app.cli import client, loading
+
+    reading = _given(time=time, value=value, where=where, date_format=date_format, encoding=encoding, invalid=invalid)
+    loading.Upload(file, reading, {}, dry_run, idempotency_key).send(
+        client.Client(url), ("series", series, "ticks"), as_json
+    )
 
 
 @cli.command()

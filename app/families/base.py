@@ -10,6 +10,7 @@ import numpy as np
 
 from app.arrays import Floats
 from app.errors import Notice
+from app.ratings.feed import Inputs
 from app.ratings.observations import Observation, Observations
 from app.ratings.periods import Period
 from app.ratings.scales import Scale
@@ -67,6 +68,21 @@ class Family(ABC, Generic[Parameters, Options, State]):
     def read_options(cls, scale: Scale, options: Mapping[str, Any]) -> Options:
         """Refuse bad options, before a job is queued."""
         return parse(cls.options_type, options, "options")
+
+    @classmethod
+    def inputs_for(cls, options: Options) -> Inputs:
+        """The series that a calibration reads."""
+        return Inputs()
+
+    @property
+    def inputs(self) -> Inputs:
+        """The series that this model follows."""
+        return Inputs()
+
+    @property
+    def exact(self) -> "Model":
+        """This model without Monte Carlo error, where it has such an engine."""
+        return self
 
     @abstractmethod
     def load(self, given: Parameters) -> Json:

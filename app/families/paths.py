@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
@@ -60,5 +61,4 @@ def draw_moves(period: Period, generators: Floats, opening: Floats, random: np.r
     exposure = np.tile(opening * period.years, (len(generators), 1))
     moves = random.poisson(np.maximum(generators, 0) * exposure[:, :, None]).astype(float)
     counts = moves + np.maximum(opening - moves.sum(axis=2), 0)[:, :, None] * np.eye(len(opening))
-    none = np.zeros(len(moves))
-    return Observations(period, 0, np.ones(len(moves), bool), counts, moves, exposure, counts.sum(axis=2), none, none)
+    return replace(Observations.of_cohorts(period, 0, counts), exposure=exposure)

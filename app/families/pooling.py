@@ -42,17 +42,21 @@ def prior_notices(scale: Scale, seen: Observations, cohort: bool) -> list[Notice
     return [Notice("row_from_prior", message)] if empty else []
 
 
-def _rates(moves: Floats, at_risk: Floats, shrinkage: float, defaults_only: bool) -> Floats:
-    """Add to each grade a few imagined obligors, who leave at the portfolio's mean rate and mostly go near."""
+def imagined_obligors(moves: Floats, at_risk: Floats, shrinkage: float, defaults_only: bool) -> tuple[Floats, Floats]:
+    """The prior, as moves [R, R] and time at risk [R]: they leave at the portfolio's mean rate, and mostly go near."""
     origin, target = np.indices(moves.shape)
     shape = np.where(origin == target, 0, np.maximum(np.abs(origin - target), 1.0) ** -_DECAY_WITH_DISTANCE)
     if defaults_only:
         shape[:, :-1] = 0
     else:
         shape /= shape.sum(axis=1, keepdims=True)
+    shape[-1] = 0
     leaving = (moves.sum() + 0.5) / (at_risk.sum() + 1)
     # A grade with nobody at risk takes the prior even without shrinkage.
-    imagined = np.where(at_risk > 0, shrinkage * _MOVES_PER_SHRINKAGE, 1.0)[:, None]
-    rates = (moves + imagined * shape) / (at_risk[:, None] + imagined / leaving)
-    rates[-1] = 0
-    return np.asarray(rates)
+    imagined = np.where(at_risk > 0, shrinkage * _MOVES_PER_SHRINKAGE, 1.0)
+    return imagined[:, None] * shape, imagined / leaving
+
+
+def _rates(moves: Floats, at_risk: Floats, shrinkage: float, defaults_only: bool) -> Floats:
+    more_moves, more_at_risk = imagined_obligors(moves, at_risk, shrinkage, defaults_only)
+    return (moves + more_moves) / (at_risk + more_at_risk)[:, None]

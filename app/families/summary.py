@@ -23,7 +23,26 @@ class RegimeLaws(Strict):
     """As `filtered`, but knowing later periods too."""
 
 
+class FactorMoments(Strict):
+    """One entry a factor. Larger values are worse times."""
+
+    mean: list[float]
+    sd: list[float]
+    quantiles: dict[str, list[float]]
+    """By level, from 0.05 to 0.95."""
+
+
+class FactorLaw(FactorMoments):
+    """Of the factor in the last period."""
+
+    effective_particles: float | None = absent()
+    """When this is a small share of the particles, the filter is inaccurate: use the grid."""
+    smoothed: FactorMoments | None = absent()
+    """The same, but knowing later periods too."""
+
+
 class Summary(Strict):
+    factor: FactorLaw | None = absent()
     regimes: RegimeLaws | None = absent()
     multipliers: dict[str, float] | None = absent()
     """`trailing`: recent downgrades, upgrades and defaults as multiples of the usual."""

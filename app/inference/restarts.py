@@ -12,6 +12,7 @@ from app.inference.baum_welch import Chain, Sample, fit_scales, iterate
 
 _SCOUTING_ITERATIONS = 15
 _FINALISTS = 4
+_STARTS_AT_ONCE = 256
 _ITERATIONS_BETWEEN_REPORTS = 50
 _MOST_STRETCHES = 400
 _EVENTS_A_STRETCH = 10
@@ -50,9 +51,12 @@ def best_chain(sample: Sample, states: int, search: Search, report: Callable[[fl
             chain = iterate(sample, chain, min(_ITERATIONS_BETWEEN_REPORTS, left), search.tolerance)
         return chain
 
+    starts, finalists = range(search.starts if states > 1 else 1), list[Chain]()
     with ThreadPoolExecutor(threads()) as pool:
-        scouts = sorted(pool.map(scout, range(search.starts if states > 1 else 1)), key=lambda chain: -chain.objective)
-        return max(pool.map(finish, scouts[:_FINALISTS]), key=lambda chain: chain.objective)
+        for first in starts[::_STARTS_AT_ONCE]:  # In lots, so that memory stays flat and a stop is prompt.
+            scouts = pool.map(scout, starts[first : first + _STARTS_AT_ONCE])
+            finalists = sorted([*finalists, *scouts], key=lambda chain: -chain.objective)[:_FINALISTS]
+        return max(pool.map(finish, finalists), key=lambda chain: chain.objective)
 
 
 class Seeder:

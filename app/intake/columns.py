@@ -31,6 +31,8 @@ USUAL = {
     "count": ("count", "counts", "n", "number"),
     "grade": ("grade", "rating"),
     "obligors": ("obligors", "issuers", "firms", "loans"),
+    "time": ("time", "date", "timestamp", "datetime", "observation date", "day"),
+    "value": ("value", "close", "level", "price", "last", "closing price"),
     "defaults": ("defaults", "defaulted"),
 }
 KNOWN = frozenset(key(name) for names in USUAL.values() for name in names)

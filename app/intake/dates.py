@@ -9,7 +9,11 @@ from app.intake.table import Faults
 from app.ratings.periods import to_day
 
 EARLIEST = date(1900, 1, 1)
-_TIME = r"(?i)[T ]\s*\d{1,2}:\d{2}(:\d{2}([.,]\d+)?)?\s*([AP]M)?\s*(Z|UTC|[+-]\d{2}(:?\d{2})?)?$"
+CLOCK = (
+    r"(?i)[T ]\s*(?<hour>[0-9]{1,2}):(?<minute>[0-9]{2})(?::(?<second>[0-9]{2})(?:[.,](?<fraction>[0-9]+))?)?"
+    r"\s*(?<half>[AP]M)?\s*(?:Z|UTC|(?<sign>[+-])(?<zone_hours>[0-9]{2})(?::?(?<zone_minutes>[0-9]{2}))?)?$"
+)
+"""The time of day that may follow a date."""
 # Each unambiguous form: what it looks like once punctuation is spaces, how to read it, and its name for users.
 _FORMS = (
     (r"^\d{4} \d{1,2} \d{1,2}$", "%Y %m %d", "YYYY-MM-DD"),
@@ -54,7 +58,7 @@ def _as_given(texts: pl.Series, date_format: str) -> tuple[pl.Series, str]:
         for token, code in _TOKENS.items():
             pattern = pattern.replace(token, code)
     if "%H" not in pattern and "%I" not in pattern:
-        texts = texts.str.replace(_TIME, "")
+        texts = texts.str.replace(CLOCK, "")
     complete = all(any(code in pattern for code in codes) for codes in (("%Y", "%y"), ("%m", "%b", "%B"), ("%d", "%e")))
     try:
         if complete:
@@ -65,8 +69,10 @@ def _as_given(texts: pl.Series, date_format: str) -> tuple[pl.Series, str]:
 
 
 def _detected(texts: pl.Series) -> tuple[pl.Series, str | None]:
+    if not (iso := _read(texts, r"^[0-9]{4}-[0-9]{2}-[0-9]{2}$", "%Y-%m-%d")).null_count():  # The usual case, quickly.
+        return iso, _FORMS[0][2] if len(texts) else None
     plain = (
-        texts.str.normalize("NFKC").str.replace(_TIME, "").str.replace_all(r"[-/.,\s年月日]+", " ").str.strip_chars()
+        texts.str.normalize("NFKC").str.replace(CLOCK, "").str.replace_all(r"[-/.,\s年月日]+", " ").str.strip_chars()
     )
     readings = {name: _read(plain, shape, pattern) for shape, pattern, name in _FORMS}
     day_first, month_first = _read(plain, _EITHER_WAY, "%d %m %Y"), _read(plain, _EITHER_WAY, "%m %d %Y")

@@ -69,10 +69,12 @@ class Faults:
     ) -> pl.DataFrame:
         """Note the `bad` rows against the user's `column`, whose text is in `cell`, and return the others."""
         found = rows.filter(bad)
+        if not found.height:
+            return rows
         self.total += found.height
         for row, value in found.head(MAX_FAULTS).select(ROW, cell).iter_rows():
             self._kept.append(Fault(why if isinstance(why, str) else why(value[:200]), row, column, value[:200]))
-        return rows.filter(~bad) if found.height else rows
+        return rows.filter(~bad)
 
     @property
     def first(self) -> list[Fault]:

@@ -24,6 +24,10 @@ class Observation:
     """[R] obligor-years."""
     opening: Floats
     """[R] obligors at the period's start, including those that are censored in it."""
+    index_return: float = 0.0
+    """The log return of the model's index since its last close in an earlier period."""
+    index_gap: float = 0.0
+    """The years that the return spans; zero where there is none."""
 
     @classmethod
     def blank(cls, number: int, size: int) -> "Observation":
@@ -45,6 +49,8 @@ class Observations:
     """[T] defaults after a withdrawal that `counts` does not hold."""
     left_out_of_moves: Floats
     """[T] likewise for `moves`."""
+    index_return: Floats
+    index_gap: Floats
     defaults_only: bool = False
     """The data say who defaulted but not who migrated, so survivors stand on the diagonal."""
 
@@ -57,9 +63,22 @@ class Observations:
         exposure = (opening + counts.sum(axis=1)) / 2 * period.years
         exposure[:, -1] = 0
         moves = counts * (1 - np.eye(counts.shape[1]))
-        none = np.zeros(len(counts))
+        left_out, index = np.zeros((2, len(counts))), np.zeros((2, len(counts)))
         rated = np.ones(len(counts), bool) if rated is None else rated
-        return cls(period, first, rated, counts, moves, exposure, opening, none, none.copy(), defaults_only)
+        return cls(
+            period,
+            first,
+            rated,
+            counts,
+            moves,
+            exposure,
+            opening,
+            left_out[0],
+            left_out[1],
+            index[0],
+            index[1],
+            defaults_only,
+        )
 
     @property
     def size(self) -> int:
@@ -73,8 +92,9 @@ class Observations:
         return len(self.rated)
 
     def __iter__(self) -> Iterator[Observation]:
-        for t, rated in enumerate(self.rated.tolist()):
-            yield Observation(self.first + t, rated, self.counts[t], self.moves[t], self.exposure[t], self.opening[t])
+        ratings = self.rated.tolist(), self.counts, self.moves, self.exposure, self.opening
+        numbers = range(self.first, self.last + 1)
+        return map(Observation, numbers, *ratings, self.index_return.tolist(), self.index_gap.tolist())
 
     def between(self, first: int, last: int) -> Self:
         """Those of the periods `first` to `last` that are here."""

@@ -10,17 +10,21 @@ from app.errors import Invalid, Notice
 from app.families.base import Json, Report
 from app.families.calibration import calibrate
 from app.families.fold import walk
-from app.families.registry import DEFAULT_FAMILY, family_named
+from app.families.registry import DEFAULT_FAMILY, DEFAULT_WITH_INDEX, family_named
 from app.families.summary import Summary
 from app.families.ttc import Ttc
 from app.intake.counts import period_of, read_counts
 from app.intake.events import EventOptions, read_events
-from app.intake.files import Reading, Rows
+from app.intake.files import Reading, Rows, open_table
 from app.intake.sniffing import sniff
+from app.intake.ticks import TickOptions, read_ticks
+from app.ratings.feed import FAR_FUTURE, Feed
 from app.ratings.history import History
 from app.ratings.horizons import ONE_YEAR
 from app.ratings.periods import Period, to_date, to_day
 from app.ratings.scales import Scale
+from app.ratings.series import Closes, Market, no_market
+from app.ratings.snapshots import snapshot_notices, usual_period
 from app.risk.rates import expected_counts, stress
 from app.risk.term_structure import term_structure
 from app.schema import Strict
@@ -28,7 +32,8 @@ from app.service.wire import Date, require_past, today
 
 
 class AnalysisRequest(Strict):
-    family: str = DEFAULT_FAMILY
+    family: str | None = None
+    as_of: Date | None = None
     period: Period | None = None
     through: Date | None = None
     options: Json = Field(default={})
@@ -68,20 +73,27 @@ class Analysis(Strict):
     warnings: list[Notice]
 
 
-def analyze(data: bytes, scale: Scale, request: AnalysisRequest, report: Report) -> Analysis:
-    family = family_named(request.family)
-    family.read_options(scale, request.options)
+def analyze(data: bytes, index: bytes | None, scale: Scale, request: AnalysisRequest, report: Report) -> Analysis:
+    family = family_named(request.family or (DEFAULT_FAMILY if index is None else DEFAULT_WITH_INDEX))
+    options = request.options if index is None else {"index": "index"} | request.options
+    inputs = family.inputs_for(family.read_options(scale, options))
     history, rows = _read(data, scale, request)
-    period = request.period or history.period or family.default_period
-    seen = history.whole_periods(period)
-    found = calibrate(family, scale, seen, request.options, report)
+    period = request.period or usual_period(history, family.default_period)
+    market, notices = (no_market, []) if index is None else _read_index(index)
+    feed = Feed(history, market, period, inputs, to_day(request.as_of) if request.as_of else FAR_FUTURE)
+    seen = feed.for_fitting()
+    found = calibrate(family, scale, seen, options, report)
     model = found.model
     usual = calibrate(Ttc, scale, seen, {"method": "cohort" if model.cohort else "duration"}).model
 
     # One population for all periods, so that stress shows the cycle and not a changing mix of grades.
     population = seen.exposure.sum(axis=0)
     baseline = expected_counts(usual, usual.start(), population)
-    positions = list(walk(model, seen))
+    as_of, rated = cast(int, feed.last_day()), to_date(period.last_day(seen.last))
+    positions = list(walk(model, feed.observe(seen.first, period.number(as_of))))
+    if period.number(as_of) > seen.last:
+        message = f"the ratings end on {rated}, and the state has followed only the index since; see --as-of"
+        notices.append(Notice("index_only", message))
     readings = [stress(expected_counts(model, position.state, population), baseline) for position in positions]
     now, long_run = (
         term_structure(model, positions[-1].state, [ONE_YEAR]),
@@ -99,16 +111,16 @@ def analyze(data: bytes, scale: Scale, request: AnalysisRequest, report: Report)
         family=model.name,
         period=period,
         grades=list(scale.grades),
-        as_of=to_date(period.last_day(positions[-1].number)),
+        as_of=to_date(as_of),
         state=Summary(**model.describe(positions[-1].state)),
         stress=readings[-1][0],
         level=readings[-1][1],
-        stressed_spells=_spells(period, positions[0].number, readings),
+        stressed_spells=_spells(period, positions[0].number, readings[: seen.last - positions[0].number + 1]),
         point_in_time=outlooks[0],
         through_the_cycle=outlooks[1],
         fit=found.fit,
         parameters=model.parameters,
-        warnings=[*rows.notices, *found.notices, *now.notices],
+        warnings=[*rows.notices, *notices, *snapshot_notices(history, period), *found.notices, *now.notices],
     )
 
 
@@ -125,6 +137,16 @@ def _read(data: bytes, scale: Scale, request: AnalysisRequest) -> tuple[History,
     period = request.period or period_of(sniffed.table, options)
     rows, layout = read_counts(sniffed.table, scale, period, options, today())
     return History.of_counts(scale, period, rows.frame, layout == "defaults"), rows
+
+
+def _read_index(data: bytes) -> tuple[Market, list[Notice]]:
+    try:
+        rows = read_ticks(open_table(data, TickOptions(), ("ticks",)), TickOptions(), True, today())
+    except Invalid as problem:
+        raise Invalid(problem.code, f"the index: {problem.detail}", problem.faults, problem.total) from None
+    closes = Closes.of_ticks(rows.frame)
+    notices = [Notice(notice.code, f"the index: {notice.message}") for notice in (*rows.notices, *closes.oddities())]
+    return lambda _, first, last: closes.covering(first, last), notices
 
 
 def _spells(period: Period, first: int, readings: list[tuple[float, str]]) -> list[Spell]:

@@ -1,5 +1,6 @@
 """What every write to a portfolio's ledger does: lock, record a batch, derive, refilter, answer."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import date, timedelta
@@ -8,7 +9,7 @@ from typing import Any, Literal
 import sqlalchemy as sa
 
 from app.errors import Fault, Notice
-from app.intake.files import Reading
+from app.intake.files import Reading, Rows
 from app.ratings.periods import to_day
 from app.schema import Strict
 from app.service.filtering import refilter_all
@@ -18,7 +19,7 @@ from app.store import ledger, portfolios
 from app.store.database import Database
 from app.store.portfolios import Portfolio
 
-Kind = Literal["events", "counts", "retraction", "undo", "through"]
+Kind = Literal["events", "counts", "ticks", "retraction", "undo", "through"]
 
 
 class RowTally(Strict):
@@ -41,12 +42,11 @@ class BatchAnswer(RowTally):
     reading: Reading | None
 
 
-@dataclass
-class Batch:
-    """A write in progress."""
+@dataclass(kw_only=True)
+class Write(ABC):
+    """A batch in progress."""
 
     connection: sa.Connection
-    portfolio: Portfolio
     sent: Sent
     id: int | None = None
     tally: RowTally = field(default_factory=RowTally)
@@ -55,18 +55,44 @@ class Batch:
     faults: list[Fault] = field(default_factory=list)
     reading: Reading | None = None
 
+    @abstractmethod
+    def owner(self) -> dict[str, Any]:
+        """The batch's `created_at`, and the id of its portfolio or series."""
+
+    def take(self, rows: Rows, added: int, unchanged: int, corrected: int) -> None:
+        self.tally = RowTally(
+            added=added, unchanged=unchanged + rows.repeated, corrected=corrected, skipped=rows.skipped
+        )
+        self.notices, self.faults, self.reading = list(rows.notices), rows.faults, rows.reading
+
     def record(self, kind: Kind, **details: Any) -> int:
+        sender = {"idempotency_key": self.sent.key, "content_hash": self.sent.content_hash}
         self.id = ledger.add_batch(
-            self.connection,
-            portfolio_id=self.portfolio.id,
-            kind=kind,
-            created_at=self.portfolio.changed_at,
-            idempotency_key=self.sent.key,
-            content_hash=self.sent.content_hash,
-            tally=self.tally.model_dump(),
-            **details,
+            self.connection, kind=kind, tally=self.tally.model_dump(), **self.owner(), **sender, **details
         )
         return self.id
+
+    def answer(self, scope: str, through: date | None, dry_run: bool) -> BatchAnswer:
+        answer = BatchAnswer(
+            **self.tally.model_dump(),
+            batch=None if dry_run else self.id,
+            through=through,
+            known_at=None if dry_run else self.owner()["created_at"],
+            warnings=self.notices,
+            errors=self.faults,
+            reading=self.reading,
+        )
+        if not dry_run:
+            self.sent.remember(self.connection, scope, answer)
+        return answer
+
+
+@dataclass(kw_only=True)
+class Batch(Write):
+    portfolio: Portfolio
+
+    def owner(self) -> dict[str, Any]:
+        return {"portfolio_id": self.portfolio.id, "created_at": self.portfolio.changed_at}
 
     def update(self, **changes: Any) -> None:
         self.portfolio = portfolios.update(self.connection, self.portfolio, **changes)
@@ -80,7 +106,7 @@ def write_batch(
         locked = portfolios.lock(connection, portfolio)
         if not dry_run and (answer := sent.earlier_answer(connection, locked.scope, BatchAnswer)):
             return answer
-        batch = Batch(connection, locked, sent)
+        batch = Batch(connection=connection, sent=sent, portfolio=locked)
         work(batch)
         batch.update(known_at=locked.changed_at)
         changed = [] if batch.changed_day is None else [batch.changed_day]
@@ -89,15 +115,4 @@ def write_batch(
             changed.append(to_day(earlier + timedelta(days=1)))
         if changed and not dry_run:
             refilter_all(connection, batch.portfolio, min(changed))
-        answer = BatchAnswer(
-            **batch.tally.model_dump(),
-            batch=None if dry_run else batch.id,
-            through=batch.portfolio.through,
-            known_at=None if dry_run else locked.changed_at,
-            warnings=batch.notices,
-            errors=batch.faults,
-            reading=batch.reading,
-        )
-        if not dry_run:
-            sent.remember(connection, locked.scope, answer)
-        return answer
+        return batch.answer(locked.scope, batch.portfolio.through, dry_run)

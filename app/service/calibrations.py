@@ -4,17 +4,20 @@ from dataclasses import asdict
 
 from pydantic import Field
 
+from app.errors import Invalid
 from app.families.base import Json, Report
 from app.families.calibration import calibrate
 from app.families.registry import DEFAULT_FAMILY, family_named
+from app.ratings.feed import Feed
 from app.ratings.periods import Period
+from app.ratings.snapshots import snapshot_notices, usual_period
 from app.schema import Label
 from app.service.jobs import JobAnswer, answer, succeed
-from app.service.models import add_version, period_for
+from app.service.models import add_version
 from app.service.portfolios import require_addressable
 from app.service.receipts import Sent
 from app.service.wire import Span
-from app.store import derived, jobs, portfolios
+from app.store import derived, jobs, portfolios, series
 from app.store.database import Database
 from app.store.jobs import Job
 
@@ -24,7 +27,7 @@ KIND = "calibration"
 class CalibrationRequest(Span):
     family: Label = DEFAULT_FAMILY
     period: Period | None = None
-    """The portfolio's, or else the family's usual one."""
+    """The portfolio's, or else the family's usual one, but no shorter than the time between snapshots."""
     options: Json = Field(default={})
     """See GET /v1/families. With none, the recommended settings run."""
     activate: bool = True
@@ -40,8 +43,12 @@ def submit(
         portfolio = portfolios.lock(connection, name)
         if earlier := sent.earlier_answer(connection, portfolio.scope, JobAnswer):
             return earlier
-        family.read_options(portfolio.scale, request.options)
-        period = period_for(connection, portfolio, family, request.period)
+        for followed in family.inputs_for(family.read_options(portfolio.scale, request.options)).names:
+            if series.find(connection, followed) is None:
+                raise Invalid("unknown_series", f'options: there is no series "{followed}"; upload its ticks first')
+        history = derived.history(connection, portfolio)
+        period = request.period or usual_period(history, family.default_period)
+        history.check_period(period)
         stored = request.model_dump(mode="json", by_alias=True) | {"model": model_name, "period": period.value}
         queued = answer(jobs.enqueue(connection, portfolio, KIND, stored))
         sent.remember(connection, portfolio.scope, queued)
@@ -54,14 +61,17 @@ def run(database: Database, job: Job, report: Report) -> None:
     assert request.period is not None
     with database.read() as connection:
         portfolio = portfolios.get(connection, job.portfolio_id)
-        seen = derived.history(connection, portfolio).whole_periods(request.period, request.start, request.end)
-    found = calibrate(family_named(request.family), portfolio.scale, seen, request.options, report)
+        family, history = family_named(request.family), derived.history(connection, portfolio)
+        inputs = family.inputs_for(family.read_options(portfolio.scale, request.options))
+        seen = Feed(history, series.market(connection), request.period, inputs).for_fitting(request.start, request.end)
+        notices = snapshot_notices(history, request.period)
+    found = calibrate(family, portfolio.scale, seen, request.options, report)
+    notices += found.notices
     with database.write() as connection:
-        portfolio = portfolios.lock(connection, portfolio.id)
         version = add_version(
-            connection, portfolio, job.request["model"], found.model, found.fit, found.notices, request.activate
+            connection, portfolio.id, job.request["model"], found.model, found.fit, notices, request.activate
         )
-        warnings = [asdict(notice) for notice in found.notices]
+        warnings = [asdict(notice) for notice in notices]
         succeed(
             connection, job, {"model": version.model, "version": version.number, "fit": found.fit, "warnings": warnings}
         )

@@ -5,22 +5,25 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from app.arrays import Floats
 from app.errors import Conflict, NotFound
+from app.families.base import Json
 from app.families.calibration import calibrate
+from app.families.market_factor.model import MarketFactor
 from app.families.registry import family_named
+from app.ratings.generators import generator_of
 from app.ratings.matrices import kind_masks, with_diagonal
-from app.ratings.periods import DAYS_A_YEAR, to_date, to_day
+from app.ratings.periods import DAYS_A_YEAR, Period, to_date, to_day
 from app.ratings.scales import BUILT_IN, WITHDRAWN
 from app.ratings.simulation import simulate_events
-from app.service import models, portfolios, uploads
+from app.service import models, portfolios, ticks, uploads
 from app.service.wire import today
 from app.store import derived
 from app.store import portfolios as stored_portfolios
 from app.store.database import Database
 
 PORTFOLIO = "demo"
-MODELS = ("regime", "ttc")
+SERIES = "demo-simulated-index"
+MODELS = ("regime", "ttc", "market_factor")
 DESCRIPTION = "Simulated data, from R&I's published 2012 transition matrix and two invented recessions"
 
 # R&I's one-year matrix for 1978 to 2011, in percent and without its diagonal (Nakagawa and Takada, 2014, Table 1).
@@ -36,6 +39,7 @@ _PUBLISHED = [
 ]
 # The factor's loadings on downgrades, upgrades and defaults; the last is that of BB (the same paper, Table 3).
 _LOADINGS = (2.3673, -4.0739, 3.3367)
+_SENSITIVITY, _INDEX_VOLATILITY = 2.7142, 0.2291  # For TOPIX (Table 4).
 # R&I saw few CCC obligors, and they defaulted less often than its B ones. The demo gives them twice B's rate.
 _CCC_OVER_B = 2
 _POPULATION = (150, 450, 1000, 1200, 700, 400, 100, 0)
@@ -44,23 +48,32 @@ _RECESSIONS = ((4.0, 0.6, 0.65), (11.0, 0.45, 0.5))  # Peak in years from the st
 _SEED = 2012
 
 
-def factor_path(days: int) -> Floats:
-    years = np.arange(days) / DAYS_A_YEAR
-    bumps = sum(height * np.exp(-(((years - peak) / width) ** 2) / 2) for peak, width, height in _RECESSIONS)
-    return np.asarray(bumps - 0.1)
-
-
-def events_csv(through: date) -> bytes:
-    scale, days = BUILT_IN["letter"], int(_YEARS * DAYS_A_YEAR)
+def parameters() -> Json:
+    """The `market_factor` model that the demo is simulated from, except that its factor follows a set path."""
     rates = np.array(_PUBLISHED) / 100
     rates[6, 7] = _CCC_OVER_B * rates[5, 7]
-    loadings = np.tensordot(_LOADINGS, kind_masks(scale.size), 1)
-    generators = with_diagonal(rates * np.exp(factor_path(days)[:, None, None] * loadings), 0)
-    events = simulate_events(
-        generators, to_day(through) - days, np.array(_POPULATION), 0.04, np.random.default_rng(_SEED)
-    )
+    return {
+        "generator": generator_of(with_diagonal(rates, 1), "weighted").tolist(),
+        "loadings": np.tensordot(_LOADINGS, kind_masks(len(rates)), 1).tolist(),
+        "mean_reversion": 0.5,
+        "volatility": 0.2,
+        "index": {"series": SERIES, "sensitivity": _SENSITIVITY, "volatility": _INDEX_VOLATILITY},
+    }
+
+
+def simulate(through: date) -> tuple[bytes, bytes]:
+    """The events and the ticks, as CSV."""
+    scale, random, days = BUILT_IN["letter"], np.random.default_rng(_SEED), int(_YEARS * DAYS_A_YEAR)
+    years, first, opening = np.arange(days) / DAYS_A_YEAR, to_day(through) - days, np.array(_POPULATION)
+    bumps = [height * np.exp(-(((years - peak) / width) ** 2) / 2) for peak, width, height in _RECESSIONS]
+    path = np.sum(bumps, axis=0) - np.sum(bumps) / days
+    model = MarketFactor(scale, Period.DAY, parameters())
+    events = simulate_events(model.forecaster.generators(path), first, opening, 0.04, random)
     ratings = pl.col("grade").replace_strict(dict(enumerate(scale.grades)) | {WITHDRAWN: "NR"})
-    return events.select("obligor", date=pl.col("day").cast(pl.Date), rating=ratings).write_csv().encode()
+    events = events.select("obligor", date=pl.col("day").cast(pl.Date), rating=ratings)
+    levels = 1000 * np.exp(model.simulate_along(path, opening.astype(float), random).index_return.cumsum())
+    ticks = pl.DataFrame({"time": pl.Series(first + 1 + np.arange(days)).cast(pl.Date), "value": levels.round(2)})
+    return events.write_csv().encode(), ticks.filter(pl.col("time").dt.weekday() < 6).write_csv().encode()
 
 
 def load(database: Database) -> None:
@@ -68,26 +81,32 @@ def load(database: Database) -> None:
     try:
         found = portfolios.get(database, PORTFOLIO)
     except NotFound:
-        found = portfolios.create(
-            database, portfolios.NewPortfolio(id=PORTFOLIO, scale="letter", description=DESCRIPTION)
-        )
+        new = portfolios.NewPortfolio(id=PORTFOLIO, scale="letter", description=DESCRIPTION)
+        found = portfolios.create(database, new)
     if found.description != DESCRIPTION:
         raise Conflict("portfolio_exists", f'a portfolio of yours is called "{PORTFOLIO}"; start without --demo')
     if found.through is None:
         through = to_date(to_day(today()) - 1)
-        uploads.upload_events(database, PORTFOLIO, events_csv(through), uploads.EventUpload(through=through))
+        events, levels = simulate(through)
+        ticks.upload(database, SERIES, levels, ticks.TickUpload(kind="index"))
+        uploads.upload_events(database, PORTFOLIO, events, uploads.EventUpload(through=through))
     for name in MODELS:
         try:
             models.get(database, PORTFOLIO, name, 1)
         except NotFound:
-            _calibrate(database, name)
+            _add_model(database, name)
 
 
-def _calibrate(database: Database, name: str) -> None:
+def _add_model(database: Database, name: str) -> None:
     """Here and not in a worker, so that the demo also works without one."""
+    if name == MarketFactor.name:  # Fitting fifteen years of days would keep a new user waiting.
+        models.put(
+            database, PORTFOLIO, name, models.NewVersion(family=name, period=Period.DAY, parameters=parameters())
+        )
+        return
     family = family_named(name)
     with database.write() as connection:
-        portfolio = stored_portfolios.lock(connection, PORTFOLIO)
+        portfolio = stored_portfolios.get(connection, PORTFOLIO)
         seen = derived.history(connection, portfolio).whole_periods(family.default_period)
         found = calibrate(family, portfolio.scale, seen, {})
-        models.add_version(connection, portfolio, name, found.model, found.fit, found.notices, activate=True)
+        models.add_version(connection, portfolio.id, name, found.model, found.fit, found.notices, activate=True)

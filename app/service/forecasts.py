@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from datetime import date
-from typing import Any
+from typing import Any, cast
 
 from app.errors import Conflict, Invalid, NotFound, Notice
 from app.ratings.horizons import MAX_YEARS, Horizon, parse_horizons
@@ -123,7 +123,7 @@ def transition_matrix(database: Database, name: str, model_name: str, query: Mat
     horizon = Horizon.parse(query.horizon)
     with database.read() as connection:
         view = View.open(connection, name, model_name, query)
-        if view.history.defaults_only:
+        if view.feed.history.defaults_only:
             detail = (
                 "this portfolio counts only defaults, which give no transition matrix; ask for default-probabilities"
             )
@@ -165,7 +165,9 @@ def _obligors(
         view = View.open(connection, name, model_name, query)
         require_events(view.portfolio)
         found, header = _forecast(view, query, horizons)
-        rows = ledger.latest_ratings(connection, view.portfolio, to_date(view.rated_day), view.rewound_to, first, limit)
+        rows = ledger.latest_ratings(
+            connection, view.portfolio, to_date(cast(int, view.feed.rated_day)), view.rewound_to, first, limit
+        )
     measures = _measures(found)
     return [
         Obligor(

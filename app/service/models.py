@@ -10,11 +10,12 @@ from app.errors import Invalid, Notice
 from app.families.base import Json, Model
 from app.families.registry import FAMILIES, family_named
 from app.ratings.periods import Period
+from app.ratings.snapshots import snapshot_notices
 from app.schema import Label, Strict
-from app.service.filtering import refilter
+from app.service.filtering import catch_up, require_index
 from app.service.portfolios import require_addressable
 from app.service.wire import Moment, Page, PageQuery, Serial
-from app.store import checkpoints, derived, models, portfolios
+from app.store import checkpoints, derived, models, portfolios, series
 from app.store.database import Database
 from app.store.models import Version
 from app.store.portfolios import Portfolio
@@ -84,15 +85,14 @@ def put(database: Database, name: str, model_name: str, new: NewVersion) -> Mode
     require_addressable(model_name)
     family = family_named(new.family)
     with database.write() as connection:
-        portfolio = portfolios.lock(connection, name)
-        if not (new.period or portfolio.period):
+        portfolio = portfolios.get(connection, name)
+        history = derived.history(connection, portfolio)
+        if (period := new.period or portfolio.period) is None:
             raise Invalid("invalid_request", "period: say which step the parameters describe, such as year or month")
-        model = family(
-            portfolio.scale, period_for(connection, portfolio, family, new.period), new.parameters, new.options
-        )
-        return _answer(
-            portfolio, add_version(connection, portfolio, model_name, model, None, model.notices, new.activate)
-        )
+        history.check_period(period)
+        model = family(portfolio.scale, period, new.parameters, new.options)
+        notices = [*model.notices, *snapshot_notices(history, period)]
+        return _answer(portfolio, add_version(connection, portfolio.id, model_name, model, None, notices, new.activate))
 
 
 def activate(database: Database, name: str, model_name: str, activation: Activation) -> ModelAnswer:
@@ -136,22 +136,20 @@ def families() -> Page[FamilyAnswer]:
     return Page[FamilyAnswer](items=items, next_cursor=None)
 
 
-def period_for(connection: sa.Connection, portfolio: Portfolio, family: type[Model], asked: Period | None) -> Period:
-    period = asked or portfolio.period or family.default_period
-    derived.history(connection, portfolio).check_period(period)
-    return period
-
-
 def add_version(
     connection: sa.Connection,
-    portfolio: Portfolio,
+    portfolio_id: int,
     name: str,
     model: Model,
     fit: Json | None,
     notices: list[Notice],
     activate: bool,
 ) -> Version:
-    """The portfolio is locked."""
+    """Takes the locks, so the transaction must hold none yet."""
+    series.lock(connection, model.inputs.names, shared=True)
+    portfolio = portfolios.lock(connection, portfolio_id)
+    if model.inputs.index:
+        require_index(connection, model.inputs.index)
     version = models.add_version(connection, portfolio, name, model, fit, notices)
     return _activate(connection, portfolio, version) if activate else version
 
@@ -160,7 +158,7 @@ def _activate(connection: sa.Connection, portfolio: Portfolio, version: Version)
     for retiring in models.active_versions(connection, portfolio, version.model):
         checkpoints.forget(connection, retiring)
     models.activate(connection, portfolio, version)
-    refilter(connection, portfolio, version)
+    catch_up(connection, portfolio, version, version.build(portfolio.scale))
     return models.get(connection, portfolio, version.model)
 
 

@@ -4,9 +4,9 @@ from datetime import date
 
 from pydantic import Field
 
-from app.families.base import Json, first_at_risk
+from app.families.base import Json
 from app.families.fold import walk
-from app.families.summary import Summary
+from app.families.summary import Summary, absent
 from app.ratings.periods import to_date, to_day
 from app.risk.rates import expected_counts, shares
 from app.schema import Strict
@@ -44,6 +44,7 @@ class _Period(Strict):
     observed: Rates | None
     predicted: Rates | None
     """From the state before the period."""
+    index_return: float | None = absent()
     log_likelihood: float
     """Of this period."""
 
@@ -71,15 +72,11 @@ def history(database: Database, name: str, model_name: str, query: HistoryQuery)
     with database.read() as connection:
         view = View.open(connection, name, model_name, query)
         provenance, model, period = view.provenance(), view.model, view.model.period
-        assert view.history.first_day is not None
-        origin = period.number(view.history.first_day)
-        first = max(origin, period.first_whole(to_day(query.start or date(1900, 1, 1))))
+        first = period.first_whole(to_day(query.start or date(1900, 1, 1)))
         first = max(first, period.number(to_day(query.first(Date, date(1900, 1, 1)))))
-        last = min(view.position.number, period.last_whole(to_day(query.end or provenance.as_of)))
-        before = None if query.smoothed else view.checkpoint(first - 1)
-        seen = view.history.observe(period, origin if before is None else before.number + 1, view.position.number)
-    if before is None:
-        seen = seen.between(first_at_risk(seen, model.cohort), seen.last)
+        last = min(view.position.number, period.last_whole(to_day(query.end or date(2200, 1, 1))))
+        before = None if query.smoothed else view.checkpoint(min(first, view.position.number) - 1)
+        seen = view.observed(before)
     smoothed = model.smooth(seen) if query.smoothed else None
     numbers, cursor = query.cut(
         range(max(first, seen.first), last + 1), lambda number: to_date(period.last_day(number))
@@ -92,10 +89,11 @@ def history(database: Database, name: str, model_name: str, query: HistoryQuery)
             counts, known = seen.counts[t], model.start() if before is None else before.state
             entry = {
                 "period": period.label(position.number),
-                "as_of": to_date(period.last_day(position.number)),
+                "as_of": min(to_date(period.last_day(position.number)), provenance.as_of),
+                "index_return": seen.index_return[t] if seen.index_gap[t] else None,
                 "obligors": int(counts.sum()) if seen.rated[t] else None,
                 "observed": shares(counts),
-                "predicted": shares(expected_counts(model, known, counts.sum(axis=1))),
+                "predicted": shares(expected_counts(model, known, counts.sum(axis=1))) if counts.any() else None,
                 "log_likelihood": position.log_likelihood - (before.log_likelihood if before else 0),
             }
             summary = _merged(model.describe(position.state), smoothed[t] if smoothed else {})

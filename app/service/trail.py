@@ -3,6 +3,7 @@
 from datetime import date as Day
 from typing import Annotated, Literal
 
+import sqlalchemy as sa
 from pydantic import Field
 
 from app.schema import Label, Strict
@@ -13,6 +14,7 @@ from app.store import ledger, portfolios
 from app.store.database import Database
 
 BatchId = Annotated[int, Field(ge=0, lt=2**63)]
+Status = Literal["current", "superseded", "undone", "retraction"]
 
 
 class BatchEntry(RowTally):
@@ -39,7 +41,7 @@ class EventEntry(Strict):
     """As it was sent; null for a retraction."""
     grade: str | None
     """As it was read."""
-    status: Literal["current", "superseded", "undone", "retraction"]
+    status: Status
     batch: int
     sent_at: Moment
     idempotency_key: str | None
@@ -47,8 +49,11 @@ class EventEntry(Strict):
 
 def batches(database: Database, name: str, query: PageQuery) -> Page[BatchEntry]:
     with database.read() as connection:
-        owner = ledger.of_portfolio(portfolios.get(connection, name))
-        found = ledger.batch_page(connection, owner, query.first(BatchId, 0), query.limit + 1)
+        return batch_page(connection, ledger.of_portfolio(portfolios.get(connection, name)), query)
+
+
+def batch_page(connection: sa.Connection, owner: sa.ColumnElement[bool], query: PageQuery) -> Page[BatchEntry]:
+    found = ledger.batch_page(connection, owner, query.first(BatchId, 0), query.limit + 1)
     rows, cursor = query.cut(found, lambda row: row.id)
     own = BatchEntry.model_fields.keys() - RowTally.model_fields.keys()
     items = [BatchEntry(**row.tally, **{field: getattr(row, field) for field in own}) for row in rows]
@@ -76,7 +81,7 @@ def events(database: Database, name: str, query: EventQuery) -> Page[EventEntry]
             date=row.day,
             rating=row.rating,
             grade=None if row.grade is None else portfolio.scale.label(row.grade),
-            status=_status(row),
+            status=status_of(row, row.grade),
             batch=row.batch_id,
             sent_at=row.created_at,
             idempotency_key=row.idempotency_key,
@@ -86,9 +91,9 @@ def events(database: Database, name: str, query: EventQuery) -> Page[EventEntry]
     return Page[EventEntry](items=items, next_cursor=cursor)
 
 
-def _status(row: ledger.Row) -> Literal["current", "superseded", "undone", "retraction"]:
+def status_of(row: ledger.Row, content: object) -> Status:
     if not row.standing:
         return "undone"
-    if row.grade is None:
+    if content is None:
         return "retraction"
     return "superseded" if row.replaced else "current"

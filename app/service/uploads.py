@@ -13,14 +13,17 @@ from app.intake.files import Rows, open_table
 from app.ratings.counting import EVENT_COLUMNS
 from app.ratings.history import NO_DEFAULTS, count_tables
 from app.ratings.periods import Period, to_date, to_day
-from app.service.batches import Batch, BatchAnswer, RowTally, write_batch
+from app.ratings.snapshots import snapshot_notices
+from app.service.batches import Batch, BatchAnswer, write_batch
 from app.service.deriving import apply_events, restate_counts
 from app.service.receipts import Sent
 from app.service.through import Through
 from app.service.wire import Date, require_past, today
-from app.store import derived, ledger, portfolios
+from app.store import derived, ledger, models, portfolios
 from app.store.database import Database
 from app.store.portfolios import Portfolio
+
+_SNAPSHOT_DAYS = 400  # Looking back this far keeps the cost of a daily upload constant.
 
 
 class EventUpload(EventOptions):
@@ -85,7 +88,7 @@ def _add_events(batch: Batch, rows: Rows, stated: date | None) -> None:
     old = derived.events_of(batch.connection, batch.portfolio, sent["obligor"].unique())
     met = sent.join(old, on=["obligor", "day"], suffix="_stored")
     same = int((met["grade"] == met["grade_stored"]).sum())
-    _take(batch, rows, added=sent.height - met.height, unchanged=same, corrected=met.height - same)
+    batch.take(rows, added=sent.height - met.height, unchanged=same, corrected=met.height - same)
     last_event = to_date(cast(int, sent["day"].max())) if sent.height else None
     id = batch.record("events", through=stated)
     ledger.add_events(batch.connection, batch.portfolio, id, rows.frame)
@@ -107,6 +110,11 @@ def _add_events(batch: Batch, rows: Rows, stated: date | None) -> None:
             f"stored {plural(waiting, 'event')} after {through.day}, to be counted once a later `through` is stated"
         )
         batch.notices.append(Notice("after_through", message))
+    if last_event and (active := models.active_versions(batch.connection, batch.portfolio)):
+        shortest = min((Period(version.period) for version in active), key=lambda period: period.years)
+        history = derived.history(batch.connection, batch.portfolio)
+        found = snapshot_notices(history, shortest, since=to_day(last_event) - _SNAPSHOT_DAYS)
+        batch.notices += [notice for notice in found if notice.code == "step_too_short"]
     if sent.height and batch.portfolio.scale.name:
         years = derived.tallies_from(batch.connection, batch.portfolio, Period.YEAR, Period.YEAR.number(-(10**6)))
         if not years.cells[:, :, batch.portfolio.scale.default].any():
@@ -129,14 +137,9 @@ def _add_counts(batch: Batch, rows: Rows, period: Period, layout: str, replace: 
 
     numbers = frame["number"].to_numpy()[: frame.height // (2 if layout == "defaults" else 1)]
     met, corrected = int(np.isin(numbers, stored.numbers).sum()), int(np.isin(numbers, differing).sum())
-    _take(batch, rows, added=len(numbers) - met, unchanged=met - corrected, corrected=corrected)
+    batch.take(rows, added=len(numbers) - met, unchanged=met - corrected, corrected=corrected)
     ledger.add_counts(
         batch.connection, portfolio, batch.record("counts", layout=layout if frame.height else None), frame
     )
     if frame.height:
         batch.portfolio, batch.changed_day = restate_counts(batch.connection, portfolio, int(sent.numbers[0]))
-
-
-def _take(batch: Batch, rows: Rows, added: int, unchanged: int, corrected: int) -> None:
-    batch.tally = RowTally(added=added, unchanged=unchanged + rows.repeated, corrected=corrected, skipped=rows.skipped)
-    batch.notices, batch.faults, batch.reading = list(rows.notices), rows.faults, rows.reading

@@ -9,17 +9,20 @@ from typing import cast
 import sqlalchemy as sa
 
 from app.errors import Invalid, Notice, plural
-from app.families.base import Model
+from app.families.base import Model, first_at_risk
 from app.families.fold import Position
+from app.ratings.feed import FAR_FUTURE, Feed
 from app.ratings.history import History
+from app.ratings.observations import Observations
 from app.ratings.periods import DAYS_A_YEAR, Period, to_date, to_day
 from app.schema import Strict
 from app.service.filtering import onward
 from app.service.through import replay_through
 from app.service.wire import Date, Moment, Serial, today
-from app.store import checkpoints, derived, ledger, models, portfolios
+from app.store import checkpoints, derived, ledger, models, portfolios, series
 from app.store.models import Version
 from app.store.portfolios import Portfolio
+from app.store.series import Series
 
 _GRACE_DAYS = 31
 
@@ -69,40 +72,65 @@ class View:
 
     @property
     def rewound_to(self) -> datetime | None:
-        """`known_at`, if batches have arrived since then, so that derived data cannot be used."""
+        """`known_at`, if the portfolio has had batches since then, so that its derived data cannot be used."""
         known_at = self.query.known_at
         return known_at if known_at and known_at < self.portfolio.known_at else None
 
     @cached_property
-    def history(self) -> History:
-        if self.rewound_to is None:
-            return derived.history(self.connection, self.portfolio)
-        return history_at(self.connection, self.portfolio, self.rewound_to)
+    def followed(self) -> list[Series]:
+        return [found for name in self.model.inputs.names if (found := series.find(self.connection, name))]
 
     @property
-    def rated_day(self) -> int:
-        """The last day whose ratings may be used."""
-        if self.history.through is None:
+    def latest_batch(self) -> datetime:
+        return max([self.portfolio.known_at, *(found.known_at for found in self.followed)])
+
+    @cached_property
+    def feed(self) -> Feed:
+        if self.rewound_to is None:
+            history = derived.history(self.connection, self.portfolio)
+        else:
+            history = history_at(self.connection, self.portfolio, self.rewound_to)
+        if history.through is None:
             raise Invalid("no_data", f'portfolio "{self.portfolio.name}" has no ratings yet; upload events or counts')
-        return min(self.history.through, to_day(self.query.as_of or date.max))
+        market = series.market(self.connection, self.query.known_at)
+        return Feed(
+            history,
+            market,
+            self.model.period,
+            self.model.inputs,
+            to_day(self.query.as_of) if self.query.as_of else FAR_FUTURE,
+        )
+
+    @cached_property
+    def as_of(self) -> date:
+        return to_date(cast(int, self.feed.last_day()))
 
     @cached_property
     def position(self) -> Position:
-        last = self.model.period.last_whole(self.rated_day)
-        start = self.checkpoint(last)
-        reached = deque(onward(self.model, self.history, start, last), maxlen=1)
+        period = self.model.period
+        last = period.number(to_day(self.as_of))
+        # A stored state of the period that `as_of` cuts has seen the rest of that period.
+        start = self.checkpoint(min(last, period.last_whole(self.feed.as_of)))
+        reached = deque(onward(self.model, self.feed, start, last), maxlen=1)
         if (position := reached[0] if reached else start) is None:
-            detail = f"no whole {self.model.period} with anyone at risk ends by {to_date(self.rated_day)}"
+            detail = f"no whole {period} with anyone at risk ends by {to_date(cast(int, self.feed.rated_day))}"
             raise Invalid("before_first_period", f"{detail}, so the model has no state yet")
         return position
 
-    @property
-    def as_of(self) -> date:
-        return to_date(self.model.period.last_day(self.position.number))
-
     def checkpoint(self, number: int) -> Position | None:
-        """Only active versions have any; others are filtered from the start."""
-        return None if self.rewound_to else checkpoints.latest(self.connection, self.version, self.model, number)
+        """Only active versions have any, and only as known today; others are filtered from the start."""
+        known_at = self.query.known_at
+        if known_at and known_at < self.latest_batch:
+            return None
+        return checkpoints.latest(self.connection, self.version, self.model, number)
+
+    def observed(self, after: Position | None = None) -> Observations:
+        """The periods that the state has filtered, or those of them after a position."""
+        last = self.position.number
+        if after is not None:
+            return self.feed.observe(after.number + 1, last)
+        seen = self.feed.observe(self.model.period.number(cast(int, self.feed.history.first_day)), last)
+        return seen.between(first_at_risk(seen, self.model.cohort), last)
 
     def provenance(self, *notices: Notice) -> Provenance:
         period, position, version = self.model.period, self.position, self.version
@@ -114,23 +142,26 @@ class View:
         if position.impossible:
             message = f"the parameters give no chance to {plural(position.impossible, 'observed outcome')}; recalibrate"
             warnings.append(Notice("impossible_events", message))
-        changed = self.portfolio.known_at
-        if self.rewound_to:
-            changed = cast(
-                datetime, ledger.last_change(self.connection, ledger.of_portfolio(self.portfolio), self.rewound_to)
-            )
+        if missing := set(self.model.inputs.names) - {found.name for found in self.followed}:
+            warnings.append(Notice("unknown_series", f"there are no ticks yet of {', '.join(sorted(missing))}"))
         return Provenance(
             model=version.model,
             family=version.family,
             period=period,
             version=version.number,
-            known_at=max(changed, version.activated_at or version.created_at),
+            known_at=max(*self._last_batches(), version.activated_at or version.created_at),
             as_of=as_of,
             ratings_through=rated,
             in_sample=version.fit is not None and as_of < date.fromisoformat(version.fit["to"]),
             stale=now - rated > timedelta(days=2 * period.years * DAYS_A_YEAR + _GRACE_DAYS),
             warnings=warnings,
         )
+
+    def _last_batches(self) -> list[datetime]:
+        if self.query.known_at is None:
+            return [self.latest_batch]
+        owners = ledger.of_portfolio(self.portfolio), *(found.batches for found in self.followed)
+        return [at for owner in owners if (at := ledger.last_change(self.connection, owner, self.query.known_at))]
 
 
 def history_at(connection: sa.Connection, portfolio: Portfolio, known_at: datetime | None) -> History:

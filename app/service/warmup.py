@@ -1,24 +1,38 @@
 """Compile the kernels before the first request or job needs them."""
 
+from fractions import Fraction
+
 import numpy as np
 
+from app.families.base import Model
 from app.families.calibration import calibrate
+from app.families.fold import walk
+from app.families.market_factor.model import MarketFactor
 from app.families.regime.cohort import Regime
 from app.ratings.history import History
-from app.ratings.matrices import with_diagonal
 from app.ratings.periods import Period
 from app.ratings.scales import own_scale
 from app.ratings.simulation import simulate_events
 
+_RATES = [[-3, 2, 1], [2, -4, 2], [0, 0, 0]]
+_MARKET = {"generator": _RATES, "loadings": np.ones((3, 3)).tolist(), "mean_reversion": 20, "volatility": 1}
+
 
 def warm_up(fitting: bool) -> None:
-    """Filter a tiny portfolio, and for a worker calibrate on it too."""
-    scale, days = own_scale(["good", "bad", "D"]), 70
-    generators = np.tile(with_diagonal(np.array([[0, 2, 1], [2, 0, 2], [0, 0, 0.0]]), 0), (days, 1, 1))
-    events = simulate_events(generators, 0, np.array([30, 30, 0]), 0.1, np.random.default_rng(0))
+    """Filter a tiny portfolio with each kernel, and for a worker calibrate on it too."""
+    scale, days = own_scale(["good", "bad", "D"]), 28
+    events = simulate_events(np.array([_RATES] * days, float), 0, np.array([30, 30, 0]), 0.1, np.random.default_rng(0))
     seen = History.of_events(scale, events, days).whole_periods(Period.WEEK)
+    models: list[Model] = [
+        Regime(scale, Period.WEEK, {"initial": [1], "switching": [[1]], "matrices": [np.eye(3).tolist()]}),
+        MarketFactor(scale, Period.WEEK, _MARKET),
+        MarketFactor(scale, Period.WEEK, _MARKET, {"engine": "particles", "particles": 10}),
+    ]
+    for model in models:
+        for position in walk(model, seen):
+            model.describe(position.state)
+        model.forecast(model.start(), [Fraction(1)])
+        model.smooth(seen)
     if fitting:
         calibrate(Regime, scale, seen, {"starts": 1, "max_iterations": 2})
-    model = Regime(scale, Period.WEEK, {"initial": [1], "switching": [[1]], "matrices": [np.eye(3).tolist()]})
-    model.step(model.start(), next(iter(seen)))
-    model.smooth(seen)
+        calibrate(MarketFactor, scale, seen, {})

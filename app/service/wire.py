@@ -101,12 +101,12 @@ class Page(Tabular, Generic[Item]):
     next_cursor: str | None
 
     def records(self) -> list[Record]:
-        return [_flat(item.model_dump(mode="json")) for item in self.items]
+        return [flat(item.model_dump(mode="json")) for item in self.items]
 
 
-def _flat(value: Any, prefix: str = "") -> Record:
+def flat(value: Any, prefix: str = "") -> Record:
     """{"a": {"b": [1, 2]}} as {"a.b.0": 1, "a.b.1": 2}."""
     if not isinstance(value, dict | list):
         return {prefix: value}
     parts = value.items() if isinstance(value, dict) else enumerate(value)
-    return {name: cell for key, part in parts for name, cell in _flat(part, f"{prefix}.{key}".lstrip(".")).items()}
+    return {name: cell for key, part in parts for name, cell in flat(part, f"{prefix}.{key}".lstrip(".")).items()}

@@ -19,6 +19,7 @@ from app.store.portfolios import Portfolio
 from app.store.tables import batches, counts, events, receipts
 
 Row = sa.Row[*tuple[Any, ...]]
+Moment = datetime | sa.BindParameter[datetime]
 Query = sa.Select[*tuple[Any, ...]]
 _undoing = batches.alias("undoing")
 
@@ -35,20 +36,20 @@ def add_counts(connection: sa.Connection, portfolio: Portfolio, batch: int, rows
     copy_in(connection, counts, rows, portfolio_id=portfolio.id, batch_id=batch)
 
 
-def standing(owner: sa.ColumnElement[bool], known_at: datetime | None) -> Query:
-    """The ids of the batches that had been sent, and not undone, at a moment."""
-    undone = sa.exists().where(_undoing.c.undoes == batches.c.id)
-    query = sa.select(batches.c.id).where(owner)
-    if known_at is not None:
-        undone = undone.where(_undoing.c.created_at <= known_at)
-        query = query.where(batches.c.created_at <= known_at)
-    return query.where(~undone)
+def stands(batch: sa.ColumnElement[int], known_at: Moment | None = None) -> sa.ColumnElement[bool]:
+    """The batch with this id had been sent, and not undone, at a moment."""
+    sending, undoing = batches.alias(), batches.alias()
+    undone = sa.exists().where(undoing.c.undoes == batch).correlate_except(undoing)
+    if known_at is None:
+        return ~undone
+    sent = sa.exists().where(sending.c.id == batch, sending.c.created_at <= known_at).correlate_except(sending)
+    return sent & ~undone.where(undoing.c.created_at <= known_at)
 
 
 def standing_batches(
     connection: sa.Connection, portfolio: Portfolio, known_at: datetime | None = None
 ) -> Sequence[Row]:
-    return connection.execute(_standing(portfolio, known_at).with_only_columns(batches).order_by(batches.c.id)).all()
+    return connection.execute(_standing(portfolio, known_at).order_by(batches.c.id)).all()
 
 
 def last_change(connection: sa.Connection, owner: sa.ColumnElement[bool], known_at: datetime) -> datetime | None:
@@ -105,12 +106,11 @@ def event_page(
 ) -> Sequence[Row]:
     """Rows as sent, each with its batch and whether it is the one that holds."""
     later, order = events.alias("later"), (events.c.obligor, events.c.day, events.c.batch_id)
-    stands = _standing(portfolio, None).correlate(None)
     same = [later.c[name] == events.c[name] for name in ("portfolio_id", "obligor", "day")]
-    replaced = sa.exists().where(*same, later.c.batch_id > events.c.batch_id, later.c.batch_id.in_(stands))
+    replaced = sa.exists().where(*same, later.c.batch_id > events.c.batch_id, stands(later.c.batch_id))
     query = (
         sa.select(events, batches.c.created_at, batches.c.idempotency_key)
-        .add_columns(events.c.batch_id.in_(stands).label("standing"), replaced.label("replaced"))
+        .add_columns(stands(events.c.batch_id).label("standing"), replaced.label("replaced"))
         .join(batches, batches.c.id == events.c.batch_id)
         .where(events.c.portfolio_id == portfolio.id, sa.tuple_(*order) >= start, events.c.day.between(*days))
     )
@@ -141,7 +141,7 @@ def effective_counts(
 ) -> pl.DataFrame:
     """The counts that hold for the periods from number `first`, one row a cell."""
     latest = sa.select(counts.c.number, sa.func.max(counts.c.batch_id)).group_by(counts.c.number)
-    latest = latest.where(counts.c.portfolio_id == portfolio.id, counts.c.batch_id.in_(_standing(portfolio, known_at)))
+    latest = latest.where(stands(counts.c.batch_id, known_at))
     wanted = [counts.c.portfolio_id == portfolio.id, *([] if first is None else [counts.c.number >= first])]
     cell = (counts.c.number, counts.c.origin, counts.c.target)
     holds = sa.tuple_(counts.c.number, counts.c.batch_id).in_(latest.where(*wanted).correlate(None))
@@ -161,16 +161,14 @@ def add_receipt(connection: sa.Connection, scope: str, key: str, content_hash: s
 
 
 def _standing(portfolio: Portfolio, known_at: datetime | None) -> Query:
-    return standing(of_portfolio(portfolio), known_at)
+    return sa.select(batches).where(of_portfolio(portfolio), stands(batches.c.id, known_at))
 
 
 def _holding(portfolio: Portfolio, known_at: datetime | None, *conditions: sa.ColumnElement[bool]) -> sa.Subquery:
     """The latest standing row of each obligor and day, retractions included."""
     return (
         sa.select(events.c.obligor, events.c.day, events.c.rating, events.c.grade)
-        .where(
-            events.c.portfolio_id == portfolio.id, events.c.batch_id.in_(_standing(portfolio, known_at)), *conditions
-        )
+        .where(events.c.portfolio_id == portfolio.id, stands(events.c.batch_id, known_at), *conditions)
         .ext(distinct_on(events.c.obligor, events.c.day))
         .order_by(events.c.obligor, events.c.day, events.c.batch_id.desc())
         .subquery()

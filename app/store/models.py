@@ -13,7 +13,7 @@ from app.families.registry import family_named
 from app.ratings.periods import Period
 from app.ratings.scales import Scale
 from app.store.portfolios import Portfolio
-from app.store.tables import activations, models, versions
+from app.store.tables import activations, followings, models, versions
 
 _FORMAT = 1
 
@@ -65,7 +65,12 @@ def add_version(
             warnings=[asdict(notice) for notice in notices],
         )
     )
-    return get(connection, portfolio, name, number)
+    version = get(connection, portfolio, name, number)
+    for series in model.inputs.names:
+        connection.execute(
+            followings.insert().values(series=series, version_id=version.id, as_index=series == model.inputs.index)
+        )
+    return version
 
 
 def activate(connection: sa.Connection, portfolio: Portfolio, version: Version) -> None:

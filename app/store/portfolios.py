@@ -1,5 +1,6 @@
 """Portfolios, and the lock that orders all writes to one."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
 from functools import cached_property
@@ -73,6 +74,15 @@ def lock(connection: sa.Connection, name_or_id: str | int) -> Portfolio:
     portfolio = _found(row.first(), name_or_id)
     announce(connection, portfolio.name)
     return portfolio
+
+
+def lock_all(connection: sa.Connection, ids: list[int]) -> list[Portfolio]:
+    """In rising order, so that two such writers cannot deadlock. One deleted in the meantime is left out."""
+    locked = []
+    for id in sorted(ids):
+        with suppress(NotFound):
+            locked.append(lock(connection, id))
+    return locked
 
 
 def update(connection: sa.Connection, portfolio: Portfolio, **changes: Any) -> Portfolio:

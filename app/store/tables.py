@@ -52,13 +52,23 @@ portfolios = sa.Table(
     sa.Index(None, "name", unique=True, postgresql_where=sa.text("deleted_at IS NULL")),
 )
 
+series = sa.Table(
+    "series",
+    metadata,
+    _id(),
+    _required("name", _NAME, unique=True),
+    _required("declared_index", sa.Boolean),
+    _required("known_at", _MOMENT),
+)
+
 # The ledger. Triggers refuse any change to a stored row of these tables.
 
 batches = sa.Table(
     "batches",
     metadata,
     _id(),
-    _owner("portfolio_id", "portfolios", index=True),
+    sa.Column("portfolio_id", sa.BigInteger, sa.ForeignKey("portfolios.id"), index=True),
+    sa.Column("series_id", sa.BigInteger, sa.ForeignKey("series.id"), index=True),
     _required("kind", sa.Text),
     _required("created_at", _MOMENT),
     sa.Column("idempotency_key", sa.Text),
@@ -93,6 +103,17 @@ counts = sa.Table(
     _required("from_rating", sa.Text),
     sa.Column("to_rating", sa.Text),
     sa.Index(None, "portfolio_id", "number"),
+)
+
+ticks = sa.Table(
+    "ticks",
+    metadata,
+    _required("series_id", sa.BigInteger, primary_key=True),
+    _required("day", sa.Date, primary_key=True),
+    _required("instant", sa.BigInteger, primary_key=True),
+    _required("batch_id", sa.BigInteger, primary_key=True, index=True),
+    _required("time", sa.Text),
+    sa.Column("value", sa.Double),  # NULL retracts the tick.
 )
 
 receipts = sa.Table(
@@ -130,6 +151,14 @@ versions = sa.Table(
     sa.UniqueConstraint("model_id", "number"),
 )
 
+followings = sa.Table(
+    "followings",
+    metadata,
+    _required("series", _NAME, primary_key=True),
+    _owner("version_id", "versions", primary_key=True),
+    _required("as_index", sa.Boolean),
+)
+
 activations = sa.Table(
     "activations",
     metadata,
@@ -139,7 +168,7 @@ activations = sa.Table(
     _required("created_at", _MOMENT),
 )
 
-APPEND_ONLY = (batches, events, counts, receipts, models, versions, activations)
+APPEND_ONLY = (batches, events, counts, ticks, receipts, models, versions, followings, activations)
 
 # Derived from the ledger, and kept up to date in the transaction of each batch.
 

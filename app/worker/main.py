@@ -19,6 +19,7 @@ RUNNERS: dict[str, jobs.Runner] = {calibrations.KIND: calibrations.run}
 _HEARTBEAT_SECONDS = 2
 _STALLED_SECONDS = 10
 _RETRY_SECONDS = 1
+_STOP_SECONDS = 6
 _log = structlog.get_logger()
 
 
@@ -35,15 +36,15 @@ async def _until_stopped(database: Database, alive_file: Path | None) -> None:
     stopping = threading.Event()
     running = asyncio.create_task(_outlast_outages(database, stopping, alive_file))
 
-    def stop() -> None:
-        if not stopping.is_set():
-            stopping.set()
-            running.cancel()
-
     for number in (signal.SIGINT, signal.SIGTERM):
-        asyncio.get_running_loop().add_signal_handler(number, stop)
-    with suppress(asyncio.CancelledError):
-        await running
+        asyncio.get_running_loop().add_signal_handler(number, stopping.set)
+    while not running.done():
+        # The queue's libraries can swallow a cancellation that comes while they are connecting, so it is repeated.
+        if stopping.is_set():
+            running.cancel()
+        await asyncio.wait([running], timeout=_STOP_SECONDS if stopping.is_set() else 0.1)
+    if not running.cancelled():
+        running.result()
 
 
 async def _outlast_outages(database: Database, stopping: threading.Event, alive_file: Path | None) -> None:

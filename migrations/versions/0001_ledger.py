@@ -8,7 +8,7 @@ from sqlalchemy.dialects import postgresql
 revision = "0001"
 down_revision = None
 
-APPEND_ONLY = ("batches", "events", "counts", "receipts", "models", "versions", "activations")
+APPEND_ONLY = ("batches", "events", "counts", "ticks", "receipts", "models", "versions", "followings", "activations")
 
 
 def upgrade() -> None:
@@ -94,6 +94,15 @@ def _create_tables() -> None:
         sa.PrimaryKeyConstraint("scope", "idempotency_key", name=op.f("receipts_pkey")),
     )
     op.create_table(
+        "series",
+        sa.Column("id", sa.BigInteger(), sa.Identity(), nullable=False),
+        sa.Column("name", sa.Text(collation="C"), nullable=False),
+        sa.Column("declared_index", sa.Boolean(), nullable=False),
+        sa.Column("known_at", sa.DateTime(timezone=True), nullable=False),
+        sa.PrimaryKeyConstraint("id", name=op.f("series_pkey")),
+        sa.UniqueConstraint("name", name=op.f("series_name_key")),
+    )
+    op.create_table(
         "tallies",
         sa.Column("portfolio_id", sa.BigInteger(), nullable=False),
         sa.Column("period", sa.Text(), nullable=False),
@@ -102,9 +111,21 @@ def _create_tables() -> None:
         sa.PrimaryKeyConstraint("portfolio_id", "period", "number", name=op.f("tallies_pkey")),
     )
     op.create_table(
+        "ticks",
+        sa.Column("series_id", sa.BigInteger(), nullable=False),
+        sa.Column("day", sa.Date(), nullable=False),
+        sa.Column("instant", sa.BigInteger(), nullable=False),
+        sa.Column("batch_id", sa.BigInteger(), nullable=False),
+        sa.Column("time", sa.Text(), nullable=False),
+        sa.Column("value", sa.Double(), nullable=True),
+        sa.PrimaryKeyConstraint("series_id", "day", "instant", "batch_id", name=op.f("ticks_pkey")),
+    )
+    op.create_index(op.f("ticks_batch_id_idx"), "ticks", ["batch_id"], unique=False)
+    op.create_table(
         "batches",
         sa.Column("id", sa.BigInteger(), sa.Identity(), nullable=False),
-        sa.Column("portfolio_id", sa.BigInteger(), nullable=False),
+        sa.Column("portfolio_id", sa.BigInteger(), nullable=True),
+        sa.Column("series_id", sa.BigInteger(), nullable=True),
         sa.Column("kind", sa.Text(), nullable=False),
         sa.Column("created_at", sa.DateTime(timezone=True), nullable=False),
         sa.Column("idempotency_key", sa.Text(), nullable=True),
@@ -114,11 +135,13 @@ def _create_tables() -> None:
         sa.Column("undoes", sa.BigInteger(), nullable=True),
         sa.Column("tally", sa.JSON(), nullable=False),
         sa.ForeignKeyConstraint(["portfolio_id"], ["portfolios.id"], name=op.f("batches_portfolio_id_fkey")),
+        sa.ForeignKeyConstraint(["series_id"], ["series.id"], name=op.f("batches_series_id_fkey")),
         sa.ForeignKeyConstraint(["undoes"], ["batches.id"], name=op.f("batches_undoes_fkey")),
         sa.PrimaryKeyConstraint("id", name=op.f("batches_pkey")),
         sa.UniqueConstraint("undoes", name=op.f("batches_undoes_key")),
     )
     op.create_index(op.f("batches_portfolio_id_idx"), "batches", ["portfolio_id"], unique=False)
+    op.create_index(op.f("batches_series_id_idx"), "batches", ["series_id"], unique=False)
     op.create_table(
         "jobs",
         sa.Column("id", sa.Uuid(), nullable=False),
@@ -182,4 +205,12 @@ def _create_tables() -> None:
         sa.Column("position", sa.JSON(), nullable=False),
         sa.ForeignKeyConstraint(["version_id"], ["versions.id"], name=op.f("checkpoints_version_id_fkey")),
         sa.PrimaryKeyConstraint("version_id", "number", name=op.f("checkpoints_pkey")),
+    )
+    op.create_table(
+        "followings",
+        sa.Column("series", sa.Text(collation="C"), nullable=False),
+        sa.Column("version_id", sa.BigInteger(), nullable=False),
+        sa.Column("as_index", sa.Boolean(), nullable=False),
+        sa.ForeignKeyConstraint(["version_id"], ["versions.id"], name=op.f("followings_version_id_fkey")),
+        sa.PrimaryKeyConstraint("series", "version_id", name=op.f("followings_pkey")),
     )

@@ -23,6 +23,7 @@ def test_the_demo_survives_ctrl_c_and_a_crash(processes, tmp_path):
     assert demo.get()["description"].startswith("Simulated")
     rates = sorted(item["predicted"]["downgrade"] for item in demo.all("/models/regime/history"))
     assert rates[-6] > 2 * rates[len(rates) // 2], "the demo should hold a visible recession"
+    assert demo.get("/models/market_factor/bayes-factor")["favours"] == "index"
     assert "revision" in run("migrate", *arguments[1:]).stdout
 
     job = demo.post("/models/slow/calibrations", {"options": {"regimes": 8, "starts": 100_000}}, 202)

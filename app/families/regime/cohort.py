@@ -48,8 +48,11 @@ class Regime(Switching[RegimeParameters]):
     def calibrate(cls, scale: Scale, seen: Observations, options: RegimeOptions, report: Report) -> Fit:
         cells = Cells.of(scale, pooled_matrix(seen, options.shrinkage), options.transitions, cohort=True)
         found = fit_regimes(cells, seen, options, True, report)
-        parameters = _stored(found.chain.initial, found.chain.switching, cells.scaled(found.chain.scales))
-        return Fit(parameters, found.diagnostics, found.notices)
+        chain, (order, diagnostics) = found.chain, found.by_stress(cells, seen, seen.period.years)
+        parameters = _stored(
+            chain.initial[order], chain.switching[np.ix_(order, order)], cells.scaled(chain.scales[order])
+        )
+        return Fit(parameters, diagnostics, found.notices)
 
     def forecast(self, state: RegimeState, steps: Sequence[Fraction]) -> Floats:
         return interpolate(expected_products(state.next, self.switching, self.matrices), steps)

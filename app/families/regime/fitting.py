@@ -1,12 +1,12 @@
 """Calibrate regimes, and choose how many the data support."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
 
-from app.arrays import Floats
+from app.arrays import Floats, Ints
 from app.errors import Notice, plural
 from app.families.base import Json, Report
 from app.families.pooling import DEFAULT_SHRINKAGE, Shrinkage
@@ -37,12 +37,22 @@ class RegimeOptions(Strict):
 
 @dataclass(frozen=True)
 class Regimes:
-    """A fitted chain with its regimes ordered from calm to stressed."""
-
     chain: Chain
     sample: Sample
     diagnostics: Json
     notices: list[Notice]
+
+    def by_stress(self, cells: Cells, seen: Observations, years: float) -> tuple[Ints, Json]:
+        """The regimes from calm to stressed, and the fit's figures. The cells are rates or chances over `years`."""
+        weights = seen.exposure.sum(axis=0) / seen.exposure.sum()
+        downgrades = np.triu(cells.scaled(self.chain.scales), 1).sum(axis=2) @ weights / years
+        order = np.argsort(downgrades, kind="stable")
+        return order, self.diagnostics | {
+            "converged": self.chain.converged,
+            "iterations": self.chain.iterations,
+            "regimes": len(order),
+            "downgrade_rates": downgrades[order].tolist(),
+        }
 
 
 def fit_regimes(cells: Cells, seen: Observations, options: RegimeOptions, cohort: bool, report: Report) -> Regimes:
@@ -68,19 +78,6 @@ def fit_regimes(cells: Cells, seen: Observations, options: RegimeOptions, cohort
         notices.append(
             Notice("no_cycle", "the data show no cycle, so one regime was fitted: PDs are through the cycle")
         )
-
-    weights = seen.exposure.sum(axis=0) / seen.exposure.sum()
-    downgrades = np.triu(cells.scaled(chain.scales), 1).sum(axis=2) @ weights
-    order = np.argsort(downgrades, kind="stable")
-    chain = replace(
-        chain, initial=chain.initial[order], switching=chain.switching[np.ix_(order, order)], scales=chain.scales[order]
-    )
-    diagnostics |= {
-        "converged": chain.converged,
-        "iterations": chain.iterations,
-        "regimes": count,
-        "downgrade_rates": (downgrades[order] / (seen.period.years if cohort else 1)).tolist(),
-    }
     return Regimes(chain, sample, diagnostics, notices)
 
 

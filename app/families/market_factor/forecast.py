@@ -1,0 +1,53 @@
+"""The expected product of exp(generator(x) · step) over paths of the factor."""
+
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+
+import numpy as np
+from scipy import linalg
+
+from app.arrays import Floats
+from app.inference.nodes import Nodes
+from app.ratings.matrices import with_diagonal
+
+_MAX_RATE = 1e5
+# Short steps are taken in blocks, with the factor of a block's middle. The error is of the square of these.
+_BLOCK_YEARS = 1 / 26
+_BLOCK_DECAY = 0.04
+
+
+class Forecaster:
+    """`decay` is the mean reversion over one step of `years`."""
+
+    def __init__(self, rates: Floats, loadings: Floats, sd: float, decay: float, years: float) -> None:
+        self.rates, self.loadings, self.sd, self.decay, self.years = rates, loadings, sd, decay, years
+        self.block = max(int(min(_BLOCK_YEARS / years, _BLOCK_DECAY / decay)), 1)
+        self._moves: dict[tuple[Nodes, float], Floats] = {}
+        self._matrices: dict[tuple[Nodes, Fraction], Floats] = {}
+
+    def generators(self, points: Floats) -> Floats:
+        """[N, R, R] at N values of the factor."""
+        multiples = np.exp(np.minimum(points[:, None, None] * self.loadings, 300))
+        return with_diagonal(np.minimum(self.rates * multiples, _MAX_RATE), 0)
+
+    def matrices(self, points: Floats, weights: Floats, steps: Sequence[Fraction]) -> Floats:
+        """[H, R, R] from the law of the last period's factor."""
+        nodes = Nodes.around(self.sd, points, weights)
+        joint = nodes.weights(points, weights)[:, None, None] * np.eye(len(self.rates))
+        done, matrices = 0, []
+        for horizon in steps:
+            while horizon - done > self.block:
+                joint, done = self._through(nodes, joint, done, Fraction(self.block)), done + self.block
+            matrices.append(self._through(nodes, joint, done, horizon - done).sum(axis=0))
+        return np.array(matrices)
+
+    def _through(self, nodes: Nodes, joint: Floats, done: int, length: Fraction) -> Floats:
+        """Extend the joint weights of factor and grades, [N, R, R], over the `length` steps after the first `done`."""
+        lag = (math.ceil(length) + 1) / 2 + ((self.block - 1) / 2 if done else 0)
+        if (nodes, lag) not in self._moves:
+            self._moves[nodes, lag] = nodes.transition(math.exp(-self.decay * lag)).T.copy()
+        if (nodes, length) not in self._matrices:
+            self._matrices[nodes, length] = linalg.expm(self.generators(nodes.points) * float(length) * self.years)
+        moved = self._moves[nodes, lag] @ joint.reshape(len(joint), -1)
+        return np.asarray(moved.reshape(joint.shape) @ self._matrices[nodes, length])

@@ -1,0 +1,80 @@
+"""The paper's calibration: least squares on yearly frequencies (section 4.2.2), and on percentiles (section 4.3)."""
+
+import numpy as np
+from scipy import optimize, special
+
+from app.arrays import Floats
+from app.errors import Invalid, Notice
+from app.families.base import Fit, Json
+from app.families.market_factor.likelihood import loading_groups, stored
+from app.families.market_factor.schema import MarketOptions
+from app.families.pooling import pooled_generator
+from app.ratings.observations import Observations
+from app.ratings.periods import Period
+
+_FEWEST_YEARS = 4
+_PERCENTILES = np.arange(1, 20) / 20
+_LIMITS = Notice(
+    "least_squares",
+    "the percentile fit identifies only sensitivity · volatility / √mean_reversion. The factor's variance was fixed "
+    "at one, and mean_reversion comes from the autocorrelation of its yearly values. The fit takes the index's noise "
+    "for drift, which overstates the sensitivity. There are no standard errors",
+)
+
+
+def fit_least_squares(seen: Observations, options: MarketOptions) -> Fit:
+    years = Period.YEAR.number(seen.period.first_day(seen.first + np.arange(len(seen))))
+    firsts = np.flatnonzero(np.diff(years, prepend=years[0] - 1))
+    covered = np.add.reduceat(seen.exposure.any(axis=1) * seen.period.years, firsts) >= 0.5
+    if covered.sum() < _FEWEST_YEARS:
+        raise Invalid(
+            "no_data", f"least_squares needs ratings in {_FEWEST_YEARS} calendar years; use maximum_likelihood"
+        )
+    moves, exposure = np.add.reduceat(seen.moves, firsts)[covered], np.add.reduceat(seen.exposure, firsts)[covered]
+    generator, groups = pooled_generator(seen, options.shrinkage), loading_groups(seen.size)
+
+    # Each group's yearly rate among the grades that it applies to, as observed and at a factor of zero.
+    rows = groups.max(axis=2)
+    rows[:2, :-1] = 1
+    at_risk = exposure @ rows.T
+    known = at_risk > 0
+    observed = np.tensordot(moves, groups, ((1, 2), (1, 2))) / np.where(known, at_risk, 1)
+    usual = exposure @ (groups * generator).sum(axis=2).T / np.where(known, at_risk, 1)
+    signs = np.where(np.arange(len(groups)) == 1, -1, 1)
+
+    def misses(vector: Floats) -> Floats:
+        loadings, factors = vector[: len(groups)], vector[len(groups) :]
+        fitted = usual * np.exp(np.minimum(np.outer(factors, signs * loadings), 30))
+        # The last term fixes the factor's scale, which the frequencies leave free.
+        return np.append(np.exp(-observed) - np.exp(-fitted), np.mean(factors**2) - 1)
+
+    worse = (observed - usual) @ signs
+    start = np.concatenate([0.3 * usual.any(axis=0), worse / max(np.sqrt(np.mean(worse**2)), 1e-12)]).clip(-9, 9)
+    bounds = [0] * len(groups) + [-10] * len(worse), [6] * len(groups) + [10] * len(worse)
+    found = optimize.least_squares(misses, start, bounds=bounds, xtol=1e-12, ftol=1e-12, gtol=1e-12, max_nfev=2000)
+    loadings, factors = signs * found.x[: len(groups)], found.x[len(groups) :]
+    neighbours = np.diff(years[firsts][covered]) == 1
+    persistence = np.clip((factors[1:] * factors[:-1])[neighbours].sum() / len(factors), 0.05, 0.95)
+    diagnostics = {
+        "converged": bool(found.status > 0),
+        "squared_error": 2 * float(found.cost),
+        "yearly_factors": dict(zip(map(str, years[firsts][covered] + 1970), factors.tolist(), strict=True)),
+    }
+    index = {"series": options.index, **_fit_index(seen)} if options.index else None
+    return Fit(stored(generator, loadings, float(-np.log(persistence)), index), diagnostics, [_LIMITS])
+
+
+def _fit_index(seen: Observations) -> Json:
+    """σ from the returns, and μ so that tanh(−μX) has the percentiles of the six-month moving average's growth."""
+    returns, gaps = seen.index_return[seen.index_gap > 0], seen.index_gap[seen.index_gap > 0]
+    window = int(np.clip(round(0.5 / gaps.mean()), 1, len(gaps) - 1))
+    average = np.convolve(np.exp(returns.cumsum()), np.ones(window), "valid")
+    growth = np.diff(np.log(average)) / gaps.mean()
+    thresholds = np.quantile(growth, _PERCENTILES).clip(-0.999, 0.999)
+
+    def miss(sensitivity: float) -> float:
+        return float(((special.ndtr(np.arctanh(thresholds) / sensitivity) - _PERCENTILES) ** 2).sum())
+
+    sensitivity = optimize.minimize_scalar(miss, bounds=(1e-4, 10), method="bounded").x
+    volatility = np.std((returns - returns.sum() / gaps.sum() * gaps) / np.sqrt(gaps), ddof=1)
+    return {"sensitivity": float(sensitivity), "volatility": max(float(volatility), 1e-3)}

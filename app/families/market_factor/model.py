@@ -1,0 +1,157 @@
+"""dX = −κX dt + c dW drives every rating intensity, and the drift of an index."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from app.arrays import Floats
+from app.errors import Invalid
+from app.families.base import Family, Fit, Json, Report, Step
+from app.families.laws import AsParticles, OnGrid, smoothed_laws, stream
+from app.families.likelihoods import floored_log
+from app.families.market_factor.forecast import Forecaster
+from app.families.market_factor.least_squares import fit_least_squares
+from app.families.market_factor.likelihood import fit_likelihood, index_terms
+from app.families.market_factor.schema import MarketOptions, MarketParameters
+from app.families.paths import draw_moves
+from app.inference import grid, signals
+from app.ratings.feed import Inputs
+from app.ratings.matrices import KINDS, kind_masks, read_generator, square
+from app.ratings.observations import Observation, Observations
+from app.ratings.periods import Period
+from app.ratings.scales import Scale
+
+Belief = OnGrid | AsParticles
+_MAX_LOADING = 20
+_BEFORE_ANY_PERIOD = 2**31
+
+
+class MarketFactor(Family[MarketParameters, MarketOptions, Belief]):
+    name = "market_factor"
+    default_period = Period.DAY
+    parameters_type, options_type = MarketParameters, MarketOptions
+    cohort = False
+
+    def load(self, given: MarketParameters) -> Json:
+        size = self.scale.size
+        self.state_type = OnGrid if self.options.engine == "grid" else AsParticles
+        self.generator = read_generator(given.generator, size, "generator", self.notices)
+        self.loadings = square(given.loadings, size, "loadings")
+        self.index = given.index
+        if self.options.index not in (None, given.index and given.index.series):
+            raise Invalid("invalid_parameters", "options.index must be parameters.index.series, or be left out")
+        self.sd = given.volatility / math.sqrt(2 * given.mean_reversion)
+        if np.abs(self.loadings).max() * self.sd > _MAX_LOADING:
+            detail = f"a loading times the factor's standard deviation ({self.sd:.3g}) may be at most {_MAX_LOADING}"
+            raise Invalid("invalid_parameters", detail)
+
+        rates, decay = np.maximum(self.generator, 0), given.mean_reversion * self.period.years
+        # Cells with one loading share one exponential, and there are only a few different loadings.
+        distinct = np.unique(self.loadings[rates > 0])
+        self._rates_by_loading = (rates[:, :, None] * (self.loadings[:, :, None] == distinct)).sum(axis=1)
+        self._per_move = np.column_stack([self.loadings.ravel(), floored_log(rates).ravel(), rates.ravel() == 0])
+        noise = self.sd * math.sqrt(-math.expm1(-2 * decay))
+        self.dynamics = signals.Dynamics(
+            math.exp(-decay), noise, distinct, self.index.sensitivity if self.index else 0.0
+        )
+        self.forecaster = Forecaster(rates, self.loadings, self.sd, decay, self.period.years)
+        return given.model_dump() | {"generator": self.generator.tolist()}
+
+    @classmethod
+    def inputs_for(cls, options: MarketOptions) -> Inputs:
+        return Inputs(index=options.index)
+
+    @property
+    def inputs(self) -> Inputs:
+        return Inputs(index=self.index.series if self.index else None)
+
+    @classmethod
+    def calibrate(cls, scale: Scale, seen: Observations, options: MarketOptions, report: Report) -> Fit:
+        if options.method == "least_squares":
+            return fit_least_squares(seen, options)
+        return fit_likelihood(seen, options, report)
+
+    def start(self) -> Belief:
+        if self.state_type is OnGrid:
+            return OnGrid.of(grid.normal_law(self.sd, self.dynamics.persistence, self.dynamics.noise))
+        points = self.sd * stream(self.options.seed, _BEFORE_ANY_PERIOD).standard_normal(self.options.particles)
+        return AsParticles(points, np.array(float(len(points))))
+
+    def step(self, state: Belief, seen: Observation) -> Step[Belief]:
+        tilt, constant, impossible = (seen.moves.ravel() @ self._per_move).tolist()
+        reading, precision = 0.0, 0.0
+        if self.index and seen.index_gap:
+            reading, precision, level = index_terms(seen.index_return, seen.index_gap, self.index.volatility)
+            constant += float(level)
+        signal = signals.Signal(tilt, seen.exposure @ self._rates_by_loading, reading, precision)
+        if isinstance(state, OnGrid):
+            law, evidence = signals.grid_step(state.law, self.dynamics, signal)
+            return Step(OnGrid.of(law), constant + evidence, int(impossible))
+        random = stream(self.options.seed, seen.number)
+        shocks = random.standard_normal(len(state.points))
+        points, evidence, effective = signals.particle_step(
+            state.points, self.dynamics, signal, shocks, random.random()
+        )
+        return Step(AsParticles(points, np.array(effective)), constant + evidence, int(impossible))
+
+    def forecast(self, state: Belief, steps: Sequence[Fraction]) -> Floats:
+        return self.forecaster.matrices(state.points, state.weights, steps)
+
+    def describe(self, state: Belief) -> Json:
+        return {"factor": state.describe()}
+
+    def smooth(self, seen: Observations) -> list[Json]:
+        state, laws = self.exact.start(), []
+        for observation in seen:
+            state = self.exact.step(state, observation).state
+            assert isinstance(state, OnGrid)
+            laws.append(state.law)
+        return smoothed_laws(laws, self.dynamics.persistence, self.dynamics.noise)
+
+    def simulate(self, opening: Floats, periods: int, random: np.random.Generator) -> Observations:
+        return self.simulate_along(self.draw_path(periods, random), opening, random)
+
+    def draw_path(self, periods: int, random: np.random.Generator) -> Floats:
+        path = [self.sd * random.standard_normal()]
+        for shock in random.standard_normal(periods - 1):
+            path.append(self.dynamics.persistence * path[-1] + self.dynamics.noise * shock)
+        return np.array(path)
+
+    def simulate_along(self, path: Floats, opening: Floats, random: np.random.Generator) -> Observations:
+        seen = draw_moves(self.period, self.forecaster.generators(path), opening, random)
+        if self.index is None:
+            return seen
+        gap, volatility = self.period.years, self.index.volatility
+        means = (np.tanh(-self.index.sensitivity * path) - volatility**2 / 2) * gap
+        return replace(
+            seen, index_return=random.normal(means, volatility * gap**0.5), index_gap=np.full(len(path), gap)
+        )
+
+    def default_intensities(self, state: Belief) -> Floats:
+        return np.asarray(state.weights @ self.forecaster.generators(state.points)[:, :-1, -1])
+
+    @cached_property
+    def exact(self) -> "MarketFactor":
+        return self if self.state_type is OnGrid else self._with({})
+
+    def without_index_link(self) -> "MarketFactor":
+        return self._with({"index": self.parameters["index"] | {"sensitivity": 0}})
+
+    def variations(self, factor: float) -> Iterator[tuple[str, "MarketFactor"]]:
+        for name in ("mean_reversion", "volatility"):
+            yield name, self._with({name: self.parameters[name] * factor})
+        if index := self.parameters["index"]:
+            for name in ("sensitivity", "volatility"):
+                yield f"index.{name}", self._with({"index": index | {name: index[name] * factor}})
+        for kind, cells in zip(KINDS, kind_masks(self.scale.size), strict=True):
+            yield f"loadings.{kind}", self._with({"loadings": (self.loadings * factor**cells).tolist()})
+        yield "generator", self._with({"generator": (self.generator * factor).tolist()})
+
+    def _with(self, changes: Mapping[str, Any]) -> "MarketFactor":
+        """Other parameters, on the grid."""
+        return MarketFactor(self.scale, self.period, {**self.parameters, **changes})

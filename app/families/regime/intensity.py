@@ -1,0 +1,123 @@
+"""Regimes in continuous time: each has its own generator (section 3 of the paper)."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from fractions import Fraction
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg
+
+from app.arrays import Floats
+from app.families.base import Fit, Json, Report
+from app.families.likelihoods import IntensityLikelihood
+from app.families.paths import draw_moves, draw_states
+from app.families.pooling import pooled_generator
+from app.families.regime.cells import Cells
+from app.families.regime.fitting import RegimeOptions, Regimes, fit_regimes
+from app.families.regime.switching import RegimeState, Switching
+from app.inference.baum_welch import fit_scales, log_likelihoods, log_prior
+from app.inference.ctmc import improve_generator
+from app.inference.finite import posterior
+from app.ratings.matrices import read_generator, with_diagonal
+from app.ratings.observations import Observations
+from app.ratings.periods import Period
+from app.ratings.scales import Scale
+from app.schema import Strict
+
+_STEPS_AN_ITERATION = 10
+
+
+class IntensityParameters(Strict):
+    initial: list[float]
+    """[K]"""
+    switching_rates: list[list[float]]
+    """[K][K] per year; the paper's k."""
+    generators: list[list[list[float]]]
+    """[K][R][R] per year; the paper's ℓ."""
+
+
+class RegimeIntensity(Switching[IntensityParameters]):
+    name = "regime_intensity"
+    default_period = Period.DAY
+    parameters_type = IntensityParameters
+    cohort = False
+
+    def load(self, given: IntensityParameters) -> Json:
+        regimes = self.load_initial(given.initial, given.generators, "generators")
+        self.rates = read_generator(given.switching_rates, regimes, "switching_rates", self.notices, absorbing=False)
+        size = self.scale.size
+        self.generators = np.array(
+            [read_generator(rows, size, f"generators[{k}]", self.notices) for k, rows in enumerate(given.generators)]
+        )
+        self.switching = _over(self.rates, self.period.years)
+        self.likelihood = IntensityLikelihood(self.generators)
+        return _stored(self.initial, self.rates, self.generators)
+
+    @classmethod
+    def calibrate(cls, scale: Scale, seen: Observations, options: RegimeOptions, report: Report) -> Fit:
+        cells = Cells.of(scale, pooled_generator(seen, options.shrinkage), options.transitions, cohort=False)
+        found, rates = _in_continuous_time(
+            fit_regimes(cells, seen, options, False, report), seen.period, options, report
+        )
+        order, diagnostics = found.by_stress(cells, seen, years=1)
+        generators = with_diagonal(cells.scaled(found.chain.scales[order]), 0)
+        return Fit(
+            _stored(found.chain.initial[order], rates[np.ix_(order, order)], generators), diagnostics, found.notices
+        )
+
+    def forecast(self, state: RegimeState, steps: Sequence[Fraction]) -> Floats:
+        return np.array([np.tensordot(state.filtered, self._next if n == 1 else self._by_regime(n), 1) for n in steps])
+
+    def default_intensities(self, state: RegimeState) -> Floats:
+        return np.asarray(state.filtered @ self.generators[:, :-1, -1])
+
+    def simulate(self, opening: Floats, periods: int, random: np.random.Generator) -> Observations:
+        path = draw_states(self.initial, self.switching, periods, random)
+        return draw_moves(self.period, self.generators[path], opening, random)
+
+    def _by_regime(self, steps: Fraction) -> Floats:
+        """[K, R, R] from each starting regime, by the joint chain of regime and grade."""
+        regimes, size = len(self.rates), self.scale.size
+        joint = np.kron(self.rates, np.eye(size)) + linalg.block_diag(*self.generators)
+        return np.asarray(
+            _over(joint, float(steps) * self.period.years).reshape(regimes, size, regimes, size).sum(axis=2)
+        )
+
+    @cached_property
+    def _next(self) -> Floats:
+        return self._by_regime(Fraction(1))
+
+
+def _over(rates: Floats, years: float) -> Floats:
+    return np.asarray(np.maximum(linalg.expm(rates * years), 0))
+
+
+def _in_continuous_time(
+    found: Regimes, period: Period, options: RegimeOptions, report: Report
+) -> tuple[Regimes, Floats]:
+    """Carry EM on with switching held to the form exp(rates · step), which a fitted matrix need not have."""
+    chain, sample = found.chain, found.sample
+    regimes = len(chain.initial)
+    rates, pseudo = with_diagonal(chain.switching / period.years, 0), sample.pseudo_switches / regimes
+    chain = replace(chain, objective=-np.inf, converged=regimes == 1)
+    while not chain.converged and chain.iterations < found.chain.iterations + options.max_iterations:
+        report(1)
+        chain = replace(chain, switching=_over(rates, period.years))
+        laws = posterior(chain.initial, chain.switching, log_likelihoods(sample, chain.scales))
+        objective = laws.log_likelihood + log_prior(sample, chain)
+        for _ in range(_STEPS_AN_ITERATION):
+            rates = improve_generator(rates, laws.switches + pseudo, period.years)
+        chain = replace(
+            chain,
+            initial=(laws.smoothed[0] + pseudo) / (1 + sample.pseudo_switches),
+            scales=fit_scales(sample, laws.smoothed),
+            objective=objective,
+            iterations=chain.iterations + 1,
+            converged=abs(objective - chain.objective) < options.tolerance,
+        )
+    return replace(found, chain=chain), rates
+
+
+def _stored(initial: Floats, rates: Floats, generators: Floats) -> Json:
+    return {"initial": initial.tolist(), "switching_rates": rates.tolist(), "generators": generators.tolist()}

@@ -1,0 +1,216 @@
+"""Filter and smooth x' = persistence · x + noise · ε on a uniform grid that follows the posterior.
+
+Sums over a uniform grid integrate a Gaussian of width w with an error of exp(−2π²w²/spacing²). So each step takes a
+spacing finer than both the posterior and the noise, and a range that holds all mass down to exp(−DEPTH) of the peak.
+Only the previous law and the step's likelihood decide the grid, so a stored law resumes exactly.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from app.arrays import Floats
+from app.compiled import kernel
+
+DEPTH = 50.0
+MAX_POINTS = 16_384
+MAX_PASSES = 60
+_FINE = 0.7
+_COARSEST = 0.85
+_REACH = math.sqrt(2 * DEPTH) + 0.8
+_NEGLIGIBLE = 1e-15
+
+
+class Law(NamedTuple):
+    """The points start + n · spacing, with weights that sum to one."""
+
+    start: float
+    spacing: float
+    weights: Floats
+
+    @property
+    def points(self) -> Floats:
+        return self.start + self.spacing * np.arange(len(self.weights))
+
+
+def normal_law(sd: float, persistence: float, noise: float) -> Law:
+    start, spacing, size = grid_for(0.0, sd, persistence, noise)
+    weights = np.exp(-(((start + spacing * np.arange(size)) / sd) ** 2) / 2)
+    return Law(start, spacing, weights / weights.sum())
+
+
+def advance(
+    law: Law, persistence: float, noise: float, log_likelihood: Callable[[Floats], Floats], shift: float = 0.0
+) -> tuple[Law, float]:
+    """One step under any likelihood, with `shift` added to x: the new law and the log evidence."""
+    start, spacing, size = first_grid(law, persistence, noise)
+    for attempt in range(MAX_PASSES):
+        logs = predict(law, persistence, noise, start, spacing, size)
+        logs += log_likelihood(shift + start + spacing * np.arange(size))
+        settled, *better = better_grid(logs, start, spacing, persistence, noise)
+        if settled or attempt == MAX_PASSES - 1:
+            break
+        start, spacing, size = better[0], better[1], int(better[2])
+    return normalise(logs, start + shift, spacing)
+
+
+@kernel
+def moments(law: Law) -> tuple[float, float]:
+    """The mean and the standard deviation."""
+    centre, spread = 0.0, 0.0
+    for n in range(len(law.weights)):
+        centre += n * law.weights[n]
+    for n in range(len(law.weights)):
+        spread += (n - centre) ** 2 * law.weights[n]
+    return law.start + centre * law.spacing, math.sqrt(spread) * law.spacing
+
+
+@kernel
+def _width(sd: float, persistence: float, noise: float) -> float:
+    """Of the integrand of the next prediction."""
+    return sd * noise / math.sqrt(noise**2 + (persistence * sd) ** 2)
+
+
+@kernel
+def grid_for(mean: float, sd: float, persistence: float, noise: float) -> tuple[float, float, int]:
+    spacing = max(_FINE * _width(sd, persistence, noise), 2 * _REACH * sd / MAX_POINTS)
+    half = int(_REACH * sd / spacing) + 1
+    return mean - half * spacing, spacing, 2 * half + 1
+
+
+@kernel
+def first_grid(law: Law, persistence: float, noise: float) -> tuple[float, float, int]:
+    """A grid for the prediction, which also serves the posterior when the step says little."""
+    mean, sd = moments(law)
+    start, spacing, size = grid_for(persistence * mean, math.hypot(persistence * sd, noise), persistence, noise)
+    # A skewed law reaches further on one side than its standard deviation says.
+    first, last = persistence * law.start, persistence * (law.start + len(law.weights) * law.spacing)
+    below = max(int((start - min(first, last)) / spacing) + 3, 0)
+    above = max(int((max(first, last) - start) / spacing) + 3 - size, 0)
+    return start - below * spacing, spacing, size + below + above
+
+
+@kernel
+def better_grid(
+    logs: Floats, start: float, spacing: float, persistence: float, noise: float
+) -> tuple[bool, float, float, int]:
+    """Whether a grid holds and resolves the log posterior `logs`; if not, a wider or finer one."""
+    size, floor = len(logs), logs.max() - DEPTH
+    low, high = 0, size - 1
+    while logs[low] < floor:
+        low += 1
+    while logs[high] < floor:
+        high -= 1
+    first, last = start + (low - 1) * spacing, start + (high + 1) * spacing
+    if low == 0 or high == size - 1:
+        more = size * spacing
+        first, last = first - (more if low == 0 else 0), last + (more if high == size - 1 else 0)
+        spacing = max(spacing, (last - first) / MAX_POINTS)
+    else:
+        width = _width(moments(normalise(logs, start, spacing)[0])[1], persistence, noise)
+        if spacing <= _COARSEST * width or high - low > MAX_POINTS // 2:
+            return True, start, spacing, size
+        spacing = max(_FINE * width, spacing / 16, (last - first) / MAX_POINTS)
+    return False, first, spacing, int((last - first) / spacing) + 2
+
+
+@kernel
+def normalise(logs: Floats, start: float, spacing: float) -> tuple[Law, float]:
+    """The law with these log weights, without its negligible ends, and the log of their sum."""
+    peak = logs.max()
+    low, high = 0, len(logs)
+    while logs[low] < peak - DEPTH:
+        low += 1
+    while logs[high - 1] < peak - DEPTH:
+        high -= 1
+    weights = np.exp(np.maximum(logs[low:high] - peak, -2 * DEPTH))
+    total = weights.sum()
+    return Law(start + low * spacing, spacing, weights / total), peak + math.log(total)
+
+
+@kernel
+def _sources(law: Law, stride: float, gap: float, bend: float, best: int, terms: Floats) -> tuple[int, int, int, float]:
+    """Fill `terms` with each point's weight times its kernel to one target, relative to the kernel of the largest.
+
+    In units of the noise, the target lies `gap` from where the first point goes, and the points go `stride` apart.
+    `bend` is exp(−stride²). Return the largest, found by climbing from `best`, the range that matters, and its sum.
+    Neighbouring kernels differ by a factor that itself changes by `bend`, so no point needs an exponential.
+    """
+    weights, size = law.weights, len(law.weights)
+    while True:
+        up = math.exp(min(max(stride * (gap - (best + 0.5) * stride), -600.0), 600.0))
+        down = bend / up
+        if best + 1 < size and weights[best + 1] * up > weights[best] * (1 + 1e-9):
+            best += 1
+        elif best > 0 and weights[best - 1] * down > weights[best] * (1 + 1e-9):
+            best -= 1
+        else:
+            break
+    terms[best] = total = weights[best]
+    least = total * _NEGLIGIBLE
+    low, high, factor = best, best, 1.0
+    while high + 1 < size and terms[high] > least:
+        high, factor, up = high + 1, factor * up, up * bend
+        terms[high] = weights[high] * factor
+        total += terms[high]
+    factor = 1.0
+    while low > 0 and terms[low] > least:
+        low, factor, down = low - 1, factor * down, down * bend
+        terms[low] = weights[low] * factor
+        total += terms[low]
+    return best, low, high, total
+
+
+@kernel
+def predict(law: Law, persistence: float, noise: float, start: float, spacing: float, size: int) -> Floats:
+    """The log of the predicted mass at each point of a grid. It stays finite however far out the grid lies."""
+    stride = persistence * law.spacing / noise
+    bend, constant = math.exp(-(stride**2)), math.log(spacing / (noise * math.sqrt(2 * math.pi)))
+    logs, terms, best = np.empty(size), np.empty(len(law.weights)), 0
+    for n in range(size):
+        gap = (start + n * spacing - persistence * law.start) / noise
+        best, _, _, total = _sources(law, stride, gap, bend, best, terms)
+        logs[n] = constant + math.log(total) - (gap - best * stride) ** 2 / 2
+    return logs
+
+
+@kernel
+def smooth_back(filtered: Law, persistence: float, noise: float, later: Law) -> tuple[Law, float]:
+    """A step's law given all data, from that of the next step, and the expectation of the product of the two."""
+    stride = persistence * filtered.spacing / noise
+    bend, product, best = math.exp(-(stride**2)), 0.0, 0
+    weights, terms = np.zeros(len(filtered.weights)), np.empty(len(filtered.weights))
+    for n in range(len(later.weights)):
+        if later.weights[n] > 1e-20:
+            target = later.start + n * later.spacing
+            best, low, high, total = _sources(
+                filtered, stride, (target - persistence * filtered.start) / noise, bend, best, terms
+            )
+            share, position = later.weights[n] / total, 0.0
+            for m in range(low, high + 1):
+                weights[m] += share * terms[m]
+                position += m * terms[m]
+            product += later.weights[n] * target * (filtered.start + position / total * filtered.spacing)
+    return Law(filtered.start, filtered.spacing, weights), product
+
+
+@kernel
+def quantiles(law: Law, levels: Floats) -> Floats:
+    """Between its points, the log density is taken to be the local cubic."""
+    parts, size = 16, len(law.weights)
+    if size < 4:
+        return np.full(len(levels), moments(law)[0])
+    logs, masses = np.log(law.weights + 1e-30), np.zeros((size - 1) * parts + 1)
+    for n in range(size - 1):
+        if max(law.weights[n], law.weights[n + 1]) > 1e-12:
+            m = min(max(n - 1, 0), size - 4)
+            first, second = logs[m + 1] - logs[m], logs[m + 2] - 2 * logs[m + 1] + logs[m]
+            third = logs[m + 3] - 3 * logs[m + 2] + 3 * logs[m + 1] - logs[m]
+            for part in range(parts):
+                u = n - m + (part + 0.5) / parts
+                value = logs[m] + u * (first + (u - 1) / 2 * (second + (u - 2) / 3 * third))
+                masses[n * parts + part + 1] = math.exp(min(value, max(logs[n], logs[n + 1]) + 1))
+    below = np.cumsum(masses)
+    return np.asarray(np.interp(levels * below[-1], below, law.start + law.spacing / parts * np.arange(len(below))))

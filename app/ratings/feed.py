@@ -1,0 +1,67 @@
+"""Everything that one model observes: a portfolio's ratings, and the series that it follows."""
+
+from dataclasses import dataclass, replace
+from datetime import date
+
+from app.errors import Invalid
+from app.ratings.history import History
+from app.ratings.observations import Observations
+from app.ratings.periods import Period, to_day
+from app.ratings.series import Market
+
+FAR_FUTURE = to_day(date(2200, 1, 1))
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """The series that a model reads."""
+
+    index: str | None = None
+
+    @property
+    def names(self) -> list[str]:
+        return [self.index] if self.index else []
+
+
+@dataclass(frozen=True)
+class Feed:
+    history: History
+    market: Market
+    period: Period
+    inputs: Inputs
+    as_of: int = FAR_FUTURE
+    """Nothing after this day is observed."""
+
+    @property
+    def rated_day(self) -> int | None:
+        """The last day whose ratings may be used."""
+        return None if self.history.through is None else min(self.history.through, self.as_of)
+
+    def last_day(self) -> int | None:
+        """The end of the last whole period of ratings, or a later close of the index."""
+        if self.rated_day is None:
+            return None
+        day = self.period.last_day(self.period.last_whole(self.rated_day))
+        if self.inputs.index:
+            return max([day, *self.market(self.inputs.index, self.as_of + 1, self.as_of).days.tolist()])
+        return day
+
+    def observe(self, first: int, last: int) -> Observations:
+        return self._with_series(replace(self.history, through=self.rated_day).observe(self.period, first, last))
+
+    def for_fitting(self, start: date | None = None, end: date | None = None) -> Observations:
+        """The whole periods of ratings between two dates."""
+        seen = self._with_series(replace(self.history, through=self.rated_day).whole_periods(self.period, start, end))
+        if self.inputs.index and (seen.index_gap > 0).sum() < 3:
+            detail = f'series "{self.inputs.index}" has closes in too few of the {self.period}s that have ratings'
+            raise Invalid("no_index_data", detail)
+        return seen
+
+    def _with_series(self, seen: Observations) -> Observations:
+        if not self.inputs.index or not len(seen):
+            return seen
+        days = self.period.first_day(seen.first), min(self.period.last_day(seen.last), self.as_of)
+        closes = self.market(self.inputs.index, *days)
+        closes.require_positive(self.inputs.index)
+        returns, gaps = closes.returns(self.period, seen.first, len(seen))
+        return replace(seen, index_return=returns, index_gap=gaps)

@@ -1,0 +1,72 @@
+"""The daily closes of a series, and their returns by period."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from app.arrays import Floats, Ints
+from app.errors import Invalid, Notice
+from app.ratings.periods import DAYS_A_YEAR, Period, to_date
+
+TICK_COLUMNS = {"day": pl.Int32, "instant": pl.Int64, "value": pl.Float64}
+_UNIT_JUMP = 5
+END_OF_DAY = 2**62
+"""The `instant` of a tick that has only a date. Others have microseconds since 1970, in UTC."""
+
+
+@dataclass(frozen=True)
+class Closes:
+    days: Ints
+    """Rising."""
+    values: Floats
+
+    @classmethod
+    def of_ticks(cls, ticks: pl.DataFrame) -> "Closes":
+        """Each day's last tick, from rows with TICK_COLUMNS."""
+        last = ticks.sort("day", "instant").unique("day", keep="last", maintain_order=True)
+        return cls(last["day"].to_numpy().astype(np.int64), last["value"].to_numpy())
+
+    def covering(self, first: int, last: int) -> "Closes":
+        """Those of the days `first` to `last`, and the one before them."""
+        part = slice(max(int(np.searchsorted(self.days, first)) - 1, 0), int(np.searchsorted(self.days, last, "right")))
+        return Closes(self.days[part], self.values[part])
+
+    def require_positive(self, name: str) -> None:
+        if len(bad := np.flatnonzero(self.values <= 0)):
+            level = f"{self.values[bad[0]]:g} on {to_date(self.days[bad[0]])}"
+            raise Invalid("not_an_index", f'series "{name}" is {level}, and an index must be positive')
+
+    def oddities(self) -> list[Notice]:
+        if len(bad := np.flatnonzero(self.values <= 0)):
+            return [
+                Notice(
+                    "not_positive", f"the level on {to_date(self.days[bad[0]])} is not positive, so this is no index"
+                )
+            ]
+        jumps = np.flatnonzero(np.abs(np.diff(np.log(self.values))) > np.log(_UNIT_JUMP))[:3]
+        moves = [f"from {self.values[n]:g} to {self.values[n + 1]:g} on {to_date(self.days[n + 1])}" for n in jumps]
+        return [Notice("unit_jump", f"the level goes {move}; have its units changed?") for move in moves]
+
+    def returns(self, period: Period, first: int, length: int) -> tuple[Floats, Floats]:
+        """[T] each period's log return from the last close before it to its own last, and their gap in years.
+
+        Both are zero for a period without a return.
+        """
+        numbers = period.number(self.days)
+        last = np.flatnonzero(np.diff(numbers, append=numbers[-1:] + 1))
+        slots = numbers[last[1:]] - first
+        inside = (slots >= 0) & (slots < length)
+        returns, gaps = np.zeros(length), np.zeros(length)
+        returns[slots[inside]] = np.diff(np.log(self.values[last]))[inside]
+        gaps[slots[inside]] = np.diff(self.days[last])[inside] / DAYS_A_YEAR
+        return returns, gaps
+
+
+Market = Callable[[str, int, int], Closes]
+"""The closes of a named series `covering` two days."""
+
+
+def no_market(name: str, first: int, last: int) -> Closes:
+    return Closes(np.zeros(0, np.int64), np.zeros(0))

@@ -1,0 +1,162 @@
+"""Tools for published matrices. They need no portfolio and store nothing."""
+
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+from scipy import linalg
+
+from app.arrays import Floats
+from app.errors import Invalid, Notice
+from app.families.summary import absent
+from app.inference.ctmc import fit_generator
+from app.ratings.generators import Method, exact_generator_exists, generator_of, merge
+from app.ratings.horizons import Horizon
+from app.ratings.matrices import mobility, read_generator, read_matrix, square
+from app.ratings.scales import MAX_GRADES
+from app.schema import Label, Strict
+
+Table = Annotated[list[list[float]], Field(min_length=1, max_length=MAX_GRADES)]
+Size = Annotated[float, Field(ge=0, le=1e15)]
+
+
+class _OneTable(Strict):
+    matrix: Table | None = None
+    """It may be in percent, lack its default row, or end in a column for NR."""
+
+    @model_validator(mode="after")
+    def _exactly_one(self) -> Self:
+        names = [name for name in ("matrix", "generator", "counts") if name in type(self).model_fields]
+        if sum(getattr(self, name) is not None for name in names) != 1:
+            raise ValueError(f"give either {' or '.join(names)}")
+        return self
+
+
+class GeneratorRequest(_OneTable):
+    counts: Annotated[list[list[Size]], Field(min_length=2, max_length=MAX_GRADES)] | None = None
+    """Cohort counts, for the method `em`."""
+    method: Method | Literal["em"] | None = None
+    """`least_squares` for a matrix and `em` for counts, unless given."""
+    horizon: str = "1y"
+    """That the matrix or the counts span."""
+
+
+class GeneratorAnswer(Strict):
+    generator: list[list[float]]
+    """Rates per year."""
+    error: float
+    """The Frobenius norm of matrix − exp(generator · horizon)."""
+    exact_exists: bool | None
+    """Whether any generator gives the matrix exactly; null if that could not be decided."""
+    note: str
+    log_likelihood: float | None = absent()
+    converged: bool | None = absent()
+    warnings: list[Notice]
+
+
+class TransitionRequest(_OneTable):
+    generator: Table | None = None
+    matrix_horizon: str = "1y"
+    """That `matrix` spans."""
+    method: Method = "least_squares"
+    """For the generator of `matrix`, where `horizon` is not a multiple of its own."""
+    horizon: str
+
+
+class TransitionAnswer(Strict):
+    horizon: str
+    matrix: list[list[float]]
+    mobility_index: float
+    warnings: list[Notice]
+
+
+class MergeRequest(_OneTable):
+    generator: Table | None = None
+    into: list[Label]
+    """For each grade, default included, the name of the grade that it joins."""
+    weights: list[Size]
+    """Each live grade's exposure, or number of obligors."""
+
+
+class MergeAnswer(Strict):
+    grades: list[str]
+    matrix: list[list[float]] | None = absent()
+    generator: list[list[float]] | None = absent()
+    warnings: list[Notice]
+
+
+def generator(request: GeneratorRequest) -> GeneratorAnswer:
+    years, notices = float(Horizon.parse(request.horizon).years), list[Notice]()
+    fit: dict[str, float | bool] = {}
+    if request.counts is not None:
+        counts = square(request.counts, len(request.counts), "counts")
+        if not counts[:-1].any(axis=1).all() or counts[-1, :-1].any():
+            raise Invalid("invalid_matrix", "counts: every live grade needs obligors, and none may leave default")
+        counts[-1] = 0
+        matrix = np.vstack([counts[:-1] / counts[:-1].sum(axis=1, keepdims=True), np.eye(len(counts))[-1]])
+    elif request.method == "em":
+        raise Invalid("invalid_request", "the method em takes `counts`, not a matrix")
+    else:
+        matrix = _matrix(request.matrix or [], notices)
+    if request.method == "em" or (request.method is None and request.counts is not None):
+        rates, fit["log_likelihood"], fit["converged"] = fit_generator(counts, years)
+    else:
+        rates = generator_of(matrix, request.method or "least_squares") / years
+    exists, note = exact_generator_exists(matrix)
+    error = np.linalg.norm(matrix - linalg.expm(rates * years))
+    found = {"generator": rates.tolist(), "error": error, "exact_exists": exists, "note": note, "warnings": notices}
+    return GeneratorAnswer.model_validate(found | fit)
+
+
+def transition(request: TransitionRequest) -> TransitionAnswer:
+    horizon, notices = Horizon.parse(request.horizon), list[Notice]()
+    if request.generator is not None:
+        matrix = linalg.expm(_generator(request.generator, notices) * float(horizon.years))
+    else:
+        given, times = (
+            _matrix(request.matrix or [], notices),
+            horizon.years / Horizon.parse(request.matrix_horizon).years,
+        )
+        if times.denominator == 1:
+            matrix = np.linalg.matrix_power(given, times.numerator)
+        else:
+            rates = generator_of(given, request.method)
+            matrix, error = linalg.expm(rates * float(times)), np.linalg.norm(given - linalg.expm(rates))
+            if error > 1e-9:
+                notices.append(
+                    Notice("approximate", f"this comes from a generator that misses the matrix by {error:.2g}")
+                )
+    return TransitionAnswer(
+        horizon=str(horizon), matrix=matrix.clip(0, 1).tolist(), mobility_index=mobility(matrix), warnings=notices
+    )
+
+
+def merged(request: MergeRequest) -> MergeAnswer:
+    notices: list[Notice] = []
+    table = _matrix(request.matrix, notices) if request.matrix else _generator(request.generator or [], notices)
+    if len(request.into) != len(table) or len(request.weights) not in (len(table) - 1, len(table)):
+        raise Invalid("invalid_request", f"`into` needs {len(table)} names, and `weights` {len(table) - 1} numbers")
+    grades = list(dict.fromkeys(request.into))
+    groups, weights = [grades.index(name) for name in request.into], np.array([*request.weights[: len(table) - 1], 1])
+    if groups != sorted(groups) or groups[-1] == groups[-2]:
+        raise Invalid("invalid_request", "into: only neighbouring live grades can merge, and default stays alone")
+    if not np.bincount(groups, weights).all():
+        raise Invalid("invalid_request", "weights: every merged grade needs a positive weight")
+    kind = "matrix" if request.matrix else "generator"
+    return MergeAnswer.model_validate(
+        {"grades": grades, kind: merge(table, groups, weights).tolist(), "warnings": notices}
+    )
+
+
+def _matrix(rows: list[list[float]], notices: list[Notice]) -> Floats:
+    """The shape shows whether the last row is default's: with one column to spare, only if it is absorbing."""
+    spare, last = len(rows[0]) - len(rows), rows[-1]
+    has_default = spare <= 0 or (spare == 1 and len(rows) > 1 and not any(last[:-2]) and not last[-1])
+    size = len(rows) + (not has_default)
+    if size < 2:
+        raise Invalid("invalid_matrix", "matrix needs at least one live grade and default")
+    return read_matrix(rows, size, "matrix", notices)
+
+
+def _generator(rows: list[list[float]], notices: list[Notice]) -> Floats:
+    return read_generator(rows, max(len(rows), 2), "generator", notices)

@@ -1,0 +1,160 @@
+"""Series and their ticks, kept append-only like events."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from datetime import date, datetime, timedelta
+from functools import cache, partial
+
+import numpy as np
+import polars as pl
+import sqlalchemy as sa
+from sqlalchemy.dialects.postgresql import distinct_on, insert
+
+from app.errors import NotFound
+from app.ratings.periods import to_date
+from app.ratings.series import TICK_COLUMNS, Closes, Market
+from app.store.bulk import as_day, copy_in, copy_out
+from app.store.ledger import Moment, Row, stands
+from app.store.tables import batches, followings, models, portfolios, series, ticks, versions
+
+_LOCKS = 0x5345  # The class of our advisory locks on series.
+_ORDER = (ticks.c.day, ticks.c.instant, ticks.c.batch_id)
+
+
+@dataclass(frozen=True)
+class Series:
+    id: int
+    name: str
+    declared_index: bool
+    known_at: datetime
+
+    @property
+    def scope(self) -> str:
+        return f"series {self.id}"
+
+    @property
+    def batches(self) -> sa.ColumnElement[bool]:
+        return batches.c.series_id == self.id
+
+
+def lock(connection: sa.Connection, names: Iterable[str], shared: bool) -> None:
+    """Ticks take it alone, and new followers shared. It is by name, since a model may come before its series.
+
+    It is always taken before any portfolio's lock, so the two cannot deadlock.
+    """
+    take = sa.func.pg_advisory_xact_lock_shared if shared else sa.func.pg_advisory_xact_lock
+    for name in sorted(names):
+        connection.execute(sa.select(take(sa.cast(_LOCKS, sa.Integer), sa.func.hashtext(name))))
+
+
+def find(connection: sa.Connection, name: str) -> Series | None:
+    row = connection.execute(sa.select(series).where(series.c.name == name)).first()
+    return Series(**row._asdict()) if row else None
+
+
+def get(connection: sa.Connection, name: str) -> Series:
+    if found := find(connection, name):
+        return found
+    raise NotFound("unknown_series", f'there is no series "{name}"; its first ticks make it')
+
+
+def stamp(connection: sa.Connection, name: str, declared_index: bool = False) -> Series:
+    """Make the series if it is new, and give this write its time. The locks are held."""
+    now = sa.func.clock_timestamp()
+    changes = {
+        "known_at": sa.func.greatest(now, series.c.known_at + timedelta(microseconds=1)),
+        "declared_index": series.c.declared_index | declared_index,
+    }
+    statement = insert(series).values(name=name, declared_index=declared_index, known_at=now)
+    row = connection.execute(
+        statement.on_conflict_do_update(index_elements=["name"], set_=changes).returning(series)
+    ).one()
+    return Series(**row._asdict())
+
+
+def page(connection: sa.Connection, start: str, limit: int) -> list[Series]:
+    query = sa.select(series).where(series.c.name >= start).order_by(series.c.name).limit(limit)
+    return [Series(**row._asdict()) for row in connection.execute(query)]
+
+
+def followers(connection: sa.Connection, name: str) -> dict[int, bool]:
+    """The ids of the portfolios with any version that reads a series, and whether as an index."""
+    query = (
+        sa.select(portfolios.c.id, sa.func.bool_or(followings.c.as_index))
+        .select_from(followings.join(versions).join(models).join(portfolios))
+        .where(followings.c.series == name, portfolios.c.deleted_at.is_(None))
+    )
+    return dict(connection.execute(query.group_by(portfolios.c.id)).tuples().all())
+
+
+def add_ticks(connection: sa.Connection, owner: Series, batch: int, rows: pl.DataFrame) -> None:
+    copy_in(connection, ticks, rows.cast({"day": pl.Date}), series_id=owner.id, batch_id=batch)
+
+
+def effective_ticks(connection: sa.Connection, owner: Series, first: int, last: int) -> pl.DataFrame:
+    """The ticks that hold on the days `first` to `last`."""
+    holding = _holding(owner.id, None, ticks.c.day.between(to_date(first), to_date(last)))
+    query = sa.select(as_day(holding.c.day), holding.c.instant, holding.c.value).where(holding.c.value.is_not(None))
+    return copy_out(connection, query, TICK_COLUMNS)
+
+
+def market(connection: sa.Connection, known_at: datetime | None = None) -> Market:
+    return partial(_closes, connection, known_at)
+
+
+def first_day(connection: sa.Connection, owner: Series, batch: int | None = None) -> date | None:
+    """Of the ticks that hold, or of one batch's."""
+    if batch is not None:
+        return connection.execute(sa.select(sa.func.min(ticks.c.day)).where(ticks.c.batch_id == batch)).scalar()
+    holding = _holding(owner.id, None)
+    return connection.execute(sa.select(sa.func.min(holding.c.day)).where(holding.c.value.is_not(None))).scalar()
+
+
+def tick_page(
+    connection: sa.Connection, owner: Series, start: tuple[date, int, int], end: date, limit: int, trail: bool
+) -> Sequence[Row]:
+    """The ticks that hold or, for the `trail`, every row that was sent."""
+    later = ticks.alias("later")
+    same = [later.c[name] == ticks.c[name] for name in ("series_id", "day", "instant")]
+    standing = stands(ticks.c.batch_id)
+    replaced = sa.exists().where(*same, later.c.batch_id > ticks.c.batch_id, stands(later.c.batch_id))
+    query = (
+        sa.select(ticks, batches.c.created_at, standing.label("standing"), replaced.label("replaced"))
+        .join(batches, batches.c.id == ticks.c.batch_id)
+        .where(ticks.c.series_id == owner.id, sa.tuple_(*_ORDER) >= start, ticks.c.day <= end)
+    )
+    if not trail:
+        query = query.where(standing, ~replaced, ticks.c.value.is_not(None))
+    return connection.execute(query.order_by(*_ORDER).limit(limit)).all()
+
+
+def _closes(connection: sa.Connection, known_at: datetime | None, name: str, first: int, last: int) -> Closes:
+    arguments = {"name": name, "first": to_date(first), "last": to_date(last), "known_at": known_at}
+    rows = sorted(connection.execute(_closes_query(known_at is not None), arguments).tuples())
+    return Closes(np.array([day for day, _ in rows], np.int64), np.array([value for _, value in rows], float))
+
+
+@cache  # Every tick runs it several times, and building it takes longer than running it.
+def _closes_query(rewound: bool) -> sa.CompoundSelect[int, float]:
+    id = sa.select(series.c.id).where(series.c.name == sa.bindparam("name")).scalar_subquery()
+    first, last = sa.bindparam("first", type_=sa.Date), sa.bindparam("last", type_=sa.Date)
+    parts = []
+    for days, limit in ((ticks.c.day < first, 1), (ticks.c.day.between(first, last), None)):
+        holding = _holding(id, sa.bindparam("known_at") if rewound else None, days)
+        query = sa.select(as_day(holding.c.day), holding.c.value).where(holding.c.value.is_not(None))
+        newest = query.ext(distinct_on(holding.c.day)).order_by(holding.c.day.desc(), holding.c.instant.desc())
+        parts.append(newest.limit(limit))
+    return sa.union_all(*parts)
+
+
+def _holding(
+    id: int | sa.ScalarSelect[int], known_at: Moment | None, *conditions: sa.ColumnElement[bool]
+) -> sa.Subquery:
+    """The latest standing row of each tick, retractions included, newest first."""
+    return (
+        sa.select(ticks.c.day, ticks.c.instant, ticks.c.value)
+        .where(ticks.c.series_id == id, stands(ticks.c.batch_id, known_at), *conditions)
+        .ext(distinct_on(ticks.c.day, ticks.c.instant))
+        .order_by(*(column.desc() for column in _ORDER))
+        .subquery()
+    )
