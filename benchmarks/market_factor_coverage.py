@@ -63,7 +63,7 @@ def replicate(seed: int) -> dict[str, list[bool]]:
 
 
 if __name__ == "__main__":
-    replications = int(sys.argv[1]) if len(sys.argv) > 1 else 300
+    replications = int(sys.argv[1]) if len(sys.argv) > 1 else 200
     with ProcessPoolExecutor() as pool:
         runs = list(pool.map(replicate, range(replications)))
     for label in runs[0]:
