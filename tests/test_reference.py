@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from tests.support.histories import csv, random_events
-from tests.support.models import market_model
+from tests.support.models import LINKS, market_model, numbers
 from tests.support.processes import run
 
 CASES = [
@@ -45,7 +45,7 @@ def test_analyze_reads_one_agencys_sovereign_ratings(reference):
 
 def test_ctmcds_published_generators(api, reference):
     counts = np.loadtxt(reference / "data/sp_counts_2000.csv", delimiter=",", skiprows=1, usecols=range(1, 9)).tolist()
-    repaired = api.post("/v1/matrices/generator", {"counts": counts, "method": "diagonal"})["generator"]
+    repaired = api.post("/v1/matrices/generator", {"counts": counts, "method": "diagonal"})["generator", "sp_defaults"]
     assert np.diag(repaired).round(3).tolist() == [-0.110, -0.096, -0.139, -0.101, -0.143, -0.193, -0.363, 0]
     assert -3194.255 <= api.post("/v1/matrices/generator", {"counts": counts})["log_likelihood"] < -3194.25
 
@@ -75,3 +75,34 @@ def test_analyze_with_an_index(reference):
     found = json.loads(run("analyze", *files, "--as-of", "2009-03-13", "--json").stdout)
     assert (found["as_of"], found["level"], found["fit"]["to"]) == ("2009-03-13", "severe", "2009-02-28")
     assert found["state"]["factor"]["mean"][0] > 1
+
+
+@pytest.fixture(scope="module")
+def s_and_p(api, reference):
+    p = api.portfolio("letter", period="month")
+    p.post("/counts", (reference / "data/sp_monthly_counts.csv").read_bytes())
+    for name in ("sp500", "vix", "baa_spread", "unemployment", "industrial_production"):
+        api.post(f"/v1/series/{name}/ticks", (reference / f"data/{name}.csv").read_bytes())
+    return p
+
+
+@pytest.mark.parametrize("link", LINKS)
+def test_every_link_fits_with_five_series_and_downgrades_more_in_a_falling_market(s_and_p, link):
+    macro = {"lag_days": 45, "span": 3}
+    covariates = [
+        *("vix", "baa_spread"),
+        {"series": "unemployment", "transform": "difference", **macro},
+        {"series": "industrial_production", "transform": "log_return", **macro},
+    ]
+    model = s_and_p.calibrated(
+        link, family="factor", options={"link": link, "engine": "laplace", "index": "sp500", "covariates": covariates}
+    )
+    fitted = model.get()
+    assert fitted["fit"]["converged"]
+    assert np.isfinite(numbers(fitted["parameters"])).all()
+    print(link, fitted["parameters"]["index_lead"]["loadings"])
+    assert fitted["parameters"]["index_lead"]["loadings"][-1 if link == "two_factor_probit" else 0] < 0
+    calm, crisis = (
+        model.get("/default-probabilities", as_of=day)["cumulative"]["B"] for day in ("2006-12-31", "2009-02-28")
+    )
+    assert crisis > calm

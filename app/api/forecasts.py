@@ -35,7 +35,7 @@ def get_transition_matrix(
 
 @router.get("/default-probabilities", response_model=forecasts.PdAnswer, responses=CSV)
 def get_default_probabilities(
-    request: Request, db: Db, portfolio: Name, model: Name, query: Annotated[forecasts.PdQuery, Query()]
+    request: Request, db: Db, portfolio: Name, model: Name, query: Annotated[forecasts.GradesQuery, Query()]
 ) -> Response:
     return reply(request, forecasts.default_probabilities(db, portfolio, model, query))
 

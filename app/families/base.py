@@ -54,6 +54,8 @@ class Family(ABC, Generic[Parameters, Options, State]):
 
     cohort: bool = True
     """It reads cohort counts and interpolates between whole periods. Otherwise it reads moves and exposure."""
+    migrates: bool = True
+    """Otherwise it models only defaults, and has no transition matrix."""
 
     def __init__(
         self, scale: Scale, period: Period, parameters: Mapping[str, Any], options: Mapping[str, Any] | None = None
@@ -68,6 +70,10 @@ class Family(ABC, Generic[Parameters, Options, State]):
     def read_options(cls, scale: Scale, options: Mapping[str, Any]) -> Options:
         """Refuse bad options, before a job is queued."""
         return parse(cls.options_type, options, "options")
+
+    @classmethod
+    def check_fit(cls, scale: Scale, options: Options, defaults_only: bool) -> None:
+        """Refuse options that cannot be fitted to this kind of portfolio, before a job is queued."""
 
     @classmethod
     def inputs_for(cls, options: Options) -> Inputs:
@@ -109,6 +115,13 @@ class Family(ABC, Generic[Parameters, Options, State]):
     def simulate(self, opening: Floats, periods: int, random: np.random.Generator) -> Observations:
         """Draw periods that each open with the population `opening` [R]."""
 
+    def forecast_within(self, state: State, remaining: Fraction, steps: Sequence[Fraction]) -> Floats:
+        """As `forecast`, when a share of the state's own period is still to come.
+
+        Only a family whose state follows closes beyond the ratings is ever asked.
+        """
+        raise NotImplementedError
+
     def predict(self, state: State, number: int) -> State:
         """Move to period `number`, the next one, which lies in the future."""
         return self.step(state, Observation.blank(number, self.scale.size)).state
@@ -116,6 +129,10 @@ class Family(ABC, Generic[Parameters, Options, State]):
     def describe(self, state: State) -> Json:
         """The family's fields of a state's answer."""
         return {}
+
+    def notices_of(self, state: State) -> list[Notice]:
+        """What a user of this state should know."""
+        return []
 
     def smooth(self, seen: Observations) -> list[Json]:
         """As `describe`, for each period given all of them. `seen` begins where the filter starts."""
@@ -135,3 +152,8 @@ def first_at_risk(seen: Observations, cohort: bool) -> int:
     """The number of the first period in which anyone is at risk, or the one after the last."""
     at_risk = np.flatnonzero((seen.opening if cohort else seen.exposure).any(axis=1))
     return seen.first + (int(at_risk[0]) if len(at_risk) else len(seen))
+
+
+def stage(report: Report, before: float, share: float) -> Report:
+    """The report of a piece of work that is a `share` of the whole, and comes after `before` of it."""
+    return lambda done: report(before + share * done)

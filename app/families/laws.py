@@ -60,10 +60,3 @@ class AsParticles:
 def stream(seed: int, number: int) -> np.random.Generator:
     """Each period has its own random numbers, so a stored state resumes exactly and a replay repeats."""
     return np.random.default_rng([seed, number % 2**32])
-
-
-def smoothed_laws(filtered: Sequence[grid.Law], persistence: float, noise: float) -> list[Json]:
-    laws = [filtered[-1]]
-    for law in reversed(filtered[:-1]):
-        laws.append(grid.smooth_back(law, persistence, noise, laws[-1])[0])
-    return [{"factor": {"smoothed": OnGrid.of(law).describe()}} for law in reversed(laws)]

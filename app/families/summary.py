@@ -43,6 +43,8 @@ class FactorLaw(FactorMoments):
 
 class Summary(Strict):
     factor: FactorLaw | None = absent()
+    missing_values: int | None = absent()
+    """The periods that were filtered without one of their covariates or their index return."""
     regimes: RegimeLaws | None = absent()
     multipliers: dict[str, float] | None = absent()
     """`trailing`: recent downgrades, upgrades and defaults as multiples of the usual."""

@@ -36,9 +36,17 @@ class Maximum:
 
 
 def maximise(
-    objective: Objective, start: Floats, scales: Floats, bounds: Floats, report: Callable[[float], None]
+    objective: Objective,
+    start: Floats,
+    scales: Floats,
+    bounds: Floats,
+    report: Callable[[float], None],
+    curvature: bool = True,
 ) -> Maximum:
-    """`scales` [P] are rough standard errors, and `bounds` is [P, 2]. `report` is told of progress."""
+    """`scales` [P] are rough standard errors, and `bounds` is [P, 2]. `report` is told of progress.
+
+    Without `curvature` only the point and the value are worked out, for about half the cost.
+    """
     evaluations, expected = 0, 60 + len(start)
 
     def loss(scaled: Floats) -> tuple[float, Floats]:
@@ -54,6 +62,8 @@ def maximise(
         options = {"maxiter": 500, "maxcor": 50, "ftol": 1e-15, "gtol": 1e-3 / 10**attempt}
         point = optimize.minimize(loss, point, jac=True, method="L-BFGS-B", bounds=limits, options=options).x  # type: ignore[call-overload]
         value, gradient = loss(point)
+        if not curvature:
+            return Maximum(point * scales, -value, np.zeros((0, 0)), np.zeros(len(point), bool), False, evaluations)
         free = (point > limits[:, 0] + _STEP) & (point < limits[:, 1] - _STEP)
         rows = np.array([(loss(point + _STEP * unit)[1] - gradient)[free] / _STEP for unit in np.eye(len(point))[free]])
         curvatures, directions = np.linalg.eigh((rows + rows.T).reshape(free.sum(), free.sum()) / 2)

@@ -57,7 +57,7 @@ def _as_given(texts: pl.Series, date_format: str) -> tuple[pl.Series, str]:
         pattern = pattern.upper()
         for token, code in _TOKENS.items():
             pattern = pattern.replace(token, code)
-    if "%H" not in pattern and "%I" not in pattern:
+    if not any(code in pattern for code in ("%H", "%I", "%T", "%R")):
         texts = texts.str.replace(CLOCK, "")
     complete = all(any(code in pattern for code in codes) for codes in (("%Y", "%y"), ("%m", "%b", "%B"), ("%d", "%e")))
     try:

@@ -1,5 +1,6 @@
 """Ticks of a series: rows of time and value."""
 
+import re
 from datetime import date
 
 import polars as pl
@@ -40,7 +41,9 @@ def read_ticks(table: Table, options: TickOptions, positive: bool, today: date) 
 
     rows, date_format = with_days(rows, "time", names["time"], options.date_format, today, faults)
     text = pl.col("value").str.replace("−", "-")
-    rows = rows.with_columns(instant=_instant(), level=pl.when(text.str.contains(_NUMBER)).then(text).cast(pl.Float64))
+    rows = rows.with_columns(
+        instant=_instant(options.date_format), level=pl.when(text.str.contains(_NUMBER)).then(text).cast(pl.Float64)
+    )
     rows = faults.remove(
         rows, pl.col("instant").is_null(), names["time"], "time", lambda t: f'"{t}" has no such time of day'
     )
@@ -78,8 +81,10 @@ def _pick(table: Table, options: TickOptions) -> tuple[pl.DataFrame, dict[str, s
     return rows, {"time": f"{names['time']} and {names['clock']}", "value": names["value"]}
 
 
-def _instant() -> pl.Expr:
+def _instant(date_format: str | None) -> pl.Expr:
     """From the columns `time` and `day`. A time without an offset is ordered as if it were UTC."""
+    if date_format and re.search("%[HITR]", date_format):
+        return pl.col("time").str.to_datetime(date_format, time_unit="us", strict=False).dt.epoch("us")
     clock = pl.col("time").str.extract_groups(CLOCK).struct
 
     def part(name: str) -> pl.Expr:
@@ -90,5 +95,11 @@ def _instant() -> pl.Expr:
     east = (60 * part("zone_hours") + part("zone_minutes")) * pl.when(clock.field("sign") == "-").then(-1).otherwise(1)
     seconds = ((pl.col("day").cast(pl.Int64) * 24 + hour) * 60 + part("minute") - east) * 60 + part("second")
     micros = clock.field("fraction").fill_null("").str.pad_end(6, "0").str.head(6).cast(pl.Int64)
-    valid = (part("hour") < 24) & (part("minute") < 60) & (part("second") <= 60) & (east.abs() <= 18 * 60)
+    valid = (
+        (part("hour") < pl.when(half.is_null()).then(24).otherwise(13))
+        & (part("zone_minutes") < 60)
+        & (part("minute") < 60)
+        & (part("second") <= 60)
+        & (east.abs() <= 18 * 60)
+    )
     return pl.when(clock.field("hour").is_null()).then(END_OF_DAY).when(valid).then(seconds * _SECOND + micros)

@@ -3,7 +3,10 @@
 from dataclasses import dataclass, replace
 from datetime import date
 
+import numpy as np
+
 from app.errors import Invalid
+from app.ratings.covariates import Covariate
 from app.ratings.history import History
 from app.ratings.observations import Observations
 from app.ratings.periods import Period, to_day
@@ -17,10 +20,13 @@ class Inputs:
     """The series that a model reads."""
 
     index: str | None = None
+    beyond_ratings: bool = False
+    """The state also follows closes of the index that come after the ratings."""
+    covariates: tuple[Covariate, ...] = ()
 
     @property
     def names(self) -> list[str]:
-        return [self.index] if self.index else []
+        return sorted({*filter(None, [self.index]), *(covariate.series for covariate in self.covariates)})
 
 
 @dataclass(frozen=True)
@@ -42,7 +48,7 @@ class Feed:
         if self.rated_day is None:
             return None
         day = self.period.last_day(self.period.last_whole(self.rated_day))
-        if self.inputs.index:
+        if self.inputs.index and self.inputs.beyond_ratings:
             return max([day, *self.market(self.inputs.index, self.as_of + 1, self.as_of).days.tolist()])
         return day
 
@@ -58,6 +64,11 @@ class Feed:
         return seen
 
     def _with_series(self, seen: Observations) -> Observations:
+        if self.inputs.covariates and len(seen):
+            public = np.transpose(
+                [each.public_by(self.market, self.period, seen.first - 1, seen.last) for each in self.inputs.covariates]
+            )
+            seen = replace(seen, covariates=np.stack([public[:-1], public[1:]], axis=1))
         if not self.inputs.index or not len(seen):
             return seen
         days = self.period.first_day(seen.first), min(self.period.last_day(seen.last), self.as_of)

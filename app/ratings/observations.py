@@ -28,6 +28,8 @@ class Observation:
     """The log return of the model's index since its last close in an earlier period."""
     index_gap: float = 0.0
     """The years that the return spans; zero where there is none."""
+    covariates: Floats | None = None
+    """[2, U] the model's covariates for this period and for the next, as public by its end. NaN is missing."""
 
     @classmethod
     def blank(cls, number: int, size: int) -> "Observation":
@@ -51,6 +53,7 @@ class Observations:
     """[T] likewise for `moves`."""
     index_return: Floats
     index_gap: Floats
+    covariates: Floats
     defaults_only: bool = False
     """The data say who defaulted but not who migrated, so survivors stand on the diagonal."""
 
@@ -77,6 +80,7 @@ class Observations:
             left_out[1],
             index[0],
             index[1],
+            np.zeros((len(counts), 2, 0)),
             defaults_only,
         )
 
@@ -94,7 +98,7 @@ class Observations:
     def __iter__(self) -> Iterator[Observation]:
         ratings = self.rated.tolist(), self.counts, self.moves, self.exposure, self.opening
         numbers = range(self.first, self.last + 1)
-        return map(Observation, numbers, *ratings, self.index_return.tolist(), self.index_gap.tolist())
+        return map(Observation, numbers, *ratings, self.index_return.tolist(), self.index_gap.tolist(), self.covariates)
 
     def between(self, first: int, last: int) -> Self:
         """Those of the periods `first` to `last` that are here."""

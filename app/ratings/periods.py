@@ -77,6 +77,11 @@ class Period(StrEnum):
         """The first period that starts on or after a day."""
         return self.number(day - 1) + 1
 
+    def remaining(self, day: int) -> Fraction:
+        """The share of its period that is still to come at the end of a day."""
+        number = self.number(day)
+        return Fraction(self.last_day(number) - day, self.first_day(number + 1) - self.first_day(number))
+
     def label(self, number: int) -> str:
         """2008, 2008-Q3, 2008-09, or the last day."""
         end = to_date(self.last_day(number))

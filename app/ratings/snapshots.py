@@ -9,22 +9,29 @@ from app.errors import Notice
 from app.ratings.history import History
 from app.ratings.periods import Period
 
-_SLACK_DAYS = 4  # A snapshot is taken on a business day.
+# The days between snapshots, and the step that holds a whole number of them.
+_CYCLES = {365.25: Period.YEAR, 182.625: Period.YEAR, 91.3125: Period.QUARTER, 30.4375: Period.MONTH, 7.0: Period.WEEK}
+_WINDOWS = (5, 10)  # In days. Months differ in length, and a snapshot is taken on a business day.
 _SHARE = 0.9  # Defaults often keep their true dates.
-_FEWEST_DATES = 3
+_BY_CHANCE = 0.005
 
 
 def snapshot_period(history: History, since: int | None = None) -> Period | None:
-    """The longest period at whose ends, or at whose starts, nearly all moves fall."""
+    """The step of the longest cycle at one point of which nearly all moves fall, on one date each time."""
     if history.period or history.first_day is None:
         return None
-    days = history.tallies_from(Period.DAY, history.first_day if since is None else since)
-    moves = days.cells[:, : history.scale.default, : history.scale.size].sum(axis=(1, 2))
-    for period in (Period.YEAR, Period.QUARTER, Period.MONTH):
-        numbers = period.number(days.numbers)
-        for distance in (period.first_day(numbers + 1) - 1 - days.numbers, days.numbers - period.first_day(numbers)):
-            near = (distance < _SLACK_DAYS) & (moves > 0)
-            if len(np.unique(numbers[near])) >= _FEWEST_DATES and moves[near].sum() >= _SHARE * moves.sum():
+    tallies = history.tallies_from(Period.DAY, history.first_day if since is None else since)
+    moves = tallies.cells[:, : history.scale.default, : history.scale.size].sum(axis=(1, 2))
+    days, moves = tallies.numbers[moves > 0], moves[moves > 0]
+    for cycle, period in _CYCLES.items() if len(days) else ():
+        for window in (1,) if period is Period.WEEK else _WINDOWS:
+            # The mean of the days as angles lies in the window, if there is one.
+            centre = np.angle(moves @ np.exp(2j * np.pi * days / cycle)) * cycle / (2 * np.pi)
+            turns, offsets = np.divmod(days - centre + cycle / 2, cycle)
+            near = np.abs(offsets - cycle / 2) <= window / 2
+            times = len(np.unique(turns[near]))
+            regular = moves[near].sum() >= _SHARE * moves.sum() and near.sum() <= 2 * times
+            if regular and times * (window / cycle) ** (times - 1) < _BY_CHANCE:
                 return period
     return None
 
@@ -39,6 +46,6 @@ def snapshot_notices(history: History, period: Period, since: int | None = None)
     if taken is None or taken.years < period.years:
         return []
     if taken is period:
-        return [Notice("snapshots", f"the ratings look like one snapshot a {taken}, so the model steps by {taken}")]
-    message = f"the ratings look like one snapshot a {taken}, and a model by {period} reads each as a crisis"
+        return [Notice("snapshots", f"the ratings look like regular snapshots, so the model steps by {taken}")]
+    message = f"the ratings look like regular snapshots, and a model by {period} reads each as a crisis"
     return [Notice("step_too_short", f"{message}; use period={taken}")]

@@ -7,7 +7,7 @@ from typing import Any, Protocol, runtime_checkable
 import numpy as np
 
 from app.arrays import Floats
-from app.families.base import Model
+from app.families.base import Json, Model
 from app.families.fold import fold, walk
 from app.ratings.observations import Observations
 
@@ -26,8 +26,8 @@ class HasIndexLink(Protocol):
 
 @runtime_checkable
 class HasVariations(Protocol):
-    def variations(self, factor: float) -> Iterator[tuple[str, Model]]:
-        """The model with each of its parameters in turn multiplied by a factor."""
+    def variations(self, factor: float) -> Iterator[tuple[str, Json]]:
+        """The changes that multiply each of its parameters in turn by a factor."""
 
 
 @dataclass(frozen=True)

@@ -1,13 +1,14 @@
 """Transition matrices and default probabilities by horizon."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from fractions import Fraction
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
 from app.arrays import Floats
-from app.errors import Notice
+from app.errors import Conflict, Notice
 from app.families.base import Model
 from app.ratings.horizons import Horizon
 
@@ -17,6 +18,8 @@ class TermStructure:
     matrices: Floats
     """[H, R, R]"""
     notices: list[Notice]
+    bands: Floats | None = None
+    """[levels, H, R, R]"""
 
     @property
     def cumulative(self) -> Floats:
@@ -36,9 +39,18 @@ class TermStructure:
         return np.asarray(np.minimum(self.marginal / np.where(survival > 1e-12, survival, np.nan), 1))
 
 
-def term_structure(model: Model, state: Any, horizons: Sequence[Horizon]) -> TermStructure:
+def term_structure(
+    model: Model,
+    state: Any,
+    horizons: Sequence[Horizon],
+    levels: Sequence[float] = (),
+    remaining: Fraction = Fraction(0),
+) -> TermStructure:
+    """`remaining` is the share of the state's own period that is still to come."""
     steps = [horizon.steps(model.period) for horizon in horizons]
-    matrices = model.forecast(state, steps).clip(0, 1)
+    matrices = (model.forecast_within(state, remaining, steps) if remaining else model.forecast(state, steps)).clip(
+        0, 1
+    )
     matrices[:, -1] = np.eye(model.scale.size)[-1]
     notices = []
     between = [str(horizon) for horizon, count in zip(horizons, steps, strict=True) if count.denominator > 1]
@@ -49,4 +61,19 @@ def term_structure(model: Model, state: Any, horizons: Sequence[Horizon]) -> Ter
     if falls := np.flatnonzero((np.diff(pds) < -1e-15).any(axis=0)).tolist():
         pairs = ", ".join(f"{grades[i + 1]} is below {grades[i]}" for i in falls)
         notices.append(Notice("pds_not_monotone", f"PDs do not rise with worse grades: {pairs}"))
-    return TermStructure(matrices, notices)
+    return TermStructure(matrices, notices, _bands(model, state, steps, levels) if levels else None)
+
+
+@runtime_checkable
+class HasPaths(Protocol):
+    def paths(self, state: Any, steps: Sequence[Fraction]) -> Iterator[Floats]:
+        """[N, R, R] for each horizon, the matrices along N equally likely paths of the hidden state."""
+
+
+def _bands(model: Model, state: Any, steps: Sequence[Fraction], levels: Sequence[float]) -> Floats:
+    """Each cell's quantiles over the paths. Rows of these do not sum to one."""
+    if not isinstance(model, HasPaths):
+        raise Conflict("no_bands", f"the family {model.name} gives no quantiles of its forecasts")
+    return np.stack([np.quantile(matrices, levels, axis=0) for matrices in model.paths(state, steps)], axis=1).clip(
+        0, 1
+    )

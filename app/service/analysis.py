@@ -75,8 +75,12 @@ class Analysis(Strict):
 
 def analyze(data: bytes, index: bytes | None, scale: Scale, request: AnalysisRequest, report: Report) -> Analysis:
     family = family_named(request.family or (DEFAULT_FAMILY if index is None else DEFAULT_WITH_INDEX))
+    if index is not None and "index" not in family.options_type.model_fields:
+        raise Invalid("invalid_options", f"the family {family.name} follows no index; leave out --index or --family")
     options = request.options if index is None else {"index": "index"} | request.options
     inputs = family.inputs_for(family.read_options(scale, options))
+    if inputs.covariates or (inputs.index and index is None):
+        raise Invalid("invalid_options", "analyze reads no series but --index; for covariates, use the service")
     history, rows = _read(data, scale, request)
     period = request.period or usual_period(history, family.default_period)
     market, notices = (no_market, []) if index is None else _read_index(index)
@@ -96,12 +100,12 @@ def analyze(data: bytes, index: bytes | None, scale: Scale, request: AnalysisReq
         notices.append(Notice("index_only", message))
     readings = [stress(expected_counts(model, position.state, population), baseline) for position in positions]
     now, long_run = (
-        term_structure(model, positions[-1].state, [ONE_YEAR]),
+        term_structure(model, positions[-1].state, [ONE_YEAR], remaining=period.remaining(as_of)),
         term_structure(usual, usual.start(), [ONE_YEAR]),
     )
     outlooks = [
         Outlook(
-            matrix=None if history.defaults_only else structure.matrices[0].tolist(),
+            matrix=None if history.defaults_only or not model.migrates else structure.matrices[0].tolist(),
             default_probabilities=dict(zip(scale.live, structure.cumulative[:, 0].tolist(), strict=False)),
         )
         for structure in (now, long_run)
@@ -120,7 +124,14 @@ def analyze(data: bytes, index: bytes | None, scale: Scale, request: AnalysisReq
         through_the_cycle=outlooks[1],
         fit=found.fit,
         parameters=model.parameters,
-        warnings=[*rows.notices, *notices, *snapshot_notices(history, period), *found.notices, *now.notices],
+        warnings=[
+            *rows.notices,
+            *notices,
+            *snapshot_notices(history, period),
+            *found.notices,
+            *model.notices_of(positions[-1].state),
+            *now.notices,
+        ],
     )
 
 
@@ -143,7 +154,12 @@ def _read_index(data: bytes) -> tuple[Market, list[Notice]]:
     try:
         rows = read_ticks(open_table(data, TickOptions(), ("ticks",)), TickOptions(), True, today())
     except Invalid as problem:
-        raise Invalid(problem.code, f"the index: {problem.detail}", problem.faults, problem.total) from None
+        raise Invalid(
+            problem.code,
+            f"the index, which needs columns such as time,value: {problem.detail}",
+            problem.faults,
+            problem.total,
+        ) from None
     closes = Closes.of_ticks(rows.frame)
     notices = [Notice(notice.code, f"the index: {notice.message}") for notice in (*rows.notices, *closes.oddities())]
     return lambda _, first, last: closes.covering(first, last), notices

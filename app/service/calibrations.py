@@ -43,7 +43,9 @@ def submit(
         portfolio = portfolios.lock(connection, name)
         if earlier := sent.earlier_answer(connection, portfolio.scope, JobAnswer):
             return earlier
-        for followed in family.inputs_for(family.read_options(portfolio.scale, request.options)).names:
+        options = family.read_options(portfolio.scale, request.options)
+        family.check_fit(portfolio.scale, options, portfolio.layout == "defaults")
+        for followed in family.inputs_for(options).names:
             if series.find(connection, followed) is None:
                 raise Invalid("unknown_series", f'options: there is no series "{followed}"; upload its ticks first')
         history = derived.history(connection, portfolio)

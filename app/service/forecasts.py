@@ -3,9 +3,13 @@
 import math
 from collections.abc import Sequence
 from datetime import date
+from fractions import Fraction
 from typing import Any, cast
 
+from pydantic import Field
+
 from app.errors import Conflict, Invalid, NotFound, Notice
+from app.families.summary import absent
 from app.ratings.horizons import MAX_YEARS, Horizon, parse_horizons
 from app.ratings.periods import DAYS_A_YEAR, to_date, to_day
 from app.ratings.scales import WITHDRAWN
@@ -25,13 +29,26 @@ class ForecastQuery(ViewQuery):
     """A later reporting date. The state is predicted forward to it, and horizons count from it."""
 
 
-class MatrixQuery(ForecastQuery):
+class BandQuery(Strict):
+    quantiles: str | None = Field(None, pattern=r"^0?\.[0-9]{1,6}(,0?\.[0-9]{1,6}){0,19}$")
+    """Levels such as `0.05,0.95`, for bands over the paths of a `factor` model."""
+
+    @property
+    def levels(self) -> list[float]:
+        return [float(level) for level in self.quantiles.split(",")] if self.quantiles else []
+
+
+class MatrixQuery(ForecastQuery, BandQuery):
     horizon: str = "1y"
 
 
 class PdQuery(ForecastQuery):
     horizons: str = "1y"
     """Rising, such as `3m,1y,5y`."""
+
+
+class GradesQuery(PdQuery, BandQuery):
+    pass
 
 
 class ObligorsQuery(PdQuery, PageQuery):
@@ -47,6 +64,8 @@ class MatrixAnswer(Forecast, Tabular):
     end: date
     grades: list[str]
     matrix: list[list[float]]
+    quantiles: dict[str, list[list[float]]] | None = absent()
+    """By level, each cell's own quantile."""
 
     def records(self) -> list[Record]:
         return matrix_records(self.grades, self.matrix)
@@ -71,6 +90,8 @@ class PdAnswer(Horizons, Tabular):
     """The rise from the horizon before."""
     conditional: dict[str, list[float | None]]
     """That rise over survival to the horizon before; null where nobody survives to it."""
+    quantiles: dict[str, dict[str, list[float]]] | None = absent()
+    """By level, of the cumulative PDs."""
 
     def records(self) -> list[Record]:
         return self.stamped(
@@ -80,6 +101,7 @@ class PdAnswer(Horizons, Tabular):
                     "horizon": horizon,
                     "end": end,
                     **{name: getattr(self, name)[grade][h] for name in _MEASURES},
+                    **{f"quantile_{level}": pds[grade][h] for level, pds in (self.quantiles or {}).items()},
                 }
                 for grade in self.cumulative
                 for h, (horizon, end) in enumerate(zip(self.horizons, self.ends, strict=True))
@@ -123,24 +145,29 @@ def transition_matrix(database: Database, name: str, model_name: str, query: Mat
     horizon = Horizon.parse(query.horizon)
     with database.read() as connection:
         view = View.open(connection, name, model_name, query)
-        if view.feed.history.defaults_only:
-            detail = (
-                "this portfolio counts only defaults, which give no transition matrix; ask for default-probabilities"
-            )
+        if view.feed.history.defaults_only or not view.model.migrates:
+            detail = "this model sees only defaults, which give no transition matrix; ask for default-probabilities"
             raise Conflict("no_transition_matrix", detail)
-        found, header = _forecast(view, query, [horizon])
+        found, header = _forecast(view, query, [horizon], query.levels)
     del header["horizons"]
+    if found.bands is not None:
+        header["quantiles"] = {
+            f"{level:g}": band[0].tolist() for level, band in zip(query.levels, found.bands, strict=True)
+        }
     grades = list(view.portfolio.scale.grades)
     end = header.pop("ends")[0]
     return MatrixAnswer(**header, horizon=str(horizon), end=end, grades=grades, matrix=found.matrices[0].tolist())
 
 
-def default_probabilities(database: Database, name: str, model_name: str, query: PdQuery) -> PdAnswer:
+def default_probabilities(database: Database, name: str, model_name: str, query: GradesQuery) -> PdAnswer:
     horizons = parse_horizons(query.horizons)
     with database.read() as connection:
         view = View.open(connection, name, model_name, query)
-        found, header = _forecast(view, query, horizons)
+        found, header = _forecast(view, query, horizons, query.levels)
     live = view.portfolio.scale.live
+    if found.bands is not None:
+        pds = zip(query.levels, found.bands[:, :, :-1, -1].transpose(0, 2, 1).tolist(), strict=True)
+        header["quantiles"] = {f"{level:g}": dict(zip(live, rows, strict=True)) for level, rows in pds}
     return PdAnswer(**header, **{name: dict(zip(live, rows, strict=False)) for name, rows in _measures(found).items()})
 
 
@@ -181,7 +208,9 @@ def _obligors(
     ], header
 
 
-def _forecast(view: View, query: ForecastQuery, horizons: Sequence[Horizon]) -> tuple[TermStructure, dict[str, Any]]:
+def _forecast(
+    view: View, query: ForecastQuery, horizons: Sequence[Horizon], levels: Sequence[float] = ()
+) -> tuple[TermStructure, dict[str, Any]]:
     model, state, notices = view.model, view.position.state, []
     as_of = view.as_of
     start = query.start or as_of
@@ -189,14 +218,17 @@ def _forecast(view: View, query: ForecastQuery, horizons: Sequence[Horizon]) -> 
         raise Invalid(
             "invalid_request", f"start must lie within {MAX_YEARS} years from {as_of}; to look back, use as_of"
         )
-    if start > as_of:
+    within = model.period.number(to_day(start)) == view.position.number
+    if not within:
         last = model.period.last_whole(to_day(start))
         for number in range(view.position.number + 1, last + 1):
             state = model.predict(state, number)
         if model.period.last_day(last) != to_day(start):
             message = f"{start} is not the end of a {model.period}, so the state was predicted over whole ones only"
             notices.append(Notice("start_within_period", message))
-    found = term_structure(model, state, horizons)
+    found = term_structure(
+        model, state, horizons, levels, model.period.remaining(to_day(start)) if within else Fraction(0)
+    )
     dates = {
         "start": start,
         "horizons": list(map(str, horizons)),

@@ -155,7 +155,11 @@ def _matrix(rows: list[list[float]], notices: list[Notice]) -> Floats:
     size = len(rows) + (not has_default)
     if size < 2:
         raise Invalid("invalid_matrix", "matrix needs at least one live grade and default")
-    return read_matrix(rows, size, "matrix", notices)
+    matrix = read_matrix(rows, size, "matrix", notices)
+    if size > 2 and matrix[-2, -2] == 1:
+        message = "the last two states are both absorbing, and only the last was read as default; remove any row for NR"
+        notices.append(Notice("two_absorbing_states", message))
+    return matrix
 
 
 def _generator(rows: list[list[float]], notices: list[Notice]) -> Floats:

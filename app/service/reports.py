@@ -7,8 +7,8 @@ from typing import Any, Literal
 
 from pydantic import Field
 
-from app.errors import Conflict
-from app.families.base import Model
+from app.errors import Conflict, Invalid
+from app.families.base import Json, Model
 from app.families.fold import fold
 from app.families.summary import Summary
 from app.ratings.horizons import Horizon
@@ -71,8 +71,9 @@ class Outcome(Summary):
 
 class Sensitivity(Strict):
     parameter: str
-    lowered: Outcome
-    raised: Outcome
+    lowered: Outcome | None
+    raised: Outcome | None
+    """Null where the change takes the parameter out of its range."""
 
 
 class SensitivityAnswer(Tabular, Provenance):
@@ -112,6 +113,8 @@ def bayes_factor(database: Database, name: str, model_name: str, query: ViewQuer
     if model.inputs.index is None:
         raise Conflict("no_such_report", f'model "{model_name}" follows no index, so it has no Bayes factor for one')
     seen = seen.between(seen.first, model.period.number(to_day(provenance.ratings_through)))
+    if not seen.index_gap.any():
+        raise Invalid("no_index_data", f'series "{model.inputs.index}" has no return in the periods that have ratings')
     log, against_random_walk = reports.index_evidence(model, seen)
     return BayesFactorAnswer(
         **dict(provenance),
@@ -139,9 +142,16 @@ def sensitivity(database: Database, name: str, model_name: str, query: Sensitivi
             **varied.describe(position.state), log_likelihood=position.log_likelihood, default_probabilities=by_grade
         )
 
+    def changed(changes: Json) -> Outcome | None:
+        try:
+            varied = type(model)(model.scale, model.period, model.parameters | changes)
+        except Invalid:
+            return None
+        return outcome(varied)
+
     pairs = zip(model.variations(1 - query.change), model.variations(1 + query.change), strict=True)
     items = [
-        Sensitivity(parameter=name, lowered=outcome(low), raised=outcome(high)) for (name, low), (_, high) in pairs
+        Sensitivity(parameter=name, lowered=changed(low), raised=changed(high)) for (name, low), (_, high) in pairs
     ]
     return SensitivityAnswer(
         **dict(provenance), change=query.change, horizon=str(horizon), base=outcome(model), items=items

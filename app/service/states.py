@@ -2,13 +2,19 @@
 
 from datetime import date
 
+import numpy as np
 from pydantic import Field
 
+from app.arrays import Floats
 from app.families.base import Json
 from app.families.fold import walk
 from app.families.summary import Summary, absent
-from app.ratings.periods import to_date, to_day
+from app.ratings.horizons import ONE_YEAR
+from app.ratings.matrices import mobility
+from app.ratings.periods import Period, to_date, to_day
+from app.risk.outlook import observed_year
 from app.risk.rates import expected_counts, shares
+from app.risk.term_structure import term_structure
 from app.schema import Strict
 from app.service.views import Provenance, View, ViewQuery
 from app.service.wire import Date, Page, PageQuery, Span
@@ -25,6 +31,8 @@ class StateAnswer(Summary, Provenance):
 class HistoryQuery(ViewQuery, Span, PageQuery):
     smoothed: bool = False
     """Add each period's state given all periods up to `as_of`. It looks ahead, so it is no basis for a backtest."""
+    one_year: bool = False
+    """At each month's end, add the one-year forecast and what the following year brought."""
     limit: int = Field(10_000, ge=1, le=10_000)
 
 
@@ -36,6 +44,17 @@ class Rates(Strict):
     default: float
 
 
+class Year(Strict):
+    mobility_index: float | None
+    default_probabilities: dict[str, float | None]
+
+
+class YearAhead(Strict):
+    predicted: Year
+    observed: Year | None
+    """From the product of the following year's cohort matrices; null until that year is complete."""
+
+
 class _Period(Strict):
     period: str
     as_of: date
@@ -45,6 +64,7 @@ class _Period(Strict):
     predicted: Rates | None
     """From the state before the period."""
     index_return: float | None = absent()
+    one_year: YearAhead | None = absent()
     log_likelihood: float
     """Of this period."""
 
@@ -87,7 +107,7 @@ def history(database: Database, name: str, model_name: str, query: HistoryQuery)
         if position.number >= first:
             t = position.number - seen.first
             counts, known = seen.counts[t], model.start() if before is None else before.state
-            entry = {
+            entry: Json = {
                 "period": period.label(position.number),
                 "as_of": min(to_date(period.last_day(position.number)), provenance.as_of),
                 "index_return": seen.index_return[t] if seen.index_gap[t] else None,
@@ -96,11 +116,34 @@ def history(database: Database, name: str, model_name: str, query: HistoryQuery)
                 "predicted": shares(expected_counts(model, known, counts.sum(axis=1))) if counts.any() else None,
                 "log_likelihood": position.log_likelihood - (before.log_likelihood if before else 0),
             }
+            if query.one_year and _ends_a_month(period, position.number, provenance.as_of):
+                predicted, observed = (
+                    term_structure(model, position.state, [ONE_YEAR]).matrices[0],
+                    observed_year(seen, position.number),
+                )
+                migrates = model.migrates and not seen.defaults_only
+                years = (
+                    None if matrix is None else _year(matrix, model.scale.live, migrates)
+                    for matrix in (predicted, observed)
+                )
+                entry["one_year"] = dict(zip(("predicted", "observed"), years, strict=True))
             summary = _merged(model.describe(position.state), smoothed[t] if smoothed else {})
             items.append(HistoryEntry.model_validate(entry | summary))
         before = position
     return HistoryAnswer(**dict(provenance), items=items, next_cursor=cursor)
 
 
+def _ends_a_month(period: Period, number: int, as_of: date) -> bool:
+    end, next_end = period.last_day(number), period.last_day(number + 1)
+    return end <= to_day(as_of) and Period.MONTH.number(end) != Period.MONTH.number(next_end)
+
+
+def _year(matrix: Floats, live: tuple[str, ...], migrates: bool) -> Year:
+    pds = {grade: None if np.isnan(pd) else pd for grade, pd in zip(live, matrix[:, -1].tolist(), strict=False)}
+    return Year(
+        mobility_index=mobility(matrix) if migrates and None not in pds.values() else None, default_probabilities=pds
+    )
+
+
 def _merged(filtered: Json, smoothed: Json) -> Json:
-    return {name: part | smoothed.get(name, {}) for name, part in filtered.items()}
+    return filtered | {name: filtered[name] | part for name, part in smoothed.items()}

@@ -138,7 +138,7 @@ class View:
         now = min(
             today(), self.query.as_of or date.max, self.query.known_at.date() if self.query.known_at else date.max
         )
-        warnings = [*version.notices, *notices]
+        warnings = [*version.notices, *self.model.notices_of(position.state), *notices]
         if position.impossible:
             message = f"the parameters give no chance to {plural(position.impossible, 'observed outcome')}; recalibrate"
             warnings.append(Notice("impossible_events", message))

@@ -6,6 +6,7 @@ import numpy as np
 
 from app.families.base import Model
 from app.families.calibration import calibrate
+from app.families.factor.model import Factor
 from app.families.fold import walk
 from app.families.market_factor.model import MarketFactor
 from app.families.regime.cohort import Regime
@@ -27,6 +28,11 @@ def warm_up(fitting: bool) -> None:
         Regime(scale, Period.WEEK, {"initial": [1], "switching": [[1]], "matrices": [np.eye(3).tolist()]}),
         MarketFactor(scale, Period.WEEK, _MARKET),
         MarketFactor(scale, Period.WEEK, _MARKET, {"engine": "particles", "particles": 10}),
+        Factor(
+            scale,
+            Period.WEEK,
+            {"link": "z_shift", "matrix": np.eye(3).tolist(), "loadings": [0.1], "persistence": [0.5]},
+        ),
     ]
     for model in models:
         for position in walk(model, seen):

@@ -153,3 +153,9 @@ def test_the_bayes_factor_favours_only_an_index_that_follows_the_factor():
     assert found[1] == pytest.approx(on_a_dense_grid(seen)[1] - on_a_dense_grid(seen, sensitivity=0)[1], abs=1e-7)
     unrelated = replace(seen, index_return=simulated("month", 120, seed=1)[1].index_return)
     assert found[0] > 0 > index_evidence(model, unrelated)[0]
+
+
+def test_collapsed_particles_are_reported():
+    model = build(market_model("month") | {"options": {"engine": "particles", "particles": 500}})
+    seen = simulated("month", 3, share=5000)[1]
+    assert [notice.code for notice in model.notices_of(fold(model, seen).state)] == ["particles_collapsed"]

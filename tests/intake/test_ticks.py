@@ -9,9 +9,9 @@ from app.ratings.periods import to_date
 from app.ratings.series import Closes
 
 
-def closes(data, positive=False):
+def closes(data, positive=False, **options):
     table = open_table(data if isinstance(data, bytes) else data.encode(), TickOptions(), ("ticks",))
-    found = Closes.of_ticks(read_ticks(table, TickOptions(), positive, date(2024, 1, 1)).frame)
+    found = Closes.of_ticks(read_ticks(table, TickOptions(**options), positive, date(2024, 1, 1)).frame)
     return {to_date(day).day: value for day, value in zip(found.days, found.values.tolist(), strict=True)}
 
 
@@ -39,9 +39,14 @@ def test_a_days_close_is_its_last_tick_in_its_own_offset(data):
         ('2020-01-03,"1,234"', "not a number"),
         ("2020-01-03,0", "not positive"),
         ("2020-01-03 25:00,1", "time of day"),
+        ("2020-01-03 13:00 AM,1", "time of day"),
         ("2020-01-02,2", "two different values"),
     ],
 )
 def test_bad_ticks_name_the_cause(row, words):
     with pytest.raises(Invalid, match=words):
         closes(f"time,value\n2020-01-02,1\n{row}", positive=True)
+
+
+def test_a_given_format_keeps_the_time_of_day():
+    assert closes("time,value\n202001021500,11\n202001020900,10", date_format="%Y%m%d%H%M") == {2: 11}

@@ -4,11 +4,15 @@ import pytest
 from app.errors import Invalid
 from app.ratings.matrices import mobility, read_generator, read_matrix
 from tests.support.models import CALM, GENERATOR
-from tests.support.published import R_AND_I
+from tests.support.published import R_AND_I, S_AND_P
 
 
 def test_mobility_of_a_published_matrix():
     assert mobility(np.array(R_AND_I)) == pytest.approx(0.108293, abs=5e-7)
+
+
+def test_mobility_of_cousin_and_kheliouens_table_5():
+    assert mobility(np.array(S_AND_P) / 100) == pytest.approx(0.173365, abs=5e-7)
 
 
 def test_an_exact_matrix_is_kept_to_the_bit():

@@ -25,7 +25,7 @@ def test_a_longer_periods_close_is_its_last():
 
 
 @pytest.mark.parametrize("period", [Period.MONTH, Period.QUARTER])
-@pytest.mark.parametrize("shift", [0, -2, 1])
+@pytest.mark.parametrize("shift", [0, -2, 1, 15])
 def test_snapshots_are_recognised(period, shift):
     def snapshot(day):
         return date.fromordinal(date(1970, 1, 1).toordinal() + period.last_day(period.number(to_day(day))) + shift)
@@ -34,3 +34,15 @@ def test_snapshots_are_recognised(period, shift):
     assert snapshot_period(history(events, date(2023, 1, 1))) is None
     taken = {(who, snapshot(when)): rating for (who, when), rating in events.items()}
     assert snapshot_period(history(taken, date(2023, 1, 1))) is period
+
+
+@pytest.mark.parametrize("roll", ["forward", "friday"])
+def test_snapshots_on_business_days_are_recognised(roll):
+    def snapshot(day):
+        end = np.datetime64(Period.MONTH.last_day(Period.MONTH.number(to_day(day))), "D")
+        return (
+            np.busday_offset(end, 0, "forward") if roll == "forward" else np.busday_offset(end, 0, "backward", "Fri")
+        ).item()
+
+    taken = {(who, snapshot(when)): rating for (who, when), rating in random_events(0).items()}
+    assert snapshot_period(history(taken, date(2023, 1, 1))) is Period.MONTH

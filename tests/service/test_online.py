@@ -14,8 +14,9 @@ from tests.support.histories import DAY, START, csv, history, random_events
 from tests.support.models import EXAMPLES, build, numbers
 
 THROUGH = date(2021, 6, 30)
+ALIKE = {f"factor {link}" for link in ("two_factor_probit", "z_shift", "ordered_probit", "logit")}  # In their state.
 # Daily steps cross many checkpoints.
-BODIES = {name.replace(" ", "-"): body for name, body in EXAMPLES.items()}
+BODIES = {name.replace(" ", "-"): body for name, body in EXAMPLES.items() if name not in ALIKE}
 BODIES["daily"] = EXAMPLES["regime"] | {"period": "day"}
 
 

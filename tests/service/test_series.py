@@ -157,3 +157,16 @@ def test_calibrating_on_an_index_and_the_three_reports(api):
     by_name = {item["parameter"]: item for item in sensitivity["items"]}
     assert by_name["volatility"]["raised"]["factor"]["sd"] > by_name["volatility"]["lowered"]["factor"]["sd"]
     assert p.model(EXAMPLES["regime"], "other").get("/contagion", 409)["code"] == "no_such_report"
+
+
+def test_a_close_early_in_a_period_does_not_skip_the_rest_of_it(api):
+    s, p = new_series(api), api.portfolio(period="year")
+    p.post("/counts", "period,grade,obligors,defaults\n2019,fair,1000,90")
+    unrelated = {"series": s.id, "sensitivity": 0, "volatility": 0.2}
+    model = p.model(market_model("year", index=unrelated, mean_reversion=0.5, volatility=1))
+    s.post("/ticks", "time,value\n2019-12-31,100\n2020-01-01,100")
+    before, after = (
+        model.get("/default-probabilities", horizons="6m,1y,3y", as_of=day) for day in ("2019-12-31", "2020-01-01")
+    )
+    assert after["as_of"] == "2020-01-01"
+    assert after["cumulative"]["fair"] == pytest.approx(before["cumulative"]["fair"], rel=2e-3)

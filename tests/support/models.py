@@ -3,6 +3,7 @@
 import numpy as np
 
 from app.families.registry import FAMILIES
+from app.ratings.matrices import kind_masks
 from app.ratings.periods import Period
 from tests.support.histories import SCALE
 
@@ -14,7 +15,48 @@ POPULATION = np.array([3000.0, 3000, 2000, 0])
 LOADINGS = [[0, 0.4, 0.4, 0.5], [-0.3, 0, 0.4, 0.6], [-0.3, -0.3, 0, 0.5], [0, 0, 0, 0]]
 MARKET = {"generator": GENERATOR, "loadings": LOADINGS, "mean_reversion": 2.0, "volatility": 2.0, "index": None}
 
+THRESHOLDS = [[-1.9, -2.6, -3.1], [1.9, -1.9, -2.6], [2.3, 1.5, -2.05]]
+LOG_RATES = np.where(np.array(GENERATOR) > 0, np.log(np.abs(GENERATOR) + 1e-300), None).tolist()
+BY_KIND = (kind_masks(4) * np.array([0.5, -0.3, 0.6])[:, None, None]).tolist()
+LINKS = {
+    "default_probit": {"intercepts": [-2.9, -2.4, -1.9], "loadings": [0.25], "persistence": [0.7]},
+    "two_factor_probit": {
+        "intercepts": [-2.9, -2.4, -1.9],
+        "thresholds": [row[:2] for row in THRESHOLDS],
+        "loadings": [0.25, 0.15],
+        "persistence": [0.7, 0.8],
+        "correlation": [[1, 0.4], [0.4, 1]],
+    },
+    "z_shift": {"thresholds": THRESHOLDS, "loadings": [0.2], "persistence": [0.8]},
+    "ordered_probit": {
+        "thresholds": [0, -1, -1.6],
+        "intercepts": [0.9, -0.5, -1.25],
+        "scales": [0.55, 0.35, 0.2],
+        "loadings": [[0.1, 0.08, 0.04]],
+        "persistence": [0.8],
+    },
+    "logit": {
+        "intercepts": [[None if cell is None else cell - 2 for cell in row] for row in LOG_RATES],
+        "loadings": [np.sum(BY_KIND, axis=0).tolist()],
+        "persistence": [0.8],
+    },
+    "intensity": {
+        "intercepts": LOG_RATES,
+        "loadings": BY_KIND,
+        "persistence": [0.85, 0.7, 0.9],
+        "correlation": [[1, 0.5, 0.6], [0.5, 1, 0.3], [0.6, 0.3, 1]],
+    },
+}
+
+
+def factor_model(link, options=(), **changes):
+    parameters = LINKS[link] | changes
+    options = {"link": link, "factors": len(parameters["persistence"]), **dict(options)}
+    return {"family": "factor", "period": "month", "parameters": parameters, "options": options}
+
+
 EXAMPLES = {
+    **{f"factor {link}": factor_model(link) for link in LINKS},
     "ttc": {"family": "ttc", "period": "quarter", "parameters": {"matrix": CALM}},
     "ttc generator": {
         "family": "ttc",

@@ -31,12 +31,19 @@ class Forecaster:
         multiples = np.exp(np.minimum(points[:, None, None] * self.loadings, 300))
         return with_diagonal(np.minimum(self.rates * multiples, _MAX_RATE), 0)
 
-    def matrices(self, points: Floats, weights: Floats, steps: Sequence[Fraction]) -> Floats:
-        """[H, R, R] from the law of the last period's factor."""
+    def matrices(
+        self, points: Floats, weights: Floats, steps: Sequence[Fraction], remaining: Fraction = Fraction(0)
+    ) -> Floats:
+        """[H, R, R] from the law of the last period's factor, which still drives the share `remaining` of it."""
         nodes = Nodes.around(self.sd, points, weights)
         joint = nodes.weights(points, weights)[:, None, None] * np.eye(len(self.rates))
-        done, matrices = 0, []
-        for horizon in steps:
+        done, matrices = (
+            0,
+            [(joint @ self._over(nodes, horizon)).sum(axis=0) for horizon in steps if horizon <= remaining],
+        )
+        if remaining:
+            joint = joint @ self._over(nodes, remaining)
+        for horizon in (horizon - remaining for horizon in steps if horizon > remaining):
             while horizon - done > self.block:
                 joint, done = self._through(nodes, joint, done, Fraction(self.block)), done + self.block
             matrices.append(self._through(nodes, joint, done, horizon - done).sum(axis=0))
@@ -47,7 +54,10 @@ class Forecaster:
         lag = (math.ceil(length) + 1) / 2 + ((self.block - 1) / 2 if done else 0)
         if (nodes, lag) not in self._moves:
             self._moves[nodes, lag] = nodes.transition(math.exp(-self.decay * lag)).T.copy()
+        moved = self._moves[nodes, lag] @ joint.reshape(len(joint), -1)
+        return np.asarray(moved.reshape(joint.shape) @ self._over(nodes, length))
+
+    def _over(self, nodes: Nodes, length: Fraction) -> Floats:
         if (nodes, length) not in self._matrices:
             self._matrices[nodes, length] = linalg.expm(self.generators(nodes.points) * float(length) * self.years)
-        moved = self._moves[nodes, lag] @ joint.reshape(len(joint), -1)
-        return np.asarray(moved.reshape(joint.shape) @ self._matrices[nodes, length])
+        return self._matrices[nodes, length]

@@ -8,11 +8,14 @@ from app.errors import Invalid, Notice
 from app.families.base import Fit, Json
 from app.families.market_factor.likelihood import loading_groups, stored
 from app.families.market_factor.schema import MarketOptions
-from app.families.pooling import pooled_generator
+from app.families.pooling import DEFAULT_SHRINKAGE, pooled_generator
+from app.ratings.matrices import with_diagonal
 from app.ratings.observations import Observations
 from app.ratings.periods import Period
 
 _FEWEST_YEARS = 4
+_LOADING_BOUND = 3
+_SD_OF_DEFAULT_LOADINGS = 0.25
 _PERCENTILES = np.arange(1, 20) / 20
 _LIMITS = Notice(
     "least_squares",
@@ -42,15 +45,20 @@ def fit_least_squares(seen: Observations, options: MarketOptions) -> Fit:
     usual = exposure @ (groups * generator).sum(axis=2).T / np.where(known, at_risk, 1)
     signs = np.where(np.arange(len(groups)) == 1, -1, 1)
 
+    noise = np.sqrt(usual.mean(axis=0) / np.maximum(at_risk.mean(axis=0), 1))[2:]
+    pull = noise / _SD_OF_DEFAULT_LOADINGS * (options.shrinkage / DEFAULT_SHRINKAGE) ** 0.5
+
     def misses(vector: Floats) -> Floats:
         loadings, factors = vector[: len(groups)], vector[len(groups) :]
-        fitted = usual * np.exp(np.minimum(np.outer(factors, signs * loadings), 30))
+        # The pooled rates are means over the cycle, which exceed the rates at a factor of zero.
+        fitted = usual * np.exp(np.outer(factors, signs * loadings) - loadings**2 / 2)
+        pulled = pull * (loadings[2:] - loadings[0 if usual[:, 0].any() else -1])
         # The last term fixes the factor's scale, which the frequencies leave free.
-        return np.append(np.exp(-observed) - np.exp(-fitted), np.mean(factors**2) - 1)
+        return np.concatenate([(np.exp(-observed) - np.exp(-fitted)).ravel(), pulled, [np.mean(factors**2) - 1]])
 
     worse = (observed - usual) @ signs
     start = np.concatenate([0.3 * usual.any(axis=0), worse / max(np.sqrt(np.mean(worse**2)), 1e-12)]).clip(-9, 9)
-    bounds = [0] * len(groups) + [-10] * len(worse), [6] * len(groups) + [10] * len(worse)
+    bounds = [0] * len(groups) + [-10] * len(worse), [_LOADING_BOUND] * len(groups) + [10] * len(worse)
     found = optimize.least_squares(misses, start, bounds=bounds, xtol=1e-12, ftol=1e-12, gtol=1e-12, max_nfev=2000)
     loadings, factors = signs * found.x[: len(groups)], found.x[len(groups) :]
     neighbours = np.diff(years[firsts][covered]) == 1
@@ -61,7 +69,13 @@ def fit_least_squares(seen: Observations, options: MarketOptions) -> Fit:
         "yearly_factors": dict(zip(map(str, years[firsts][covered] + 1970), factors.tolist(), strict=True)),
     }
     index = {"series": options.index, **_fit_index(seen)} if options.index else None
-    return Fit(stored(generator, loadings, float(-np.log(persistence)), index), diagnostics, [_LIMITS])
+    generator = with_diagonal(generator * np.exp(-(np.tensordot(loadings, groups, 1) ** 2) / 2), 0)
+    notices = [_LIMITS]
+    if np.abs(loadings).max() > 0.999 * _LOADING_BOUND:
+        notices.append(
+            Notice("not_identified", f"a loading ran to its bound of {_LOADING_BOUND}: too few events inform it")
+        )
+    return Fit(stored(generator, loadings, float(-np.log(persistence)), index), diagnostics, notices)
 
 
 def _fit_index(seen: Observations) -> Json:

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from app.arrays import Floats
-from app.errors import Invalid
+from app.errors import Invalid, Notice
 from app.families.base import Family, Fit, Json, Report, Step
-from app.families.laws import AsParticles, OnGrid, smoothed_laws, stream
+from app.families.laws import AsParticles, OnGrid, stream
 from app.families.likelihoods import floored_log
 from app.families.market_factor.forecast import Forecaster
 from app.families.market_factor.least_squares import fit_least_squares
@@ -20,6 +20,7 @@ from app.families.market_factor.likelihood import fit_likelihood, index_terms
 from app.families.market_factor.schema import MarketOptions, MarketParameters
 from app.families.paths import draw_moves
 from app.inference import grid, signals
+from app.inference.latent import grid_smooth
 from app.ratings.feed import Inputs
 from app.ratings.matrices import KINDS, kind_masks, read_generator, square
 from app.ratings.observations import Observation, Observations
@@ -28,6 +29,7 @@ from app.ratings.scales import Scale
 
 Belief = OnGrid | AsParticles
 _MAX_LOADING = 20
+_COLLAPSED = 0.01
 _BEFORE_ANY_PERIOD = 2**31
 
 
@@ -64,11 +66,11 @@ class MarketFactor(Family[MarketParameters, MarketOptions, Belief]):
 
     @classmethod
     def inputs_for(cls, options: MarketOptions) -> Inputs:
-        return Inputs(index=options.index)
+        return Inputs(options.index, beyond_ratings=True)
 
     @property
     def inputs(self) -> Inputs:
-        return Inputs(index=self.index.series if self.index else None)
+        return Inputs(self.index.series if self.index else None, beyond_ratings=True)
 
     @classmethod
     def calibrate(cls, scale: Scale, seen: Observations, options: MarketOptions, report: Report) -> Fit:
@@ -102,6 +104,15 @@ class MarketFactor(Family[MarketParameters, MarketOptions, Belief]):
     def forecast(self, state: Belief, steps: Sequence[Fraction]) -> Floats:
         return self.forecaster.matrices(state.points, state.weights, steps)
 
+    def forecast_within(self, state: Belief, remaining: Fraction, steps: Sequence[Fraction]) -> Floats:
+        return self.forecaster.matrices(state.points, state.weights, steps, remaining)
+
+    def notices_of(self, state: Belief) -> list[Notice]:
+        if isinstance(state, OnGrid) or state.effective > _COLLAPSED * len(state.points):
+            return []
+        message = f"only {float(state.effective):.0f} particles carry weight, so the state is inaccurate; use the grid"
+        return [Notice("particles_collapsed", message)]
+
     def describe(self, state: Belief) -> Json:
         return {"factor": state.describe()}
 
@@ -111,7 +122,10 @@ class MarketFactor(Family[MarketParameters, MarketOptions, Belief]):
             state = self.exact.step(state, observation).state
             assert isinstance(state, OnGrid)
             laws.append(state.law)
-        return smoothed_laws(laws, self.dynamics.persistence, self.dynamics.noise)
+        laws, _ = grid_smooth(
+            laws, self.dynamics.persistence, np.full(len(laws), self.dynamics.noise), np.zeros(len(laws))
+        )
+        return [{"factor": {"smoothed": OnGrid.of(law).describe()}} for law in laws]
 
     def simulate(self, opening: Floats, periods: int, random: np.random.Generator) -> Observations:
         return self.simulate_along(self.draw_path(periods, random), opening, random)
@@ -142,15 +156,15 @@ class MarketFactor(Family[MarketParameters, MarketOptions, Belief]):
     def without_index_link(self) -> "MarketFactor":
         return self._with({"index": self.parameters["index"] | {"sensitivity": 0}})
 
-    def variations(self, factor: float) -> Iterator[tuple[str, "MarketFactor"]]:
+    def variations(self, factor: float) -> Iterator[tuple[str, Json]]:
         for name in ("mean_reversion", "volatility"):
-            yield name, self._with({name: self.parameters[name] * factor})
+            yield name, {name: self.parameters[name] * factor}
         if index := self.parameters["index"]:
             for name in ("sensitivity", "volatility"):
-                yield f"index.{name}", self._with({"index": index | {name: index[name] * factor}})
+                yield f"index.{name}", {"index": index | {name: index[name] * factor}}
         for kind, cells in zip(KINDS, kind_masks(self.scale.size), strict=True):
-            yield f"loadings.{kind}", self._with({"loadings": (self.loadings * factor**cells).tolist()})
-        yield "generator", self._with({"generator": (self.generator * factor).tolist()})
+            yield f"loadings.{kind}", {"loadings": (self.loadings * factor**cells).tolist()}
+        yield "generator", {"generator": (self.generator * factor).tolist()}
 
     def _with(self, changes: Mapping[str, Any]) -> "MarketFactor":
         """Other parameters, on the grid."""

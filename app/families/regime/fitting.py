@@ -8,7 +8,7 @@ from pydantic import Field
 
 from app.arrays import Floats, Ints
 from app.errors import Notice, plural
-from app.families.base import Json, Report
+from app.families.base import Json, Report, stage
 from app.families.pooling import DEFAULT_SHRINKAGE, Shrinkage
 from app.families.regime.cells import Cells
 from app.inference.baum_welch import Chain, Sample, log_likelihoods, log_prior
@@ -88,7 +88,7 @@ def _choose(sample: Sample, periods: int, search: Search, report: Report) -> tup
     for count in range(1, most + 1):
         # The work grows with the number of regimes.
         done, share = (count - 1) ** 2 / most**2, (2 * count - 1) / most**2
-        chain = best_chain(sample, count, search, lambda part, a=done, b=share: report(a + b * part))  # type: ignore[misc]
+        chain = best_chain(sample, count, search, stage(report, done, share))
         if not _distinct(sample, chain):
             break
         tried.append((_criterion(sample, chain), chain))

@@ -1,0 +1,284 @@
+"""What a fit varies for each link: free parameters on which the likelihood is well behaved, and their priors."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import singledispatch
+
+import numpy as np
+from scipy import special
+
+from app.arrays import Floats, Ints
+from app.families.factor.links import (
+    Arrays,
+    CellLink,
+    DefaultProbit,
+    Link,
+    OrderedProbit,
+    TwoFactorProbit,
+    ZShift,
+    thresholds_of,
+)
+from app.families.factor.responses import NEVER
+from app.families.factor.schema import FactorOptions
+from app.ratings.matrices import KINDS, kind_masks
+
+_UPPER_SHARE = 0.55  # Of the live grades. On the agency scales this is about investment grade.
+# At the default shrinkage, the standard deviations of the normal priors.
+_SD_LOADING = 1.0
+_SD_COVARIATE = 0.5
+_SD_AMONG_LOADINGS = 0.2
+_SD_AMONG_COVARIATE_LOADINGS = 0.1
+_SD_SHAPE = 1.0
+
+
+@dataclass(frozen=True)
+class Part:
+    """Some free parameters. A scalar field holds for all of them."""
+
+    labels: list[str]
+    start: Floats | float
+    scale: Floats | float
+    """A rough standard error."""
+    lower: Floats | float
+    upper: Floats | float
+    prior_sd: float = np.inf
+    prior_mean: Floats | float = 0.0
+    contrasts: Floats | None = None
+    """Combinations that are standard normal under the prior."""
+
+
+@dataclass(frozen=True)
+class Evidenced:
+    """What a design is made from."""
+
+    grades: tuple[str, ...]
+    pooled: Floats
+    """[R, R] the through-the-cycle matrix or generator."""
+    events: Floats
+    """[R, R] behind it, the prior's included."""
+    factors: int
+    covariates: list[str]
+    options: FactorOptions
+
+
+@dataclass(frozen=True)
+class Design:
+    parts: dict[str, Part] = field(repr=False)
+    parameters: Callable[[Arrays], tuple[Arrays, Floats]]
+    """From the parts, with any leading axes, to the link's own arrays and its drivers' loadings."""
+
+
+@singledispatch
+def design_for(link: Link, given: Evidenced) -> Design:
+    raise NotImplementedError
+
+
+def _loading_parts(
+    given: Evidenced, groups: list[str], events: Floats, kinds: Ints, signs: Floats, typical: float
+) -> dict[str, Part]:
+    """One latent loading a group, bounded so that larger factors are worse, and one for each covariate.
+
+    Groups of one kind are shrunk towards each other.
+    """
+    same = (kinds[:, None] == kinds).astype(float)
+    among = np.eye(len(kinds)) - same / same.sum(axis=1, keepdims=True)
+    scale, count = typical * 2 / np.sqrt(events + 4), len(given.covariates)
+    parts = {
+        "covariates": Part(
+            [f"the loading of {group} on {name}" for name in given.covariates for group in groups],
+            start=0.0,
+            scale=np.tile(scale, count),
+            lower=-5.0,
+            upper=5.0,
+            prior_sd=_SD_COVARIATE,
+            contrasts=np.kron(np.eye(count), among) / _SD_AMONG_COVARIATE_LOADINGS,
+        )
+    }
+    if given.factors:
+        parts["loadings"] = Part(
+            [f"the loading of {group}" for group in groups],
+            start=typical * np.where(signs, signs, -0.5),
+            scale=np.hypot(scale, 0.03 * typical),
+            lower=np.where(signs > 0, 0.0, -5),
+            upper=np.where(signs < 0, 0.0, 5),
+            prior_sd=_SD_LOADING,
+            contrasts=among / _SD_AMONG_LOADINGS,
+        )
+    return parts
+
+
+def _drivers(free: Arrays, factor_of: Floats) -> Floats:
+    """[..., D, G] from the parts. `factor_of` [F, G] marks the factor that drives each group."""
+    covariates = free["covariates"]
+    covariates = covariates.reshape(
+        *covariates.shape[:-1], covariates.shape[-1] // factor_of.shape[1], factor_of.shape[1]
+    )
+    if not len(factor_of):
+        return covariates
+    return np.concatenate([free["loadings"][..., None, :] * factor_of, covariates], axis=-2)
+
+
+class _Levels:
+    """Each grade's through-the-cycle chances, as log odds against staying. Moves that are never seen stay at zero."""
+
+    def __init__(self, given: Evidenced, pooled: Floats, events: Floats, outcomes: list[str]) -> None:
+        self.odds = np.log(np.maximum(pooled, 1e-300)).clip(NEVER)
+        commonest = np.eye(pooled.shape[1], dtype=bool)[pooled.argmax(axis=1)]
+        self.free = (pooled > 0) & ~commonest & (given.options.intercepts == "likelihood")
+        start = self.odds[self.free]
+        labels = [f"the level of {given.grades[i]} to {outcomes[j]}" for i, j in np.argwhere(self.free)]
+        self.part = Part(labels, start, (events[self.free] + 0.01) ** -0.5, start - 25, start + 10)
+
+    def chances(self, free: Floats) -> Floats:
+        odds = np.broadcast_to(self.odds, (*free.shape[:-1], *self.odds.shape)).copy()
+        odds[..., self.free] = free
+        return np.asarray(special.softmax(odds, axis=-1))
+
+
+def _stretch(drivers: Floats, factors: int) -> Floats:
+    """[..., G] E[Φ(d + k·x)] = Φ(d / √(1 + k²)), which ties an intercept to its through-the-cycle chance."""
+    return np.asarray(np.sqrt(1 + (drivers[..., :factors, :] ** 2).sum(axis=-2)))
+
+
+def _survival(table: Floats) -> Floats:
+    return np.column_stack([table[:-1, :-1].sum(axis=1), table[:-1, -1]])
+
+
+def _one_loading(given: Evidenced, events: float) -> dict[str, Part]:
+    return _loading_parts(given, ["all grades"], np.array([events]), np.zeros(1, np.int64), np.ones(1), 0.2)
+
+
+@design_for.register
+def _(link: DefaultProbit, given: Evidenced) -> Design:
+    levels = _Levels(given, _survival(given.pooled), _survival(given.events), ["survival", "default"])
+
+    def parameters(free: Arrays) -> tuple[Arrays, Floats]:
+        drivers = _drivers(free, np.ones((given.factors, 1)))
+        return {
+            "intercepts": thresholds_of(levels.chances(free["levels"]))[..., 0] * _stretch(drivers, given.factors)
+        }, drivers[..., 0]
+
+    return Design({"levels": levels.part, **_one_loading(given, given.events[:, -1].sum())}, parameters)
+
+
+@design_for.register
+def _(link: ZShift, given: Evidenced) -> Design:
+    levels = _Levels(given, given.pooled[:-1], given.events[:-1], list(given.grades))
+
+    def parameters(free: Arrays) -> tuple[Arrays, Floats]:
+        return {"thresholds": thresholds_of(levels.chances(free["levels"]))}, _drivers(
+            free, np.ones((given.factors, 1))
+        )[..., 0]
+
+    return Design({"levels": levels.part, **_one_loading(given, given.events.sum() - given.events.trace())}, parameters)
+
+
+@design_for.register
+def _(link: TwoFactorProbit, given: Evidenced) -> Design:
+    levels = _Levels(given, _survival(given.pooled), _survival(given.events), ["survival", "default"])
+    survivors = given.events[:-1, :-1]
+    moves = _Levels(given, given.pooled[:-1, :-1] + 1e-300 * np.eye(link.live), survivors, list(given.grades))
+    events = np.array([given.events[:, -1].sum(), survivors.sum() - survivors.trace()])
+
+    def parameters(free: Arrays) -> tuple[Arrays, Floats]:
+        drivers = _drivers(free, np.eye(2)[: given.factors])
+        stretch = _stretch(drivers, given.factors)
+        return {
+            "intercepts": thresholds_of(levels.chances(free["levels"]))[..., 0] * stretch[..., :1],
+            "thresholds": thresholds_of(moves.chances(free["moves"])) * stretch[..., 1:, None],
+        }, drivers
+
+    loadings = _loading_parts(given, ["defaults", "moves"], events, np.arange(2), np.ones(2), 0.2)
+    return Design({"levels": levels.part, "moves": moves.part, **loadings}, parameters)
+
+
+@design_for.register
+def _(link: OrderedProbit, given: Evidenced) -> Design:
+    """The first two thresholds are 0 and −1. A grade is placed by its signals at its own two edges."""
+    live, grades = link.live, given.grades[:-1]
+    cuts, own = thresholds_of(given.pooled[:-1]).clip(-5, 5), np.arange(live)
+    gap = np.maximum(own - 1, 0)  # The best grade has no upper edge, so it takes the two below it.
+    widths = np.log(np.maximum(cuts[own, gap] - cuts[own, gap + 1], 0.2))
+    moves = given.events[:-1].sum(axis=1) - np.diag(given.events)[:-1]
+    scale = 0.4 / np.sqrt(moves + 1)
+
+    def parameters(free: Arrays) -> tuple[Arrays, Floats]:
+        gaps = np.exp(np.concatenate([np.zeros_like(free["levels"][..., :1]), free["gaps"]], axis=-1))
+        thresholds = -np.concatenate([np.zeros_like(gaps[..., :1]), gaps.cumsum(axis=-1)], axis=-1)
+        scales = gaps[..., gap] / np.exp(free["widths"])
+        arrays = {"thresholds": thresholds, "intercepts": thresholds - scales * free["levels"], "scales": scales}
+        return arrays, _drivers(free, np.ones((given.factors, live))) * scales[..., None, :]
+
+    parts = {
+        "levels": Part([f"the intercept of {grade}" for grade in grades], cuts[own, own], scale, -8.0, 8.0, 4.0),
+        "widths": Part([f"the scale of {grade}" for grade in grades], widths, scale / 3, -3.0, 3.0, _SD_SHAPE, widths),
+        "gaps": Part(
+            [f"the threshold below {grade}" for grade in grades[2:]], 0.0, 0.05, -12 / live**0.5, 4.0, 3 * _SD_SHAPE
+        ),
+    }
+    return Design(
+        parts | _loading_parts(given, list(grades), moves, np.zeros(live, np.int64), np.ones(live), 0.15), parameters
+    )
+
+
+def cell_groups(grades: tuple[str, ...], grouping: str) -> dict[str, Floats]:
+    """Named masks [R, R] of the moves that share a loading. None spans two kinds of move."""
+    size = len(grades)
+    kinds = dict(zip((f"{kind}s" for kind in KINDS), kind_masks(size), strict=True))
+    if grouping == "kinds":
+        return kinds
+    origin, target = np.indices((size, size))
+    if grouping == "cells":
+        cells = np.argwhere(sum(kinds.values()))
+        return {f"{grades[i]} to {grades[j]}": ((origin == i) & (target == j)).astype(float) for i, j in cells}
+    upper, last = origin < round(_UPPER_SHARE * (size - 1)), origin == size - 2
+    far = target - origin > max((size - 1) // 7, 1)
+    downgrades, upgrades, defaults = kinds.values()
+    return {
+        "downgrades of upper grades": downgrades * (upper & ~far),
+        "downgrades of lower grades": downgrades * (~upper & ~far),
+        "far downgrades": downgrades * far,
+        "upgrades of upper grades": upgrades * (upper & ~last),
+        "upgrades of lower grades": upgrades * (~upper & ~last),
+        "upgrades of the last grade": upgrades * last,
+        "defaults above the last grade": defaults * ~last,
+        "defaults of the last grade": defaults * last,
+    }
+
+
+def moved_kinds(pooled: Floats) -> Ints:
+    """The kinds of move that can happen."""
+    return np.flatnonzero(np.tensordot(kind_masks(len(pooled)), pooled) > 0)
+
+
+@design_for.register
+def _(link: CellLink, given: Evidenced) -> Design:
+    """A row's cells in one group form a block with one level: their split does not depend on the drivers."""
+    rates = np.maximum(given.pooled, 0) * (1 - np.eye(link.size))
+    if link.response.cohort:
+        rates = rates / np.maximum(np.diag(given.pooled), 1e-6)[:, None]
+    named = {name: mask * (rates > 0) for name, mask in cell_groups(given.grades, given.options.grouping).items()}
+    named = {name: mask for name, mask in named.items() if mask.any()}
+    masks = np.array(list(named.values()))
+    kinds = np.tensordot(masks, kind_masks(link.size), ((1, 2), (1, 2))).argmax(axis=1)
+    # Three factors drive one kind each. Of two, upgrades have their own, unless there are none.
+    present = np.unique(kinds)
+    factor = np.searchsorted(present, kinds) if given.factors == len(present) else (kinds == 1) * (given.factors == 2)
+    factor_of = (factor == np.arange(given.factors)[:, None]).astype(float)
+    signs = np.where(kinds == 1, 0.0 if given.factors == 1 and len(present) > 1 else -1, 1)
+
+    group, row = np.nonzero(masks.any(axis=2))
+    blocks = masks[group] * np.eye(link.size)[row][:, :, None]
+    base = np.where(rates > 0, np.log(np.maximum(rates, 1e-300)), NEVER)
+
+    def parameters(free: Arrays) -> tuple[Arrays, Floats]:
+        return {"intercepts": base + np.tensordot(free["levels"], blocks, 1)}, np.tensordot(
+            _drivers(free, factor_of), masks, 1
+        )
+
+    labels = [f"the level of {list(named)[g]} from {given.grades[i]}" for g, i in zip(group, row, strict=True)]
+    levels = Part(labels, 0.0, (np.tensordot(blocks, given.events) + 0.01) ** -0.5, -25.0, 10.0)
+    return Design(
+        {"levels": levels, **_loading_parts(given, list(named), np.tensordot(masks, given.events), kinds, signs, 0.5)},
+        parameters,
+    )

@@ -1,0 +1,255 @@
+"""The six links: each turns its own parameters into signals that are linear in factors and covariates.
+
+Parameter arrays may have leading axes, so that a fit can try many sets at once. `drivers` [..., D, own shape] holds
+the loadings of the F factors and then of the covariates.
+"""
+
+from abc import ABC, abstractmethod
+from typing import ClassVar
+
+import numpy as np
+from scipy import special
+
+from app.arrays import Floats
+from app.errors import Invalid, Notice
+from app.families.base import Json
+from app.families.factor.responses import NEVER, Ladder, Logit, Poisson, Probit, RatingResponse
+from app.families.factor.schema import Engine, FactorParameters, LinkName, shaped
+from app.ratings.matrices import read_matrix
+
+Arrays = dict[str, Floats]
+FURTHEST = 8.2
+"""The threshold that stands for a chance of 0 or 1, since JSON has no infinity."""
+
+
+class Link(ABC):
+    name: ClassVar[LinkName]
+    engines: ClassVar[tuple[Engine, ...]]
+    factor_counts: ClassVar[tuple[int, ...]] = (0, 1)
+    """That calibration offers."""
+    fields: ClassVar[tuple[str, ...]]
+    """Its own, beside the loadings."""
+    migrates: ClassVar[bool] = True
+    usual_engine: ClassVar[Engine] = "laplace"
+    response: RatingResponse
+
+    def __init__(self, size: int) -> None:
+        self.size, self.live = size, size - 1
+
+    @property
+    @abstractmethod
+    def shapes(self) -> dict[str, tuple[int, ...]]:
+        """Of its own fields, and under "driver" of one factor's or covariate's loadings."""
+
+    @abstractmethod
+    def signals(self, own: Arrays, drivers: Floats, variance: Floats) -> tuple[Floats, Floats]:
+        """Intercepts [..., S] and loadings [..., D, S]. `variance` [F, F] is that of the factors."""
+
+    def read(
+        self, given: FactorParameters, factors: int, covariates: int, notices: list[Notice]
+    ) -> tuple[Arrays, Floats]:
+        own = {name: self._field(given, name, notices) for name in self.fields}
+        if "thresholds" in own and (np.diff(own["thresholds"]) > 0).any():
+            raise Invalid("invalid_parameters", "thresholds must fall from the best grade to default")
+        if "scales" in own and own["scales"].min() < 1e-6:
+            raise Invalid("invalid_parameters", "scales must be positive")
+        rest = shaped(given.covariate_loadings, (covariates, *self.shapes["driver"]), "covariate_loadings")
+        return own, np.concatenate([self._read_loadings(given, factors), rest])
+
+    def written(self, own: Arrays, drivers: Floats, factors: int) -> Arrays:
+        """The arrays as users see them."""
+        return own | {"loadings": drivers[:factors], "covariate_loadings": drivers[factors:]}
+
+    def derived(self, own: Arrays, drivers: Floats, variance: Floats) -> Json:
+        """Figures that follow from the parameters, and that banks know."""
+        return {}
+
+    def _field(self, given: FactorParameters, name: str, notices: list[Notice]) -> Floats:
+        return shaped(getattr(given, name), self.shapes[name], name)
+
+    def _read_loadings(self, given: FactorParameters, factors: int) -> Floats:
+        return shaped(given.loadings, (factors, *self.shapes["driver"]), "loadings")
+
+    def _grade_ladders(self, targets: int) -> list[Ladder]:
+        return [Ladder(i, [[j] for j in range(targets)]) for i in range(self.live)]
+
+    def _default_ladders(self) -> list[Ladder]:
+        return [Ladder(i, [list(range(self.live)), [self.live]]) for i in range(self.live)]
+
+
+def thresholds_of(chances: Floats) -> Floats:
+    """[..., n − 1] the normal quantile of the chance of each outcome or a worse one, from [..., n] best first."""
+    better, worse = chances.cumsum(axis=-1)[..., :-1], chances[..., ::-1].cumsum(axis=-1)[..., -2::-1]
+    found = np.where(worse < better, 1, -1) * special.ndtri(np.minimum(better, worse) / (better + worse))
+    return np.minimum.accumulate(found.clip(-FURTHEST, FURTHEST), axis=-1)
+
+
+def _flat(rows: Floats) -> Floats:
+    return rows.reshape(*rows.shape[:-2], rows.shape[-2] * rows.shape[-1])
+
+
+def _systematic(drivers: Floats, variance: Floats) -> Floats:
+    loadings = drivers[..., : len(variance)]
+    return np.asarray((loadings @ variance * loadings).sum(axis=-1))
+
+
+class _OneLoading(Link):
+    """All grades share each driver's loading, so that an asset correlation describes them."""
+
+    def derived(self, own: Arrays, drivers: Floats, variance: Floats) -> Json:
+        share = float(_systematic(drivers, variance))
+        return {"asset_correlation": share / (1 + share)}
+
+    def _read_loadings(self, given: FactorParameters, factors: int) -> Floats:
+        if given.loadings is None and given.asset_correlation is not None and factors == 1:
+            return np.sqrt([given.asset_correlation / (1 - given.asset_correlation)])
+        return super()._read_loadings(given, factors)
+
+
+class DefaultProbit(_OneLoading):
+    """PD = Φ(intercept + loading · x) (He, Khedher and Spreij, equation 2.7)."""
+
+    name, fields, migrates = "default_probit", ("intercepts",), False
+    usual_engine = "grid"
+    engines = ("grid", "laplace", "particle_gpr", "linearised")
+
+    def __init__(self, size: int) -> None:
+        super().__init__(size)
+        self.response = Probit(size, self._default_ladders(), migrates=False)
+
+    @property
+    def shapes(self) -> dict[str, tuple[int, ...]]:
+        return {"intercepts": (self.live,), "driver": ()}
+
+    def signals(self, own: Arrays, drivers: Floats, variance: Floats) -> tuple[Floats, Floats]:
+        return own["intercepts"], drivers[..., None] * np.ones(self.live)
+
+
+class ZShift(_OneLoading):
+    """The chance of a grade or worse is Φ(threshold · √(1 + k²) + k · x), so thresholds are through the cycle."""
+
+    name, fields = "z_shift", ("thresholds",)
+    engines = ("grid", "laplace", "particle_gpr", "linearised")
+
+    def __init__(self, size: int) -> None:
+        super().__init__(size)
+        self.response = Probit(size, self._grade_ladders(size))
+
+    @property
+    def shapes(self) -> dict[str, tuple[int, ...]]:
+        return {"thresholds": (self.live, self.live), "driver": ()}
+
+    def signals(self, own: Arrays, drivers: Floats, variance: Floats) -> tuple[Floats, Floats]:
+        stretch = np.sqrt(1 + _systematic(drivers, variance))[..., None]
+        return _flat(own["thresholds"]) * stretch, drivers[..., None] * np.ones(self.live**2)
+
+    def derived(self, own: Arrays, drivers: Floats, variance: Floats) -> Json:
+        matrix = self.response.matrices(_flat(own["thresholds"])[None], 1)[0]
+        return super().derived(own, drivers, variance) | {"matrix": matrix.tolist()}
+
+    def _field(self, given: FactorParameters, name: str, notices: list[Notice]) -> Floats:
+        if given.thresholds is None and given.matrix is not None:
+            return thresholds_of(read_matrix(given.matrix, self.size, "matrix", notices)[:-1])
+        return super()._field(given, name, notices)
+
+
+class TwoFactorProbit(Link):
+    """One factor for default, and one for moves among the survivors (He, Khedher and Spreij, equation 2.8)."""
+
+    name, fields, factor_counts = "two_factor_probit", ("intercepts", "thresholds"), (0, 2)
+    engines = ("laplace", "particle_gpr", "stepwise", "linearised")
+
+    def __init__(self, size: int) -> None:
+        super().__init__(size)
+        self.response = Probit(size, self._default_ladders() + self._grade_ladders(self.live))
+
+    @property
+    def shapes(self) -> dict[str, tuple[int, ...]]:
+        return {"intercepts": (self.live,), "thresholds": (self.live, self.live - 1), "driver": (2,)}
+
+    def signals(self, own: Arrays, drivers: Floats, variance: Floats) -> tuple[Floats, Floats]:
+        intercepts = np.concatenate([own["intercepts"], _flat(own["thresholds"])], axis=-1)
+        return intercepts, np.repeat(drivers, [self.live, self.live * (self.live - 1)], axis=-1)
+
+    def written(self, own: Arrays, drivers: Floats, factors: int) -> Arrays:
+        return super().written(own, drivers, factors) | {"loadings": np.diag(drivers[:factors])}
+
+    def _read_loadings(self, given: FactorParameters, factors: int) -> Floats:
+        if factors not in self.factor_counts:
+            raise Invalid("invalid_parameters", "two_factor_probit has two factors, or none")
+        return np.diag(shaped(given.loadings, (factors,), "loadings")).reshape(factors, 2)
+
+
+class OrderedProbit(Link):
+    """A grade or worse has the chance Φ((threshold − intercept + loading · x) / scale).
+
+    These are Cousin and Kheliouen's equations 8 to 11, with the loadings' sign turned so that larger x is worse.
+    """
+
+    name, fields = "ordered_probit", ("thresholds", "intercepts", "scales")
+    engines = ("grid", "laplace", "linearised")
+
+    def __init__(self, size: int) -> None:
+        super().__init__(size)
+        self.response = Probit(size, self._grade_ladders(size))
+
+    @property
+    def shapes(self) -> dict[str, tuple[int, ...]]:
+        return dict.fromkeys((*self.fields, "driver"), (self.live,))
+
+    def signals(self, own: Arrays, drivers: Floats, variance: Floats) -> tuple[Floats, Floats]:
+        cuts = (own["thresholds"][..., None, :] - own["intercepts"][..., None]) / own["scales"][..., None]
+        return _flat(cuts), np.repeat(drivers / own["scales"][..., None, :], self.live, axis=-1)
+
+
+class CellLink(Link):
+    """Each move has its own intercept, null where it cannot happen, and its own loadings."""
+
+    fields, factor_counts = ("intercepts",), (0, 1, 2, 3)
+    response: Poisson | Logit
+
+    @property
+    def shapes(self) -> dict[str, tuple[int, ...]]:
+        return dict.fromkeys(("intercepts", "driver"), (self.size, self.size))
+
+    def signals(self, own: Arrays, drivers: Floats, variance: Floats) -> tuple[Floats, Floats]:
+        cells = (..., self.response.origin, self.response.target)
+        intercepts = np.maximum(own["intercepts"][cells], NEVER)
+        return intercepts, drivers[cells] * (intercepts > NEVER)[..., None, :]
+
+    def written(self, own: Arrays, drivers: Floats, factors: int) -> Arrays:
+        moves = (own["intercepts"] > NEVER) & (np.eye(self.size) == 0) & (np.arange(self.size) < self.live)[:, None]
+        return super().written({"intercepts": np.where(moves, own["intercepts"], np.nan)}, drivers * moves, factors)
+
+    def _field(self, given: FactorParameters, name: str, notices: list[Notice]) -> Floats:
+        return shaped(given.intercepts, self.shapes[name], name, null=NEVER)
+
+
+class Intensity(CellLink):
+    """Log rates per year (Cousin and Kheliouen, equation 2)."""
+
+    name, engines = "intensity", ("grid", "laplace", "linearised")
+
+    def __init__(self, size: int) -> None:
+        super().__init__(size)
+        self.response = Poisson(size)
+
+
+class MultinomialLogit(CellLink):
+    """Log odds against staying (He, Khedher and Spreij, equation 2.9)."""
+
+    name, engines = "logit", ("grid", "laplace")
+
+    def __init__(self, size: int) -> None:
+        super().__init__(size)
+        self.response = Logit(size)
+
+
+_ALL: list[type[Link]] = [DefaultProbit, TwoFactorProbit, MultinomialLogit, OrderedProbit, ZShift, Intensity]
+LINKS = {link.name: link for link in _ALL}
+
+
+def link_named(name: LinkName, size: int) -> Link:
+    if size < 3 and name in ("two_factor_probit", "ordered_probit"):
+        raise Invalid("invalid_options", f"{name} needs at least two live grades")
+    return LINKS[name](size)

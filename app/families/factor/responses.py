@@ -1,0 +1,240 @@
+"""From S signals θ to the likelihood of a period and to its transition matrix. Three responses serve all six links.
+
+`data` [N, M] holds each period's counts in the form that a response wants. `loadings` [S, F] say how the signals
+move with the factors.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from app.arrays import Floats, Ints
+from app.families.likelihoods import FLOOR
+from app.ratings.matrices import with_diagonal
+
+NEVER = float(np.log(FLOOR))
+"""The signal of a cell whose rate is zero."""
+_HIGHEST = 12.0
+_ENDLESS = 38.0
+_SPARSE = 5
+
+
+class Response(ABC):
+    def values(self, signals: Floats, data: Floats) -> Floats:
+        """[N] the log-likelihoods."""
+        return self.derivatives(signals, data, np.zeros((signals.shape[1], 0)))[0]
+
+    @abstractmethod
+    def derivatives(self, signals: Floats, data: Floats, loadings: Floats) -> tuple[Floats, Floats, Floats]:
+        """Those, their gradients in the signals [N, S], and minus their Hessians in the factors [N, F, F]."""
+
+
+class RatingResponse(Response):
+    cohort = True
+
+    @abstractmethod
+    def data(self, counts: Floats, exposure: Floats) -> Floats:
+        """From cohort counts, or else moves, [T, R, R], and exposure [T, R]."""
+
+    @abstractmethod
+    def matrices(self, signals: Floats, years: float) -> Floats:
+        """[N, R, R] over a period of `years`."""
+
+    def impossible(self, signals: Floats, data: Floats) -> int:
+        """The events of one period to which `signals` [S] give no chance."""
+        return int(data[: len(signals)] @ (signals <= NEVER))
+
+    def linearised(self, data: Floats, usual: Floats) -> Floats:
+        """Each period's signals as its frequencies show them, then their precisions: the data of a Gaussian response.
+
+        A signal with few events to expect has no usable frequency. It is expanded about its `usual` value instead.
+        """
+        raise NotImplementedError
+
+
+def _outer(loadings: Floats, weights: Floats) -> Floats:
+    """[N, F, F] the sum over rows of weight · loading · loading'."""
+    size = loadings.shape[1]
+    products = (loadings[:, :, None] * loadings[:, None]).reshape(len(loadings), size * size)
+    return (weights @ products).reshape(len(weights), size, size)
+
+
+class _Cells(RatingResponse):
+    """One signal for each move from a live grade, row by row. The data are the moves, then what was at risk of each."""
+
+    def __init__(self, size: int) -> None:
+        self.size = size
+        self.origin, self.target = np.nonzero(1 - np.eye(size)[:-1])
+
+    def _tables(self, cells: Floats, total: float) -> Floats:
+        tables = np.zeros((len(cells), self.size, self.size))
+        tables[:, self.origin, self.target] = cells
+        return with_diagonal(tables, total)
+
+
+class Poisson(_Cells):
+    """A signal is the log of a rate per year."""
+
+    cohort = False
+
+    def data(self, counts: Floats, exposure: Floats) -> Floats:
+        return np.hstack([counts[:, self.origin, self.target], exposure[:, self.origin]])
+
+    def derivatives(self, signals: Floats, data: Floats, loadings: Floats) -> tuple[Floats, Floats, Floats]:
+        moves, exposure = np.split(data, 2, axis=1)
+        expected = exposure * np.exp(np.minimum(signals, 200))
+        return (moves * signals - expected).sum(axis=1), moves - expected, _outer(loadings, expected)
+
+    def generators(self, signals: Floats) -> Floats:
+        return self._tables(np.exp(np.minimum(signals, _HIGHEST)), 0)
+
+    def matrices(self, signals: Floats, years: float) -> Floats:
+        """The exponential by uniformisation, which has no negative term, and for all N at once."""
+        scaled, eye = self.generators(signals) * years, np.eye(self.size)
+        squarings = max(int(np.ceil(np.log2(8 * np.abs(scaled).max() + 1e-300))), 0)
+        jumps = scaled / 2**squarings + eye / 8
+        matrices = eye + jumps / 8
+        for order in range(7, 0, -1):
+            matrices = eye + jumps @ matrices / order
+        matrices /= matrices.sum(axis=2, keepdims=True)
+        for _ in range(squarings):
+            matrices = matrices @ matrices
+        return np.asarray(matrices)
+
+    def linearised(self, data: Floats, usual: Floats) -> Floats:
+        moves, exposure = np.split(data, 2, axis=1)
+        expected = exposure * np.exp(usual)
+        about = np.where(expected >= _SPARSE, np.maximum(moves, 0.5), expected)
+        known = np.maximum(about, 1e-300)
+        seen = np.log(known / np.maximum(exposure, 1e-300)) + (moves - about) / known
+        return np.hstack([np.where(about > 0, seen, 0), about])
+
+
+class Logit(_Cells):
+    """A signal is the log odds of a move against staying."""
+
+    def data(self, counts: Floats, exposure: Floats) -> Floats:
+        return np.hstack([counts[:, self.origin, self.target], counts.sum(axis=2)[:, :-1]])
+
+    def derivatives(self, signals: Floats, data: Floats, loadings: Floats) -> tuple[Floats, Floats, Floats]:
+        moves, obligors = np.split(data, [signals.shape[1]], axis=1)
+        chances, normaliser = self._chances(signals)
+        expected = (chances * obligors[:, :, None]).reshape(signals.shape)
+        means = np.einsum("nij,ijf->nif", chances, loadings.reshape(self.size - 1, self.size - 1, loadings.shape[1]))
+        curvature = _outer(loadings, expected) - (means.transpose(0, 2, 1) * obligors[:, None]) @ means
+        return (moves * signals).sum(axis=1) - (obligors * normaliser).sum(axis=1), moves - expected, curvature
+
+    def matrices(self, signals: Floats, years: float) -> Floats:
+        return self._tables(self._chances(signals)[0].reshape(signals.shape), 1).clip(0)
+
+    def _chances(self, signals: Floats) -> tuple[Floats, Floats]:
+        rows = signals.reshape(len(signals), self.size - 1, self.size - 1)
+        peak = np.maximum(rows.max(axis=2), 0)
+        odds = np.exp(rows - peak[:, :, None])
+        more = odds.sum(axis=2) + np.expm1(-peak)
+        return odds / (1 + more)[:, :, None], peak + np.log1p(more)
+
+
+@dataclass(frozen=True)
+class Ladder:
+    """Ordered outcomes of one grade, best first, each a list of target grades. A signal stands between neighbours."""
+
+    origin: int
+    outcomes: list[list[int]]
+
+
+class Probit(RatingResponse):
+    """Φ(signal) is the chance of the outcomes below that rung of a ladder. The signals of a ladder move together."""
+
+    def __init__(self, size: int, ladders: list[Ladder], migrates: bool = True) -> None:
+        self.size = size
+        rungs = np.cumsum([0, *(len(ladder.outcomes) - 1 for ladder in ladders)])
+        top, bottom = rungs[-1], rungs[-1] + 1
+        terms = [(n, ladder, k) for n, ladder in enumerate(ladders) for k in range(len(ladder.outcomes))]
+        self.upper: Ints = np.array([rungs[n] + k - 1 if k else top for n, _, k in terms])
+        self.lower: Ints = np.array(
+            [rungs[n] + k if k < len(ladder.outcomes) - 1 else bottom for n, ladder, k in terms]
+        )
+        self.ladder: Ints = np.array([n for n, _, _ in terms])
+        self.cells = np.zeros((len(terms), size, size))
+        for term, (_, ladder, k) in enumerate(terms):
+            self.cells[term, ladder.origin, ladder.outcomes[k]] = 1
+        self.shown = np.ones((size, size)) if migrates else np.maximum(np.eye(size), np.eye(size)[-1])
+        self._below: Ints = np.flatnonzero(self.upper < top)  # For each signal, the outcome just below it.
+
+    def data(self, counts: Floats, exposure: Floats) -> Floats:
+        return np.tensordot(counts, self.cells, ((1, 2), (1, 2)))
+
+    def values(self, signals: Floats, data: Floats) -> Floats:
+        return np.asarray((data * self._logs(signals)[0]).sum(axis=1))
+
+    def derivatives(self, signals: Floats, data: Floats, loadings: Floats) -> tuple[Floats, Floats, Floats]:
+        logs, upper, lower = self._logs(signals)
+        possible = np.where(upper > lower, data, 0)
+        high, low = (np.exp(np.minimum(-(edge**2) / 2 - logs, 100)) / np.sqrt(2 * np.pi) for edge in (upper, lower))
+        scores = (possible * high)[:, self._below] - (possible * low)[:, self._below - 1]
+        bends = np.maximum(possible * ((high - low) ** 2 + upper * high - lower * low), 0)
+        return (data * logs).sum(axis=1), scores, _outer(loadings[np.minimum(self.upper, self.lower)], bends)
+
+    def matrices(self, signals: Floats, years: float) -> Floats:
+        matrices = np.exp(np.tensordot(self._logs(signals)[0], self.cells, 1)) * self.shown
+        matrices[:, -1] = np.eye(self.size)[-1]
+        return np.asarray(matrices)
+
+    def impossible(self, signals: Floats, data: Floats) -> int:
+        _, upper, lower = self._logs(signals[None])
+        return int(data @ (upper <= lower)[0])
+
+    def linearised(self, data: Floats, usual: Floats) -> Floats:
+        same = self.ladder[:, None] == self.ladder[self._below]
+        obligors, worse = data @ same, data @ (same & (np.arange(len(same))[:, None] >= self._below))
+        trials, chance = np.maximum(obligors, 1), special.ndtr(usual)
+        plenty = obligors * np.minimum(chance, 1 - chance) >= _SPARSE
+        about = np.where(plenty, np.clip(worse, 0.5, trials - 0.5) / trials, chance).clip(1e-15, 1 - 1e-15)
+        density = np.exp(-(special.ndtri(about) ** 2) / 2) / np.sqrt(2 * np.pi)
+        seen = special.ndtri(about) + (worse / trials - about) / density
+        return np.hstack([seen, obligors * density**2 / (about * (1 - about))])
+
+    def _logs(self, signals: Floats) -> tuple[Floats, Floats, Floats]:
+        """Each outcome's log chance, and its two edges. Taken from the nearer tail, a small chance keeps its digits."""
+        reach = np.abs(signals).max(initial=0) + _ENDLESS
+        edges = np.hstack([signals, np.tile([reach, -reach], (len(signals), 1))])
+        upper, lower = edges[:, self.upper], edges[:, self.lower]
+        turned = upper + lower > 0
+        near, far = special.log_ndtr(np.where(turned, -lower, upper)), special.log_ndtr(np.where(turned, -upper, lower))
+        return near + np.log(np.maximum(-np.expm1(np.minimum(far - near, 0)), FLOOR)), upper, lower
+
+
+class Gaussian(Response):
+    """The signals, seen with noise. Laplace's approximation is then the Kalman filter."""
+
+    def derivatives(self, signals: Floats, data: Floats, loadings: Floats) -> tuple[Floats, Floats, Floats]:
+        seen, precisions = np.split(data, 2, axis=1)
+        # Less the value at signals of zero, which is huge for a rare event and would swamp the digits that matter.
+        values = (precisions * signals * (seen - signals / 2)).sum(axis=1)
+        return values, precisions * (seen - signals), _outer(loadings, precisions)
+
+
+@dataclass(frozen=True)
+class Observed:
+    """T periods' data as a likelihood of the factors, which is all that an engine sees."""
+
+    response: Response
+    data: Floats
+    offsets: Floats
+    """[T, S] the signals when the factors are zero."""
+    loadings: Floats
+
+    def signals(self, steps: Ints, points: Floats) -> Floats:
+        return self.offsets[steps] + points @ self.loadings.T
+
+    def values(self, steps: Ints, points: Floats) -> Floats:
+        return self.response.values(self.signals(steps, points), self.data[steps])
+
+    def derivatives(self, steps: Ints, points: Floats) -> tuple[Floats, Floats, Floats]:
+        values, scores, curvatures = self.response.derivatives(
+            self.signals(steps, points), self.data[steps], self.loadings
+        )
+        return values, scores @ self.loadings, curvatures

@@ -1,0 +1,114 @@
+"""The parameters and options of `factor`."""
+
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import BeforeValidator, Field
+
+from app.arrays import Floats
+from app.errors import Invalid
+from app.families.pooling import DEFAULT_SHRINKAGE, Shrinkage
+from app.ratings.covariates import Covariate
+from app.schema import Id, Strict
+
+LinkName = Literal["default_probit", "two_factor_probit", "logit", "ordered_probit", "z_shift", "intensity"]
+Engine = Literal["grid", "laplace", "particle_gpr", "stepwise", "linearised"]
+Covariates = Annotated[
+    list[Annotated[Covariate, BeforeValidator(lambda given: {"series": given} if isinstance(given, str) else given)]],
+    Field(max_length=30),
+]
+Nested = list[Any]
+"""Numbers, nested as the link says."""
+MAX_FACTORS = 6
+_LARGEST = 1e3
+
+
+class IndexLead(Strict):
+    series: Id
+    mean: float
+    sd: Annotated[float, Field(ge=1e-9)]
+    """Of a period's log return."""
+    loadings: list[float]
+    """[F] how far a return one standard deviation above its mean pushes each factor in the next period."""
+
+
+class CovariateModel(Strict):
+    mean: list[float]
+    sd: list[Annotated[float, Field(gt=0)]]
+    """Of each covariate, over the fitting range."""
+    components: list[list[float]]
+    """[C][covariates] turn the standardised covariates into those that the loadings apply to."""
+    persistence: list[Annotated[float, Field(gt=-1, lt=1)]]
+    noise: list[list[float]]
+    """The autoregression that carries those forward, and the covariance of its noise."""
+
+
+class FactorParameters(Strict):
+    link: LinkName | None = None
+    """`options.link`, unless given."""
+    intercepts: Nested | None = None
+    thresholds: Nested | None = None
+    scales: Nested | None = None
+    loadings: Nested | None = None
+    covariate_loadings: Nested | None = None
+    matrix: list[list[float]] | None = None
+    """`z_shift`: the through-the-cycle matrix, which can stand in for `thresholds`."""
+    asset_correlation: Annotated[float, Field(ge=0, lt=1)] | None = None
+    """k² / (1 + k²) for the loading k. It can stand in for the loading of one factor."""
+    persistence: list[Annotated[float, Field(ge=-0.9999, le=0.9999)]] | None = Field(None, max_length=MAX_FACTORS)
+    correlation: list[list[float]] | None = None
+    """Of the factors' noises. None unless given."""
+    autoregression: list[list[float]] | None = Field(None, max_length=MAX_FACTORS)
+    noise_covariance: list[list[float]] | None = None
+    """These two replace `persistence` and `correlation` in a full autoregression."""
+    index_lead: IndexLead | None = None
+    covariates: Covariates = Field(default=[])
+    covariate_model: CovariateModel | None = None
+
+
+class FactorOptions(Strict):
+    link: LinkName | None = None
+    """`intensity`, or `default_probit` for a portfolio of default counts."""
+    engine: Engine | None = None
+    """`grid` for the default probit, and otherwise `laplace`."""
+    factors: Annotated[int, Field(ge=0, le=3)] | Literal["pca"] | None = None
+    """As many as the link allows, unless given."""
+    autoregression: Literal["diagonal", "full"] = "diagonal"
+    grouping: Literal["kinds", "bands", "cells"] = "bands"
+    """`intensity` and `logit`: the moves that share a loading."""
+    intercepts: Literal["likelihood", "moments"] = "likelihood"
+    index: Id | None = None
+    """A series whose return pushes the factors of the next period."""
+    covariates: Covariates = Field(default=[])
+    """Each a series' name, or an object."""
+    components: Annotated[int, Field(ge=1)] | None = None
+    """Reduce the covariates to this many principal components."""
+    selection: Literal["all", "stepwise"] = "all"
+    significance: Annotated[float, Field(gt=0, lt=1)] = 0.05
+    """Stepwise selection drops the weakest covariate while its p-value is above this."""
+    shrinkage: Shrinkage = DEFAULT_SHRINKAGE
+    particles: Annotated[int, Field(ge=10, le=100_000)] = 1000
+    seed: Annotated[int, Field(ge=0, lt=2**63)] = 0
+
+
+def shaped(values: Any, shape: tuple[int, ...], name: str, null: float | None = None) -> Floats:
+    """A user's nested lists as an array. `null` is what a null entry means, where one is allowed."""
+    try:
+        array = np.array([] if values is None else values, float)
+    except (TypeError, ValueError, OverflowError):
+        array = np.full(1, np.inf)
+    if array.size == 0 and 0 in shape:
+        return np.zeros(shape)
+    if null is not None:
+        array = np.where(np.isnan(array), null, array)
+    if array.shape != shape or not (np.abs(array) <= _LARGEST).all():
+        wanted = "".join(f"[{length}]" for length in shape)
+        raise Invalid("invalid_parameters", f"{name} must be {wanted} numbers, none beyond ±{_LARGEST:g}")
+    return array
+
+
+def covariance_of(values: Any, size: int, name: str, least: float) -> Floats:
+    matrix = shaped(values, (size, size), name)
+    if np.abs(matrix - matrix.T).max(initial=0) > 1e-9 or np.linalg.eigvalsh(matrix).min(initial=1) < least:
+        raise Invalid("invalid_parameters", f"{name} must be symmetric and positive definite")
+    return matrix

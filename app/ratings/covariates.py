@@ -1,0 +1,39 @@
+"""Covariates: what a series had made public by the end of each period."""
+
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from app.arrays import Floats
+from app.ratings.periods import DAYS_A_YEAR, Period
+from app.ratings.series import Market
+from app.schema import Id, Strict
+
+
+class Covariate(Strict):
+    series: Id
+    lag_days: Annotated[int, Field(ge=0, le=3660)] = 0
+    """From a value's date to its publication. It is used only in periods that start after that."""
+    transform: Literal["level", "difference", "log_return"] = "level"
+    span: Annotated[int, Field(ge=1, le=400)] = 1
+    """The periods over which a difference or a return is taken."""
+    max_age_days: Annotated[int, Field(ge=0, le=3660)] | None = None
+    """A value public for longer than this counts as missing. By default 100 days, or a period and ten days."""
+
+    @property
+    def label(self) -> str:
+        return self.series if self.transform == "level" else f"{self.transform} of {self.series}"
+
+    def public_by(self, market: Market, period: Period, first: int, last: int) -> Floats:
+        """The value at the end of each of the periods `first` to `last`; NaN where it is missing."""
+        span = 0 if self.transform == "level" else self.span
+        days = period.first_day(np.arange(first - span, last + 1) + 1) - 1 - self.lag_days
+        closes = market(self.series, int(days[0]), int(days[-1]))
+        oldest = max(100, period.years * DAYS_A_YEAR + 10) if self.max_age_days is None else self.max_age_days
+        latest = np.searchsorted(closes.days, days, "right")
+        fresh = days - np.append(-(10**9), closes.days)[latest] <= oldest
+        values = np.where(fresh, np.append(np.nan, closes.values)[latest], np.nan)
+        if self.transform == "log_return":
+            values = np.log(np.where(values > 0, values, np.nan))
+        return values[span:] - values[:-span] if span else values
