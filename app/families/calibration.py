@@ -1,7 +1,7 @@
 """Calibrate any family, with the checks and figures that all fits share."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -30,9 +30,11 @@ def calibrate(
     seen = seen.between(first_at_risk(seen, family.cohort), seen.first + int(np.flatnonzero(seen.rated)[-1]))
     if not len(seen):
         raise Invalid("no_data", f"nobody is rated at the start of any whole {period}; try a shorter period")
-    fitted = family.calibrate(scale, seen, family.read_options(scale, options), report)
+    read = family.read_options(scale, options)
+    fitted = family.calibrate(scale, seen, read, report)
     model = family(scale, period, fitted.parameters, options)
-    position = fold(model, seen)
+    kept = [family.inputs_for(read).covariates.index(covariate) for covariate in model.inputs.covariates]
+    position = fold(model, replace(seen, covariates=seen.covariates[:, :, kept]))
     assert position is not None
     fit = {
         **fitted.diagnostics,

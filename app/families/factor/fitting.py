@@ -54,6 +54,9 @@ class Fitting:
         sample = Sample(
             response, response.data(counts, seen.exposure), covariates, leads, response.data(imagined[None], more[None])
         )
+        if self.engine == "linearised":
+            total = sample.data.sum(axis=0) + sample.imagined[0]
+            sample = replace(sample, response=Gaussian(), data=response.linearised(sample.data, total))
         full = options.autoregression == "full"
         # Without correlation the two-factor likelihood is the product of the paper's two steps.
         moving = dynamics_parts(
@@ -62,12 +65,6 @@ class Fitting:
         self.objective = Objective(
             self.link, design, moving, sample, options.shrinkage / DEFAULT_SHRINKAGE, full, self.engine == "grid"
         )
-        if self.engine == "linearised":
-            own, drivers, _ = self.objective.arrays(
-                np.where(self.objective.part_of == "loadings", 0, self.objective.start)
-            )
-            usual = self.link.signals(own, drivers, np.eye(self.factors))[0]
-            self.objective.sample = replace(sample, response=Gaussian(), data=response.linearised(sample.data, usual))
         self._warn_of_defaults(counts.sum(axis=0), seen.defaults_only)
 
     def run(self, report: Report) -> Fit:

@@ -46,10 +46,11 @@ class RatingResponse(Response):
         """The events of one period to which `signals` [S] give no chance."""
         return int(data[: len(signals)] @ (signals <= NEVER))
 
-    def linearised(self, data: Floats, usual: Floats) -> Floats:
+    def linearised(self, data: Floats, total: Floats) -> Floats:
         """Each period's signals as its frequencies show them, then their precisions: the data of a Gaussian response.
 
-        A signal with few events to expect has no usable frequency. It is expanded about its `usual` value instead.
+        A signal with few events to expect has no usable frequency. It is expanded about its value in the `total`
+        [M] of all periods instead.
         """
         raise NotImplementedError
 
@@ -103,9 +104,10 @@ class Poisson(_Cells):
             matrices = matrices @ matrices
         return np.asarray(matrices)
 
-    def linearised(self, data: Floats, usual: Floats) -> Floats:
+    def linearised(self, data: Floats, total: Floats) -> Floats:
         moves, exposure = np.split(data, 2, axis=1)
-        expected = exposure * np.exp(usual)
+        all_moves, all_exposure = np.split(total, 2)
+        expected = exposure * all_moves / np.maximum(all_exposure, 1e-300)
         about = np.where(expected >= _SPARSE, np.maximum(moves, 0.5), expected)
         known = np.maximum(about, 1e-300)
         seen = np.log(known / np.maximum(exposure, 1e-300)) + (moves - about) / known
@@ -187,10 +189,11 @@ class Probit(RatingResponse):
         _, upper, lower = self._logs(signals[None])
         return int(data @ (upper <= lower)[0])
 
-    def linearised(self, data: Floats, usual: Floats) -> Floats:
+    def linearised(self, data: Floats, total: Floats) -> Floats:
         same = self.ladder[:, None] == self.ladder[self._below]
-        obligors, worse = data @ same, data @ (same & (np.arange(len(same))[:, None] >= self._below))
-        trials, chance = np.maximum(obligors, 1), special.ndtr(usual)
+        below = same & (np.arange(len(same))[:, None] >= self._below)
+        obligors, worse = data @ same, data @ below
+        trials, chance = np.maximum(obligors, 1), total @ below / np.maximum(total @ same, 1e-300)
         plenty = obligors * np.minimum(chance, 1 - chance) >= _SPARSE
         about = np.where(plenty, np.clip(worse, 0.5, trials - 0.5) / trials, chance).clip(1e-15, 1 - 1e-15)
         density = np.exp(-(special.ndtri(about) ** 2) / 2) / np.sqrt(2 * np.pi)

@@ -29,7 +29,7 @@ from app.ratings.scales import Scale
 
 Belief = OnGrid | AsParticles
 _MAX_LOADING = 20
-_COLLAPSED = 0.01
+_FEWEST_EFFECTIVE = 30
 _BEFORE_ANY_PERIOD = 2**31
 
 
@@ -108,7 +108,7 @@ class MarketFactor(Family[MarketParameters, MarketOptions, Belief]):
         return self.forecaster.matrices(state.points, state.weights, steps, remaining)
 
     def notices_of(self, state: Belief) -> list[Notice]:
-        if isinstance(state, OnGrid) or state.effective > _COLLAPSED * len(state.points):
+        if isinstance(state, OnGrid) or state.effective > max(0.01 * len(state.points), _FEWEST_EFFECTIVE):
             return []
         message = f"only {float(state.effective):.0f} particles carry weight, so the state is inaccurate; use the grid"
         return [Notice("particles_collapsed", message)]
