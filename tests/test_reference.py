@@ -45,7 +45,7 @@ def test_analyze_reads_one_agencys_sovereign_ratings(reference):
 
 def test_ctmcds_published_generators(api, reference):
     counts = np.loadtxt(reference / "data/sp_counts_2000.csv", delimiter=",", skiprows=1, usecols=range(1, 9)).tolist()
-    repaired = api.post("/v1/matrices/generator", {"counts": counts, "method": "diagonal"})["generator", "sp_defaults"]
+    repaired = api.post("/v1/matrices/generator", {"counts": counts, "method": "diagonal"})["generator"]
     assert np.diag(repaired).round(3).tolist() == [-0.110, -0.096, -0.139, -0.101, -0.143, -0.193, -0.363, 0]
     assert -3194.255 <= api.post("/v1/matrices/generator", {"counts": counts})["log_likelihood"] < -3194.25
 

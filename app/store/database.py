@@ -33,7 +33,7 @@ class Database:
             pool_size=8,
             max_overflow=24,
             hide_parameters=True,
-            json_serializer=lambda value: orjson.dumps(value).decode(),
+            json_serializer=lambda value: orjson.dumps(value, option=orjson.OPT_SERIALIZE_NUMPY).decode(),
             json_deserializer=orjson.loads,
             # A plan made for one portfolio can be very slow for a much larger one, so statements are not prepared.
             connect_args={"prepare_threshold": None, "client_encoding": "utf8"},
