@@ -42,6 +42,17 @@ def estimates(parameters: dict, population: np.ndarray, engines: list[str], seed
     return found
 
 
+def seeing_the_factors() -> list[float]:
+    """The errors of sample moments of the true factors, about their known mean: no sampling of obligors, no filter."""
+    persistence, loadings = np.array([TRUTH["a_d"], TRUTH["a_p"]]), np.array([TRUTH["k_d"], TRUTH["k_p"]])
+    paths = np.random.default_rng(0).standard_normal((PERIODS, 20_000, 2))
+    for t in range(1, PERIODS):
+        paths[t] = persistence * paths[t - 1] + np.sqrt(1 - persistence**2) * paths[t]
+    misses = (paths[1:] * paths[:-1]).sum(axis=0) / (paths[:-1] ** 2).sum(axis=0) - persistence
+    misses = np.hstack([misses, loadings * (np.sqrt((paths**2).mean(axis=0)) - 1)])
+    return np.sqrt((misses**2).mean(axis=0)).round(4).tolist()
+
+
 def two_factors(pool: ProcessPoolExecutor, replications: int) -> None:
     parameters = {
         "link": "two_factor_probit",
@@ -51,6 +62,7 @@ def two_factors(pool: ProcessPoolExecutor, replications: int) -> None:
         "persistence": [TRUTH["a_d"], TRUTH["a_p"]],
         "correlation": [[1, TRUTH["rho"]], [TRUTH["rho"], 1]],
     }
+    print("a_d, a_p, k_d and k_p from the true factors: root mean square errors", *seeing_the_factors())
     runs = np.array(
         list(pool.map(partial(estimates, parameters, HIGH[1], ["laplace", "stepwise"]), range(replications)))
     )
@@ -83,5 +95,5 @@ def one_factor(pool: ProcessPoolExecutor, replications: int) -> None:
 
 if __name__ == "__main__":
     with ProcessPoolExecutor() as workers:
-        two_factors(workers, int(sys.argv[1]) if len(sys.argv) > 1 else 1000)
+        two_factors(workers, int(sys.argv[1]) if len(sys.argv) > 1 else 400)
         one_factor(workers, int(sys.argv[2]) if len(sys.argv) > 2 else 50)

@@ -6,6 +6,7 @@ import sys
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from tests.support.histories import csv, random_events
 from tests.support.models import LINKS, market_model, numbers
@@ -20,6 +21,8 @@ CASES = [
     "regime_intensity",
     "market_factor",
     "generator",
+    "sp_defaults",
+    "hidden_classes",
 ]
 
 
@@ -106,3 +109,17 @@ def test_every_link_fits_with_five_series_and_downgrades_more_in_a_falling_marke
         model.get("/default-probabilities", as_of=day)["cumulative"]["B"] for day in ("2006-12-31", "2009-02-28")
     )
     assert crisis > calm
+
+
+def test_hidden_classes_fit_the_b_grade_at_least_as_well_as_a_constant_pd(api, reference):
+    file, p = reference / "data/sp_defaults_1981_2000.csv", api.portfolio({"grades": ["B", "D"]}, period="year")
+    p.post("/counts", file.read_bytes(), where="Rating:B")
+    obligors, defaults = np.array(
+        [line.split(",")[2:] for line in file.read_text().splitlines() if ",B," in line], int
+    ).T
+    constant, fitted = (
+        stats.binom.logpmf(defaults, obligors, defaults.sum() / obligors.sum()).sum(),
+        p.calibrated(family="hidden_classes").get(),
+    )
+    print("constant:", constant, "fitted:", fitted["fit"], fitted["parameters"], fitted["warnings"])
+    assert fitted["fit"]["log_likelihood"] >= constant - 1e-9

@@ -191,6 +191,15 @@ ANSWERS: dict[str, Any] = {
     "get_sensitivity": _OF_MARKET
     | {"change": 0.2, "horizon": "1y", "base": _OUTCOME}
     | {"items": [{"parameter": "mean_reversion", "lowered": _OUTCOME, "raised": _OUTCOME}]},
+    "get_lifetimes": _PROVENANCE
+    | {
+        "family": "hidden_classes",
+        "occupancy": {"classes": ["sound", "weak"], "mean": [1.5, 0.5], "sd": [0.61, 0.61], "engine": "closed_form"},
+        "items": [
+            {"horizon": "1y", "end": "2025-03-31", "survival": 0.9, "kth_default": {"1": 0.19}}
+            | {"defaults": {"mean": 0.2, "quantiles": {"0.5": 0}, "first": 0, "probabilities": [0.81, 0.18, 0.01]}}
+        ],
+    },
     "find_generator": {"generator": [[-0.10536, 0.10536], [0.0, 0.0]], "error": 0.0, "exact_exists": True}
     | {"note": "the matrix's logarithm is a generator", "warnings": []},
     "find_transition": {

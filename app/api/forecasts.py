@@ -5,7 +5,7 @@ from typing import Annotated
 from fastapi import APIRouter, Path, Query, Request, Response
 
 from app.api.exchange import CSV, Db, Name, reply
-from app.service import forecasts, reports, states
+from app.service import forecasts, lifetimes, reports, states
 from app.service.views import ViewQuery
 
 router = APIRouter(prefix="/v1/portfolios/{portfolio}/models/{model}", tags=["forecasts"])
@@ -82,3 +82,11 @@ def get_sensitivity(
 ) -> Response:
     """The state and the PDs when the whole history is filtered again with one parameter lowered or raised."""
     return reply(request, reports.sensitivity(db, portfolio, model, query))
+
+
+@router.get("/lifetimes", response_model=lifetimes.LifetimeAnswer, responses=CSV)
+def get_lifetimes(
+    request: Request, db: Db, portfolio: Name, model: Name, query: Annotated[lifetimes.LifetimeQuery, Query()]
+) -> Response:
+    """For `hidden_classes`: the laws of a firm's remaining life, of the number of defaults, and of the k-th default."""
+    return reply(request, lifetimes.get(db, portfolio, model, query))

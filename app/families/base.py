@@ -11,6 +11,7 @@ import numpy as np
 from app.arrays import Floats
 from app.errors import Notice
 from app.ratings.feed import Inputs
+from app.ratings.history import History
 from app.ratings.observations import Observation, Observations
 from app.ratings.periods import Period
 from app.ratings.scales import Scale
@@ -54,6 +55,8 @@ class Family(ABC, Generic[Parameters, Options, State]):
 
     cohort: bool = True
     """It reads cohort counts and interpolates between whole periods. Otherwise it reads moves and exposure."""
+    by_grade: bool = True
+    """Otherwise all live grades form one pool."""
     migrates: bool = True
     """Otherwise it models only defaults, and has no transition matrix."""
 
@@ -72,8 +75,11 @@ class Family(ABC, Generic[Parameters, Options, State]):
         return parse(cls.options_type, options, "options")
 
     @classmethod
-    def check_fit(cls, scale: Scale, options: Options, defaults_only: bool) -> None:
-        """Refuse options that cannot be fitted to this kind of portfolio, before a job is queued."""
+    def check_fit(cls, options: Options, history: History) -> None:
+        """Refuse options that cannot be fitted to this portfolio, before a job is queued."""
+
+    def check_history(self, history: History) -> None:
+        """Refuse a portfolio that this model cannot filter, before the model is stored."""
 
     @classmethod
     def inputs_for(cls, options: Options) -> Inputs:

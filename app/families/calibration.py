@@ -44,7 +44,11 @@ def calibrate(
         "periods": int(seen.rated.sum()),
         "defaults_left_out": seen.left_out(model.cohort),
     }
-    notices = [*fitted.notices, *prior_notices(scale, seen, model.cohort), *default_notices(seen, model.cohort)]
+    notices = [
+        *fitted.notices,
+        *(prior_notices(scale, seen, model.cohort) if model.by_grade else ()),
+        *default_notices(seen, model.cohort),
+    ]
     if not fit["converged"]:
         notices.append(Notice("not_converged", "the fit stopped before it met its stopping test"))
     return Calibration(model, fit, notices)

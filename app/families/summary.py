@@ -1,6 +1,6 @@
 """The fields with which families describe their state. An answer holds those of its family only."""
 
-from typing import Any
+from typing import Any, Literal
 
 from pydantic import Field
 
@@ -19,6 +19,10 @@ class RegimeLaws(Strict):
     """Of the regime that drove the last period."""
     next: list[float]
     """Of the regime that drives the coming one."""
+    age: float | None = absent()
+    """With durations: the expected number of periods that the last period's regime has lasted."""
+    remaining: float | None = absent()
+    """And that it will still last."""
     smoothed: list[float] | None = absent()
     """As `filtered`, but knowing later periods too."""
 
@@ -41,7 +45,20 @@ class FactorLaw(FactorMoments):
     """The same, but knowing later periods too."""
 
 
+class Occupancy(Strict):
+    """The size of each hidden class at the end of the last period."""
+
+    classes: list[str]
+    mean: list[float]
+    sd: list[float]
+    engine: Literal["closed_form", "exact", "particles"]
+    standard_error: list[float] | None = absent()
+    """Of `mean`, by Monte Carlo."""
+    effective_particles: float | None = absent()
+
+
 class Summary(Strict):
+    occupancy: Occupancy | None = absent()
     factor: FactorLaw | None = absent()
     missing_values: int | None = absent()
     """The periods that were filtered without one of their covariates or their index return."""

@@ -62,6 +62,13 @@ class History:
                 f"use period={self.period}",
             )
 
+    def largest_population(self) -> int:
+        if self.first_day is None:
+            return 0
+        if self.period:
+            return int(self.tallies_from(self.period, self.period.number(self.first_day)).cells.sum(axis=(1, 2)).max())
+        return int(self.tallies_from(Period.DAY, self.first_day).growth().sum(axis=1).cumsum().max())
+
     def whole_periods(self, period: Period, start: date | None = None, end: date | None = None) -> Observations:
         """The complete periods that lie wholly between two dates. There is someone at risk in at least one."""
         self.check_period(period)

@@ -54,7 +54,7 @@ def term_structure(
     matrices[:, -1] = np.eye(model.scale.size)[-1]
     notices = []
     between = [str(horizon) for horizon, count in zip(horizons, steps, strict=True) if count.denominator > 1]
-    if model.cohort and between:
+    if model.cohort and model.by_grade and between:
         message = f"{', '.join(between)}: not a whole number of {model.period}s, so interpolated linearly"
         notices.append(Notice("interpolated", message))
     pds, grades = matrices[:, :-1, -1], model.scale.live

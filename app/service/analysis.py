@@ -82,6 +82,7 @@ def analyze(data: bytes, index: bytes | None, scale: Scale, request: AnalysisReq
     if inputs.covariates or (inputs.index and index is None):
         raise Invalid("invalid_options", "analyze reads no series but --index; for covariates, use the service")
     history, rows = _read(data, scale, request)
+    family.check_fit(family.read_options(scale, options), history)
     period = request.period or usual_period(history, family.default_period)
     market, notices = (no_market, []) if index is None else _read_index(index)
     feed = Feed(history, market, period, inputs, to_day(request.as_of) if request.as_of else FAR_FUTURE)

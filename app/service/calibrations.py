@@ -44,13 +44,13 @@ def submit(
         if earlier := sent.earlier_answer(connection, portfolio.scope, JobAnswer):
             return earlier
         options = family.read_options(portfolio.scale, request.options)
-        family.check_fit(portfolio.scale, options, portfolio.layout == "defaults")
         for followed in family.inputs_for(options).names:
             if series.find(connection, followed) is None:
                 raise Invalid("unknown_series", f'options: there is no series "{followed}"; upload its ticks first')
         history = derived.history(connection, portfolio)
         period = request.period or usual_period(history, family.default_period)
         history.check_period(period)
+        family.check_fit(options, history)
         stored = request.model_dump(mode="json", by_alias=True) | {"model": model_name, "period": period.value}
         queued = answer(jobs.enqueue(connection, portfolio, KIND, stored))
         sent.remember(connection, portfolio.scope, queued)

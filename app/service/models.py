@@ -91,6 +91,7 @@ def put(database: Database, name: str, model_name: str, new: NewVersion) -> Mode
             raise Invalid("invalid_request", "period: say which step the parameters describe, such as year or month")
         history.check_period(period)
         model = family(portfolio.scale, period, new.parameters, new.options)
+        model.check_history(history)
         notices = [*model.notices, *snapshot_notices(history, period)]
         return _answer(portfolio, add_version(connection, portfolio.id, model_name, model, None, notices, new.activate))
 

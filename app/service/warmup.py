@@ -8,6 +8,7 @@ from app.families.base import Model
 from app.families.calibration import calibrate
 from app.families.factor.model import Factor
 from app.families.fold import walk
+from app.families.hidden_classes.model import HiddenClasses
 from app.families.market_factor.model import MarketFactor
 from app.families.regime.cohort import Regime
 from app.ratings.history import History
@@ -17,6 +18,7 @@ from app.ratings.simulation import simulate_events
 
 _RATES = [[-3, 2, 1], [2, -4, 2], [0, 0, 0]]
 _MARKET = {"generator": _RATES, "loadings": np.ones((3, 3)).tolist(), "mean_reversion": 20, "volatility": 1}
+_POOL = {"classes": ["a", "b"], "initial": [0.5, 0.5], "generator": _RATES, "contagion": 1}
 
 
 def warm_up(fitting: bool) -> None:
@@ -33,11 +35,15 @@ def warm_up(fitting: bool) -> None:
             Period.WEEK,
             {"link": "z_shift", "matrix": np.eye(3).tolist(), "loadings": [0.1], "persistence": [0.5]},
         ),
+        *(
+            HiddenClasses(scale, Period.WEEK, _POOL, {"engine": engine, "particles": 100})
+            for engine in ("exact", "particles")
+        ),
     ]
     for model in models:
         for position in walk(model, seen):
             model.describe(position.state)
-        model.forecast(model.start(), [Fraction(1)])
+        model.forecast(position.state, [Fraction(1)])
         model.smooth(seen)
     if fitting:
         calibrate(Regime, scale, seen, {"starts": 1, "max_iterations": 2})

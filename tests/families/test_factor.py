@@ -7,6 +7,7 @@ from scipy import special, stats
 
 from app.errors import Invalid
 from app.families.calibration import calibrate
+from app.families.factor.choices import check_options
 from app.families.factor.fitting import Fitting
 from app.families.factor.links import LINKS as LINK_TYPES
 from app.families.factor.model import Factor
@@ -147,7 +148,7 @@ def test_every_engine_finds_what_laplace_finds(link, engine):
 )
 def test_other_combinations_are_refused_with_the_reason(options, words):
     with pytest.raises(Invalid, match=words):
-        Factor.check_fit(SCALE, FactorOptions(**options), defaults_only=False)
+        check_options(SCALE, FactorOptions(**options), defaults_only=False)
 
 
 def test_the_default_model_recovers_three_factors_and_the_index_lead():

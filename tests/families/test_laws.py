@@ -77,7 +77,10 @@ def test_ten_million_obligors_and_a_sudden_collapse_stay_finite(model, seen):
 def test_calibration_recovers_what_was_simulated(model):
     """Judged by forecasts, which do not depend on how hidden states are labelled."""
     # `trailing` feeds on its own output, so its level wanders: only a short history pins its matrix down.
-    seen = model.simulate(POPULATION, 12 if model.name == "trailing" else 400, np.random.default_rng(1))
+    # A pool says all that it can of its classes while it seasons.
+    seen = model.simulate(
+        POPULATION, {"trailing": 12, "hidden_classes": 40}.get(model.name, 400), np.random.default_rng(1)
+    )
     found = calibrate(type(model), SCALE, seen, model.options.model_dump(mode="json"))
     assert found.fit["converged"]
     assert found.fit["log_likelihood"] > fold(model, seen).log_likelihood - 5
@@ -89,4 +92,6 @@ def test_default_options_give_every_grade_a_pd_on_thin_data(model):
     seen = model.simulate(np.array([4.0, 0, 0, 0]), 5, np.random.default_rng(2))
     found = calibrate(type(model), SCALE, seen, model.options.model_dump(mode="json"))
     assert found.model.forecast(fold(found.model, seen).state, [Fraction(1)])[0, :-1, -1].min() > 0
-    assert "row_from_prior" in {notice.code for notice in found.notices}
+    assert ("row_from_prior" if model.by_grade else "classes_not_identified") in {
+        notice.code for notice in found.notices
+    }

@@ -15,6 +15,8 @@ POPULATION = np.array([3000.0, 3000, 2000, 0])
 LOADINGS = [[0, 0.4, 0.4, 0.5], [-0.3, 0, 0.4, 0.6], [-0.3, -0.3, 0, 0.5], [0, 0, 0, 0]]
 MARKET = {"generator": GENERATOR, "loadings": LOADINGS, "mean_reversion": 2.0, "volatility": 2.0, "index": None}
 
+HAZARDS = [[0.001] * 9 + [0.1, 0.3, 0.6, 0.9], [0.001] * 3 + [0.2, 0.6] + [0.9] * 8]
+POOL = {"classes": ["sound", "fair", "frail"], "initial": [0.6, 0.3, 0.1], "generator": GENERATOR, "contagion": 1.5}
 THRESHOLDS = [[-1.9, -2.6, -3.1], [1.9, -1.9, -2.6], [2.3, 1.5, -2.05]]
 LOG_RATES = np.where(np.array(GENERATOR) > 0, np.log(np.abs(GENERATOR) + 1e-300), None).tolist()
 BY_KIND = (kind_masks(4) * np.array([0.5, -0.3, 0.6])[:, None, None]).tolist()
@@ -69,6 +71,23 @@ EXAMPLES = {
         "family": "regime",
         "period": "month",
         "parameters": {"initial": [0.6, 0.4], "switching": [[0.9, 0.1], [0.2, 0.8]], "matrices": [CALM, STRESSED]},
+    },
+    "regime durations": {
+        "family": "regime",
+        "period": "month",
+        "parameters": {
+            "initial": [0.6, 0.4],
+            "switching": [[0, 1], [1, 0]],
+            "matrices": [CALM, STRESSED],
+            "durations": HAZARDS,
+        },
+        "options": {"durations": True},
+    },
+    "hidden_classes": {
+        "family": "hidden_classes",
+        "period": "quarter",
+        "parameters": POOL,
+        "options": {"particles": 300},
     },
     "regime_intensity": {
         "family": "regime_intensity",

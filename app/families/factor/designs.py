@@ -59,6 +59,8 @@ class Evidenced:
     factors: int
     covariates: list[str]
     options: FactorOptions
+    held: Floats | float | None = None
+    """For intercepts by moments, the loadings that they are worked out from."""
 
 
 @dataclass(frozen=True)
@@ -135,9 +137,10 @@ class _Levels:
         return np.asarray(special.softmax(odds, axis=-1))
 
 
-def _stretch(drivers: Floats, factors: int) -> Floats:
+def _stretch(drivers: Floats, factors: int, held: Floats | float | None = None) -> Floats:
     """[..., G] E[Φ(d + k·x)] = Φ(d / √(1 + k²)), which ties an intercept to its through-the-cycle chance."""
-    return np.asarray(np.sqrt(1 + (drivers[..., :factors, :] ** 2).sum(axis=-2)))
+    variance = (drivers[..., :factors, :] ** 2).sum(axis=-2)
+    return np.asarray(np.sqrt(1 + (variance if held is None else np.square(held) + np.zeros_like(variance))))
 
 
 def _survival(table: Floats) -> Floats:
@@ -155,7 +158,8 @@ def _(link: DefaultProbit, given: Evidenced) -> Design:
     def parameters(free: Arrays) -> tuple[Arrays, Floats]:
         drivers = _drivers(free, np.ones((given.factors, 1)))
         return {
-            "intercepts": thresholds_of(levels.chances(free["levels"]))[..., 0] * _stretch(drivers, given.factors)
+            "intercepts": thresholds_of(levels.chances(free["levels"]))[..., 0]
+            * _stretch(drivers, given.factors, given.held)
         }, drivers[..., 0]
 
     return Design({"levels": levels.part, **_one_loading(given, given.events[:, -1].sum())}, parameters)
@@ -166,9 +170,10 @@ def _(link: ZShift, given: Evidenced) -> Design:
     levels = _Levels(given, given.pooled[:-1], given.events[:-1], list(given.grades))
 
     def parameters(free: Arrays) -> tuple[Arrays, Floats]:
-        return {"thresholds": thresholds_of(levels.chances(free["levels"]))}, _drivers(
-            free, np.ones((given.factors, 1))
-        )[..., 0]
+        drivers = _drivers(free, np.ones((given.factors, 1)))
+        # The link stretches its thresholds by the loading that is tried, which intercepts by moments must not follow.
+        ratio = _stretch(drivers, given.factors, given.held) / _stretch(drivers, given.factors)
+        return {"thresholds": thresholds_of(levels.chances(free["levels"])) * ratio[..., None]}, drivers[..., 0]
 
     return Design({"levels": levels.part, **_one_loading(given, given.events.sum() - given.events.trace())}, parameters)
 
@@ -182,7 +187,7 @@ def _(link: TwoFactorProbit, given: Evidenced) -> Design:
 
     def parameters(free: Arrays) -> tuple[Arrays, Floats]:
         drivers = _drivers(free, np.eye(2)[: given.factors])
-        stretch = _stretch(drivers, given.factors)
+        stretch = _stretch(drivers, given.factors, given.held)
         return {
             "intercepts": thresholds_of(levels.chances(free["levels"]))[..., 0] * stretch[..., :1],
             "thresholds": thresholds_of(moves.chances(free["moves"])) * stretch[..., 1:, None],

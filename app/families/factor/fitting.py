@@ -25,6 +25,7 @@ from app.ratings.scales import Scale
 
 _FEWEST_WITH_COVARIATES = 8
 _PRIOR_SHARE = 0.5
+_MOMENT_ROUNDS = 2
 
 
 def nullable(array: Floats) -> Any:
@@ -48,9 +49,8 @@ class Fitting:
         )
         imagined = moves + np.diag(np.maximum(more - moves.sum(axis=1), 0)) if response.cohort else moves
         pooled = (pooled_matrix if response.cohort else pooled_generator)(seen, options.shrinkage)
-        design = design_for(
-            self.link, Evidenced(scale.grades, pooled, counts.sum(axis=0) + moves, self.factors, self.names, options)
-        )
+        self.evidenced = Evidenced(scale.grades, pooled, counts.sum(axis=0) + moves, self.factors, self.names, options)
+        design = design_for(self.link, self.evidenced)
         sample = Sample(
             response, response.data(counts, seen.exposure), covariates, leads, response.data(imagined[None], more[None])
         )
@@ -70,7 +70,7 @@ class Fitting:
     def run(self, report: Report) -> Fit:
         kept = list(range(len(self.names)))
         share = 1 / (1 + len(kept) + (self.engine == "particle_gpr") * 3)
-        found = self._maximise(kept, self.objective.start, stage(report, 0, share))
+        found = self._maximise(kept, self._start(stage(report, 0, 0)), stage(report, 0, share))
         dropped = []
         while True:
             tests = [self._test(found, kept, c, stage(report, share * (n + 1), share)) for n, c in enumerate(kept)]
@@ -167,6 +167,20 @@ class Fitting:
                     "this link keeps survivors in their grade, so PDs over several periods leave out migration",
                 )
             )
+
+    def _start(self, report: Report) -> Floats:
+        """Intercepts by moments are set beforehand, and again from each estimate of the loadings.
+
+        Letting them follow the loadings within a search would bend the loadings to mend the moments' own errors.
+        """
+        point = self.objective.start
+        if self.options.intercepts == "moments" and self.factors:
+            for again in range(_MOMENT_ROUNDS, -1, -1):
+                held = point[self.objective.part_of == "loadings"]
+                self.objective.design = design_for(self.link, replace(self.evidenced, held=held))
+                if again:
+                    point = self._maximise([], point, report, curvature=False).point
+        return point
 
     def _free(self, kept: list[int]) -> Bools:
         """All but the loadings of the covariates that are not kept."""

@@ -26,6 +26,7 @@ from app.inference import grid
 from app.inference.laplace import find_mode
 from app.inference.latent import Path, grid_smooth, grid_step
 from app.ratings.feed import Inputs
+from app.ratings.history import History
 from app.ratings.observations import Observation, Observations
 from app.ratings.scales import Scale
 
@@ -58,8 +59,8 @@ class Factor(Family[FactorParameters, FactorOptions, FactorState]):
     parameters_type, options_type, state_type = FactorParameters, FactorOptions, FactorState
 
     @classmethod
-    def check_fit(cls, scale: Scale, options: FactorOptions, defaults_only: bool) -> None:
-        check_options(scale, options, defaults_only)
+    def check_fit(cls, options: FactorOptions, history: History) -> None:
+        check_options(history.scale, options, history.defaults_only)
 
     @classmethod
     def inputs_for(cls, options: FactorOptions) -> Inputs:

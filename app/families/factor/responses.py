@@ -12,6 +12,7 @@ from scipy import special
 
 from app.arrays import Floats, Ints
 from app.families.likelihoods import FLOOR
+from app.inference.exponential import exponentials
 from app.ratings.matrices import with_diagonal
 
 NEVER = float(np.log(FLOOR))
@@ -92,17 +93,7 @@ class Poisson(_Cells):
         return self._tables(np.exp(np.minimum(signals, _HIGHEST)), 0)
 
     def matrices(self, signals: Floats, years: float) -> Floats:
-        """The exponential by uniformisation, which has no negative term, and for all N at once."""
-        scaled, eye = self.generators(signals) * years, np.eye(self.size)
-        squarings = max(int(np.ceil(np.log2(8 * np.abs(scaled).max() + 1e-300))), 0)
-        jumps = scaled / 2**squarings + eye / 8
-        matrices = eye + jumps / 8
-        for order in range(7, 0, -1):
-            matrices = eye + jumps @ matrices / order
-        matrices /= matrices.sum(axis=2, keepdims=True)
-        for _ in range(squarings):
-            matrices = matrices @ matrices
-        return np.asarray(matrices)
+        return exponentials(self.generators(signals) * years)
 
     def linearised(self, data: Floats, total: Floats) -> Floats:
         moves, exposure = np.split(data, 2, axis=1)

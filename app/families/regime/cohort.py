@@ -2,15 +2,19 @@
 
 from collections.abc import Sequence
 from fractions import Fraction
+from typing import Annotated
 
 import numpy as np
+from pydantic import Field
 
 from app.arrays import Floats
+from app.errors import Invalid
 from app.families.base import Fit, Json, Report
 from app.families.likelihoods import CohortLikelihood
 from app.families.paths import draw_cohorts, draw_states, expected_products, interpolate
 from app.families.pooling import pooled_matrix
 from app.families.regime.cells import Cells
+from app.families.regime.durations import MAX_STATES, Spells, fit_spells
 from app.families.regime.fitting import RegimeOptions, fit_regimes
 from app.families.regime.switching import RegimeState, Switching
 from app.ratings.matrices import read_matrix, read_stochastic
@@ -26,33 +30,64 @@ class RegimeParameters(Strict):
     """[K][K] the paper's K."""
     matrices: list[list[list[float]]]
     """[K][R][R] the paper's L."""
+    durations: list[list[Annotated[float, Field(ge=0, le=1)]]] | None = None
+    """[K][A] each regime's chance of ending after 1, 2, ... periods; the last holds for all later ages.
+
+    `switching` then says only which regime follows, by the proportions off its diagonal.
+    """
 
 
-class Regime(Switching[RegimeParameters]):
+class CohortOptions(RegimeOptions):
+    durations: bool | Annotated[int, Field(ge=2, le=MAX_STATES // 2)] = False
+    """Let a regime's chance of ending depend on its age. A number says how many ages to tell apart."""
+
+
+class Regime(Switching[RegimeParameters, CohortOptions]):
     name = "regime"
-    parameters_type = RegimeParameters
+    parameters_type, options_type = RegimeParameters, CohortOptions
 
     def load(self, given: RegimeParameters) -> Json:
         regimes = self.load_initial(given.initial, given.matrices, "matrices")
         self.switching = read_stochastic(given.switching, regimes, "switching", self.notices)
+        size = self.scale.size
         self.matrices = np.array(
-            [
-                read_matrix(rows, self.scale.size, f"matrices[{k}]", self.notices)
-                for k, rows in enumerate(given.matrices)
-            ]
+            [read_matrix(rows, size, f"matrices[{k}]", self.notices) for k, rows in enumerate(given.matrices)]
         )
+        stored, self.spells = _stored(self.initial, self.switching, self.matrices), None
+        if given.durations is not None:
+            stored["durations"], self.spells = given.durations, _read_spells(given.durations, self.switching)
+            self.ages, self.initial, self.switching = (
+                self.spells.ages,
+                self.spells.start(self.initial),
+                self.spells.chain(),
+            )
+            self.matrices = np.repeat(self.matrices, self.ages, axis=0)
         self.likelihood = CohortLikelihood(self.matrices)
-        return _stored(self.initial, self.switching, self.matrices)
+        return stored
 
     @classmethod
-    def calibrate(cls, scale: Scale, seen: Observations, options: RegimeOptions, report: Report) -> Fit:
+    def calibrate(cls, scale: Scale, seen: Observations, options: CohortOptions, report: Report) -> Fit:
         cells = Cells.of(scale, pooled_matrix(seen, options.shrinkage), options.transitions, cohort=True)
-        found = fit_regimes(cells, seen, options, True, report)
+        found, hazards = fit_regimes(cells, seen, options, True, report), None
+        if options.durations and len(found.chain.initial) > 1:
+            found, hazards = fit_spells(
+                found, options, None if options.durations is True else options.durations, report
+            )
         chain, (order, diagnostics) = found.chain, found.by_stress(cells, seen, seen.period.years)
         parameters = _stored(
             chain.initial[order], chain.switching[np.ix_(order, order)], cells.scaled(chain.scales[order])
         )
-        return Fit(parameters, diagnostics, found.notices)
+        return Fit(
+            parameters | ({} if hazards is None else {"durations": hazards[order].tolist()}), diagnostics, found.notices
+        )
+
+    def describe(self, state: RegimeState) -> Json:
+        fields = super().describe(state)
+        if self.spells:
+            law = state.filtered.reshape(-1, self.ages)
+            age, remaining = law.sum(axis=0) @ np.arange(1, self.ages + 1), (law * self.spells.remaining()).sum()
+            fields["regimes"] |= {"age": float(age), "remaining": float(remaining)}
+        return fields
 
     def forecast(self, state: RegimeState, steps: Sequence[Fraction]) -> Floats:
         return interpolate(expected_products(state.next, self.switching, self.matrices), steps)
@@ -60,6 +95,25 @@ class Regime(Switching[RegimeParameters]):
     def simulate(self, opening: Floats, periods: int, random: np.random.Generator) -> Observations:
         path = draw_states(self.initial, self.switching, periods, random)
         return draw_cohorts(self.period, self.matrices[path], opening, random)
+
+
+def _read_spells(hazards: list[list[float]], switching: Floats) -> Spells:
+    regimes = len(switching)
+    if (
+        len(hazards) != regimes
+        or len({len(row) for row in hazards}) != 1
+        or not 0 < len(hazards[0]) * regimes <= MAX_STATES
+    ):
+        raise Invalid(
+            "invalid_parameters", f"durations needs one row a regime, of one length, and {MAX_STATES} entries at most"
+        )
+    spells = Spells.of(np.array(hazards), switching)
+    if spells.hazards[:, -1].min() < 1e-12 or not spells.successors.any(axis=1).all():
+        raise Invalid(
+            "invalid_parameters",
+            "with durations every regime must end some day, and `switching` must give it a successor",
+        )
+    return spells
 
 
 def _stored(initial: Floats, switching: Floats, matrices: Floats) -> Json:

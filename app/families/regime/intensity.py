@@ -37,10 +37,10 @@ class IntensityParameters(Strict):
     """[K][R][R] per year; the paper's ℓ."""
 
 
-class RegimeIntensity(Switching[IntensityParameters]):
+class RegimeIntensity(Switching[IntensityParameters, RegimeOptions]):
     name = "regime_intensity"
     default_period = Period.DAY
-    parameters_type = IntensityParameters
+    parameters_type, options_type = IntensityParameters, RegimeOptions
     cohort = False
 
     def load(self, given: IntensityParameters) -> Json:

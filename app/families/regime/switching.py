@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 from app.arrays import Floats
 from app.errors import Invalid
@@ -15,6 +15,8 @@ from app.ratings.matrices import read_law
 from app.ratings.observations import Observation, Observations
 from app.ratings.scales import Scale
 
+Options = TypeVar("Options", bound=RegimeOptions)
+
 
 @dataclass(frozen=True)
 class RegimeState:
@@ -24,16 +26,18 @@ class RegimeState:
     """[K] the law of the regime that drives the coming one."""
 
 
-class Switching(Family[Parameters, RegimeOptions, RegimeState]):
-    options_type, state_type = RegimeOptions, RegimeState
+class Switching(Family[Parameters, Options, RegimeState]):
+    state_type = RegimeState
 
     initial: Floats
     switching: Floats
     """[K, K] over one period."""
+    ages: int = 1
+    """The chain may keep each regime in several states, one for each age."""
     likelihood: CohortLikelihood | IntensityLikelihood
 
     @classmethod
-    def read_options(cls, scale: Scale, options: Mapping[str, Any]) -> RegimeOptions:
+    def read_options(cls, scale: Scale, options: Mapping[str, Any]) -> Options:
         read = super().read_options(scale, options)
         if isinstance(read.transitions, tuple):
             read_pair(scale, read.transitions)
@@ -55,8 +59,11 @@ class Switching(Family[Parameters, RegimeOptions, RegimeState]):
         return Step(after, evidence, self.likelihood.impossible(seen, state.next))
 
     def describe(self, state: RegimeState) -> Json:
-        return {"regimes": {"filtered": state.filtered.tolist(), "next": state.next.tolist()}}
+        return {"regimes": {"filtered": self._by_regime_only(state.filtered), "next": self._by_regime_only(state.next)}}
 
     def smooth(self, seen: Observations) -> list[Json]:
         smoothed = posterior(self.initial, self.switching, self.likelihood(seen)).smoothed
-        return [{"regimes": {"smoothed": law}} for law in smoothed.tolist()]
+        return [{"regimes": {"smoothed": self._by_regime_only(law)}} for law in smoothed]
+
+    def _by_regime_only(self, law: Floats) -> list[float]:
+        return list(law.reshape(-1, self.ages).sum(axis=1).tolist())

@@ -1,0 +1,1 @@
+"""A pool of which only the defaults are seen (Tardelli, 2015)."""

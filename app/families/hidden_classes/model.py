@@ -1,0 +1,165 @@
+"""Firms move among hidden classes, and only their defaults are counted. All live grades form one pool."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from app.arrays import Floats
+from app.errors import Invalid, Notice
+from app.families.base import Family, Fit, Json, Report, Step
+from app.families.hidden_classes.engines import ClosedForm, Engine, Exact, Particles
+from app.families.hidden_classes.fitting import fit_pool
+from app.families.hidden_classes.pool import Ahead, EngineName, Pool, PoolState
+from app.families.hidden_classes.schema import PoolOptions, PoolParameters
+from app.families.laws import stream
+from app.families.likelihoods import FLOOR
+from app.inference.occupancy import states_below
+from app.ratings.history import History
+from app.ratings.matrices import read_generator, read_law
+from app.ratings.observations import Observation, Observations
+from app.ratings.scales import Scale
+
+USUAL_STATES = 25_000
+"""Up to this many occupancy vectors the exact engine is chosen."""
+MAX_STATES = 400_000
+"""Up to this many it can be asked for."""
+_MAX_RATE = 200
+_FEWEST_EFFECTIVE = 30
+
+
+class HiddenClasses(Family[PoolParameters, PoolOptions, PoolState]):
+    name = "hidden_classes"
+    parameters_type, options_type, state_type = PoolParameters, PoolOptions, PoolState
+    migrates = False
+    by_grade = False
+
+    @classmethod
+    def read_options(cls, scale: Scale, options: Mapping[str, Any]) -> PoolOptions:
+        read = super().read_options(scale, options)
+        if read.substeps and read.engine == "particles":
+            raise Invalid("invalid_options", "options: the discrete-time chain (`substeps`) has only the exact engine")
+        return read
+
+    @classmethod
+    def check_fit(cls, options: PoolOptions, history: History) -> None:
+        _require_small(options, options.classes, history)
+
+    def check_history(self, history: History) -> None:
+        _require_small(self.options, self.pool.classes, history)
+
+    def load(self, given: PoolParameters) -> Json:
+        if len(given.initial) != len(given.classes) or len(set(given.classes)) < len(given.classes):
+            raise Invalid("invalid_parameters", "classes must differ, and initial needs one entry for each")
+        self.classes = given.classes
+        generator = read_generator(given.generator, len(given.classes) + 1, "generator", self.notices)
+        if np.abs(generator).max() * (1 + given.contagion) > _MAX_RATE:
+            raise Invalid(
+                "invalid_parameters", f"with full contagion, no class may be left more than {_MAX_RATE} times a year"
+            )
+        self.pool = Pool(read_law(given.initial, "initial", self.notices), generator, np.array(float(given.contagion)))
+        steps = self.options.substeps
+        self.exactly = Exact(self.pool, None if steps is None else steps / self.period.years)
+        self.particles = Particles(self.pool, self.options.particles, self.options.seed)
+        self.engines: dict[EngineName, Engine] = {
+            "closed_form": ClosedForm(self.pool),
+            "exact": self.exactly,
+            "particles": self.particles,
+        }
+        return given.model_dump() | {"initial": self.pool.initial.tolist(), "generator": generator.tolist()}
+
+    @classmethod
+    def calibrate(cls, scale: Scale, seen: Observations, options: PoolOptions, report: Report) -> Fit:
+        def build(parameters: Json, changes: Json) -> "HiddenClasses":
+            return cls(scale, seen.period, parameters, options.model_dump() | changes)
+
+        return fit_pool(seen, options, build, report)
+
+    def start(self) -> PoolState:
+        return PoolState.of("closed_form", 0, self.pool.initial)
+
+    def step(self, state: PoolState, seen: Observation) -> Step[PoolState]:
+        random = stream(self.options.seed, seen.number)
+        if not seen.rated:
+            return Step(self.engines[state.name].drift(state, self.period.years, random), 0.0)
+        # Entrants join at the period's start, and firms that are withdrawn in it leave then.
+        opening, firms, defaults = int(seen.opening.sum()), int(seen.counts.sum()), int(seen.counts[:, -1].sum())
+        state = self._able_to_hold(state, opening, random)
+        engine = self.engines[state.name]
+        state = engine.resize(engine.resize(state, opening, random), firms, random)
+        state, evidence = engine.condition(state, defaults, self.period.years, random)
+        if evidence == -math.inf:
+            return Step(state, max(defaults, 1) * math.log(FLOOR), max(defaults, 1))
+        return Step(state, evidence)
+
+    def forecast(self, state: PoolState, steps: Sequence[Fraction]) -> Floats:
+        if self.survivors(state) < 1e-9:  # Nobody is left, so the PD is that of a firm that enters.
+            state = self._able_to_hold(self.start(), 1, random := stream(self.options.seed, 0))
+            state = self.engines[state.name].resize(state, 1, random)
+        pds = np.array([ahead.expected for ahead in self.ahead(state, steps, laws=False)]) / self.survivors(state)
+        pds, eye = np.maximum.accumulate(pds.clip(0, 1))[:, None, None], np.eye(self.scale.size)
+        return np.asarray((1 - pds) * eye + pds * eye[-1])
+
+    def ahead(self, state: PoolState, steps: Sequence[Fraction], laws: bool = True) -> Iterator[Ahead]:
+        return self.engines[state.name].ahead(state, [float(count) * self.period.years for count in steps], laws)
+
+    def survivors(self, state: PoolState) -> float:
+        return float(self.engines[state.name].moments(state)[0].sum())
+
+    def describe(self, state: PoolState) -> Json:
+        mean, sd = self.engines[state.name].moments(state)
+        fields: Json = {"classes": self.classes, "mean": mean.tolist(), "sd": sd.tolist(), "engine": state.name}
+        if state.name == "particles":
+            fields |= {
+                "standard_error": self.particles.error(state).tolist(),
+                "effective_particles": float(state.start),
+            }
+        return {"occupancy": fields}
+
+    def notices_of(self, state: PoolState) -> list[Notice]:
+        notices = []
+        if state.name == "particles" and (self.options.engine == "exact" or self.options.substeps):
+            notices.append(
+                Notice("engine_changed", "the pool has outgrown the exact engine, so particles run in continuous time")
+            )
+        if state.name == "particles" and state.start < _FEWEST_EFFECTIVE:
+            message = f"only {float(state.start):.0f} particles carry weight: the model did not expect these defaults"
+            notices.append(Notice("particles_collapsed", message))
+        return notices
+
+    def simulate(self, opening: Floats, periods: int, random: np.random.Generator) -> Observations:
+        one, counts = Particles(self.pool, 1, 0), np.zeros((periods, self.scale.size, self.scale.size))
+        state, firms = one.drawn(self.start(), self.exactly, random), opening.astype(np.int64)
+        for table in counts:
+            state = one.drift(one.resize(state, int(firms.sum()), random), self.period.years, random)
+            table[:, -1] = random.multivariate_hypergeometric(firms, int(firms.sum() - state.law.sum()))
+            table += np.diag(firms - table[:, -1])
+        return Observations.of_cohorts(self.period, 0, counts, defaults_only=True)
+
+    def _able_to_hold(self, state: PoolState, firms: int, random: np.random.Generator) -> PoolState:
+        """Move to the simplest engine that can take the coming period."""
+        options, classes = self.options, self.pool.classes
+        if state.name == "particles":
+            return state
+        if state.name == "closed_form" and options.engine == "auto" and not (options.substeps or self.pool.contagion):
+            no_entrants = firms <= state.start and state.law.sum() > 1 - 1e-12
+            if no_entrants or classes == 1 or not state.start:
+                return state
+        limit = MAX_STATES if options.engine == "exact" or options.substeps else USUAL_STATES
+        largest = max(firms, self.exactly.largest(state) if state.name == "exact" else int(state.start))
+        if options.engine == "particles" or states_below(largest + 1, classes) > limit:
+            return self.particles.drawn(state, self.exactly, random)
+        return state if state.name == "exact" else self.exactly.of_closed_form(state)
+
+
+def _require_small(options: PoolOptions, classes: int, history: History) -> None:
+    if options.engine == "exact" or options.substeps:
+        firms = history.largest_population()
+        if (states := states_below(firms + 1, classes)) > MAX_STATES:
+            raise Invalid(
+                "pool_too_large",
+                f"{firms:,} firms in {classes} classes have {states:,} occupancy vectors, and the exact engine holds "
+                f"{MAX_STATES:,}; leave out `engine` and `substeps`",
+            )

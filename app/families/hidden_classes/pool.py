@@ -1,0 +1,88 @@
+"""The pool's law of motion, and its state."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from app.arrays import Floats
+from app.inference.exponential import exponentials
+from app.ratings.matrices import with_diagonal
+
+EngineName = Literal["closed_form", "exact", "particles"]
+ENGINES: tuple[EngineName, ...] = ("closed_form", "exact", "particles")
+_MOVES_A_STRIDE = 0.1
+
+
+@dataclass(frozen=True)
+class Pool:
+    """Arrays may have leading axes, so that a fit can try many sets of parameters at once."""
+
+    initial: Floats
+    """[d]"""
+    generator: Floats
+    """[d + 1, d + 1]"""
+    contagion: Floats
+
+    @property
+    def classes(self) -> int:
+        return int(self.initial.shape[-1])
+
+    @property
+    def rates(self) -> Floats:
+        return np.ascontiguousarray(self.generator[:-1])
+
+    def strides(self, years: float) -> int:
+        """How many pieces a span needs for the weakest class's share to change little in each."""
+        fastest = (
+            (np.abs(self.generator).max(axis=(-1, -2)) * (1 + self.contagion)).max() if self.contagion.any() else 0
+        )
+        return int(np.clip(math.ceil(fastest * years / _MOVES_A_STRIDE), 1, math.ceil(52 * years)))
+
+    def matrices(self, occupancy: Floats, years: float, strides: int | None = None) -> Floats:
+        """[..., d, d + 1] each firm's chances, when the weakest class's share follows its expected path.
+
+        Firms are then independent. That is exact without contagion, and the limit of a large pool with it.
+        """
+        strides = strides or self.strides(years)
+        product = np.broadcast_to(np.eye(self.classes, self.classes + 1), (*occupancy.shape, self.classes + 1))
+        for _ in range(strides):
+            now = np.einsum("...i,...ij->...j", occupancy, product)
+            middle = now + np.einsum("...i,...ij->...j", now, self._generators(now)) * years / strides / 2
+            product = product @ exponentials(self._generators(np.maximum(middle, 0)) * years / strides)
+        return product
+
+    def _generators(self, occupancy: Floats) -> Floats:
+        share = occupancy[..., -2] / np.maximum(occupancy[..., :-1].sum(axis=-1), 1e-300)
+        multiple = (1 + self.contagion * share)[..., None, None]
+        return with_diagonal(np.tril(self.generator) + multiple * np.triu(self.generator), 0)
+
+
+@dataclass(frozen=True)
+class PoolState:
+    engine: Floats
+    """Its position in ENGINES."""
+    start: Floats
+    """Closed form: the number of firms. Exact: the first vector's rank. Particles: their effective number."""
+    law: Floats
+    """Closed form: [d] each firm's chance of each class. Exact: [S] each vector's chance. Particles: [N, d] vectors."""
+
+    @classmethod
+    def of(cls, engine: EngineName, start: float, law: NDArray[Any]) -> "PoolState":
+        return cls(np.array(ENGINES.index(engine)), np.array(start), law)
+
+    @property
+    def name(self) -> EngineName:
+        return ENGINES[int(self.engine)]
+
+
+@dataclass(frozen=True)
+class Ahead:
+    """The defaults among today's survivors by one horizon."""
+
+    expected: float
+    first: int
+    chances: Floats
+    """Of `first`, `first` + 1, ... defaults. Empty unless the law was asked for."""

@@ -1,0 +1,34 @@
+"""The parameters and options of `hidden_classes`."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from app.families.pooling import DEFAULT_SHRINKAGE, Shrinkage
+from app.schema import Label, Strict
+
+MAX_CLASSES = 8
+
+
+class PoolParameters(Strict):
+    classes: Annotated[list[Label], Field(min_length=1, max_length=MAX_CLASSES)]
+    """Best first."""
+    initial: list[float]
+    """[d] the law of a firm that enters."""
+    generator: list[list[float]]
+    """[d + 1][d + 1] per year, with default last."""
+    contagion: Annotated[float, Field(ge=0, le=100)] = 0
+    """Downward rates are multiplied by 1 + contagion · (the weakest class's share of the survivors)."""
+
+
+class PoolOptions(Strict):
+    classes: Annotated[int, Field(ge=1, le=MAX_CLASSES)] = 3
+    """To fit."""
+    contagion: bool = True
+    """Whether to fit it."""
+    shrinkage: Shrinkage = DEFAULT_SHRINKAGE
+    engine: Literal["auto", "exact", "particles"] = "auto"
+    substeps: Annotated[int, Field(ge=1, le=100_000)] | None = None
+    """Use the paper's discrete-time chain, with this many steps a period. It needs the exact engine."""
+    particles: Annotated[int, Field(ge=100, le=200_000)] = 2000
+    seed: Annotated[int, Field(ge=0, lt=2**63)] = 0
