@@ -103,8 +103,8 @@ def test_every_link_fits_with_five_series_and_downgrades_more_in_a_falling_marke
     fitted = model.get()
     assert fitted["fit"]["converged"]
     assert np.isfinite(numbers(fitted["parameters"])).all()
-    print(link, fitted["parameters"]["index_lead"]["loadings"])
-    assert fitted["parameters"]["index_lead"]["loadings"][-1 if link == "two_factor_probit" else 0] < 0
+    if link != "default_probit":  # It has no downgrades. Of the other links' factors, this one drives them.
+        assert fitted["parameters"]["index_lead"]["loadings"][-1 if link == "two_factor_probit" else 0] < 0
     calm, crisis = (
         model.get("/default-probabilities", as_of=day)["cumulative"]["B"] for day in ("2006-12-31", "2009-02-28")
     )
@@ -121,5 +121,5 @@ def test_hidden_classes_fit_the_b_grade_at_least_as_well_as_a_constant_pd(api, r
         stats.binom.logpmf(defaults, obligors, defaults.sum() / obligors.sum()).sum(),
         p.calibrated(family="hidden_classes").get(),
     )
-    print("constant:", constant, "fitted:", fitted["fit"], fitted["parameters"], fitted["warnings"])
+    print("constant:", constant, "fitted:", fitted["fit"]["log_likelihood"])
     assert fitted["fit"]["log_likelihood"] >= constant - 1e-9
