@@ -23,6 +23,7 @@ CASES = [
     "generator",
     "sp_defaults",
     "hidden_classes",
+    "backtest",
 ]
 
 

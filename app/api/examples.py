@@ -45,6 +45,13 @@ _MODEL = _NEW_MODEL | {
     "warnings": [],
 }
 _CALIBRATION = {"family": "regime", "period": "month", "from": "2010-01-01", "options": {"regimes": 2}}
+_BACKTEST = {"models": {"cycle": {"family": "regime"}}, "start": "2015-01-01", "refit": "year"}
+_DEFAULTS = {"obligors": 200, "defaults": 8, "pd": 0.02}
+_GREEN = {"p_value": 1.0, "light": "green"}
+_PD_TEST = _DEFAULTS | {
+    "jeffreys": {"p_value": 0.032, "light": "amber"},
+    "binomial": {"p_value": 0.0493, "light": "amber"},
+}
 _JOB = {
     "id": "0b0f6f0e-7c1d-4c7a-9d55-3d1f4e0c2a11",
     "kind": "calibration",
@@ -113,6 +120,9 @@ REQUESTS: dict[str, Any] = {
     "put_model": _NEW_MODEL,
     "activate_version": {"version": 1},
     "calibrate": _CALIBRATION,
+    "backtest": _BACKTEST,
+    "validate_pds": {"grades": {"weak": _DEFAULTS}},
+    "validate_migrations": {"counts": [[90, 10, 0], [20, 70, 10]]},
     "find_generator": {"matrix": [[0.9, 0.1], [0, 1]], "method": "least_squares"},
     "find_transition": {"matrix": [[0.9, 0.1], [0, 1]], "horizon": "6m"},
     "merge_grades": {"matrix": _YEAR, "into": ["live", "live", "D"], "weights": [3, 1]},
@@ -156,6 +166,10 @@ ANSWERS: dict[str, Any] = {
     "list_versions": _page(_MODEL),
     "activate_version": _MODEL,
     "calibrate": _JOB,
+    "backtest": _JOB | {"kind": "backtest", "request": _BACKTEST},
+    "validate_pds": {"grades": {"weak": _PD_TEST}, "portfolio": _PD_TEST},
+    "validate_migrations": {"upper_bandwidth": 1.0, "lower_bandwidth": 1.0}
+    | {"stability": [[None, {"z": 13.33, **_GREEN}], [{"z": 6.2, **_GREEN}, None]]},
     "list_jobs": _page(_JOB),
     "get_job": _JOB | {"status": "running", "progress": 0.4, "started_at": _AT},
     "cancel_job": _JOB | {"status": "cancelled", "finished_at": _AT},

@@ -1,6 +1,5 @@
 """The `creditcycle` command. Each command imports what it needs when it runs, so that --help is instant."""
 
-import json
 import os
 import sys
 from pathlib import Path
@@ -8,6 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
+from app.cli.arguments import given, pairs, recipes, scale_of
 from app.errors import Problem
 
 cli = typer.Typer(
@@ -58,7 +58,7 @@ def serve(
     """Run the API and a worker, on a Postgres of their own unless you name one."""
     from app.cli import running
 
-    running.serve(_given(host=host, port=port, data_dir=data_dir, database_url=database_url, demo=demo, worker=worker))
+    running.serve(given(host=host, port=port, data_dir=data_dir, database_url=database_url, demo=demo, worker=worker))
 
 
 @cli.command()
@@ -71,7 +71,7 @@ def worker(
     """Run one more worker."""
     from app.cli import running
 
-    running.worker(_given(data_dir=data_dir, database_url=database_url), alive_file, supervised)
+    running.worker(given(data_dir=data_dir, database_url=database_url), alive_file, supervised)
 
 
 @cli.command()
@@ -79,7 +79,7 @@ def migrate(data_dir: DataDir = None, database_url: DatabaseUrl = None) -> None:
     """Bring the database to this release's schema. `serve` does this too."""
     from app.cli import running
 
-    running.migrate(_given(data_dir=data_dir, database_url=database_url))
+    running.migrate(given(data_dir=data_dir, database_url=database_url))
 
 
 @cli.command()
@@ -109,10 +109,10 @@ def analyze(
     """Fit a model to a file and print where the cycle stands. Needs no server."""
     from app.cli import analysis
 
-    request = _given(
-        family=family, period=period, through=through, as_of=as_of, options=_pairs(option), reading=_reading(context)
+    request = given(
+        family=family, period=period, through=through, as_of=as_of, options=pairs(option), reading=_reading(context)
     )
-    analysis.analyze(file, index, _scale(scale), request, as_json)
+    analysis.analyze(file, index, scale_of(scale), request, as_json)
 
 
 @cli.command()
@@ -146,9 +146,9 @@ def load(
     from app.cli import client, loading
 
     upload = loading.Upload(
-        file, _reading(context), _given(through=through, replace=replace or None), dry_run, idempotency_key
+        file, _reading(context), given(through=through, replace=replace or None), dry_run, idempotency_key
     )
-    loading.load(client.Client(url), portfolio, upload, _given(scale=scale and _scale(scale), period=period), as_json)
+    loading.load(client.Client(url), portfolio, upload, given(scale=scale and scale_of(scale), period=period), as_json)
 
 
 @cli.command("load-ticks")
@@ -169,7 +169,7 @@ def load_ticks(
     """Upload the ticks of an index or a covariate to the running service."""
     from app.cli import client, loading
 
-    reading = _given(time=time, value=value, where=where, date_format=date_format, encoding=encoding, invalid=invalid)
+    reading = given(time=time, value=value, where=where, date_format=date_format, encoding=encoding, invalid=invalid)
     loading.Upload(file, reading, {}, dry_run, idempotency_key).send(
         client.Client(url), ("series", series, "ticks"), as_json
     )
@@ -192,7 +192,7 @@ def calibrate(
     """Fit a new version of a model on the running service."""
     from app.cli import client, modelling
 
-    request = _given(family=family, period=period, options=_pairs(option), activate=activate, to=end, **{"from": start})
+    request = given(family=family, period=period, options=pairs(option), activate=activate, to=end, **{"from": start})
     modelling.calibrate(client.Client(url), portfolio, model, request, wait, as_json)
 
 
@@ -212,38 +212,35 @@ def forecast(
     """Print a model's point-in-time PDs from the running service."""
     from app.cli import client, modelling
 
-    query = _given(as_of=as_of, start=start, version=version, known_at=known_at)
+    query = given(as_of=as_of, start=start, version=version, known_at=known_at)
     modelling.forecast(client.Client(url), portfolio, model, horizons, matrix, query, as_json)
 
 
-def _given(**values: Any) -> dict[str, Any]:
-    return {name: value for name, value in values.items() if value is not None}
+@cli.command()
+def backtest(
+    portfolio: str,
+    start: Annotated[str, typer.Option(help="Forecast from this date, having fitted on what came before.")],
+    model: Annotated[
+        list[str] | None, typer.Option("--model", "-m", help="A family, or name=family. Repeat it to compare several.")
+    ] = None,
+    option: Annotated[
+        list[str] | None, typer.Option("--option", "-o", help="A model's option or period, such as regime.regimes=3.")
+    ] = None,
+    end: Annotated[str | None, typer.Option(help="By default the end of the ratings.")] = None,
+    refit: Annotated[str, typer.Option(help="month, quarter or year.")] = "year",
+    wait: Annotated[bool, typer.Option(help="Follow the job to its end.")] = True,
+    url: Url = None,
+    as_json: AsJson = False,
+) -> None:
+    """Score models' past forecasts beside those of ttc and trailing, on the running service."""
+    from app.cli import backtesting, client
+
+    request = given(models=recipes(model or [], pairs(option)), start=start, end=end, refit=refit)
+    backtesting.backtest(client.Client(url), portfolio, request, wait, as_json)
 
 
 def _reading(context: typer.Context) -> dict[str, Any]:
     return {name: context.params[name] for name in _READING if context.params[name]}
-
-
-def _scale(text: str) -> str | dict[str, list[str]]:
-    if text in ("letter", "notched"):
-        return text
-    if "," not in text:
-        raise typer.BadParameter("give letter, notched, or your grades with commas between them", param_hint="--scale")
-    return {"grades": [grade.strip() for grade in text.split(",")]}
-
-
-def _pairs(options: list[str] | None) -> dict[str, Any]:
-    """name=value, where the value is JSON or else text."""
-    pairs: dict[str, Any] = {}
-    for option in options or []:
-        name, equals, value = option.partition("=")
-        if not equals:
-            raise typer.BadParameter(f'write "{option}" as name=value', param_hint="--option")
-        try:
-            pairs[name] = json.loads(value)
-        except ValueError:
-            pairs[name] = value
-    return pairs
 
 
 def main() -> None:

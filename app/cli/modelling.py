@@ -11,23 +11,30 @@ _POLL_SECONDS = 0.2
 
 
 def calibrate(client: Client, portfolio: str, model: str, request: dict[str, Any], wait: bool, as_json: bool) -> None:
-    job = client.call("POST", "portfolios", portfolio, "models", model, "calibrations", json=request)
-    if wait:
-        job = follow(client, job)
-    if as_json:
-        display.print_json(job)
-    if job["status"] in ("failed", "cancelled"):
-        raise Problem(job["error_code"] or "job_cancelled", job["error"] or "the job was cancelled")
-    if as_json:
-        return
-    if not wait:
-        print(f"Queued job {job['id']}.")
+    job = run_job(client, ("portfolios", portfolio, "models", model, "calibrations"), request, wait, as_json)
+    if job is None:
         return
     result = job["result"]
     state = "active" if job["request"]["activate"] else "stored, but not active"
     print(f"Version {result['version']} of {model} is {state}.")
     print(display.describe_fit(job["request"]["family"], job["request"]["period"], result["fit"]))
     display.print_warnings(result["warnings"])
+
+
+def run_job(
+    client: Client, path: tuple[str, ...], request: dict[str, Any], wait: bool, as_json: bool
+) -> dict[str, Any] | None:
+    """Submit a job. Return it only if its result is still to be printed."""
+    job: dict[str, Any] = client.call("POST", *path, json=request)
+    if wait:
+        job = follow(client, job)
+    if as_json:
+        display.print_json(job)
+    if job["status"] in ("failed", "cancelled"):
+        raise Problem(job["error_code"] or "job_cancelled", job["error"] or "the job was cancelled")
+    if not (wait or as_json):
+        print(f"Queued job {job['id']}.")
+    return job if wait and not as_json else None
 
 
 def follow(client: Client, job: dict[str, Any]) -> dict[str, Any]:

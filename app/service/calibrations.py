@@ -2,6 +2,7 @@
 
 from dataclasses import asdict
 
+import sqlalchemy as sa
 from pydantic import Field
 
 from app.errors import Invalid
@@ -9,9 +10,10 @@ from app.families.base import Json, Report
 from app.families.calibration import calibrate
 from app.families.registry import DEFAULT_FAMILY, family_named
 from app.ratings.feed import Feed
+from app.ratings.history import History
 from app.ratings.periods import Period
 from app.ratings.snapshots import snapshot_notices, usual_period
-from app.schema import Label
+from app.schema import Label, Strict
 from app.service.jobs import JobAnswer, answer, succeed
 from app.service.models import add_version
 from app.service.portfolios import require_addressable
@@ -20,38 +22,48 @@ from app.service.wire import Span
 from app.store import derived, jobs, portfolios, series
 from app.store.database import Database
 from app.store.jobs import Job
+from app.store.series import Series
 
 KIND = "calibration"
 
 
-class CalibrationRequest(Span):
+class Recipe(Strict):
     family: Label = DEFAULT_FAMILY
     period: Period | None = None
     """The portfolio's, or else the family's usual one, but no shorter than the time between snapshots."""
     options: Json = Field(default={})
     """See GET /v1/families. With none, the recommended settings run."""
+
+
+class CalibrationRequest(Span, Recipe):
     activate: bool = True
+
+
+def check_recipe(connection: sa.Connection, history: History, recipe: Recipe) -> tuple[Recipe, list[Series]]:
+    """Refuse what cannot be fitted. Return the recipe with its period, and the series that it reads."""
+    family, followed = family_named(recipe.family), []
+    options = family.read_options(history.scale, recipe.options)
+    for name in family.inputs_for(options).names:
+        if (found := series.find(connection, name)) is None:
+            raise Invalid("unknown_series", f'options: there is no series "{name}"; upload its ticks first')
+        followed.append(found)
+    period = recipe.period or usual_period(history, family.default_period)
+    history.check_period(period)
+    family.check_fit(options, history)
+    return recipe.model_copy(update={"period": period}), followed
 
 
 def submit(
     database: Database, name: str, model_name: str, request: CalibrationRequest, key: str | None = None
 ) -> JobAnswer:
     require_addressable(model_name)
-    family = family_named(request.family)
     sent = Sent.of(key, KIND, model_name, request)
     with database.write() as connection:
         portfolio = portfolios.lock(connection, name)
         if earlier := sent.earlier_answer(connection, portfolio.scope, JobAnswer):
             return earlier
-        options = family.read_options(portfolio.scale, request.options)
-        for followed in family.inputs_for(options).names:
-            if series.find(connection, followed) is None:
-                raise Invalid("unknown_series", f'options: there is no series "{followed}"; upload its ticks first')
-        history = derived.history(connection, portfolio)
-        period = request.period or usual_period(history, family.default_period)
-        history.check_period(period)
-        family.check_fit(options, history)
-        stored = request.model_dump(mode="json", by_alias=True) | {"model": model_name, "period": period.value}
+        checked, _ = check_recipe(connection, derived.history(connection, portfolio), request)
+        stored = checked.model_dump(mode="json", by_alias=True) | {"model": model_name}
         queued = answer(jobs.enqueue(connection, portfolio, KIND, stored))
         sent.remember(connection, portfolio.scope, queued)
         return queued

@@ -67,7 +67,7 @@ def page(database: Database, name: str, query: PageQuery) -> Page[JobAnswer]:
 def cancel(database: Database, id: str) -> JobAnswer:
     """Once this returns, the job will store nothing."""
     with database.write() as connection:
-        jobs.finish(connection, jobs.get(connection, id).id, "cancelled")
+        jobs.finish(connection, jobs.get(connection, id), "cancelled")
         job = jobs.get(connection, id)
     if job.status != "cancelled":
         raise Conflict("job_finished", f"the job has already {job.status}")
@@ -80,7 +80,7 @@ def answer(job: Job) -> JobAnswer:
 
 def succeed(connection: sa.Connection, job: Job, result: Json) -> None:
     """Raises, and so rolls the work back, unless the job is still wanted. So a job that runs twice counts once."""
-    if not jobs.finish(connection, job.id, "succeeded", progress=1, result=result):
+    if not jobs.finish(connection, job, "succeeded", progress=1, result=result):
         raise _Settled
 
 
@@ -89,8 +89,8 @@ def run(database: Database, id: str, runners: Mapping[str, Runner], stopping: Ca
         job = jobs.get(connection, id)
         if job.attempts >= MAX_ATTEMPTS:
             error = f"the worker died {job.attempts} times while running this job; it may need more memory"
-            jobs.finish(connection, job.id, "failed", error=error, error_code="worker_died")
-        if not jobs.begin_attempt(connection, job.id):
+            jobs.finish(connection, job, "failed", error=error, error_code="worker_died")
+        if not jobs.begin_attempt(connection, job):
             return
     try:
         runners[job.kind](database, job, _reporter(database, job, stopping))
@@ -107,7 +107,7 @@ def run(database: Database, id: str, runners: Mapping[str, Runner], stopping: Ca
             _log.exception("job crashed", job=id)
             error = Problem("internal_error", f"the job crashed with {type(error).__name__}; see the worker's log")
         with database.write() as connection:
-            jobs.finish(connection, job.id, "failed", error=error.detail, error_code=error.code)
+            jobs.finish(connection, job, "failed", error=error.detail, error_code=error.code)
 
 
 def _reporter(database: Database, job: Job, stopping: Callable[[], bool]) -> Report:

@@ -1,4 +1,8 @@
-"""Jobs as users see them. Procrastinate's queue, in the same database, only carries their ids to a worker."""
+"""Jobs as users see them. Procrastinate's queue, in the same database, only carries their ids to a worker.
+
+A job may have parts, which are jobs too. It joins the queue when they have all succeeded, and any other ending of one
+of them ends them all. Whoever changes more than one row locks the whole's first.
+"""
 
 import uuid
 from collections.abc import Sequence
@@ -8,6 +12,7 @@ import procrastinate
 import sqlalchemy as sa
 
 from app.errors import NotFound
+from app.families.base import Json
 from app.store.database import driver
 from app.store.portfolios import Portfolio
 from app.store.tables import jobs, portfolios
@@ -19,13 +24,39 @@ _QUEUE = procrastinate.App(connector=procrastinate.SyncPsycopgConnector())
 _JOBS = sa.select(jobs, portfolios.c.name.label("portfolio")).join(portfolios)
 
 
-def enqueue(connection: sa.Connection, portfolio: Portfolio, kind: str, request: dict[str, Any]) -> Job:
+def enqueue(connection: sa.Connection, portfolio: Portfolio, kind: str, request: Json) -> Job:
     """The job and its place in the queue commit together."""
+    id = _add(connection, portfolio, kind, request)
+    _defer(connection, id)
+    return get(connection, str(id))
+
+
+def enqueue_in_parts(
+    connection: sa.Connection, portfolio: Portfolio, kind: str, request: Json, part_kind: str, requests: Sequence[Json]
+) -> Job:
+    """The parts yield to other jobs, so that a long backtest holds up no calibration."""
+    id = _add(connection, portfolio, kind, request)
+    for part in requests:
+        _defer(connection, _add(connection, portfolio, part_kind, part, id), priority=-1)
+    return get(connection, str(id))
+
+
+def _add(
+    connection: sa.Connection, portfolio: Portfolio, kind: str, request: Json, parent: uuid.UUID | None = None
+) -> uuid.UUID:
     id = uuid.uuid4()
     fresh = {"status": "queued", "progress": 0, "attempts": 0, "created_at": sa.func.clock_timestamp()}
-    connection.execute(jobs.insert().values(id=id, portfolio_id=portfolio.id, kind=kind, request=request, **fresh))
-    _QUEUE.configure_task(TASK, connection=driver(connection)).defer(job_id=str(id))
-    return get(connection, str(id))
+    owners = {"portfolio_id": portfolio.id, "parent_id": parent}
+    connection.execute(jobs.insert().values(id=id, kind=kind, request=request, **owners, **fresh))
+    return id
+
+
+def _defer(connection: sa.Connection, id: uuid.UUID, priority: int = 0) -> None:
+    _QUEUE.configure_task(TASK, connection=driver(connection), priority=priority).defer(job_id=str(id))
+
+
+def parts(connection: sa.Connection, id: uuid.UUID) -> Sequence[Job]:
+    return connection.execute(_JOBS.where(jobs.c.parent_id == id)).all()
 
 
 def get(connection: sa.Connection, id: str) -> Job:
@@ -40,19 +71,40 @@ def get(connection: sa.Connection, id: str) -> Job:
 
 def page(connection: sa.Connection, portfolio: Portfolio, start: str | None, limit: int) -> Sequence[Job]:
     """Newest first."""
-    query = _JOBS.where(jobs.c.portfolio_id == portfolio.id)
+    query = _JOBS.where(jobs.c.portfolio_id == portfolio.id, jobs.c.parent_id.is_(None))
     if start is not None:
         first = get(connection, start)
         query = query.where(sa.tuple_(jobs.c.created_at, jobs.c.id) <= (first.created_at, first.id))
     return connection.execute(query.order_by(jobs.c.created_at.desc(), jobs.c.id.desc()).limit(limit)).all()
 
 
-def begin_attempt(connection: sa.Connection, id: uuid.UUID) -> bool:
-    return change(connection, id, status="running", attempts=jobs.c.attempts + 1, started_at=sa.func.now())
+def begin_attempt(connection: sa.Connection, job: Job) -> bool:
+    running = {"status": "running", "started_at": sa.func.coalesce(jobs.c.started_at, sa.func.now())}
+    if job.parent_id:
+        change(connection, job.parent_id, **running)
+    return change(connection, job.id, attempts=jobs.c.attempts + 1, **running)
 
 
-def finish(connection: sa.Connection, id: uuid.UUID, status: str, **values: Any) -> bool:
-    return change(connection, id, status=status, finished_at=sa.func.clock_timestamp(), **values)
+def finish(connection: sa.Connection, job: Job, status: str, **values: Any) -> bool:
+    whole, now = job.parent_id or job.id, sa.func.clock_timestamp()
+    connection.execute(sa.select(jobs.c.id).where(jobs.c.id == whole).with_for_update())
+    if not change(connection, job.id, status=status, finished_at=now, **values):
+        return False
+    if job.parent_id and status == "succeeded":
+        _count_part(connection, whole)
+        return True
+    change(connection, whole, status=status, finished_at=now, **values)
+    _cancel(connection, jobs.c.parent_id == whole)
+    connection.execute(jobs.update().where(jobs.c.parent_id == whole).values(result=None))
+    return True
+
+
+def _count_part(connection: sa.Connection, whole: uuid.UUID) -> None:
+    counts = sa.func.count().filter(jobs.c.status == "succeeded"), sa.func.count()
+    done, total = connection.execute(sa.select(*counts).where(jobs.c.parent_id == whole)).one()
+    advance(connection, whole, done / (total + 1))
+    if done == total:
+        _defer(connection, whole)
 
 
 def advance(connection: sa.Connection, id: uuid.UUID, progress: float) -> bool:
@@ -66,5 +118,10 @@ def change(connection: sa.Connection, id: uuid.UUID, **values: Any) -> bool:
 
 
 def cancel_all(connection: sa.Connection, portfolio: Portfolio) -> None:
-    unfinished = jobs.update().where(jobs.c.portfolio_id == portfolio.id, jobs.c.status.in_(UNFINISHED))
+    for level in (jobs.c.parent_id.is_(None), jobs.c.parent_id.is_not(None)):
+        _cancel(connection, level & (jobs.c.portfolio_id == portfolio.id))
+
+
+def _cancel(connection: sa.Connection, which: sa.ColumnElement[bool]) -> None:
+    unfinished = jobs.update().where(which, jobs.c.status.in_(UNFINISHED))
     connection.execute(unfinished.values(status="cancelled", finished_at=sa.func.clock_timestamp()))

@@ -203,6 +203,7 @@ jobs = sa.Table(
     metadata,
     sa.Column("id", sa.Uuid, primary_key=True),
     _owner("portfolio_id", "portfolios", index=True),
+    sa.Column("parent_id", sa.Uuid, sa.ForeignKey("jobs.id"), index=True),
     _required("kind", sa.Text),
     _required("request", sa.JSON),
     _required("status", sa.Text),

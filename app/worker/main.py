@@ -10,12 +10,16 @@ import procrastinate
 import psycopg
 import structlog
 
-from app.service import calibrations, jobs
+from app.service import backtests, calibrations, jobs
 from app.service.warmup import warm_up
 from app.store.database import Database
 from app.store.jobs import TASK
 
-RUNNERS: dict[str, jobs.Runner] = {calibrations.KIND: calibrations.run}
+RUNNERS: dict[str, jobs.Runner] = {
+    calibrations.KIND: calibrations.run,
+    backtests.KIND: backtests.run,
+    backtests.PART: backtests.run_part,
+}
 _HEARTBEAT_SECONDS = 2
 _STALLED_SECONDS = 10
 _RETRY_SECONDS = 1

@@ -146,6 +146,7 @@ def _create_tables() -> None:
         "jobs",
         sa.Column("id", sa.Uuid(), nullable=False),
         sa.Column("portfolio_id", sa.BigInteger(), nullable=False),
+        sa.Column("parent_id", sa.Uuid(), nullable=True),
         sa.Column("kind", sa.Text(), nullable=False),
         sa.Column("request", sa.JSON(), nullable=False),
         sa.Column("status", sa.Text(), nullable=False),
@@ -157,9 +158,11 @@ def _create_tables() -> None:
         sa.Column("created_at", sa.DateTime(timezone=True), nullable=False),
         sa.Column("started_at", sa.DateTime(timezone=True), nullable=True),
         sa.Column("finished_at", sa.DateTime(timezone=True), nullable=True),
+        sa.ForeignKeyConstraint(["parent_id"], ["jobs.id"], name=op.f("jobs_parent_id_fkey")),
         sa.ForeignKeyConstraint(["portfolio_id"], ["portfolios.id"], name=op.f("jobs_portfolio_id_fkey")),
         sa.PrimaryKeyConstraint("id", name=op.f("jobs_pkey")),
     )
+    op.create_index(op.f("jobs_parent_id_idx"), "jobs", ["parent_id"], unique=False)
     op.create_index(op.f("jobs_portfolio_id_idx"), "jobs", ["portfolio_id"], unique=False)
     op.create_table(
         "models",
