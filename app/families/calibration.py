@@ -7,13 +7,17 @@ from typing import Any
 import numpy as np
 
 from app.errors import Invalid, Notice
-from app.families.base import Json, Model, Report, first_at_risk
+from app.families.base import Json, Model, Report, first_at_risk, stage
 from app.families.fold import fold
-from app.families.pooling import prior_notices
+from app.families.likelihoods import floored_log
+from app.families.pooling import DEFAULT_SHRINKAGE, pooled_matrix, prior_notices
 from app.ratings.history import default_notices
 from app.ratings.observations import Observations
 from app.ratings.periods import to_date
 from app.ratings.scales import Scale
+
+_FITTING_SHARE = 0.95
+_CLEARLY_WORSE = 20  # In log-likelihood; a filter pays a few points for not knowing the state.
 
 
 @dataclass(frozen=True)
@@ -31,10 +35,11 @@ def calibrate(
     if not len(seen):
         raise Invalid("no_data", f"nobody is rated at the start of any whole {period}; try a shorter period")
     read = family.read_options(scale, options)
-    fitted = family.calibrate(scale, seen, read, report)
+    fitted = family.calibrate(scale, seen, read, stage(report, 0, _FITTING_SHARE))
     model = family(scale, period, fitted.parameters, options)
     kept = [family.inputs_for(read).covariates.index(covariate) for covariate in model.inputs.covariates]
-    position = fold(model, replace(seen, covariates=seen.covariates[:, :, kept]))
+    filtering = stage(report, _FITTING_SHARE, 1 - _FITTING_SHARE)
+    position = fold(model, replace(seen, covariates=seen.covariates[:, :, kept]), report=filtering)
     assert position is not None
     fit = {
         **fitted.diagnostics,
@@ -49,6 +54,11 @@ def calibrate(
         *(prior_notices(scale, seen, model.cohort) if model.by_grade else ()),
         *default_notices(seen, model.cohort),
     ]
+    if model.cohort and model.migrates:
+        constant = float((seen.counts * floored_log(pooled_matrix(seen, DEFAULT_SHRINKAGE))).sum())
+        if (shortfall := constant - position.log_likelihood) > _CLEARLY_WORSE:
+            message = f"one constant matrix fits these data better, by {shortfall:,.0f} in log-likelihood"
+            notices.append(Notice("worse_than_constant", f"{message}; try another family or other options"))
     if not fit["converged"]:
         notices.append(Notice("not_converged", "the fit stopped before it met its stopping test"))
     return Calibration(model, fit, notices)

@@ -1,11 +1,10 @@
 """The fold over periods behind daily updates, replays, past states and fits alike."""
 
-from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from app.families.base import Json, Model, first_at_risk
+from app.families.base import Json, Model, Report, first_at_risk
 from app.ratings.observations import Observations
 
 _FORMAT = 1
@@ -49,7 +48,11 @@ def walk(model: Model, seen: Observations, position: Position | None = None) -> 
         yield position
 
 
-def fold(model: Model, seen: Observations, position: Position | None = None) -> Position | None:
+def fold(
+    model: Model, seen: Observations, position: Position | None = None, report: Report = lambda _: None
+) -> Position | None:
     """Where `walk` ends; None if nobody has been at risk."""
-    last = deque(walk(model, seen, position), maxlen=1)
-    return last[0] if last else position
+    for done, reached in enumerate(walk(model, seen, position), 1):
+        position = reached
+        report(done / len(seen))
+    return position

@@ -56,6 +56,8 @@ def maximise(
         value, gradient = objective(scaled * scales)
         return -value, -gradient * scales
 
+    if not len(start):
+        return Maximum(start, objective(start)[0], np.zeros((0, 0)), np.zeros(0, bool), True, 1)
     limits = bounds / scales[:, None]
     point = np.clip(start / scales, *limits.T)
     for attempt in range(_ROUNDS):

@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from app.arrays import Floats
+from app.errors import Notice
 from app.families.base import Json
 from app.families.fold import walk
 from app.families.summary import Summary, absent
@@ -98,6 +99,8 @@ def history(database: Database, name: str, model_name: str, query: HistoryQuery)
         before = None if query.smoothed else view.checkpoint(min(first, view.position.number) - 1)
         seen = view.observed(before)
     smoothed = model.smooth(seen) if query.smoothed else None
+    if smoothed is not None and not any(smoothed):
+        provenance.warnings.append(Notice("not_smoothed", f"{model.name} has no smoother; these states are filtered"))
     numbers, cursor = query.cut(
         range(max(first, seen.first), last + 1), lambda number: to_date(period.last_day(number))
     )

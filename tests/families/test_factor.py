@@ -236,3 +236,24 @@ def test_a_grade_without_defaults_gets_a_pd_and_the_fit_says_what_it_cannot_know
     assert (found.fit["link"], bool(0 < pds[0] < pds[1] < pds[2])) == ("default_probit", True)
     messages = " ".join(notice.message for notice in found.notices if notice.code == "not_identified")
     assert "strong, fair had no default" in messages and "persistence" in messages
+
+
+def test_a_fit_with_nothing_to_search_gives_the_mean_frequencies():
+    seen = build(factor_model("default_probit")).simulate(POPULATION, 30, np.random.default_rng(0))
+    found = calibrate(Factor, SCALE, seen, {"intercepts": "moments", "factors": 0, "shrinkage": 0}).model
+    frequencies = seen.counts[:, :-1, -1].sum(axis=0) / seen.counts[:, :-1].sum(axis=(0, 2))
+    assert found.forecast(found.start(), [Fraction(1)])[0, :-1, -1] == pytest.approx(frequencies)
+
+
+def test_a_covariate_without_consecutive_values_is_refused():
+    seen = build(EXAMPLES["ttc"]).simulate(POPULATION, 30, np.random.default_rng(0))
+    values = np.where(np.arange(30) % 2, np.nan, np.arange(30.0))[:, None, None].repeat(2, axis=1)
+    with pytest.raises(Invalid, match="consecutive"):
+        calibrate(Factor, SCALE, replace(seen, covariates=values), {"covariates": ["sparse"], "factors": 0})
+
+
+def test_a_link_that_cannot_fit_the_matrix_says_so():
+    seen = build(EXAMPLES["ttc"]).simulate(POPULATION, 30, np.random.default_rng(0))
+    for link, worse in [("ordered_probit", True), ("z_shift", False)]:
+        notices = calibrate(Factor, SCALE, seen, {"link": link}).notices
+        assert ("worse_than_constant" in {notice.code for notice in notices}) == worse

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from scipy import linalg, stats
 
+from app.errors import Invalid
 from app.families.calibration import calibrate
 from app.families.fold import fold, walk
 from app.families.hidden_classes import engines
@@ -198,3 +199,26 @@ def test_calibration_finds_a_pool_that_seasons_and_says_when_there_is_nothing_to
         flat = calibrate(HiddenClasses, SCALE, pool(*((firms, k) for k in defaults)), {})
         assert [notice.code for notice in flat.notices] == ["classes_not_identified"]
         assert flat.fit["log_likelihood"] >= stats.binom.logpmf(defaults, firms, defaults.mean() / firms).sum() - 1e-9
+
+
+def test_too_few_substeps_are_named_as_the_cause():
+    seen = pool((12, 4), (8, 1), (7, 0))
+    with pytest.raises(Invalid, match="raise `substeps`"):
+        calibrate(HiddenClasses, SCALE, seen, {"substeps": 3})
+    for substeps, codes in [(5, ["too_few_substeps"]), (500, [])]:
+        found = model(substeps=substeps)
+        assert [notice.code for notice in found.notices_of(fold(found, seen).state)] == codes
+
+
+def test_a_collapsed_filter_is_not_taken_for_a_verdict_on_the_classes():
+    seen = pool(*[(10 * 4**i, int(4**i * (0.1 + 0.3 * (i % 3)))) for i in range(9)])
+    found = calibrate(HiddenClasses, SCALE, seen, {"particles": 100})
+    assert [notice.code for notice in found.notices] == ["particles_collapsed"]
+    assert "p_value" not in found.fit
+
+
+def test_a_fit_can_be_stopped_in_each_period_that_it_filters():
+    told = []
+    calibrate(HiddenClasses, SCALE, pool(*[(3000, 40 + 5 * n) for n in range(6)]), {"particles": 100}, told.append)
+    assert len({share for share in told if share > 0.5}) == 12
+    assert told == sorted(told)

@@ -47,3 +47,8 @@ def test_the_exact_engine_is_refused_at_once_for_a_large_pool(api):
     assert p.post("/models/m/calibrations", {"family": "hidden_classes"} | exact, 422)["code"] == "pool_too_large"
     occupancy = p.model(BODY).get("/lifetimes")["occupancy"]
     assert (occupancy["engine"], 0 < occupancy["standard_error"][0] < occupancy["sd"][0]) == ("particles", True)
+
+
+def test_asking_for_smoothed_states_says_that_there_are_none(api):
+    history = counted(api, "2019,pool,12,1").model(BODY).get("/history", smoothed=True)
+    assert [warning["code"] for warning in history["warnings"]] == ["not_smoothed"]

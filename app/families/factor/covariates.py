@@ -11,6 +11,7 @@ from app.families.factor.schema import CovariateModel, covariance_of, shaped
 from app.ratings.covariates import Covariate
 
 _MOST_PERSISTENT = 0.995
+_FEWEST_PAIRS = 4
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,9 @@ class Components:
             figures = {"explained_variance": (variances.cumsum() / variances.sum()).tolist()}
         series = (values - mean) / sd @ weights.T
         pairs = ~np.isnan(series[1:] + series[:-1]).any(axis=1)
+        if pairs.sum() < _FEWEST_PAIRS:
+            detail = "the covariates have values in too few consecutive periods to be carried forward"
+            raise Invalid("missing_covariates", f"{detail}; raise `max_age_days`, or use a longer period")
         before, after = series[:-1][pairs], series[1:][pairs]
         persistence = ((before * after).sum(axis=0) / np.maximum((before**2).sum(axis=0), 1e-12)).clip(
             -_MOST_PERSISTENT, _MOST_PERSISTENT

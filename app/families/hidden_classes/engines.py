@@ -199,12 +199,11 @@ class Particles:
             logs = occupancy.run_given_exits(states, self.pool.rates, contagion, years, defaults, _seed(random))
         else:
             strides, left, logs = self.pool.strides(years), np.full(len(states), defaults), np.zeros(len(states))
-            for remaining in range(
-                strides, 0, -1
-            ):  # The defaults are spread evenly over the strides, and weighed for it.
-                now = random.binomial(left, 1 / remaining)
+            # The defaults are spread over the strides as they are expected to fall, and weighed for it.
+            for share in self._shares_of_rest(states.mean(axis=0), years, strides):
+                now = random.binomial(left, share)
                 states, more = self._split_defaults(states, now, years / strides, random)
-                logs, left = logs + more - log_binomial(now, left, 1 / remaining), left - now
+                logs, left = logs + more - log_binomial(now, left, share), left - now
         if logs.max() == -math.inf:
             return self.resize(state, int(state.law[0].sum()) - defaults, random), -math.inf
         weights, parents = np.exp(logs - logs.max()), []
@@ -252,6 +251,14 @@ class Particles:
         matrices = self.pool.matrices(states.astype(float), years)
         moved = random.multinomial(states, matrices / matrices.sum(axis=2, keepdims=True)).sum(axis=1)[:, :-1]
         return moved, float((states * matrices[:, :, -1]).sum(axis=1).mean())
+
+    def _shares_of_rest(self, mean: Floats, years: float, strides: int) -> Floats:
+        """Each stride's expected defaults, as a share of its own and all later ones'."""
+        expected = np.zeros(strides)
+        for stride in range(strides):
+            after = mean @ self.pool.matrices(mean, years / strides, strides=1)
+            mean, expected[stride] = after[:-1], max(after[-1], 1e-12)
+        return np.asarray(expected / expected[::-1].cumsum()[::-1])
 
     def _split_defaults(
         self, states: Ints, defaults: Ints, years: float, random: np.random.Generator

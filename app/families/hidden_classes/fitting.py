@@ -12,7 +12,7 @@ from scipy import optimize, special
 from app.arrays import Floats
 from app.errors import Invalid, Notice
 from app.families.base import Fit, Json, Model, Report, stage
-from app.families.fold import fold
+from app.families.fold import fold, walk
 from app.families.hidden_classes.engines import log_binomial
 from app.families.hidden_classes.pool import Pool
 from app.families.hidden_classes.schema import PoolOptions
@@ -79,18 +79,25 @@ def fit_pool(seen: Observations, options: PoolOptions, build: Callable[[Json, Js
     if options.classes == 1:
         return Fit(constant, figures, notices)
 
-    def filtered(vector: Floats, **changes: str) -> float:
-        position = fold(build(_written(ladder(vector, options.classes)), changes), seen)
+    if options.substeps and defaults.max() > options.substeps:
+        detail = f"a {seen.period} has {defaults.max():.0f} defaults, and the chain makes at most one jump a step"
+        raise Invalid("invalid_options", f"options: {detail}; raise `substeps` well above that, or leave it out")
+
+    def exactly(vector: Floats) -> float:
+        position = fold(build(_written(ladder(vector, options.classes)), {"engine": "exact"}), seen)
         assert position is not None
         return position.log_likelihood
 
     gain, degrees = 0.0, 4 + options.contagion
     if 0 < defaults.sum() < obligors.sum():
         small = states_below(int(seen.opening.sum(axis=1).max()) + 1, options.classes) <= _EXACT_STATES
-        best = _maximise(
-            seen, options, np.log(rate), (lambda vector: filtered(vector, engine="exact")) if small else None, report
-        )
-        gain = filtered(best.x) - baseline
+        best = _maximise(seen, options, np.log(rate), exactly if small else None, stage(report, 0, 0.5))
+        model = build(_written(ladder(best.x, options.classes)), {})
+        likelihood, troubles = _filtered(model, seen, stage(report, 0.5, 0.5))
+        gain = likelihood - baseline
+        if gain <= 0 and troubles:
+            message = f"the classes could not be judged, so one class was fitted: {troubles[0].message}"
+            return Fit(constant, figures, [*notices, Notice(troubles[0].code, message)])
         figures |= {
             "likelihood": "exact" if small else "large_pool",
             "p_value": float(special.chdtrc(degrees, max(2 * gain, 0))),
@@ -106,6 +113,16 @@ def fit_pool(seen: Observations, options: PoolOptions, build: Callable[[Json, Js
         )
         notices.append(Notice("classes_not_identified", message))
     return Fit(_written(ladder(best.x, options.classes)), figures | {"converged": bool(best.success)}, notices)
+
+
+def _filtered(model: Model, seen: Observations, report: Report) -> tuple[float, list[Notice]]:
+    """The log-likelihood, and the filter's warnings in any period."""
+    likelihood, notices = 0.0, []
+    for done, position in enumerate(walk(model, seen), 1):
+        likelihood = position.log_likelihood
+        notices += model.notices_of(position.state)
+        report(done / len(seen))
+    return likelihood, notices
 
 
 def _maximise(

@@ -28,6 +28,7 @@ MAX_STATES = 400_000
 """Up to this many it can be asked for."""
 _MAX_RATE = 200
 _FEWEST_EFFECTIVE = 30
+_STEPS_A_JUMP = 10
 
 
 class HiddenClasses(Family[PoolParameters, PoolOptions, PoolState]):
@@ -127,6 +128,15 @@ class HiddenClasses(Family[PoolParameters, PoolOptions, PoolState]):
         if state.name == "particles" and state.start < _FEWEST_EFFECTIVE:
             message = f"only {float(state.start):.0f} particles carry weight: the model did not expect these defaults"
             notices.append(Notice("particles_collapsed", message))
+        if state.name == "exact" and self.options.substeps:
+            mean = self.exactly.moments(state)[0]
+            pressure = 1 + float(self.pool.contagion) * mean[-1] / max(mean.sum(), 1e-9)
+            jumps = -float(mean @ np.diag(self.pool.generator)[:-1]) * pressure * self.period.years
+            if self.options.substeps < _STEPS_A_JUMP * jumps:
+                message = (
+                    f"about {jumps:.1f} firms move in a {self.period}, and a step holds one move, so PDs are too low"
+                )
+                notices.append(Notice("too_few_substeps", f"{message}; use {math.ceil(_STEPS_A_JUMP * jumps)} or more"))
         return notices
 
     def simulate(self, opening: Floats, periods: int, random: np.random.Generator) -> Observations:
