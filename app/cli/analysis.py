@@ -27,6 +27,8 @@ def analyze(
     print(display.describe_fit(found.family, found.period, found.fit))
     print(f"\nAs of {found.as_of} the cycle is {found.level.upper()}: downgrades and defaults are expected")
     print(f"at {found.stress:.2f} times their through-the-cycle rate.")
+    if members := found.state.members:
+        display.print_table("Pooled models", ["family", "weight"], ([m.family, f"{m.weight:.0%}"] for m in members))
     if regimes := found.state.regimes:
         laws = zip(found.fit["downgrade_rates"], regimes.filtered, regimes.next, strict=True)
         header = ["regime", "downgrades a year", f"last {found.period}", f"next {found.period}"]

@@ -2,15 +2,12 @@
 
 from app.errors import Invalid, suggestion
 from app.families.base import Model
-from app.families.factor.model import Factor
-from app.families.hidden_classes.model import HiddenClasses
+from app.families.ensemble.members import SINGLE
+from app.families.ensemble.model import Auto, Ensemble
 from app.families.market_factor.model import MarketFactor
 from app.families.regime.cohort import Regime
-from app.families.regime.intensity import RegimeIntensity
-from app.families.trailing import Trailing
-from app.families.ttc import Ttc
 
-_ALL: list[type[Model]] = [Ttc, Trailing, Regime, RegimeIntensity, MarketFactor, Factor, HiddenClasses]
+_ALL: list[type[Model]] = [*SINGLE, Ensemble, Auto]
 FAMILIES = {family.name: family for family in _ALL}
 DEFAULT_FAMILY = Regime.name
 DEFAULT_WITH_INDEX = MarketFactor.name

@@ -57,7 +57,7 @@ class Occupancy(Strict):
     effective_particles: float | None = absent()
 
 
-class Summary(Strict):
+class _OfOneFamily(Strict):
     occupancy: Occupancy | None = absent()
     factor: FactorLaw | None = absent()
     missing_values: int | None = absent()
@@ -65,3 +65,13 @@ class Summary(Strict):
     regimes: RegimeLaws | None = absent()
     multipliers: dict[str, float] | None = absent()
     """`trailing`: recent downgrades, upgrades and defaults as multiples of the usual."""
+
+
+class MemberSummary(_OfOneFamily):
+    family: str
+    weight: float
+
+
+class Summary(_OfOneFamily):
+    members: list[MemberSummary] | None = absent()
+    """Of an ensemble."""

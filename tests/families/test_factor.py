@@ -3,7 +3,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from scipy import special, stats
+from scipy import linalg, special, stats
 
 from app.errors import Invalid
 from app.families.calibration import calibrate
@@ -14,11 +14,12 @@ from app.families.factor.model import Factor
 from app.families.factor.responses import Gaussian, Observed
 from app.families.factor.schema import FactorOptions
 from app.families.fold import fold, walk
+from app.families.paths import draw_moves
 from app.inference.laplace import find_mode
 from app.inference.latent import Path
 from app.ratings.observations import Observations
 from tests.support.histories import SCALE
-from tests.support.models import BY_KIND, EXAMPLES, LINKS, POPULATION, build, factor_model
+from tests.support.models import BY_KIND, EXAMPLES, GENERATOR, LINKS, POPULATION, build, factor_model
 
 PAIRS = [(link, engine) for link, kind in LINK_TYPES.items() for engine in kind.engines]
 TWO_COVARIATES = {
@@ -257,3 +258,16 @@ def test_a_link_that_cannot_fit_the_matrix_says_so():
     for link, worse in [("ordered_probit", True), ("z_shift", False)]:
         notices = calibrate(Factor, SCALE, seen, {"link": link}).notices
         assert ("worse_than_constant" in {notice.code for notice in notices}) == worse
+
+
+def test_drift_follows_one_cells_lasting_change_and_leaves_the_others():
+    no_cycle = {"loadings": [], "persistence": [], "correlation": None}
+    plain, drifting = (build(factor_model("intensity", {"drift": on}, **no_cycle)) for on in (False, True))
+    generator = np.array(GENERATOR)
+    generator[1] += [0, -0.15, 0.15, 0]
+    seen = draw_moves(plain.period, np.array([generator] * 120), 100 * POPULATION, np.random.default_rng(0))
+    before, after = (model.forecast(fold(model, seen).state, [Fraction(1)])[0] for model in (plain, drifting))
+    np.testing.assert_allclose(after, linalg.expm(generator / 12), rtol=0.1)
+    assert after[1, 2] / before[1, 2] == pytest.approx(2, rel=0.03)
+    with pytest.raises(Invalid, match="only the link intensity"):
+        build(factor_model("logit", {"drift": True}))

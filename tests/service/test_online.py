@@ -109,3 +109,15 @@ def test_known_at_gives_back_what_was_served(api):
         assert model.get(route, known_at=answer["known_at"]) == answer
         assert model.get(route, known_at=answer["known_at"], version=answer["version"]) == answer
     model.get("/state", 404, known_at=first["known_at"])
+
+
+def test_an_ensemble_updates_online_and_its_answer_can_be_sent_back(api):
+    found, cut = random_events(12, obligors=150), date(2021, 12, 31)
+    p = api.portfolio()
+    p.post("/events", csv({key: rating for key, rating in found.items() if key[1] <= cut}), through=str(cut))
+    model = p.calibrated(family="auto")
+    p.post("/events", csv({key: rating for key, rating in found.items() if key[1] > cut}))
+    online, afresh = model.get("/state"), p.model(model.get(), "copy").get("/state")
+    assert (online["members"], online["log_likelihood"]) == (afresh["members"], afresh["log_likelihood"])
+    assert sum(member["weight"] for member in online["members"]) == pytest.approx(1)
+    assert model.get("/history")["items"][-1]["members"] == online["members"]

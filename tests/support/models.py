@@ -108,6 +108,18 @@ EXAMPLES = {
 }
 
 
+def ensemble_of(*names, family="ensemble"):
+    members = [{"weight": n + 1} | EXAMPLES[name] for n, name in enumerate(names)]
+    members = [{key: value for key, value in member.items() if key != "period"} for member in members]
+    options = {"members": [{key: value for key, value in each.items() if key != "parameters"} for each in members]}
+    body = {"family": family, "period": "month", "parameters": {"members": members}}
+    return body | {"options": options if family == "ensemble" else {}}
+
+
+EXAMPLES["ensemble"] = ensemble_of("regime", "regime durations")
+EXAMPLES["auto"] = ensemble_of("ttc", family="auto")
+
+
 def market_model(period="day", series="index", **changes):
     index = {"series": series, "sensitivity": 0.3, "volatility": 0.2}
     return {"family": "market_factor", "period": period, "parameters": MARKET | {"index": index} | changes}

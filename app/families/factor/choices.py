@@ -23,6 +23,7 @@ def check_options(scale: Scale, options: FactorOptions, defaults_only: bool) -> 
     link = link_named(options.link or ("default_probit" if defaults_only else "intensity"), scale.size)
     if defaults_only and link.migrates and link.name != "intensity":
         raise _refusal(f"{link.name} models migration, and this portfolio counts only defaults; use default_probit")
+    check_drift(link, options)
     engine = options.engine or link.usual_engine
     if engine not in link.engines:
         raise _refusal(
@@ -42,6 +43,11 @@ def check_options(scale: Scale, options: FactorOptions, defaults_only: bool) -> 
     if (options.components or 0) > len(options.covariates):
         raise _refusal("components cannot outnumber the covariates")
     return link, engine
+
+
+def check_drift(link: Link, options: FactorOptions) -> None:
+    if options.drift and link.name != "intensity":
+        raise _refusal("only the link intensity can drift")
 
 
 def factors_by_pca(scale: Scale, seen: Observations) -> tuple[int, Json]:

@@ -12,7 +12,8 @@ from scipy import linalg, special
 from app.arrays import Floats
 from app.errors import Invalid, Notice, plural
 from app.families.base import Family, Fit, Json, Report, Step
-from app.families.factor.choices import check_options
+from app.families.factor import drift
+from app.families.factor.choices import check_drift, check_options
 from app.families.factor.covariates import Components
 from app.families.factor.dynamics import Dynamics, read_dynamics
 from app.families.factor.fitting import Fitting, nullable
@@ -48,6 +49,8 @@ class FactorState:
     """The mean and covariance of the covariates' components in the coming period. They are known, unless missing."""
     missing: Floats
     """The periods filtered without one of their covariates or their index return."""
+    tallies: Floats
+    """With drift, each cell's recent moves and expected moves. Otherwise empty."""
 
     @property
     def law(self) -> grid.Law:
@@ -82,6 +85,7 @@ class Factor(Family[FactorParameters, FactorOptions, FactorState]):
             given.index_lead,
             tuple(given.covariates),
         )
+        check_drift(self.link, self.options)
         self.cohort, self.migrates = self.link.response.cohort, self.link.migrates
         self.components = Components.read(given.covariate_model, len(self.covariates))
         moving = read_dynamics(given)
@@ -112,6 +116,7 @@ class Factor(Family[FactorParameters, FactorOptions, FactorState]):
             np.zeros(len(persistence)),
             spread.ravel(),
             np.array(0),
+            np.zeros(2 * len(self.intercepts) * self.options.drift),
         )
         if not self.on_grid:
             return state
@@ -124,8 +129,12 @@ class Factor(Family[FactorParameters, FactorOptions, FactorState]):
         data = self.link.response.data((seen.counts if self.cohort else seen.moves)[None], seen.exposure[None])
         offsets = self.intercepts + components @ self.loadings[self.factors :]
         after, evidence = self._condition(
-            state, Observed(self.link.response, data, offsets[None], self.loadings[: self.factors].T)
+            state,
+            Observed(self.link.response, data, self._drifted(offsets, state)[None], self.loadings[: self.factors].T),
         )
+        if self.options.drift:
+            signals = offsets + after.mean @ self.loadings[: self.factors]
+            after = replace(after, tallies=drift.updated(state.tallies, data[0], signals, self.period.years))
 
         persistence = self.components.persistence
         unknown_now, unknown_next = (values is None or bool(np.isnan(values).any()) for values in (now, following))
@@ -246,6 +255,9 @@ class Factor(Family[FactorParameters, FactorOptions, FactorState]):
                     "invalid_parameters", f"parameters.{field} does not follow from the others; leave one of them out"
                 )
 
+    def _drifted(self, signals: Floats, state: FactorState) -> Floats:
+        return signals + drift.log_multiples(state.tallies) if self.options.drift else signals
+
     def _shock(self, state: FactorState) -> tuple[Floats, Floats]:
         """The shift and the noise of the step that follows a state."""
         if len(state.lead):
@@ -292,7 +304,7 @@ class Factor(Family[FactorParameters, FactorOptions, FactorState]):
         components = state.ahead + first[:, self.factors :] @ root(state.spread.reshape(self.components.noise.shape))
         drivers, spread = np.hstack([factors, components]), root(noise)
         for step in range(1, MAX_STEPS + 1):
-            yield self.intercepts + drivers @ self.loadings
+            yield self._drifted(self.intercepts, state) + drivers @ self.loadings
             drivers = drivers @ transition.T + normal_shocks(step, len(noise)) @ spread
 
     def _law_fields(self, state: FactorState) -> Json:

@@ -79,6 +79,8 @@ class FactorOptions(Strict):
     intercepts: Literal["likelihood", "moments"] = "likelihood"
     index: Id | None = None
     """A series whose return pushes the factors of the next period."""
+    drift: bool = False
+    """`intensity`: let each cell's level follow its own recent moves."""
     covariates: Covariates = Field(default=[])
     """Each a series' name, or an object."""
     components: Annotated[int, Field(ge=1)] | None = None

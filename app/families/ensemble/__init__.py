@@ -1,0 +1,1 @@
+"""Pools of other families' forecasts."""

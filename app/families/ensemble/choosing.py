@@ -1,0 +1,111 @@
+"""Choose an ensemble's members and weights by how they forecast the later part of the fitting range."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+from itertools import pairwise
+
+import numpy as np
+from scipy import optimize, special
+
+from app.arrays import Floats
+from app.errors import Invalid, Notice, plural
+from app.families.base import Json, Report, stage
+from app.families.ensemble.members import Candidate, narrowed
+from app.ratings.feed import Inputs
+from app.ratings.observations import Observations
+from app.ratings.scales import Scale
+
+_CUTS = (0.4, 0.6, 0.8, 1.0)
+"""Shares of the periods with data. A fit up to each of these forecasts as far as the next."""
+_FEWEST_PERIODS = 10
+_FEWEST_MOVES = 50
+_FEWEST_RETURNS = 4
+_LEAST_WEIGHT = 0.05
+_FLOOR = 1e-7
+_SIMPLE = Candidate(family="ttc")
+
+
+@dataclass(frozen=True)
+class Choice:
+    members: list[Candidate]
+    trial: list[Json]
+    """Each candidate's log score over that of `ttc`, and its weight before the light ones were dropped."""
+    notices: list[Notice]
+
+
+def choose(scale: Scale, seen: Observations, index: str | None, report: Report) -> Choice:
+    usable = np.flatnonzero(seen.counts.any(axis=(1, 2)))
+    moves = int((seen.counts * (1 - np.eye(seen.size))).sum())
+    if len(usable) < _FEWEST_PERIODS or moves < _FEWEST_MOVES:
+        message = (
+            f"{plural(len(usable), seen.period)} with {plural(moves, 'move')} cannot show which model forecasts best, "
+            f"so ttc was fitted; a trial needs {_FEWEST_PERIODS} and {_FEWEST_MOVES}"
+        )
+        return Choice([_SIMPLE], [], [Notice("too_thin_to_choose", message)])
+    cuts = [int(usable[round(share * len(usable)) - 1]) + 1 for share in _CUTS]
+    notices, tried, forecasts = [], [], []
+    if index and (seen.index_gap[: cuts[0]] > 0).sum() < _FEWEST_RETURNS:
+        message = (
+            f'"{index}" was left out: a trial needs its closes from before {seen.period.label(seen.first + cuts[0])}'
+        )
+        notices.append(Notice("index_left_out", message))
+    candidates = _candidates(seen, None if notices else index)
+    for n, candidate in enumerate(candidates):
+        told = stage(report, n / len(candidates), 1 / len(candidates))
+        try:
+            forecasts.append(_forecasts(candidate, scale, seen, Inputs(index), cuts, told))
+            tried.append(candidate)
+        except Invalid as error:
+            notices.append(Notice("candidate_left_out", f"{candidate.family} was left out: {error.detail}"))
+    counts = seen.counts[cuts[0] : cuts[-1]]
+    chances = np.maximum(np.array(forecasts)[:, counts > 0], _FLOOR)
+    weights, scores = stack(chances, counts[counts > 0]).tolist(), np.log(chances) @ counts[counts > 0]
+    trial = [
+        {"family": candidate.family, "options": candidate.options, "log_score_gain": gain, "weight": weight}
+        for candidate, gain, weight in zip(tried, (scores - scores[0]).tolist(), weights, strict=True)
+    ]
+    kept = [(candidate, weight) for candidate, weight in zip(tried, weights, strict=True) if weight >= _LEAST_WEIGHT]
+    total = sum(weight for _, weight in kept)
+    return Choice([each.model_copy(update={"weight": weight / total}) for each, weight in kept], trial, notices)
+
+
+def stack(chances: Floats, counts: Floats) -> Floats:
+    """The weights whose mean of `chances` [M, N] best forecasts `counts` [N], given one imagined win for each model."""
+
+    def loss(logits: Floats) -> tuple[float, Floats]:
+        weights = special.softmax(logits)
+        pooled = weights @ chances
+        wins = weights * (chances @ (counts / pooled)) + 1
+        gain = counts @ np.log(pooled / chances[0]) + special.log_softmax(logits).sum()
+        return -float(gain), weights * wins.sum() - wins
+
+    return np.asarray(special.softmax(optimize.minimize(loss, np.zeros(len(chances)), jac=True, method="BFGS").x))
+
+
+def _candidates(seen: Observations, index: str | None) -> list[Candidate]:
+    factor: Json = ({} if seen.defaults_only else {"drift": True}) | ({"index": index} if index else {})
+    return [
+        _SIMPLE,
+        Candidate(family="trailing"),
+        Candidate(family="regime"),
+        Candidate(family="factor", options=factor),
+    ]
+
+
+def _forecasts(
+    candidate: Candidate, scale: Scale, seen: Observations, offered: Inputs, cuts: list[int], report: Report
+) -> Floats:
+    """[T, R, R] for each period from the first cut to the last, from those before it."""
+    found, share = [], 1 / (len(cuts) - 1)
+    for n, (start, end) in enumerate(pairwise(cuts)):
+        fit = candidate.fit(
+            scale, seen.between(seen.first, seen.first + start - 1), offered, stage(report, n * share, share)
+        )
+        model = candidate.kind(scale, seen.period, fit.parameters, candidate.options)
+        state, own = model.start(), narrowed(seen.between(seen.first, seen.first + end - 1), offered, model.inputs)
+        for t, observation in enumerate(own):
+            if t >= start:
+                found.append(model.forecast(state, [Fraction(1)])[0])
+            state = model.step(state, observation).state
+            report((n + 1) * share)
+    return np.array(found)

@@ -1,0 +1,68 @@
+"""The families that can be pooled, and what each member sees."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Annotated, TypeVar
+
+from pydantic import Field
+
+from app.errors import Invalid
+from app.families.base import Fit, Json, Model, Report
+from app.families.factor.model import Factor
+from app.families.hidden_classes.model import HiddenClasses
+from app.families.market_factor.model import MarketFactor
+from app.families.regime.cohort import Regime
+from app.families.regime.intensity import RegimeIntensity
+from app.families.trailing import Trailing
+from app.families.ttc import Ttc
+from app.ratings.feed import Inputs
+from app.ratings.observations import Observation, Observations
+from app.ratings.scales import Scale
+from app.schema import Label, Strict
+
+SINGLE: list[type[Model]] = [Ttc, Trailing, Regime, RegimeIntensity, MarketFactor, Factor, HiddenClasses]
+Seen = TypeVar("Seen", Observation, Observations)
+
+
+class Candidate(Strict):
+    family: Label
+    options: Json = Field(default={})
+    weight: Annotated[float, Field(gt=0, le=1e9)] = 1
+    """Weights are divided by their sum."""
+
+    @property
+    def kind(self) -> type[Model]:
+        families = {family.name: family for family in SINGLE}
+        if self.family not in families:
+            raise Invalid("unknown_family", f'"{self.family}" cannot be a member; choose from {", ".join(families)}')
+        return families[self.family]
+
+    def inputs(self, scale: Scale) -> Inputs:
+        return self.kind.inputs_for(self.kind.read_options(scale, self.options))
+
+    def fit(self, scale: Scale, seen: Observations, offered: Inputs, report: Report) -> Fit:
+        own = narrowed(seen, offered, self.inputs(scale))
+        return self.kind.calibrate(scale, own, self.kind.read_options(scale, self.options), report)
+
+
+class Member(Candidate):
+    parameters: Json
+
+
+def united(inputs: Iterable[Inputs]) -> Inputs:
+    """An ensemble moves when a period's ratings are complete, even if a member alone would follow later closes."""
+    inputs = list(inputs)
+    indices = {each.index for each in inputs if each.index}
+    if len(indices) > 1:
+        raise Invalid("invalid_options", f"members must share one index, and these follow {', '.join(sorted(indices))}")
+    covariates = dict.fromkeys(covariate for each in inputs for covariate in each.covariates)
+    return Inputs(min(indices, default=None), covariates=tuple(covariates))
+
+
+def narrowed(seen: Seen, offered: Inputs, wanted: Inputs) -> Seen:
+    """Without the series that only other members follow."""
+    if offered.index and not wanted.index:
+        seen = replace(seen, index_return=0 * seen.index_return, index_gap=0 * seen.index_gap)
+    if seen.covariates is None:
+        return seen
+    return replace(seen, covariates=seen.covariates[..., list(map(offered.covariates.index, wanted.covariates))])

@@ -1,0 +1,166 @@
+"""A weighted mean of other models' forecasts. Each member filters as it would alone."""
+
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
+from typing import Annotated, Any, TypeVar
+
+import numpy as np
+from pydantic import Field, PrivateAttr
+
+from app.arrays import Floats
+from app.errors import Notice
+from app.families.base import Family, Fit, Json, Model, Report, Step, stage
+from app.families.ensemble.choosing import choose
+from app.families.ensemble.members import Candidate, Member, narrowed, united
+from app.families.likelihoods import floored_log
+from app.ratings.feed import Inputs
+from app.ratings.history import History
+from app.ratings.observations import Observation, Observations
+from app.ratings.scales import Scale
+from app.schema import Id, Strict
+
+MAX_MEMBERS = 10
+_CHOOSING_SHARE = 0.8
+States = tuple[Any, ...]
+Options = TypeVar("Options", bound=Strict)
+
+
+class EnsembleParameters(Strict):
+    members: Annotated[list[Member], Field(min_length=1, max_length=MAX_MEMBERS)]
+
+
+class EnsembleOptions(Strict):
+    members: list[Candidate] = Field(
+        default=[Candidate(family=name) for name in ("trailing", "regime", "factor")],
+        min_length=1,
+        max_length=MAX_MEMBERS,
+    )
+    """To fit. Their weights are kept as given."""
+    _inputs: Inputs = PrivateAttr(Inputs())
+
+
+class AutoOptions(Strict):
+    index: Id | None = None
+    """A series whose returns may lead the cycle."""
+
+
+class _Pooled(Family[EnsembleParameters, Options, States]):
+    parameters_type = EnsembleParameters
+
+    def load(self, given: EnsembleParameters) -> Json:
+        self.members: list[Model] = [
+            each.kind(self.scale, self.period, each.parameters, each.options) for each in given.members
+        ]
+        weights = np.array([each.weight for each in given.members])
+        self.weights = weights / weights.sum()
+        self._inputs = united(member.inputs for member in self.members)
+        self.migrates = all(member.migrates for member in self.members)
+        self.by_grade = any(member.by_grade for member in self.members)
+        self.notices += [notice for member in self.members for notice in _of(member.name, member.notices)]
+        stored = zip(given.members, self.members, strict=True)
+        return {"members": [each.model_dump() | {"parameters": member.parameters} for each, member in stored]}
+
+    @property
+    def inputs(self) -> Inputs:
+        return self._inputs
+
+    def check_history(self, history: History) -> None:
+        for member in self.members:
+            member.check_history(history)
+
+    def start(self) -> States:
+        return tuple(member.start() for member in self.members)
+
+    def step(self, state: States, seen: Observation) -> Step[States]:
+        after = tuple(
+            member.step(own, narrowed(seen, self.inputs, member.inputs)).state for member, own in self._each(state)
+        )
+        if not seen.counts.any():
+            return Step(after, 0.0)
+        # Members' likelihoods are of different things, so the ensemble's is that of its own forecast.
+        counts, chances = seen.counts, self.forecast(state, [Fraction(1)])[0]
+        if not self.migrates:
+            counts, chances = (np.add.reduceat(table, [0, self.scale.default], axis=1) for table in (counts, chances))
+        return Step(after, float((counts * floored_log(chances)).sum()), int(counts[chances == 0].sum()))
+
+    def predict(self, state: States, number: int) -> States:
+        return tuple(member.predict(own, number) for member, own in self._each(state))
+
+    def forecast(self, state: States, steps: Sequence[Fraction]) -> Floats:
+        return np.tensordot(self.weights, [member.forecast(own, steps) for member, own in self._each(state)], 1)
+
+    def simulate(self, opening: Floats, periods: int, random: np.random.Generator) -> Observations:
+        return self.members[random.choice(len(self.members), p=self.weights)].simulate(opening, periods, random)
+
+    def describe(self, state: States) -> Json:
+        weighted = zip(self._each(state), self.weights.tolist(), strict=True)
+        return {"members": [{"family": each.name, "weight": w, **each.describe(own)} for (each, own), w in weighted]}
+
+    def notices_of(self, state: States) -> list[Notice]:
+        return [notice for member, own in self._each(state) for notice in _of(member.name, member.notices_of(own))]
+
+    def encode(self, state: States) -> Json:
+        return {"members": [member.encode(own) for member, own in self._each(state)]}
+
+    def decode(self, stored: Json) -> States:
+        return tuple(member.decode(own) for member, own in self._each(stored["members"]))
+
+    def _each(self, state: Sequence[Any]) -> list[tuple[Model, Any]]:
+        return list(zip(self.members, state, strict=True))
+
+
+class Ensemble(_Pooled[EnsembleOptions]):
+    name = "ensemble"
+    options_type = EnsembleOptions
+
+    @classmethod
+    def read_options(cls, scale: Scale, options: Mapping[str, Any]) -> EnsembleOptions:
+        read = super().read_options(scale, options)
+        read._inputs = united(candidate.inputs(scale) for candidate in read.members)
+        return read
+
+    @classmethod
+    def inputs_for(cls, options: EnsembleOptions) -> Inputs:
+        return options._inputs
+
+    @classmethod
+    def check_fit(cls, options: EnsembleOptions, history: History) -> None:
+        for each in options.members:
+            each.kind.check_fit(each.kind.read_options(history.scale, each.options), history)
+
+    @classmethod
+    def calibrate(cls, scale: Scale, seen: Observations, options: EnsembleOptions, report: Report) -> Fit:
+        return _fit_all(options.members, scale, seen, cls.inputs_for(options), report)
+
+
+class Auto(_Pooled[AutoOptions]):
+    name = "auto"
+    options_type = AutoOptions
+
+    @classmethod
+    def inputs_for(cls, options: AutoOptions) -> Inputs:
+        return Inputs(options.index)
+
+    @classmethod
+    def calibrate(cls, scale: Scale, seen: Observations, options: AutoOptions, report: Report) -> Fit:
+        choice = choose(scale, seen, options.index, stage(report, 0, _CHOOSING_SHARE))
+        rest = stage(report, _CHOOSING_SHARE, 1 - _CHOOSING_SHARE)
+        fit = _fit_all(choice.members, scale, seen, cls.inputs_for(options), rest)
+        return Fit(fit.parameters, fit.diagnostics | {"trial": choice.trial}, [*choice.notices, *fit.notices])
+
+
+def _fit_all(members: Sequence[Candidate], scale: Scale, seen: Observations, offered: Inputs, report: Report) -> Fit:
+    share = 1 / len(members)
+    fits = [(each, each.fit(scale, seen, offered, stage(report, n * share, share))) for n, each in enumerate(members)]
+    return Fit(
+        {"members": [each.model_dump() | {"parameters": fit.parameters} for each, fit in fits]},
+        {
+            "converged": all(fit.diagnostics["converged"] for _, fit in fits),
+            "members": [{"family": each.family, **fit.diagnostics} for each, fit in fits],
+        },
+        [notice for each, fit in fits for notice in _of(each.family, fit.notices)],
+    )
+
+
+def _of(family: str, notices: Sequence[Notice]) -> list[Notice]:
+    return [Notice(notice.code, f"{family}: {notice.message}") for notice in notices]
