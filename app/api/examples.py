@@ -45,6 +45,7 @@ _MODEL = _NEW_MODEL | {
     "warnings": [],
 }
 _CALIBRATION = {"family": "regime", "period": "month", "from": "2010-01-01", "options": {"regimes": 2}}
+_SCHEDULE = {"every": "quarter", "calibration": {"family": "auto", "policy": {"max_pd_ratio": 1.5}}}
 _BACKTEST = {"models": {"cycle": {"family": "regime"}}, "start": "2015-01-01", "refit": "year"}
 _DEFAULTS = {"obligors": 200, "defaults": 8, "pd": 0.02}
 _GREEN = {"p_value": 1.0, "light": "green"}
@@ -120,6 +121,7 @@ REQUESTS: dict[str, Any] = {
     "put_model": _NEW_MODEL,
     "activate_version": {"version": 1},
     "calibrate": _CALIBRATION,
+    "put_schedule": _SCHEDULE,
     "backtest": _BACKTEST,
     "validate_pds": {"grades": {"weak": _DEFAULTS}},
     "validate_migrations": {"counts": [[90, 10, 0], [20, 70, 10]]},
@@ -166,6 +168,7 @@ ANSWERS: dict[str, Any] = {
     "list_versions": _page(_MODEL),
     "activate_version": _MODEL,
     "calibrate": _JOB,
+    **dict.fromkeys(("put_schedule", "get_schedule"), _SCHEDULE | {"next_run": "2024-07-01", "last_job": None}),
     "backtest": _JOB | {"kind": "backtest", "request": _BACKTEST},
     "validate_pds": {"grades": {"weak": _PD_TEST}, "portfolio": _PD_TEST},
     "validate_migrations": {"upper_bandwidth": 1.0, "lower_bandwidth": 1.0}

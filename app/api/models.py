@@ -5,7 +5,7 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Request, Response
 
 from app.api.exchange import CSV, Db, Key, Name, Paging, reply
-from app.service import calibrations, jobs, models
+from app.service import calibrations, jobs, models, schedules
 from app.service.wire import Page
 
 router = APIRouter(prefix="/v1", tags=["models"])
@@ -54,6 +54,23 @@ def calibrate(
     """Queues a fit, which ends in a new version. Follow it at the `Location`."""
     job = calibrations.submit(db, portfolio, model, asked, key)
     return reply(request, job, 202, f"/v1/jobs/{job.id}")
+
+
+@router.put(MODEL + "/schedule")
+def put_schedule(db: Db, portfolio: Name, model: Name, asked: schedules.ScheduleRequest) -> schedules.ScheduleAnswer:
+    """Recalibrates the model every month, quarter or year."""
+    return schedules.put(db, portfolio, model, asked)
+
+
+@router.get(MODEL + "/schedule", response_model=schedules.ScheduleAnswer)
+def get_schedule(request: Request, db: Db, portfolio: Name, model: Name) -> Response:
+    return reply(request, schedules.get(db, portfolio, model))
+
+
+@router.delete(MODEL + "/schedule", status_code=204)
+def delete_schedule(db: Db, portfolio: Name, model: Name) -> None:
+    """A job that is already queued still runs."""
+    schedules.delete(db, portfolio, model)
 
 
 @router.get("/portfolios/{portfolio}/jobs", response_model=Page[jobs.JobAnswer], responses=CSV)

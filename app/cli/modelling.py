@@ -15,7 +15,7 @@ def calibrate(client: Client, portfolio: str, model: str, request: dict[str, Any
     if job is None:
         return
     result = job["result"]
-    state = "active" if job["request"]["activate"] else "stored, but not active"
+    state = "active" if result["active"] else "stored, but not active"
     print(f"Version {result['version']} of {model} is {state}.")
     print(display.describe_fit(job["request"]["family"], job["request"]["period"], result["fit"]))
     display.print_warnings(result["warnings"])

@@ -5,7 +5,7 @@ from dataclasses import asdict
 import sqlalchemy as sa
 from pydantic import Field
 
-from app.errors import Invalid
+from app.errors import Invalid, Notice
 from app.families.base import Json, Report
 from app.families.calibration import calibrate
 from app.families.registry import DEFAULT_FAMILY, family_named
@@ -14,8 +14,9 @@ from app.ratings.history import History
 from app.ratings.periods import Period
 from app.ratings.snapshots import snapshot_notices, usual_period
 from app.schema import Label, Strict
+from app.service.activation import Policy, objections
 from app.service.jobs import JobAnswer, answer, succeed
-from app.service.models import add_version
+from app.service.models import add_version, make_active
 from app.service.portfolios import require_addressable
 from app.service.receipts import Sent
 from app.service.wire import Span
@@ -37,6 +38,8 @@ class Recipe(Strict):
 
 class CalibrationRequest(Span, Recipe):
     activate: bool = True
+    policy: Policy | None = None
+    """Activate the new version only if it meets these conditions."""
 
 
 def check_recipe(connection: sa.Connection, history: History, recipe: Recipe) -> tuple[Recipe, list[Series]]:
@@ -82,10 +85,11 @@ def run(database: Database, job: Job, report: Report) -> None:
     found = calibrate(family, portfolio.scale, seen, request.options, report)
     notices += found.notices
     with database.write() as connection:
-        version = add_version(
-            connection, portfolio.id, job.request["model"], found.model, found.fit, notices, request.activate
-        )
-        warnings = [asdict(notice) for notice in notices]
-        succeed(
-            connection, job, {"model": version.model, "version": version.number, "fit": found.fit, "warnings": warnings}
-        )
+        version = add_version(connection, portfolio.id, job.request["model"], found.model, found.fit, notices, False)
+        portfolio, active = portfolios.get(connection, portfolio.id), request.activate
+        if active and request.policy and (why := objections(connection, portfolio, version, notices, request.policy)):
+            active, notices = False, [*notices, Notice("held_back", f"not activated: {'; '.join(why)}")]
+        if active:
+            make_active(connection, portfolio, version)
+        result = {"model": version.model, "version": version.number, "active": active, "fit": found.fit}
+        succeed(connection, job, result | {"warnings": [asdict(notice) for notice in notices]})

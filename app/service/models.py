@@ -100,7 +100,7 @@ def activate(database: Database, name: str, model_name: str, activation: Activat
     with database.write() as connection:
         portfolio = portfolios.lock(connection, name)
         version = models.get(connection, portfolio, model_name, activation.version)
-        return _answer(portfolio, version if version.activated_at else _activate(connection, portfolio, version))
+        return _answer(portfolio, version if version.activated_at else make_active(connection, portfolio, version))
 
 
 def get(database: Database, name: str, model_name: str, number: int | None = None) -> ModelAnswer:
@@ -152,10 +152,10 @@ def add_version(
     if model.inputs.index:
         require_index(connection, model.inputs.index)
     version = models.add_version(connection, portfolio, name, model, fit, notices)
-    return _activate(connection, portfolio, version) if activate else version
+    return make_active(connection, portfolio, version) if activate else version
 
 
-def _activate(connection: sa.Connection, portfolio: Portfolio, version: Version) -> Version:
+def make_active(connection: sa.Connection, portfolio: Portfolio, version: Version) -> Version:
     for retiring in models.active_versions(connection, portfolio, version.model):
         checkpoints.forget(connection, retiring)
     models.activate(connection, portfolio, version)

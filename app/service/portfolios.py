@@ -9,7 +9,7 @@ from app.errors import Invalid
 from app.ratings.periods import Period
 from app.schema import Id, Label, Strict
 from app.service.wire import Moment, Page, PageQuery
-from app.store import checkpoints, derived, jobs, models, portfolios
+from app.store import checkpoints, derived, jobs, models, portfolios, schedules
 from app.store.database import Database
 from app.store.portfolios import Portfolio
 
@@ -65,6 +65,7 @@ def delete(database: Database, name: str) -> None:
     """The id is free again. The ledger and the model versions stay in the database, as the audit trail."""
     with database.write() as connection:
         portfolio = portfolios.lock(connection, name)
+        schedules.remove(connection, portfolio)
         jobs.cancel_all(connection, portfolio)
         for version in models.active_versions(connection, portfolio):
             checkpoints.forget(connection, version)

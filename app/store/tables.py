@@ -216,3 +216,13 @@ jobs = sa.Table(
     sa.Column("started_at", _MOMENT),
     sa.Column("finished_at", _MOMENT),
 )
+
+schedules = sa.Table(
+    "schedules",
+    metadata,
+    _owner("portfolio_id", "portfolios", primary_key=True),
+    _required("model", _NAME, primary_key=True),
+    _required("request", sa.JSON),
+    _required("next_run", sa.Date, index=True),
+    sa.Column("last_job", sa.Uuid, sa.ForeignKey("jobs.id")),
+)

@@ -8,9 +8,10 @@ from pathlib import Path
 
 import procrastinate
 import psycopg
+import sqlalchemy as sa
 import structlog
 
-from app.service import backtests, calibrations, jobs
+from app.service import backtests, calibrations, jobs, schedules
 from app.service.warmup import warm_up
 from app.store.database import Database
 from app.store.jobs import TASK
@@ -55,7 +56,7 @@ async def _outlast_outages(database: Database, stopping: threading.Event, alive_
     """Procrastinate's worker exits when the database goes away, so it is started again."""
     while not stopping.is_set():
         try:
-            await _take_jobs(_queue(database, stopping), alive_file)
+            await _take_jobs(database, _queue(database, stopping), alive_file)
         except (procrastinate.exceptions.ConnectorException, psycopg.Error) as error:
             _log.warning("the database is away", error=str(error.__cause__ or error))
         await asyncio.sleep(_RETRY_SECONDS)
@@ -78,9 +79,10 @@ def _queue(database: Database, stopping: threading.Event) -> procrastinate.App:
     return queue
 
 
-async def _take_jobs(queue: procrastinate.App, alive_file: Path | None) -> None:
+async def _take_jobs(database: Database, queue: procrastinate.App, alive_file: Path | None) -> None:
     async with queue.open_async():
         rescuer = asyncio.create_task(_rescue_stalled_jobs(queue, alive_file))
+        scheduler = asyncio.create_task(_follow_schedules(database))
         try:
             await queue.run_worker_async(
                 install_signal_handlers=False,
@@ -91,6 +93,16 @@ async def _take_jobs(queue: procrastinate.App, alive_file: Path | None) -> None:
             )
         finally:
             rescuer.cancel()
+            scheduler.cancel()
+
+
+async def _follow_schedules(database: Database) -> None:
+    while True:
+        try:
+            await asyncio.to_thread(schedules.enqueue_due, database)
+        except sa.exc.SQLAlchemyError as error:
+            _log.warning("schedules could not be read", error=str(error.__cause__ or error))
+        await asyncio.sleep(_HEARTBEAT_SECONDS)
 
 
 async def _rescue_stalled_jobs(queue: procrastinate.App, alive_file: Path | None) -> None:

@@ -174,6 +174,18 @@ def _create_tables() -> None:
         sa.UniqueConstraint("portfolio_id", "name", name=op.f("models_portfolio_id_name_key")),
     )
     op.create_table(
+        "schedules",
+        sa.Column("portfolio_id", sa.BigInteger(), nullable=False),
+        sa.Column("model", sa.Text(collation="C"), nullable=False),
+        sa.Column("request", sa.JSON(), nullable=False),
+        sa.Column("next_run", sa.Date(), nullable=False),
+        sa.Column("last_job", sa.Uuid(), nullable=True),
+        sa.ForeignKeyConstraint(["last_job"], ["jobs.id"], name=op.f("schedules_last_job_fkey")),
+        sa.ForeignKeyConstraint(["portfolio_id"], ["portfolios.id"], name=op.f("schedules_portfolio_id_fkey")),
+        sa.PrimaryKeyConstraint("portfolio_id", "model", name=op.f("schedules_pkey")),
+    )
+    op.create_index(op.f("schedules_next_run_idx"), "schedules", ["next_run"], unique=False)
+    op.create_table(
         "versions",
         sa.Column("id", sa.BigInteger(), sa.Identity(), nullable=False),
         sa.Column("model_id", sa.BigInteger(), nullable=False),

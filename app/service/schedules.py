@@ -1,0 +1,92 @@
+"""Recalibrate a model every month, quarter or year."""
+
+from contextlib import suppress
+from datetime import date
+from itertools import count
+from typing import Literal
+
+import sqlalchemy as sa
+
+from app.errors import NotFound
+from app.ratings.horizons import Horizon
+from app.ratings.periods import Period, to_date, to_day
+from app.schema import Strict
+from app.service.activation import Policy
+from app.service.calibrations import KIND, CalibrationRequest, check_recipe
+from app.service.portfolios import require_addressable
+from app.service.wire import Date, today
+from app.store import derived, jobs, portfolios, schedules
+from app.store.database import Database
+from app.store.portfolios import Portfolio
+
+
+class ScheduleRequest(Strict):
+    every: Literal["month", "quarter", "year"]
+    first_run: Date | None = None
+    """Later runs fall on the same day of the month. By default the start of the next calendar period, in UTC."""
+    calibration: CalibrationRequest
+    """Without a `policy`, the default one applies."""
+
+
+class ScheduleAnswer(ScheduleRequest):
+    next_run: date
+    last_job: str | None
+
+
+def put(database: Database, name: str, model: str, asked: ScheduleRequest) -> ScheduleAnswer:
+    require_addressable(model)
+    with database.write() as connection:
+        portfolio = portfolios.lock(connection, name)
+        checked, _ = check_recipe(connection, derived.history(connection, portfolio), asked.calibration)
+        every = Period(asked.every)
+        first = asked.first_run or to_date(every.first_day(every.number(to_day(today())) + 1))
+        calibration = checked.model_copy(update={"policy": asked.calibration.policy or Policy()})
+        complete = asked.model_copy(update={"first_run": first, "calibration": calibration})
+        request = complete.model_dump(mode="json", by_alias=True)
+        earlier = schedules.find(connection, portfolio, model)
+        if earlier and earlier.request == request:  # A retry must not run the fit again.
+            return _answer(earlier)
+        return _answer(schedules.put(connection, portfolio, model, request=request, next_run=first))
+
+
+def get(database: Database, name: str, model: str) -> ScheduleAnswer:
+    with database.read() as connection:
+        return _answer(_existing(connection, portfolios.get(connection, name), model))
+
+
+def delete(database: Database, name: str, model: str) -> None:
+    with database.write() as connection:
+        portfolio = portfolios.lock(connection, name)
+        schedules.remove(connection, portfolio, _existing(connection, portfolio, model).model)
+
+
+def enqueue_due(database: Database) -> None:
+    """Every worker calls this. A job and its schedule's next date commit together, so only one of them queues it."""
+    now = today()
+    with database.read() as connection:
+        found = schedules.due(connection, now)
+    for seen in found:
+        with suppress(NotFound), database.write() as connection:
+            portfolio = portfolios.lock(connection, seen.portfolio_id)
+            schedule = _existing(connection, portfolio, seen.model)
+            if schedule.next_run <= now:
+                plan = schedule.request
+                job = jobs.enqueue(connection, portfolio, KIND, plan["calibration"] | {"model": seen.model})
+                following = run_after(now, date.fromisoformat(plan["first_run"]), Period(plan["every"]))
+                schedules.put(connection, portfolio, seen.model, request=plan, next_run=following, last_job=job.id)
+
+
+def run_after(day: date, first: date, every: Period) -> date:
+    """Counted from the first run, so that a short month does not pull the later ones forward."""
+    return next(run for steps in count(1) if (run := Horizon(steps, every).shift(first)) > day)
+
+
+def _existing(connection: sa.Connection, portfolio: Portfolio, model: str) -> schedules.Schedule:
+    if (schedule := schedules.find(connection, portfolio, model)) is None:
+        raise NotFound("no_schedule", f'model "{model}" has no schedule')
+    return schedule
+
+
+def _answer(schedule: schedules.Schedule) -> ScheduleAnswer:
+    last_job = str(schedule.last_job) if schedule.last_job else None
+    return ScheduleAnswer(**schedule.request, next_run=schedule.next_run, last_job=last_job)
