@@ -33,6 +33,12 @@ def test_migration_tests_on_a_small_table(api):
     assert answer["stability"][2] == [None] * 3
 
 
+def test_bandwidths_match_the_example_in_mathworks_manual(api):
+    counts = [[10, 8, 15, 9, 10], [11, 9, 13, 9, 8], [0, 10, 10, 11, 10], [0, 0, 9, 11, 11], [0, 0, 0, 11, 10]]
+    answer = api.post("/v1/validation/migrations", {"counts": counts})
+    assert (round(answer["lower_bandwidth"], 4), round(answer["upper_bandwidth"], 4)) == (0.3306, 0.6066)
+
+
 @pytest.mark.parametrize(
     ("route", "body", "cause"),
     [
