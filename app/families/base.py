@@ -10,6 +10,7 @@ import numpy as np
 
 from app.arrays import Floats
 from app.errors import Notice
+from app.families.pd_policy import CommonOptions
 from app.ratings.feed import Inputs
 from app.ratings.history import History
 from app.ratings.observations import Observation, Observations
@@ -23,7 +24,7 @@ Report = Callable[[float], None]
 
 State = TypeVar("State")
 Parameters = TypeVar("Parameters", bound=Strict)
-Options = TypeVar("Options", bound=Strict)
+Options = TypeVar("Options", bound=CommonOptions)
 
 
 class Step(NamedTuple, Generic[State]):
@@ -127,6 +128,11 @@ class Family(ABC, Generic[Parameters, Options, State]):
         Only a family whose state follows closes beyond the ratings is ever asked.
         """
         raise NotImplementedError
+
+    def under_policy(self, matrices: Floats, steps: Fraction) -> Floats:
+        """[..., R, R] forecasts over one horizon, as they are served."""
+        policy = self.options.pd_policy
+        return policy.apply(matrices, float(steps) * self.period.years) if policy else matrices
 
     def predict(self, state: State, number: int) -> State:
         """Move to period `number`, the next one, which lies in the future."""

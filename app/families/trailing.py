@@ -12,6 +12,7 @@ from app.arrays import Floats
 from app.families.base import Family, Fit, Json, Report, Step
 from app.families.likelihoods import floored_log
 from app.families.paths import draw_cohorts, interpolate, powers
+from app.families.pd_policy import CommonOptions
 from app.families.pooling import DEFAULT_SHRINKAGE, Shrinkage, pooled_matrix
 from app.ratings.matrices import KINDS, kind_masks, read_matrix, with_diagonal
 from app.ratings.observations import Observation, Observations
@@ -27,7 +28,7 @@ class TrailingParameters(Strict):
     window: Window | None = None
 
 
-class TrailingOptions(Strict):
+class TrailingOptions(CommonOptions):
     shrinkage: Shrinkage = DEFAULT_SHRINKAGE
     window: Window | None = None
 

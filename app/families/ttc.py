@@ -13,6 +13,7 @@ from app.errors import Invalid
 from app.families.base import Family, Fit, Json, Report, Step
 from app.families.likelihoods import CohortLikelihood, IntensityLikelihood
 from app.families.paths import draw_cohorts, draw_moves, interpolate, powers
+from app.families.pd_policy import CommonOptions
 from app.families.pooling import DEFAULT_SHRINKAGE, Shrinkage, pooled_generator, pooled_matrix
 from app.ratings.matrices import read_generator, read_matrix
 from app.ratings.observations import Observation, Observations
@@ -29,7 +30,7 @@ class TtcParameters(Strict):
     """Rates per year."""
 
 
-class TtcOptions(Strict):
+class TtcOptions(CommonOptions):
     shrinkage: Shrinkage = DEFAULT_SHRINKAGE
     method: Literal["cohort", "duration"] = "cohort"
     """Fit a matrix to cohort counts, or a generator to moves and exposure."""

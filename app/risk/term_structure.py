@@ -48,11 +48,11 @@ def term_structure(
 ) -> TermStructure:
     """`remaining` is the share of the state's own period that is still to come."""
     steps = [horizon.steps(model.period) for horizon in horizons]
-    matrices = (model.forecast_within(state, remaining, steps) if remaining else model.forecast(state, steps)).clip(
-        0, 1
-    )
-    matrices[:, -1] = np.eye(model.scale.size)[-1]
-    notices = []
+    own = (model.forecast_within(state, remaining, steps) if remaining else model.forecast(state, steps)).clip(0, 1)
+    own[:, -1] = np.eye(model.scale.size)[-1]
+    matrices, notices = np.array(list(map(model.under_policy, own, steps))), []
+    if raised := [model.scale.grades[i] for i in np.flatnonzero((matrices > own)[:, :, -1].any(axis=0))]:
+        notices.append(Notice("pd_policy", f"the model's policy raised the PDs of {', '.join(raised)}"))
     between = [str(horizon) for horizon, count in zip(horizons, steps, strict=True) if count.denominator > 1]
     if model.cohort and model.by_grade and between:
         message = f"{', '.join(between)}: not a whole number of {model.period}s, so interpolated linearly"
@@ -74,6 +74,5 @@ def _bands(model: Model, state: Any, steps: Sequence[Fraction], levels: Sequence
     """Each cell's quantiles over the paths. Rows of these do not sum to one."""
     if not isinstance(model, HasPaths):
         raise Conflict("no_bands", f"the family {model.name} gives no quantiles of its forecasts")
-    return np.stack([np.quantile(matrices, levels, axis=0) for matrices in model.paths(state, steps)], axis=1).clip(
-        0, 1
-    )
+    served = map(model.under_policy, model.paths(state, steps), steps)
+    return np.stack([np.quantile(matrices, levels, axis=0) for matrices in served], axis=1).clip(0, 1)

@@ -61,6 +61,7 @@ def forecast_stretch(
         if position.number in lengths:
             wanted = lengths[position.number], ONE_YEAR.steps(step)
             rising = sorted(set(wanted))
-            forecasts.append(model.forecast(position.state, rising)[[rising.index(each) for each in wanted]])
+            matrices = dict(zip(rising, model.forecast(position.state, rising), strict=True))
+            forecasts.append([model.under_policy(matrices[steps], steps) for steps in wanted])
             report(_FITTING_SHARE + (1 - _FITTING_SHARE) * len(forecasts) / len(stretch))
     return found, np.array(forecasts)

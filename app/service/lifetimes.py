@@ -12,7 +12,6 @@ from app.errors import Conflict
 from app.families.hidden_classes.pool import Ahead
 from app.families.summary import Summary
 from app.ratings.horizons import parse_horizons
-from app.risk.term_structure import term_structure
 from app.schema import Strict
 from app.service.views import Provenance, View, ViewQuery
 from app.service.wire import Record, Tabular, flat
@@ -64,13 +63,12 @@ def get(database: Database, name: str, model_name: str, query: LifetimeQuery) ->
     with database.read() as connection:
         view = View.open(connection, name, model_name, query)
         model, state, provenance = view.model, view.position.state, view.provenance()
-    pds = term_structure(model, state, horizons).cumulative[0]
+    steps = [horizon.steps(model.period) for horizon in horizons]
+    pds = model.forecast(state, steps)[:, 0, -1]
     if not isinstance(model, CountsDefaults):
         raise Conflict("no_such_report", f"the family {model.name} has no law of the number of defaults")
     items = []
-    for horizon, pd, ahead in zip(
-        horizons, pds, model.ahead(state, [each.steps(model.period) for each in horizons]), strict=True
-    ):
+    for horizon, pd, ahead in zip(horizons, pds, model.ahead(state, steps), strict=True):
         at_most, at_least = ahead.chances.cumsum(), np.append(ahead.chances[::-1].cumsum()[::-1], 0).clip(0, 1)
         quantiles = {f"{level:g}": ahead.first + int(np.searchsorted(at_most, level)) for level in _LEVELS}
         count = DefaultCount(

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Annotated, TypeVar
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from app.errors import Invalid
 from app.families.base import Fit, Json, Model, Report
@@ -29,6 +29,13 @@ class Candidate(Strict):
     options: Json = Field(default={})
     weight: Annotated[float, Field(gt=0, le=1e9)] = 1
     """Weights are divided by their sum."""
+
+    @field_validator("options")
+    @classmethod
+    def _without_policy(cls, options: Json) -> Json:
+        if options.get("pd_policy"):
+            raise ValueError("give `pd_policy` to the ensemble, not to a member")
+        return options
 
     @property
     def kind(self) -> type[Model]:

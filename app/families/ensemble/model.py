@@ -13,6 +13,7 @@ from app.families.base import Family, Fit, Json, Model, Report, Step, stage
 from app.families.ensemble.choosing import choose
 from app.families.ensemble.members import Candidate, Member, narrowed, united
 from app.families.likelihoods import floored_log
+from app.families.pd_policy import CommonOptions
 from app.ratings.feed import Inputs
 from app.ratings.history import History
 from app.ratings.observations import Observation, Observations
@@ -22,14 +23,14 @@ from app.schema import Id, Strict
 MAX_MEMBERS = 10
 _CHOOSING_SHARE = 0.8
 States = tuple[Any, ...]
-Options = TypeVar("Options", bound=Strict)
+Options = TypeVar("Options", bound=CommonOptions)
 
 
 class EnsembleParameters(Strict):
     members: Annotated[list[Member], Field(min_length=1, max_length=MAX_MEMBERS)]
 
 
-class EnsembleOptions(Strict):
+class EnsembleOptions(CommonOptions):
     members: list[Candidate] = Field(
         default=[Candidate(family=name) for name in ("trailing", "regime", "factor")],
         min_length=1,
@@ -39,7 +40,7 @@ class EnsembleOptions(Strict):
     _inputs: Inputs = PrivateAttr(Inputs())
 
 
-class AutoOptions(Strict):
+class AutoOptions(CommonOptions):
     index: Id | None = None
     """A series whose returns may lead the cycle."""
 

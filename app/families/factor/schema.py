@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, Field
 
 from app.arrays import Floats
 from app.errors import Invalid
+from app.families.pd_policy import CommonOptions
 from app.families.pooling import DEFAULT_SHRINKAGE, Shrinkage
 from app.ratings.covariates import Covariate
 from app.schema import Id, Strict
@@ -66,7 +67,7 @@ class FactorParameters(Strict):
     covariate_model: CovariateModel | None = None
 
 
-class FactorOptions(Strict):
+class FactorOptions(CommonOptions):
     link: LinkName | None = None
     """`intensity`, or `default_probit` for a portfolio of default counts."""
     engine: Engine | None = None

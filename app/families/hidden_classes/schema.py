@@ -4,6 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from app.families.pd_policy import CommonOptions
 from app.families.pooling import DEFAULT_SHRINKAGE, Shrinkage
 from app.schema import Label, Strict
 
@@ -21,7 +22,7 @@ class PoolParameters(Strict):
     """Downward rates are multiplied by 1 + contagion · (the weakest class's share of the survivors)."""
 
 
-class PoolOptions(Strict):
+class PoolOptions(CommonOptions):
     classes: Annotated[int, Field(ge=1, le=MAX_CLASSES)] = 3
     """To fit."""
     contagion: bool = True

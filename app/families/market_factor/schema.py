@@ -4,6 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from app.families.pd_policy import CommonOptions
 from app.families.pooling import DEFAULT_SHRINKAGE, Shrinkage
 from app.schema import Id, Strict
 
@@ -31,7 +32,7 @@ class MarketParameters(Strict):
     index: IndexParameters | None = None
 
 
-class MarketOptions(Strict):
+class MarketOptions(CommonOptions):
     index: Id | None = None
     """The series to calibrate on."""
     method: Literal["maximum_likelihood", "least_squares"] = "maximum_likelihood"

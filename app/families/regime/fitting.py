@@ -9,20 +9,20 @@ from pydantic import Field
 from app.arrays import Floats, Ints
 from app.errors import Notice, plural
 from app.families.base import Json, Report, stage
+from app.families.pd_policy import CommonOptions
 from app.families.pooling import DEFAULT_SHRINKAGE, Shrinkage
 from app.families.regime.cells import Cells
 from app.inference.baum_welch import Chain, Sample, log_likelihoods, log_prior
 from app.inference.finite import posterior
 from app.inference.restarts import Search, best_chain
 from app.ratings.observations import Observations
-from app.schema import Strict
 
 MAX_REGIMES = 20
 _MOST_CHOSEN = 10
 _MISSES_BEFORE_STOPPING = 2
 
 
-class RegimeOptions(Strict):
+class RegimeOptions(CommonOptions):
     regimes: Annotated[int, Field(ge=1, le=MAX_REGIMES)] | None = None
     """Unset, it is chosen from the data."""
     transitions: Literal["all", "adjacent"] | tuple[str, str] = "all"
