@@ -67,9 +67,13 @@ class _OfOneFamily(Strict):
     """`trailing`: recent downgrades, upgrades and defaults as multiples of the usual."""
 
 
-class MemberSummary(_OfOneFamily):
+class _Share(Strict):
     family: str
     weight: float
+
+
+class MemberSummary(_OfOneFamily, _Share):
+    pass
 
 
 class Summary(_OfOneFamily):
