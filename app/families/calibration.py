@@ -1,7 +1,7 @@
 """Calibrate any family, with the checks and figures that all fits share."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from app.families.base import Json, Model, Report, first_at_risk, stage
 from app.families.fold import fold
 from app.families.likelihoods import floored_log
 from app.families.pooling import DEFAULT_SHRINKAGE, pooled_matrix, prior_notices
+from app.ratings.feed import narrowed
 from app.ratings.history import default_notices
 from app.ratings.observations import Observations
 from app.ratings.periods import to_date
@@ -37,9 +38,8 @@ def calibrate(
     read = family.read_options(scale, options)
     fitted = family.calibrate(scale, seen, read, stage(report, 0, _FITTING_SHARE))
     model = family(scale, period, fitted.parameters, options)
-    kept = [family.inputs_for(read).covariates.index(covariate) for covariate in model.inputs.covariates]
     filtering = stage(report, _FITTING_SHARE, 1 - _FITTING_SHARE)
-    position = fold(model, replace(seen, covariates=seen.covariates[:, :, kept]), report=filtering)
+    position = fold(model, narrowed(seen, family.inputs_for(read), model.inputs), report=filtering)
     assert position is not None
     fit = {
         **fitted.diagnostics,

@@ -5,6 +5,8 @@ import numpy as np
 from app.arrays import Floats
 from app.ratings.observations import Observation, Observations
 
+SCORING_FLOOR = 1e-7
+"""The least chance that a forecast's log score credits it with."""
 FLOOR = 1e-30
 """The chance given to an event that the parameters call impossible, so that filtering can carry on."""
 

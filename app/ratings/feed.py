@@ -2,16 +2,18 @@
 
 from dataclasses import dataclass, replace
 from datetime import date
+from typing import TypeVar
 
 import numpy as np
 
 from app.errors import Invalid
 from app.ratings.covariates import Covariate
 from app.ratings.history import History
-from app.ratings.observations import Observations
+from app.ratings.observations import Observation, Observations
 from app.ratings.periods import Period, to_day
 from app.ratings.series import Market
 
+Seen = TypeVar("Seen", Observation, Observations)
 FAR_FUTURE = to_day(date(2200, 1, 1))
 
 
@@ -27,6 +29,15 @@ class Inputs:
     @property
     def names(self) -> list[str]:
         return sorted({*filter(None, [self.index]), *(covariate.series for covariate in self.covariates)})
+
+
+def narrowed(seen: Seen, offered: Inputs, wanted: Inputs) -> Seen:
+    """Without the series that were offered but are not wanted."""
+    if offered.index and not wanted.index:
+        seen = replace(seen, index_return=0 * seen.index_return, index_gap=0 * seen.index_gap)
+    if seen.covariates is None:
+        return seen
+    return replace(seen, covariates=seen.covariates[..., list(map(offered.covariates.index, wanted.covariates))])
 
 
 @dataclass(frozen=True)

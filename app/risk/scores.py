@@ -8,11 +8,11 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import special
 
 from app.arrays import Floats
+from app.families.likelihoods import SCORING_FLOOR
 from app.ratings.horizons import ONE_YEAR
 from app.ratings.observations import Observations
 from app.schema import Strict
 
-FLOOR = 1e-7
 _FEWEST_INDEPENDENT = 4
 _NOISE = 0.05
 
@@ -52,7 +52,7 @@ class Losses:
         return round(ONE_YEAR.steps(self.seen.period))
 
     def log(self) -> Floats:
-        losses = -(self.seen.counts * np.log(np.maximum(self.forecasts[:, 0], FLOOR))).sum(axis=(1, 2))
+        losses = -(self.seen.counts * np.log(np.maximum(self.forecasts[:, 0], SCORING_FLOOR))).sum(axis=(1, 2))
         return np.asarray(losses[self.sizes.any(axis=1)])
 
     def downgrade(self) -> Floats:

@@ -10,8 +10,9 @@ from scipy import optimize, special
 from app.arrays import Floats
 from app.errors import Invalid, Notice, plural
 from app.families.base import Json, Report, stage
-from app.families.ensemble.members import Candidate, narrowed
-from app.ratings.feed import Inputs
+from app.families.ensemble.members import Candidate
+from app.families.likelihoods import SCORING_FLOOR
+from app.ratings.feed import Inputs, narrowed
 from app.ratings.observations import Observations
 from app.ratings.scales import Scale
 
@@ -21,7 +22,6 @@ _FEWEST_PERIODS = 10
 _FEWEST_MOVES = 50
 _FEWEST_RETURNS = 4
 _LEAST_WEIGHT = 0.05
-_FLOOR = 1e-7
 _SIMPLE = Candidate(family="ttc")
 
 
@@ -58,7 +58,7 @@ def choose(scale: Scale, seen: Observations, index: str | None, report: Report) 
         except Invalid as error:
             notices.append(Notice("candidate_left_out", f"{candidate.family} was left out: {error.detail}"))
     counts = seen.counts[cuts[0] : cuts[-1]]
-    chances = np.maximum(np.array(forecasts)[:, counts > 0], _FLOOR)
+    chances = np.maximum(np.array(forecasts)[:, counts > 0], SCORING_FLOOR)
     weights, scores = stack(chances, counts[counts > 0]).tolist(), np.log(chances) @ counts[counts > 0]
     trial = [
         {"family": candidate.family, "options": candidate.options, "log_score_gain": gain, "weight": weight}

@@ -1,8 +1,7 @@
-"""The families that can be pooled, and what each member sees."""
+"""The families that can be pooled."""
 
 from collections.abc import Iterable
-from dataclasses import replace
-from typing import Annotated, TypeVar
+from typing import Annotated
 
 from pydantic import Field, field_validator
 
@@ -15,13 +14,12 @@ from app.families.regime.cohort import Regime
 from app.families.regime.intensity import RegimeIntensity
 from app.families.trailing import Trailing
 from app.families.ttc import Ttc
-from app.ratings.feed import Inputs
-from app.ratings.observations import Observation, Observations
+from app.ratings.feed import Inputs, narrowed
+from app.ratings.observations import Observations
 from app.ratings.scales import Scale
 from app.schema import Label, Strict
 
 SINGLE: list[type[Model]] = [Ttc, Trailing, Regime, RegimeIntensity, MarketFactor, Factor, HiddenClasses]
-Seen = TypeVar("Seen", Observation, Observations)
 
 
 class Candidate(Strict):
@@ -64,12 +62,3 @@ def united(inputs: Iterable[Inputs]) -> Inputs:
         raise Invalid("invalid_options", f"members must share one index, and these follow {', '.join(sorted(indices))}")
     covariates = dict.fromkeys(covariate for each in inputs for covariate in each.covariates)
     return Inputs(min(indices, default=None), covariates=tuple(covariates))
-
-
-def narrowed(seen: Seen, offered: Inputs, wanted: Inputs) -> Seen:
-    """Without the series that only other members follow."""
-    if offered.index and not wanted.index:
-        seen = replace(seen, index_return=0 * seen.index_return, index_gap=0 * seen.index_gap)
-    if seen.covariates is None:
-        return seen
-    return replace(seen, covariates=seen.covariates[..., list(map(offered.covariates.index, wanted.covariates))])

@@ -11,10 +11,10 @@ from app.arrays import Floats
 from app.errors import Notice
 from app.families.base import Family, Fit, Json, Model, Report, Step, stage
 from app.families.ensemble.choosing import choose
-from app.families.ensemble.members import Candidate, Member, narrowed, united
+from app.families.ensemble.members import Candidate, Member, united
 from app.families.likelihoods import floored_log
 from app.families.pd_policy import CommonOptions
-from app.ratings.feed import Inputs
+from app.ratings.feed import Inputs, narrowed
 from app.ratings.history import History
 from app.ratings.observations import Observation, Observations
 from app.ratings.scales import Scale
