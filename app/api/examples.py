@@ -78,6 +78,11 @@ _PROVENANCE = {
 _HORIZONS = _PROVENANCE | {"start": "2024-03-31", "horizons": ["1y", "2y"], "ends": ["2025-03-31", "2026-03-31"]}
 _STRONG = {"cumulative": [0.03, 0.07], "marginal": [0.03, 0.04], "conditional": [0.03, 0.0412]}
 _WEAK = {"cumulative": [0.19, 0.31], "marginal": [0.19, 0.12], "conditional": [0.19, 0.1481]}
+_PDS: dict[str, Any] = {name: {"strong": _STRONG[name], "weak": _WEAK[name]} for name in _WEAK}
+_SCENARIOS: list[dict[str, Any]] = [
+    {"name": "central", "weight": 0.7},
+    {"name": "recession", "weight": 0.3, "regimes": [1, 1], "step": "1y"},
+]
 _OBLIGOR = {"obligor": "acme", "grade": "weak", "rating": "watch", "rated_on": "2024-03-15"} | _WEAK
 
 
@@ -116,6 +121,7 @@ PROBLEM = {
 }
 
 REQUESTS: dict[str, Any] = {
+    "run_scenarios": {"horizons": "1y,2y", "scenarios": _SCENARIOS},
     "create_portfolio": _NEW_PORTFOLIO,
     "set_through": {"through": "2024-04-01"},
     "put_model": _NEW_MODEL,
@@ -185,7 +191,10 @@ ANSWERS: dict[str, Any] = {
     ),
     "get_transition_matrix": _PROVENANCE
     | {"start": "2024-03-31", "horizon": "1y", "end": "2025-03-31", "grades": _GRADES, "matrix": _YEAR},
-    "get_default_probabilities": _HORIZONS | {name: {"strong": _STRONG[name], "weak": _WEAK[name]} for name in _WEAK},
+    "get_default_probabilities": _HORIZONS | _PDS,
+    "run_scenarios": _HORIZONS
+    | {"grades": _GRADES, "base": {"name": "base"} | _PDS, "weighted": {"name": "weighted"} | _PDS}
+    | {"scenarios": [{"name": each["name"], "weight": each["weight"]} | _PDS for each in _SCENARIOS]},
     "list_obligors": _HORIZONS | _page(_OBLIGOR),
     "get_obligor": _HORIZONS | _OBLIGOR,
     "list_series": _page(_SERIES),

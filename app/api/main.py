@@ -9,7 +9,7 @@ from fastapi import Depends, FastAPI
 from fastapi.responses import RedirectResponse
 from fastapi_offline import FastAPIOffline
 
-from app.api import data, examples, forecasts, matrices, models, operations, problems, series, validation
+from app.api import data, examples, forecasts, matrices, models, operations, problems, risk, series, validation
 from app.api.cache import AnswerCache, Polling
 from app.api.exchange import known_parameters_only
 from app.api.limits import BodyLimit
@@ -41,7 +41,7 @@ def create_app(database: Database, settings: Settings) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
         separate_input_output_schemas=False,
     )
-    for module in (data, series, models, forecasts, validation, matrices, operations):
+    for module in (data, series, models, forecasts, risk, validation, matrices, operations):
         app.include_router(module.router)
     app.add_api_route("/", lambda: RedirectResponse("/docs"), include_in_schema=False)
     problems.install(app)

@@ -1,7 +1,7 @@
 """What every model family provides."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from fractions import Fraction
 from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
@@ -10,6 +10,7 @@ import numpy as np
 
 from app.arrays import Floats
 from app.errors import Notice
+from app.families.course import FREE, Course
 from app.families.pd_policy import CommonOptions
 from app.ratings.feed import Inputs
 from app.ratings.history import History
@@ -128,6 +129,29 @@ class Family(ABC, Generic[Parameters, Options, State]):
         Only a family whose state follows closes beyond the ratings is ever asked.
         """
         raise NotImplementedError
+
+    @property
+    def levers(self) -> dict[str, float]:
+        """What a scenario can set, each with the share of the forecast that heeds it.
+
+        They are `regimes`, `factors`, `index_shock` and `covariates.<label>`.
+        """
+        return {}
+
+    def shocked(self, state: State, log_return: float) -> State:
+        """The state after a sudden move of the index."""
+        return state
+
+    def forecast_along(self, state: State, steps: Sequence[Fraction], course: Course) -> Floats:
+        """As `forecast`, with some of the future fixed."""
+        return self.forecast(state, steps)
+
+    def paths(self, state: State, steps: Sequence[Fraction], count: int, course: Course = FREE) -> Iterator[Floats]:
+        """[count, R, R] for each horizon, the matrices along equally likely paths of the hidden state.
+
+        Given a path, obligors are independent. Where all paths agree, [R, R] will do.
+        """
+        return iter(self.forecast_along(state, steps, course))
 
     def under_policy(self, matrices: Floats, steps: Fraction) -> Floats:
         """[..., R, R] forecasts over one horizon, as they are served."""

@@ -3,14 +3,17 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any, Protocol, runtime_checkable
+from typing import Any
 
 import numpy as np
 
 from app.arrays import Floats
-from app.errors import Conflict, Notice
+from app.errors import Notice
 from app.families.base import Model
+from app.families.course import FREE, Course
 from app.ratings.horizons import Horizon
+
+_BAND_PATHS = 2048
 
 
 @dataclass(frozen=True)
@@ -39,16 +42,33 @@ class TermStructure:
         return np.asarray(np.minimum(self.marginal / np.where(survival > 1e-12, survival, np.nan), 1))
 
 
-def term_structure(
-    model: Model,
-    state: Any,
-    horizons: Sequence[Horizon],
-    levels: Sequence[float] = (),
-    remaining: Fraction = Fraction(0),
-) -> TermStructure:
-    """`remaining` is the share of the state's own period that is still to come."""
+@dataclass(frozen=True)
+class Future:
+    """What a model expects from a state, under a scenario's course."""
+
+    model: Model
+    state: Any
+    remaining: Fraction = Fraction(0)
+    """The share of the state's own period that is still to come."""
+    course: Course = FREE
+
+    def expected(self, steps: Sequence[Fraction]) -> Floats:
+        if self.course:
+            return self.model.forecast_along(self.state, steps, self.course)
+        if self.remaining:
+            return self.model.forecast_within(self.state, self.remaining, steps)
+        return self.model.forecast(self.state, steps)
+
+    def paths(self, steps: Sequence[Fraction], count: int) -> Iterator[Floats]:
+        """[count, R, R] for each horizon."""
+        for matrices in self.model.paths(self.state, steps, count, self.course):
+            yield np.broadcast_to(matrices, (count, *matrices.shape[-2:]))
+
+
+def term_structure(future: Future, horizons: Sequence[Horizon], levels: Sequence[float] = ()) -> TermStructure:
+    model = future.model
     steps = [horizon.steps(model.period) for horizon in horizons]
-    own = (model.forecast_within(state, remaining, steps) if remaining else model.forecast(state, steps)).clip(0, 1)
+    own = future.expected(steps).clip(0, 1)
     own[:, -1] = np.eye(model.scale.size)[-1]
     matrices, notices = np.array(list(map(model.under_policy, own, steps))), []
     if raised := [model.scale.grades[i] for i in np.flatnonzero((matrices > own)[:, :, -1].any(axis=0))]:
@@ -61,18 +81,10 @@ def term_structure(
     if falls := np.flatnonzero((np.diff(pds) < -1e-15).any(axis=0)).tolist():
         pairs = ", ".join(f"{grades[i + 1]} is below {grades[i]}" for i in falls)
         notices.append(Notice("pds_not_monotone", f"PDs do not rise with worse grades: {pairs}"))
-    return TermStructure(matrices, notices, _bands(model, state, steps, levels) if levels else None)
+    return TermStructure(matrices, notices, _bands(future, steps, levels) if levels else None)
 
 
-@runtime_checkable
-class HasPaths(Protocol):
-    def paths(self, state: Any, steps: Sequence[Fraction]) -> Iterator[Floats]:
-        """[N, R, R] for each horizon, the matrices along N equally likely paths of the hidden state."""
-
-
-def _bands(model: Model, state: Any, steps: Sequence[Fraction], levels: Sequence[float]) -> Floats:
+def _bands(future: Future, steps: Sequence[Fraction], levels: Sequence[float]) -> Floats:
     """Each cell's quantiles over the paths. Rows of these do not sum to one."""
-    if not isinstance(model, HasPaths):
-        raise Conflict("no_bands", f"the family {model.name} gives no quantiles of its forecasts")
-    served = map(model.under_policy, model.paths(state, steps), steps)
+    served = map(future.model.under_policy, future.paths(steps, _BAND_PATHS), steps)
     return np.stack([np.quantile(matrices, levels, axis=0) for matrices in served], axis=1).clip(0, 1)

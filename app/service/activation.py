@@ -9,7 +9,7 @@ from pydantic import Field
 from app.arrays import Floats
 from app.errors import Notice
 from app.ratings.horizons import ONE_YEAR
-from app.risk.term_structure import term_structure
+from app.risk.term_structure import Future, term_structure
 from app.schema import Label, Strict
 from app.service.views import View, ViewQuery
 from app.store import models
@@ -43,4 +43,4 @@ def objections(
 
 
 def _pds(view: View) -> Floats:
-    return term_structure(view.model, view.position.state, [ONE_YEAR]).cumulative[:-1, 0]
+    return term_structure(Future(view.model, view.position.state), [ONE_YEAR]).cumulative[:-1, 0]

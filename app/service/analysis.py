@@ -26,7 +26,7 @@ from app.ratings.scales import Scale
 from app.ratings.series import Closes, Market, no_market
 from app.ratings.snapshots import snapshot_notices, usual_period
 from app.risk.rates import expected_counts, stress
-from app.risk.term_structure import term_structure
+from app.risk.term_structure import Future, term_structure
 from app.schema import Strict
 from app.service.wire import Date, require_past, today
 
@@ -101,8 +101,8 @@ def analyze(data: bytes, index: bytes | None, scale: Scale, request: AnalysisReq
         notices.append(Notice("index_only", message))
     readings = [stress(expected_counts(model, position.state, population), baseline) for position in positions]
     now, long_run = (
-        term_structure(model, positions[-1].state, [ONE_YEAR], remaining=period.remaining(as_of)),
-        term_structure(usual, usual.start(), [ONE_YEAR]),
+        term_structure(Future(model, positions[-1].state, period.remaining(as_of)), [ONE_YEAR]),
+        term_structure(Future(usual, usual.start()), [ONE_YEAR]),
     )
     outlooks = [
         Outlook(

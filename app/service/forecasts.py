@@ -3,25 +3,25 @@
 import math
 from collections.abc import Sequence
 from datetime import date
-from fractions import Fraction
 from typing import Any, cast
 
 from pydantic import Field
 
-from app.errors import Conflict, Invalid, NotFound, Notice
+from app.errors import Conflict, NotFound
 from app.families.summary import absent
-from app.ratings.horizons import MAX_YEARS, Horizon, parse_horizons
-from app.ratings.periods import DAYS_A_YEAR, to_date, to_day
+from app.ratings.horizons import Horizon, parse_horizons
+from app.ratings.periods import to_date
 from app.ratings.scales import WITHDRAWN
 from app.risk.term_structure import TermStructure, term_structure
 from app.schema import Strict
+from app.service.origins import Origin
 from app.service.uploads import require_events
 from app.service.views import Provenance, View, ViewQuery
 from app.service.wire import Date, Page, PageQuery, Record, Tabular, matrix_records
 from app.store import ledger
 from app.store.database import Database
 
-_MEASURES = ("cumulative", "marginal", "conditional")
+MEASURES = ("cumulative", "marginal", "conditional")
 
 
 class ForecastQuery(ViewQuery):
@@ -31,7 +31,7 @@ class ForecastQuery(ViewQuery):
 
 class BandQuery(Strict):
     quantiles: str | None = Field(None, pattern=r"^0?\.[0-9]{1,6}(,0?\.[0-9]{1,6}){0,19}$")
-    """Levels such as `0.05,0.95`, for bands over the paths of a `factor` model."""
+    """Levels such as `0.05,0.95`, for bands over the paths of the hidden state."""
 
     @property
     def levels(self) -> list[float]:
@@ -100,7 +100,7 @@ class PdAnswer(Horizons, Tabular):
                     "grade": grade,
                     "horizon": horizon,
                     "end": end,
-                    **{name: getattr(self, name)[grade][h] for name in _MEASURES},
+                    **{name: getattr(self, name)[grade][h] for name in MEASURES},
                     **{f"quantile_{level}": pds[grade][h] for level, pds in (self.quantiles or {}).items()},
                 }
                 for grade in self.cumulative
@@ -130,10 +130,10 @@ class ObligorsAnswer(Page[Obligor], Horizons):
     def records(self) -> list[Record]:
         return self.stamped(
             [
-                item.model_dump(exclude=set(_MEASURES))
+                item.model_dump(exclude=set(MEASURES))
                 | {
                     f"{name}_{horizon}": None if item.cumulative is None else getattr(item, name)[h]
-                    for name in _MEASURES
+                    for name in MEASURES
                     for h, horizon in enumerate(self.horizons)
                 }
                 for item in self.items
@@ -168,7 +168,9 @@ def default_probabilities(database: Database, name: str, model_name: str, query:
     if found.bands is not None:
         pds = zip(query.levels, found.bands[:, :, :-1, -1].transpose(0, 2, 1).tolist(), strict=True)
         header["quantiles"] = {f"{level:g}": dict(zip(live, rows, strict=True)) for level, rows in pds}
-    return PdAnswer(**header, **{name: dict(zip(live, rows, strict=False)) for name, rows in _measures(found).items()})
+    return PdAnswer(
+        **header, **{name: dict(zip(live, rows, strict=False)) for name, rows in measures_of(found).items()}
+    )
 
 
 def obligors(database: Database, name: str, model_name: str, query: ObligorsQuery) -> ObligorsAnswer:
@@ -195,7 +197,7 @@ def _obligors(
         rows = ledger.latest_ratings(
             connection, view.portfolio, to_date(cast(int, view.feed.rated_day)), view.rewound_to, first, limit
         )
-    measures = _measures(found)
+    measures = measures_of(found)
     return [
         Obligor(
             obligor=row.obligor,
@@ -211,34 +213,13 @@ def _obligors(
 def _forecast(
     view: View, query: ForecastQuery, horizons: Sequence[Horizon], levels: Sequence[float] = ()
 ) -> tuple[TermStructure, dict[str, Any]]:
-    model, state, notices = view.model, view.position.state, []
-    as_of = view.as_of
-    start = query.start or as_of
-    if not 0 <= (start - as_of).days <= MAX_YEARS * DAYS_A_YEAR:
-        raise Invalid(
-            "invalid_request", f"start must lie within {MAX_YEARS} years from {as_of}; to look back, use as_of"
-        )
-    within = model.period.number(to_day(start)) == view.position.number
-    if not within:
-        last = model.period.last_whole(to_day(start))
-        for number in range(view.position.number + 1, last + 1):
-            state = model.predict(state, number)
-        if model.period.last_day(last) != to_day(start):
-            message = f"{start} is not the end of a {model.period}, so the state was predicted over whole ones only"
-            notices.append(Notice("start_within_period", message))
-    found = term_structure(
-        model, state, horizons, levels, model.period.remaining(to_day(start)) if within else Fraction(0)
-    )
-    dates = {
-        "start": start,
-        "horizons": list(map(str, horizons)),
-        "ends": [horizon.shift(start) for horizon in horizons],
-    }
-    return found, dict(view.provenance(*notices, *found.notices)) | dates
+    origin = Origin.of(view, query.start)
+    found = term_structure(origin.future, horizons, levels)
+    return found, origin.header(found.notices) | origin.dates(horizons)
 
 
-def _measures(found: TermStructure) -> dict[str, Any]:
+def measures_of(found: TermStructure) -> dict[str, Any]:
     return {
         name: [[None if math.isnan(value) else value for value in row] for row in getattr(found, name).tolist()]
-        for name in _MEASURES
+        for name in MEASURES
     }

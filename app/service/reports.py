@@ -15,7 +15,7 @@ from app.ratings.horizons import Horizon
 from app.ratings.observations import Observations
 from app.ratings.periods import to_date, to_day
 from app.risk import reports
-from app.risk.term_structure import term_structure
+from app.risk.term_structure import Future, term_structure
 from app.schema import Strict
 from app.service.views import Provenance, View, ViewQuery
 from app.service.wire import Page, PageQuery, Record, Span, Tabular, flat
@@ -136,7 +136,7 @@ def sensitivity(database: Database, name: str, model_name: str, query: Sensitivi
     def outcome(varied: Model) -> Outcome:
         position = fold(varied, seen)
         assert position is not None
-        pds = term_structure(varied, position.state, [horizon]).cumulative[:, 0].tolist()
+        pds = term_structure(Future(varied, position.state), [horizon]).cumulative[:, 0].tolist()
         by_grade = dict(zip(varied.scale.live, pds, strict=False))
         return Outcome(
             **varied.describe(position.state), log_likelihood=position.log_likelihood, default_probabilities=by_grade

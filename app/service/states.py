@@ -15,7 +15,7 @@ from app.ratings.matrices import mobility
 from app.ratings.periods import Period, to_date, to_day
 from app.risk.outlook import observed_year
 from app.risk.rates import expected_counts, shares
-from app.risk.term_structure import term_structure
+from app.risk.term_structure import Future, term_structure
 from app.schema import Strict
 from app.service.views import Provenance, View, ViewQuery
 from app.service.wire import Date, Page, PageQuery, Span
@@ -121,7 +121,7 @@ def history(database: Database, name: str, model_name: str, query: HistoryQuery)
             }
             if query.one_year and _ends_a_month(period, position.number, provenance.as_of):
                 predicted, observed = (
-                    term_structure(model, position.state, [ONE_YEAR]).matrices[0],
+                    term_structure(Future(model, position.state), [ONE_YEAR]).matrices[0],
                     observed_year(seen, position.number),
                 )
                 migrates = model.migrates and not seen.defaults_only

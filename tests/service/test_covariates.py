@@ -53,7 +53,8 @@ def test_later_values_change_no_earlier_forecast_and_bands_surround_it(api):
     )
     assert model.put("", model.get())["version"] == 2
     assert model.get("/default-probabilities", horizons="1y,2y")["cumulative"] == answer["cumulative"]
-    assert p.model(EXAMPLES["ttc"], "plain").get("/default-probabilities", 409, quantiles="0.5")["code"] == "no_bands"
+    plain = p.model(EXAMPLES["ttc"], "plain").get("/default-probabilities", quantiles="0.1")
+    assert plain["quantiles"]["0.1"] == plain["cumulative"]
     assert (
         "only one factor"
         in model.post(

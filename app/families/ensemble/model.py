@@ -1,7 +1,8 @@
 """A weighted mean of other models' forecasts. Each member filters as it would alone."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
+from functools import partial
 from typing import Annotated, Any, TypeVar
 
 import numpy as np
@@ -10,8 +11,10 @@ from pydantic import Field, PrivateAttr
 from app.arrays import Floats
 from app.errors import Notice
 from app.families.base import Family, Fit, Json, Model, Report, Step, stage
+from app.families.course import FREE, Course
 from app.families.ensemble.choosing import choose
 from app.families.ensemble.members import Candidate, Member, united
+from app.families.futures import mixed
 from app.families.likelihoods import floored_log
 from app.families.pd_policy import CommonOptions
 from app.ratings.feed import Inputs, narrowed
@@ -89,6 +92,22 @@ class _Pooled(Family[EnsembleParameters, Options, States]):
 
     def forecast(self, state: States, steps: Sequence[Fraction]) -> Floats:
         return np.tensordot(self.weights, [member.forecast(own, steps) for member, own in self._each(state)], 1)
+
+    @property
+    def levers(self) -> dict[str, float]:
+        names = dict.fromkeys(name for member in self.members for name in member.levers)
+        return {name: float(self.weights @ [each.levers.get(name, 0) for each in self.members]) for name in names}
+
+    def shocked(self, state: States, log_return: float) -> States:
+        return tuple(member.shocked(own, log_return) for member, own in self._each(state))
+
+    def forecast_along(self, state: States, steps: Sequence[Fraction], course: Course) -> Floats:
+        forecasts = [member.forecast_along(own, steps, course) for member, own in self._each(state)]
+        return np.tensordot(self.weights, forecasts, 1)
+
+    def paths(self, state: States, steps: Sequence[Fraction], count: int, course: Course = FREE) -> Iterator[Floats]:
+        sources = [partial(member.paths, own, steps, course=course) for member, own in self._each(state)]
+        return mixed(self.weights, sources, count)
 
     def simulate(self, opening: Floats, periods: int, random: np.random.Generator) -> Observations:
         return self.members[random.choice(len(self.members), p=self.weights)].simulate(opening, periods, random)

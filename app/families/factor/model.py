@@ -12,13 +12,14 @@ from scipy import linalg, special
 from app.arrays import Floats
 from app.errors import Invalid, Notice, plural
 from app.families.base import Family, Fit, Json, Report, Step
+from app.families.course import FREE, Course
 from app.families.factor import drift
 from app.families.factor.choices import check_drift, check_options
 from app.families.factor.covariates import Components
 from app.families.factor.dynamics import Dynamics, read_dynamics
 from app.families.factor.fitting import Fitting, nullable
 from app.families.factor.links import link_named
-from app.families.factor.paths import normal_shocks, root
+from app.families.factor.paths import PATHS, Forced, normal_shocks, root
 from app.families.factor.responses import Observed, Poisson
 from app.families.factor.schema import FactorOptions, FactorParameters
 from app.families.laws import LEVELS, OnGrid, factor_fields
@@ -153,13 +154,26 @@ class Factor(Family[FactorParameters, FactorOptions, FactorState]):
         return Step(after, evidence, self.link.response.impossible(self.intercepts, data[0]))
 
     def forecast(self, state: FactorState, steps: Sequence[Fraction]) -> Floats:
-        return np.array([matrices.mean(axis=0) for matrices in self.paths(state, steps)])
+        return self.forecast_along(state, steps, FREE)
 
-    def paths(self, state: FactorState, steps: Sequence[Fraction]) -> Iterator[Floats]:
-        """[N, R, R] for each horizon, the product of the matrices along each path of factors and covariates."""
+    @property
+    def levers(self) -> dict[str, float]:
+        names = ["factors"] * bool(self.factors) + ["index_shock"] * bool(self.index)
+        return dict.fromkeys([*names, *(f"covariates.{each.label}" for each in self.covariates)], 1)
+
+    def shocked(self, state: FactorState, log_return: float) -> FactorState:
+        """The shock adds to the last period's return, which pushes the coming one."""
+        return replace(state, lead=np.array([state.lead.sum() + log_return / self.index.sd])) if self.index else state
+
+    def forecast_along(self, state: FactorState, steps: Sequence[Fraction], course: Course) -> Floats:
+        return np.array([matrices.mean(axis=0) for matrices in self.paths(state, steps, PATHS, course)])
+
+    def paths(
+        self, state: FactorState, steps: Sequence[Fraction], count: int, course: Course = FREE
+    ) -> Iterator[Floats]:
         if steps[-1] > MAX_STEPS:
             raise Invalid("invalid_horizon", f"a factor model forecasts at most {MAX_STEPS} {self.period}s ahead")
-        response, years, signals = self.link.response, self.period.years, self._future_signals(state)
+        response, years, signals = self.link.response, self.period.years, self._future_signals(state, count, course)
         current = next(signals)
         before, reached = np.eye(self.scale.size), 1
         after = response.matrices(current, years)
@@ -293,9 +307,9 @@ class Factor(Family[FactorParameters, FactorOptions, FactorState]):
         transition = linalg.block_diag(self.dynamics.transition, np.diag(self.components.persistence))
         return transition.reshape(size, size), linalg.block_diag(noise, self.components.noise).reshape(size, size)
 
-    def _future_signals(self, state: FactorState) -> Iterator[Floats]:
+    def _future_signals(self, state: FactorState, count: int, course: Course) -> Iterator[Floats]:
         transition, noise = self._joint(self.dynamics.blind_noise)
-        first, (mean, covariance) = normal_shocks(0, len(noise)), self._predicted(state)
+        first, (mean, covariance) = normal_shocks(0, len(noise), count), self._predicted(state)
         factors = mean + first[:, : self.factors] @ root(covariance)
         if self.on_grid:
             shift, own = self._shock(state)
@@ -303,9 +317,12 @@ class Factor(Family[FactorParameters, FactorOptions, FactorState]):
             factors = grid.quantiles(law, special.ndtr(first[:, 0]))[:, None]
         components = state.ahead + first[:, self.factors :] @ root(state.spread.reshape(self.components.noise.shape))
         drivers, spread = np.hstack([factors, components]), root(noise)
+        sds = np.sqrt(np.diag(self.dynamics.stationary(self.dynamics.blind_noise)))
+        forced = Forced.of(course, sds, self.components, [each.label for each in self.covariates]) if course else None
         for step in range(1, MAX_STEPS + 1):
+            drivers = forced.apply(drivers, step - 1, noise) if forced else drivers
             yield self._drifted(self.intercepts, state) + drivers @ self.loadings
-            drivers = drivers @ transition.T + normal_shocks(step, len(noise)) @ spread
+            drivers = drivers @ transition.T + normal_shocks(step, len(noise), count) @ spread
 
     def _law_fields(self, state: FactorState) -> Json:
         if self.on_grid:

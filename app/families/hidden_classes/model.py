@@ -10,6 +10,8 @@ import numpy as np
 from app.arrays import Floats
 from app.errors import Invalid, Notice
 from app.families.base import Family, Fit, Json, Report, Step
+from app.families.course import FREE, Course
+from app.families.futures import spread
 from app.families.hidden_classes.engines import ClosedForm, Engine, Exact, Particles
 from app.families.hidden_classes.fitting import fit_pool
 from app.families.hidden_classes.pool import Ahead, EngineName, Pool, PoolState
@@ -96,12 +98,35 @@ class HiddenClasses(Family[PoolParameters, PoolOptions, PoolState]):
         return Step(state, evidence)
 
     def forecast(self, state: PoolState, steps: Sequence[Fraction]) -> Floats:
-        if self.survivors(state) < 1e-9:  # Nobody is left, so the PD is that of a firm that enters.
-            state = self._able_to_hold(self.start(), 1, random := stream(self.options.seed, 0))
-            state = self.engines[state.name].resize(state, 1, random)
+        state = self._inhabited(state)
         pds = np.array([ahead.expected for ahead in self.ahead(state, steps, laws=False)]) / self.survivors(state)
-        pds, eye = np.maximum.accumulate(pds.clip(0, 1))[:, None, None], np.eye(self.scale.size)
-        return np.asarray((1 - pds) * eye + pds * eye[-1])
+        return self._as_matrices(np.maximum.accumulate(pds.clip(0, 1)))
+
+    def paths(self, state: PoolState, steps: Sequence[Fraction], count: int, course: Course = FREE) -> Iterator[Floats]:
+        """Contagion is no shared state, so this stands in for it: the share that defaults, less its binomial noise.
+
+        Independent firms with these PDs have the pool's own mean and variance of defaults, unless that is lower.
+        """
+        state = self._inhabited(state)
+        firms = self.survivors(state)
+        for ahead in self.ahead(state, steps):
+            shares, pd = (ahead.first + np.arange(len(ahead.chances))) / firms, ahead.expected / firms
+            ladder = ahead.chances.cumsum()
+            drawn = shares[np.searchsorted(ladder, spread(count, 0) * ladder[-1])]
+            shared = (ahead.chances @ (shares - pd) ** 2 - pd * (1 - pd) / firms) * firms / max(firms - 1, 1)
+            stretch = math.sqrt(max(shared, 0) / drawn.var()) if drawn.var() > 0 else 0
+            yield self._as_matrices((pd + stretch * (drawn - drawn.mean())).clip(0, 1))
+
+    def _as_matrices(self, pds: Floats) -> Floats:
+        eye = np.eye(self.scale.size)
+        return np.asarray((1 - pds[:, None, None]) * eye + pds[:, None, None] * eye[-1])
+
+    def _inhabited(self, state: PoolState) -> PoolState:
+        """When nobody is left, the PD is that of a firm that enters."""
+        if self.survivors(state) >= 1e-9:
+            return state
+        state = self._able_to_hold(self.start(), 1, random := stream(self.options.seed, 0))
+        return self.engines[state.name].resize(state, 1, random)
 
     def ahead(self, state: PoolState, steps: Sequence[Fraction], laws: bool = True) -> Iterator[Ahead]:
         return self.engines[state.name].ahead(state, [float(count) * self.period.years for count in steps], laws)

@@ -1,13 +1,17 @@
 """The expected product of exp(generator(x) · step) over paths of the factor."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
+from functools import partial
+from itertools import count
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, special
 
 from app.arrays import Floats
+from app.families.futures import Piece, spread
+from app.inference.exponential import exponentials
 from app.inference.nodes import Nodes
 from app.ratings.matrices import with_diagonal
 
@@ -15,6 +19,7 @@ _MAX_RATE = 1e5
 # Short steps are taken in blocks, with the factor of a block's middle. The error is of the square of these.
 _BLOCK_YEARS = 1 / 26
 _BLOCK_DECAY = 0.04
+_ROUNDED_TO = 1 / 32  # Of a standard deviation, so that sampled paths share their exponentials.
 
 
 class Forecaster:
@@ -48,6 +53,23 @@ class Forecaster:
                 joint, done = self._through(nodes, joint, done, Fraction(self.block)), done + self.block
             matrices.append(self._through(nodes, joint, done, horizon - done).sum(axis=0))
         return np.array(matrices)
+
+    def held(self, point: float, length: Fraction) -> Floats:
+        """[R, R] over `length` steps at one value of the factor."""
+        return np.asarray(linalg.expm(self.generators(np.array([point]))[0] * float(length) * self.years))
+
+    def sampled(self, points: Floats) -> Iterator[Piece]:
+        """Blocks of one path from each of the `points`, which are values of the last period's factor."""
+        for block in count():
+            persistence = math.exp(-self.decay * (self.block if block else (self.block + 1) / 2))
+            shocks = special.ndtri(spread(len(points), block + 1))
+            points = persistence * points + self.sd * math.sqrt(1 - persistence**2) * shocks
+            yield Fraction(self.block), partial(self._at_rounded, points)
+
+    def _at_rounded(self, points: Floats, length: Fraction) -> Floats:
+        unit = self.sd * _ROUNDED_TO
+        distinct, places = np.unique(np.round(points / unit), return_inverse=True)
+        return np.asarray(exponentials(self.generators(distinct * unit) * float(length) * self.years)[places])
 
     def _through(self, nodes: Nodes, joint: Floats, done: int, length: Fraction) -> Floats:
         """Extend the joint weights of factor and grades, [N, R, R], over the `length` steps after the first `done`."""

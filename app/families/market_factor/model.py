@@ -4,14 +4,17 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from app.arrays import Floats
 from app.errors import Invalid, Notice
 from app.families.base import Family, Fit, Json, Report, Step
+from app.families.course import FREE, Course
+from app.families.futures import along, forced_then_free, spread
 from app.families.laws import AsParticles, OnGrid, stream
 from app.families.likelihoods import floored_log
 from app.families.market_factor.forecast import Forecaster
@@ -106,6 +109,43 @@ class MarketFactor(Family[MarketParameters, MarketOptions, Belief]):
 
     def forecast_within(self, state: Belief, remaining: Fraction, steps: Sequence[Fraction]) -> Floats:
         return self.forecaster.matrices(state.points, state.weights, steps, remaining)
+
+    @property
+    def levers(self) -> dict[str, float]:
+        return {"factors": 1} | ({"index_shock": 1} if self.index else {})
+
+    def shocked(self, state: Belief, log_return: float) -> Belief:
+        """The index is evidence here, not a cause. This is what a return adds to the likelihood, whatever its gap."""
+        if self.index is None:
+            return state
+        logs = log_return * np.tanh(-self.index.sensitivity * state.points) / self.index.volatility**2
+        weights = special.softmax(logs + floored_log(state.weights))
+        if isinstance(state, OnGrid):
+            return replace(state, weights=weights)
+        order = np.argsort(state.points)
+        kept = np.searchsorted(weights[order].cumsum(), spread(len(order), 0))
+        return replace(state, points=state.points[order][kept])
+
+    def forecast_along(self, state: Belief, steps: Sequence[Fraction], course: Course) -> Floats:
+        if not (forced := self._forced(course)):
+            return self.forecast(state, steps)
+        free = partial(self.forecaster.matrices, np.array(forced[-1:]), np.ones(1))
+        return np.array(list(forced_then_free(forced, self.forecaster.held, free, steps)))
+
+    def paths(self, state: Belief, steps: Sequence[Fraction], count: int, course: Course = FREE) -> Iterator[Floats]:
+        if forced := self._forced(course):
+            points = np.full(count, forced[-1])
+        elif isinstance(state, OnGrid):
+            points = grid.quantiles(state.law, spread(count, 0))
+        else:
+            points = np.quantile(state.points, spread(count, 0))
+        return forced_then_free(forced, self.forecaster.held, partial(along, self.forecaster.sampled(points)), steps)
+
+    def _forced(self, course: Course) -> list[float]:
+        values = course.factors_within(np.array([self.sd]))[:, 0]
+        if np.isnan(values).any():
+            raise Invalid("invalid_scenario", "factors: this model has one factor, so none can be left free")
+        return list(values.tolist())
 
     def notices_of(self, state: Belief) -> list[Notice]:
         if isinstance(state, OnGrid) or state.effective > max(0.01 * len(state.points), _FEWEST_EFFECTIVE):

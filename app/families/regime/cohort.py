@@ -1,7 +1,8 @@
 """Regimes in discrete time: each has its own matrix over one period (section 2 of the paper)."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
+from itertools import accumulate, chain, repeat
 from typing import Annotated
 
 import numpy as np
@@ -10,8 +11,10 @@ from pydantic import Field
 from app.arrays import Floats
 from app.errors import Invalid
 from app.families.base import Fit, Json, Report
+from app.families.course import FREE, Course
+from app.families.futures import chains
 from app.families.likelihoods import CohortLikelihood
-from app.families.paths import draw_cohorts, draw_states, expected_products, interpolate
+from app.families.paths import draw_cohorts, draw_states, expected_products, interpolate, interpolated
 from app.families.pooling import pooled_matrix
 from app.families.regime.cells import Cells
 from app.families.regime.durations import MAX_STATES, Spells, fit_spells
@@ -73,9 +76,9 @@ class Regime(Switching[RegimeParameters, CohortOptions]):
             found, hazards = fit_spells(
                 found, options, None if options.durations is True else options.durations, report
             )
-        chain, (order, diagnostics) = found.chain, found.by_stress(cells, seen, seen.period.years)
+        fitted, (order, diagnostics) = found.chain, found.by_stress(cells, seen, seen.period.years)
         parameters = _stored(
-            chain.initial[order], chain.switching[np.ix_(order, order)], cells.scaled(chain.scales[order])
+            fitted.initial[order], fitted.switching[np.ix_(order, order)], cells.scaled(fitted.scales[order])
         )
         return Fit(
             parameters | ({} if hazards is None else {"durations": hazards[order].tolist()}), diagnostics, found.notices
@@ -90,7 +93,28 @@ class Regime(Switching[RegimeParameters, CohortOptions]):
         return fields
 
     def forecast(self, state: RegimeState, steps: Sequence[Fraction]) -> Floats:
-        return interpolate(expected_products(state.next, self.switching, self.matrices), steps)
+        return interpolate(expected_products(state.next, repeat(self.switching), self.matrices), steps)
+
+    def forecast_along(self, state: RegimeState, steps: Sequence[Fraction], course: Course) -> Floats:
+        switchings = self._switchings(course)
+        return interpolate(expected_products(state.filtered @ next(switchings), switchings, self.matrices), steps)
+
+    def paths(
+        self, state: RegimeState, steps: Sequence[Fraction], count: int, course: Course = FREE
+    ) -> Iterator[Floats]:
+        each_period = (self.matrices[states] for states in chains(state.filtered, self._switchings(course), count))
+        return interpolated(accumulate(each_period, np.matmul), steps)
+
+    def _switchings(self, course: Course) -> Iterator[Floats]:
+        """Into each coming period."""
+        forced = course.regimes_among(len(self.switching) // self.ages)
+        return chain(map(self._switching_into, forced), repeat(self.switching))
+
+    def _switching_into(self, regime: int) -> Floats:
+        """A forced regime grows older if it held already, and otherwise starts anew."""
+        states = np.arange(len(self.switching))
+        ages = np.where(states // self.ages == regime, np.minimum(states % self.ages + 1, self.ages - 1), 0)
+        return np.asarray(np.eye(len(states))[regime * self.ages + ages])
 
     def simulate(self, opening: Floats, periods: int, random: np.random.Generator) -> Observations:
         path = draw_states(self.initial, self.switching, periods, random)

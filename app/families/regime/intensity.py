@@ -1,15 +1,18 @@
 """Regimes in continuous time: each has its own generator (section 3 of the paper)."""
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import linalg
 
-from app.arrays import Floats
+from app.arrays import Floats, Ints
 from app.families.base import Fit, Json, Report
+from app.families.course import FREE, Course
+from app.families.futures import along, chains, forced_then_free
 from app.families.likelihoods import IntensityLikelihood
 from app.families.paths import draw_moves, draw_states
 from app.families.pooling import pooled_generator
@@ -26,6 +29,8 @@ from app.ratings.scales import Scale
 from app.schema import Strict
 
 _STEPS_AN_ITERATION = 10
+_BLOCK_YEARS = Fraction(1, 24)  # A sampled path keeps, for this long, the regime of the block's middle.
+_MOST_SHORT_BLOCKS = 100
 
 
 class IntensityParameters(Strict):
@@ -68,6 +73,31 @@ class RegimeIntensity(Switching[IntensityParameters, RegimeOptions]):
 
     def forecast(self, state: RegimeState, steps: Sequence[Fraction]) -> Floats:
         return np.array([np.tensordot(state.filtered, self._next if n == 1 else self._by_regime(n), 1) for n in steps])
+
+    def forecast_along(self, state: RegimeState, steps: Sequence[Fraction], course: Course) -> Floats:
+        forced, after = self._forced(state, course)
+        return np.array(list(forced_then_free(forced, self._held, partial(self.forecast, after), steps)))
+
+    def paths(
+        self, state: RegimeState, steps: Sequence[Fraction], count: int, course: Course = FREE
+    ) -> Iterator[Floats]:
+        forced, after = self._forced(state, course)
+        block = min(_BLOCK_YEARS / self.period.exact_years, max(steps[0], steps[-1] / _MOST_SHORT_BLOCKS))
+        half = _over(self.rates, float(block) * self.period.years / 2)
+        pieces = (
+            (block, partial(self._held, regimes))
+            for regimes in chains(after.filtered, itertools.chain([half], itertools.repeat(half @ half)), count)
+        )
+        return forced_then_free(forced, self._held, partial(along, pieces), steps)
+
+    def _forced(self, state: RegimeState, course: Course) -> tuple[Sequence[int], RegimeState]:
+        """The forced regimes, and the state that they leave."""
+        if not (forced := course.regimes_among(len(self.rates))):
+            return forced, state
+        return forced, RegimeState(np.eye(len(self.rates))[forced[-1]], self.switching[forced[-1]])
+
+    def _held(self, regimes: int | Ints, steps: Fraction) -> Floats:
+        return np.asarray(_over(self.generators, float(steps) * self.period.years)[regimes])
 
     def default_intensities(self, state: RegimeState) -> Floats:
         return np.asarray(state.filtered @ self.generators[:, :-1, -1])

@@ -58,6 +58,10 @@ class Switching(Family[Parameters, Options, RegimeState]):
         after = RegimeState(filtered, filtered @ self.switching)
         return Step(after, evidence, self.likelihood.impossible(seen, state.next))
 
+    @property
+    def levers(self) -> dict[str, float]:
+        return {"regimes": 1}
+
     def describe(self, state: RegimeState) -> Json:
         return {"regimes": {"filtered": self._by_regime_only(state.filtered), "next": self._by_regime_only(state.next)}}
 
