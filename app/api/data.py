@@ -48,7 +48,7 @@ def upload_events(
     key: Key = None,
 ) -> Response:
     """Stores the batch whole or not at all. Every model's state reflects it by the time of the answer."""
-    return reply(request, uploads.upload_events(db, portfolio, file.data, file.options(query), key))
+    return reply(request, uploads.upload_events(db, portfolio, file.data, file.options(query, type(query)), key))
 
 
 @router.post(
@@ -65,7 +65,7 @@ def upload_counts(
     key: Key = None,
 ) -> Response:
     """Rows of `period,from,to,count` with stayers, or of `period,grade,obligors,defaults`. A period arrives whole."""
-    return reply(request, uploads.upload_counts(db, portfolio, file.data, file.options(query), key))
+    return reply(request, uploads.upload_counts(db, portfolio, file.data, file.options(query, type(query)), key))
 
 
 @router.get("/{portfolio}/events", response_model=Page[trail.EventEntry], responses=CSV)

@@ -83,6 +83,7 @@ _SCENARIOS: list[dict[str, Any]] = [
     {"name": "central", "weight": 0.7},
     {"name": "recession", "weight": 0.3, "regimes": [1, 1], "step": "1y"},
 ]
+_PROVIDED = {"rows": 1, "exposure": 1000, "twelve_month": 83.8, "lifetime": 134.7, "provision": 83.8}
 _OBLIGOR = {"obligor": "acme", "grade": "weak", "rating": "watch", "rated_on": "2024-03-15"} | _WEAK
 
 
@@ -195,6 +196,9 @@ ANSWERS: dict[str, Any] = {
     "run_scenarios": _HORIZONS
     | {"grades": _GRADES, "base": {"name": "base"} | _PDS, "weighted": {"name": "weighted"} | _PDS}
     | {"scenarios": [{"name": each["name"], "weight": each["weight"]} | _PDS for each in _SCENARIOS]},
+    "compute_losses": _PROVENANCE
+    | {"start": "2024-03-31", "standard": "ifrs9", "total": _PROVIDED, "stages": {"1": _PROVIDED}}
+    | {"reading": _upload("grade", "exposure")["reading"]},
     "list_obligors": _HORIZONS | _page(_OBLIGOR),
     "get_obligor": _HORIZONS | _OBLIGOR,
     "list_series": _page(_SERIES),

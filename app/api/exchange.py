@@ -6,6 +6,7 @@ import re
 from dataclasses import dataclass
 from typing import Annotated, Any
 
+import orjson
 from fastapi import Depends, Header, Path, Query, Request, Response
 from pydantic import BaseModel
 from starlette.datastructures import UploadFile
@@ -56,17 +57,32 @@ async def known_parameters_only(request: Request) -> None:
 @dataclass(frozen=True)
 class Upload:
     data: bytes
-    fields: dict[str, list[str]]
+    fields: dict[str, list[Any]]
     """Options that came beside the file in a multipart form."""
 
-    def options(self, query: Schema) -> Schema:
+    def beside(self, name: str) -> "Upload":
+        """Where the body is a JSON object, its fields other than the rows `name` are options too."""
+        try:
+            body = orjson.loads(self.data) if self.data[:100].lstrip().startswith(b"{") else None
+        except orjson.JSONDecodeError:
+            return self
+        if not isinstance(body, dict) or name not in body:
+            return self
+        rows = body.pop(name)
+        fields = {
+            key: value if key in ("where", "columns") and isinstance(value, list) else [value]
+            for key, value in body.items()
+        }
+        return Upload(orjson.dumps(rows), self.fields | fields)
+
+    def options(self, query: BaseModel, kind: type[Schema]) -> Schema:
         given = query.model_dump(exclude_defaults=True, by_alias=True)
         for name, values in self.fields.items():
             several = isinstance(getattr(query, name, None), list)
             if name in given or (len(values) > 1 and not several):
                 raise Invalid("invalid_request", f"{name}: given more than once")
             given[name] = values if several else values[0]
-        return parse(type(query), given, "form")
+        return parse(kind, given, "option")
 
 
 async def _upload(request: Request) -> Upload:

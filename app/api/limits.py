@@ -3,7 +3,7 @@
 from starlette.exceptions import HTTPException
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-_UPLOADS = ("/events", "/counts", "/ticks")
+_UPLOADS = ("/events", "/counts", "/ticks", "/losses")
 _MAX_JSON_BYTES = 8 << 20
 
 

@@ -32,7 +32,7 @@ def upload_ticks(
     request: Request, db: Db, name: Name, file: File, query: Annotated[ticks.TickUpload, Query()], key: Key = None
 ) -> Response:
     """The first upload makes the series. Every model that follows it reflects the ticks by the time of the answer."""
-    return reply(request, ticks.upload(db, name, file.data, file.options(query), key))
+    return reply(request, ticks.upload(db, name, file.data, file.options(query, type(query)), key))
 
 
 @router.get("/{name}/ticks", response_model=Page[series.Tick], responses=CSV)

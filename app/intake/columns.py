@@ -34,12 +34,33 @@ USUAL = {
     "time": ("time", "date", "timestamp", "datetime", "observation date", "day"),
     "value": ("value", "close", "level", "price", "last", "closing price"),
     "defaults": ("defaults", "defaulted"),
+    "loan": ("loan", "loan id", "facility", "facility id", "account", "account id", "contract id", "exposure id"),
+    "exposure": ("exposure", "ead", "exposure at default", "balance", "outstanding", "amount"),
+    "lgd": ("lgd", "loss given default"),
+    "maturity": ("maturity", "maturity years", "years to maturity", "remaining years"),
+    "discount_rate": ("discount rate", "eir", "effective interest rate"),
+    "amortisation": ("amortisation", "amortization"),
+    "original_grade": (
+        "original grade",
+        "original rating",
+        "origination grade",
+        "origination rating",
+        "initial rating",
+    ),
+    "original_pd": ("original pd", "origination pd", "initial pd"),
+    "days_past_due": ("days past due", "dpd"),
+    "stage": ("stage",),
 }
 KNOWN = frozenset(key(name) for names in USUAL.values() for name in names)
 
 
 def has(table: Table, role: str) -> bool:
     return bool(table.matching(USUAL[role]))
+
+
+def ids(cell: pl.Expr) -> pl.Expr:
+    """Spreadsheets and pandas write the id 123 as 123.0."""
+    return cell.str.replace(r"^([1-9][0-9]*|0)\.0$", "$1")
 
 
 def pick(

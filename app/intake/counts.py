@@ -6,16 +6,14 @@ from typing import Literal
 
 import numpy as np
 import polars as pl
-from pydantic import Field
 
 from app.errors import Invalid, Notice
 from app.intake.columns import has, pick
 from app.intake.dates import read_days, within_range
-from app.intake.files import FileOptions, Reading, Rows, require_one_agency, skipped
+from app.intake.files import ColumnOptions, Reading, Rows, require_one_agency, skipped
 from app.intake.table import Faults, Table, by_distinct
 from app.ratings.periods import Period, to_day
 from app.ratings.scales import WITHDRAWN, Scale
-from app.schema import Label
 
 Layout = Literal["transitions", "defaults"]
 MAX_COUNT = 2_000_000_000
@@ -27,19 +25,8 @@ _LABELS = {
 }
 
 
-class CountOptions(FileOptions):
-    columns: list[Label] = Field(default=[], max_length=10)
-    """`role:Column` for a column whose name is unusual, such as `count:Number of firms`."""
-
-    @property
-    def chosen(self) -> dict[str, str | None]:
-        pairs = dict(choice.partition(":")[::2] for choice in self.columns)
-        roles = {role for names in _ROLES.values() for role in names}
-        if not pairs.keys() <= roles:
-            raise Invalid(
-                "invalid_request", f"columns: write role:Column, with a role among {', '.join(sorted(roles))}"
-            )
-        return dict(pairs)
+class CountOptions(ColumnOptions):
+    roles = tuple(dict.fromkeys(role for names in _ROLES.values() for role in names))
 
 
 def layout_of(table: Table, options: CountOptions) -> Layout | None:
@@ -51,7 +38,7 @@ def layout_of(table: Table, options: CountOptions) -> Layout | None:
 
 def period_of(table: Table, options: CountOptions) -> Period:
     """The length of period that a table's labels state, or that the spacing of its dates shows."""
-    texts = pick(table, {"period": options.chosen.get("period")}, "columns={role}:Column")[0]["period"].unique()
+    texts = pick(table, {"period": options.chosen.get("period")}, options.hint)[0]["period"].unique()
     for period, label in _LABELS.items():
         if any(label.fullmatch(text) for text in texts):
             return period
@@ -69,7 +56,7 @@ def read_counts(table: Table, scale: Scale, period: Period, options: CountOption
         expected = " or ".join(",".join(roles) for roles in _ROLES.values())
         raise Invalid("missing_column", f"counts have the columns {expected}, but these are {table.listed()}")
     require_one_agency(table)
-    rows, names = pick(table, {role: options.chosen.get(role) for role in _ROLES[layout]}, "columns={role}:Column")
+    rows, names = pick(table, {role: options.chosen.get(role) for role in _ROLES[layout]}, options.hint)
     faults = Faults()
     rows, date_format = _with_periods(rows, names["period"], period, options.date_format, today, faults)
     ratings = {"from": "origin", "to": "target"} if layout == "transitions" else {"grade": "origin"}

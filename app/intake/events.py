@@ -5,7 +5,7 @@ from typing import Literal
 
 import polars as pl
 
-from app.intake.columns import pick
+from app.intake.columns import ids, pick
 from app.intake.dates import with_days
 from app.intake.files import FileOptions, Handling, Reading, Rows, require_one_agency, settle, skipped
 from app.intake.table import ROW, Faults, Table, by_distinct
@@ -36,8 +36,7 @@ def read_events(table: Table, scale: Scale, options: EventOptions, today: Date) 
     require_one_agency(table)
     rows, names = pick(table, options.chosen)
     faults, notices = Faults(), list(table.notices)
-    # Spreadsheets and pandas write the id 123 as 123.0.
-    rows = rows.with_columns(pl.col("obligor").str.replace(r"^([1-9][0-9]*|0)\.0$", "$1"))
+    rows = rows.with_columns(ids(pl.col("obligor")))
 
     rows = rows.with_columns(grade=by_distinct(rows["rating"], scale.read, pl.Int16))
     unrated = rows["grade"].is_null() & by_distinct(rows["rating"], lambda text: fold(text) in NO_RATING, pl.Boolean)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 import polars as pl
 from pydantic import Field
@@ -10,6 +10,7 @@ from pydantic import Field
 from app.errors import Fault, Invalid, Notice, plural
 from app.intake import columns
 from app.intake.delimited import read_delimited
+from app.intake.numbers import Mark
 from app.intake.records import read_json
 from app.intake.table import ROW, Faults, Table, key
 from app.intake.text import to_utf8
@@ -25,6 +26,23 @@ class FileOptions(Strict):
     """A pattern such as `%d/%m/%Y` or `DD/MM/YYYY`. Needed only when day and month could be either way round."""
     encoding: Annotated[str, Field(pattern=r"^[A-Za-z0-9_-]{1,30}$")] | None = None
     """Such as `cp1250`. UTF-8, UTF-16 and code pages 1252 and 932 are detected."""
+    decimal: Mark | None = None
+    """Needed only when the mark in every number, as in `1,234`, could also set off thousands."""
+
+
+class ColumnOptions(FileOptions):
+    roles: ClassVar[tuple[str, ...]]
+    hint: ClassVar[str] = "columns={role}:Column"
+
+    columns: list[Label] = Field(default=[], max_length=20)
+    """`role:Column` for a column whose name is unusual, such as `count:Number of firms`."""
+
+    @property
+    def chosen(self) -> dict[str, str | None]:
+        pairs = dict(choice.partition(":")[::2] for choice in self.columns)
+        if not pairs.keys() <= set(self.roles):
+            raise Invalid("invalid_request", f"columns: write role:Column, with a role among {', '.join(self.roles)}")
+        return dict(pairs)
 
 
 Handling = Annotated[
@@ -41,6 +59,7 @@ class Reading(Strict):
     columns: dict[str, str]
     """The file's column for each role."""
     date_format: str | None = None
+    decimal: Mark | None = None
     rows: int
     """After `where`."""
 

@@ -53,6 +53,14 @@ class Table:
     def listed(self) -> str:
         return ", ".join(f'"{name[:40]}"' for name in self.names[:20]) or "missing"
 
+    @property
+    def separator(self) -> str | None:
+        return self.form.get("separator")
+
+    def with_blanks(self) -> "Table":
+        """A missing JSON field counts as an empty cell."""
+        return replace(self, frame=self.frame.fill_null(""))
+
     def filter(self, keep: pl.Expr) -> "Table":
         return replace(self, frame=self.frame.filter(keep))
 

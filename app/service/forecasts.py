@@ -58,6 +58,12 @@ class ObligorsQuery(PdQuery, PageQuery):
 class Forecast(Provenance):
     start: date
 
+    def stamped(self, records: list[Record]) -> list[Record]:
+        """Rows that still say where they came from once they are saved as a file."""
+        stamp = self.model_dump(mode="json", include={"as_of", "version", "known_at", "stale"})
+        stamp["warnings"] = " ".join(notice.code for notice in self.warnings)
+        return [record | stamp for record in records]
+
 
 class MatrixAnswer(Forecast, Tabular):
     horizon: str
@@ -74,12 +80,6 @@ class MatrixAnswer(Forecast, Tabular):
 class Horizons(Forecast):
     horizons: list[str]
     ends: list[date]
-
-    def stamped(self, records: list[Record]) -> list[Record]:
-        """Rows that still say where they came from once they are saved as a file."""
-        stamp = self.model_dump(mode="json", include={"as_of", "version", "known_at", "stale"})
-        stamp["warnings"] = " ".join(notice.code for notice in self.warnings)
-        return [record | stamp for record in records]
 
 
 class PdAnswer(Horizons, Tabular):

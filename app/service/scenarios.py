@@ -3,7 +3,6 @@
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import BeforeValidator
 
 from app.families.summary import absent
 from app.ratings.horizons import parse_horizons
@@ -13,19 +12,13 @@ from app.schema import Strict
 from app.service.forecasts import MEASURES, ForecastQuery, Horizons, measures_of
 from app.service.origins import Origin
 from app.service.views import View
-from app.service.wire import Record, Tabular
+from app.service.wire import JOINED, Record, Tabular
 from app.store.database import Database
 
 
 class ScenarioRequest(Strict):
     scenarios: Scenarios
-    horizons: Annotated[
-        str,
-        BeforeValidator(
-            lambda given: ",".join(map(str, given)) if isinstance(given, list) else given,
-            json_schema_input_type=str | list[str],
-        ),
-    ] = "1y"
+    horizons: Annotated[str, JOINED] = "1y"
     """Rising, such as `1y,5y`."""
 
 

@@ -30,6 +30,8 @@ def _written_out(value: Any) -> Any:
 Date = Annotated[date, BeforeValidator(_written_out)]
 Moment = Annotated[AwareDatetime, BeforeValidator(_written_out), AfterValidator(lambda at: at.astimezone(UTC))]
 Serial = Annotated[int, Field(ge=1, lt=2**31)]
+JOINED = BeforeValidator(lambda given: ",".join(map(str, given)) if isinstance(given, list) else given)
+"""Lets JSON give a list where a query string has commas."""
 NullableRows = list[list[float] | None]
 
 

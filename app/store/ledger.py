@@ -14,6 +14,7 @@ from sqlalchemy.dialects.postgresql import distinct_on
 
 from app.ratings.counting import EVENT_COLUMNS
 from app.ratings.history import COUNT_COLUMNS
+from app.ratings.periods import to_day
 from app.store.bulk import among, as_day, copy_in, copy_out
 from app.store.portfolios import Portfolio
 from app.store.tables import batches, counts, events, receipts
@@ -92,6 +93,14 @@ def latest_ratings(
     holding = _holding(portfolio, known_at, events.c.obligor >= start, events.c.day <= day)
     query = sa.select(holding).where(holding.c.grade.is_not(None)).ext(distinct_on(holding.c.obligor))
     return connection.execute(query.order_by(holding.c.obligor, holding.c.day.desc()).limit(limit)).all()
+
+
+def grades_of(
+    connection: sa.Connection, portfolio: Portfolio, day: date, known_at: datetime | None, obligors: pl.Series
+) -> pl.DataFrame:
+    """The grade in force on a day, for those of the obligors that have one."""
+    found = effective_events(connection, portfolio, obligors, known_at).filter(pl.col("day") <= to_day(day))
+    return found.sort("day").unique("obligor", keep="last").select("obligor", "grade")
 
 
 def event_page(

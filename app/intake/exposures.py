@@ -1,0 +1,84 @@
+"""Exposures: what each loan owes, and how its borrower is rated."""
+
+from collections.abc import Mapping
+
+import polars as pl
+
+from app.errors import Invalid, Notice
+from app.intake.columns import has, ids, pick
+from app.intake.files import ColumnOptions, Reading, Rows
+from app.intake.numbers import blank, read_numbers
+from app.intake.table import Faults, Table, by_distinct
+from app.ratings.horizons import MAX_YEARS
+from app.ratings.scales import WITHDRAWN, Scale
+
+_FRACTION = "a fraction from 0 to 1, such as 0.45 or 45%"
+# Each number's least and largest value, and those in words.
+_RANGES = {
+    "exposure": (0, 1e18, "an amount from 0 up"),
+    "lgd": (0, 1, _FRACTION),
+    "maturity": (0, MAX_YEARS, f"a number of years from 0 to {MAX_YEARS}"),
+    "discount_rate": (-0.5, 1, "a yearly rate from -0.5 to 1, such as 0.04 or 4%"),
+    "original_pd": (0, 1, _FRACTION),
+    "days_past_due": (0, 1e6, "a number of days"),
+    "stage": (1, 3, "1, 2 or 3"),
+    "obligors": (1, 10**9, "a whole number of obligors"),
+}
+_WHOLE = ("days_past_due", "stage", "obligors")
+_GRADES = ("grade", "original_grade")
+_TEXTS = ("loan", "obligor", "amortisation")
+_AMORTISATIONS = ["bullet", "linear"]
+
+
+class ExposureOptions(ColumnOptions):
+    roles = (*_TEXTS, *_GRADES, *_RANGES)
+
+
+def read_exposures(
+    table: Table, scale: Scale, options: ExposureOptions, defaults: Mapping[str, float | str | None]
+) -> Rows:
+    """The frame has a column for each role. An empty cell takes its role's value in `defaults`, or is null."""
+    if not table.frame.height:
+        raise Invalid("no_rows", "there are no exposures")
+    wanted = {role: options.chosen.get(role) for role in options.roles}
+    present = {role: name for role, name in wanted.items() if name or role == "exposure" or has(table, role)}
+    if "grade" not in present and "obligor" not in present:
+        raise Invalid("missing_column", f"exposures need a grade or an obligor, and the columns are {table.listed()}")
+    rows, names = pick(table.with_blanks(), present, options.hint)
+    rows = rows.with_columns(pl.lit("").alias(role) for role in wanted.keys() - present.keys())
+    faults, notices = Faults(), list(table.notices)
+    if unused := [f'"{name}"' for name in table.names if name and name not in names.values()]:
+        notices.append(
+            Notice(
+                "unused_columns",
+                f"ignored {', '.join(unused[:10])}; to use one, give {options.hint.format(role='role')}",
+            )
+        )
+
+    def refuse(bad: pl.Expr, role: str, why: str) -> None:
+        faults.remove(rows, bad.fill_null(False), names.get(role, role), role, lambda text: f'{role}: "{text}" {why}')
+
+    numbers = read_numbers([rows[role] for role in _RANGES], options.decimal, table.separator, _WHOLE)
+    read: dict[str, pl.Expr | pl.Series] = {}
+    for (role, (least, most, words)), values in zip(_RANGES.items(), numbers.values, strict=True):
+        sound = values.is_between(least, most) & ((values % 1 == 0) | (role not in _WHOLE))
+        refuse(~blank(pl.col(role)) & ~sound.fill_null(False), role, f"is not {words}")
+        read[role] = pl.lit(values).fill_null(pl.lit(defaults.get(role), pl.Float64))
+        if role in ("exposure", "lgd", "maturity", "discount_rate"):
+            lacking = blank(pl.col(role)) & pl.lit(defaults.get(role) is None)
+            why = f"the {role} is missing" + ("" if role == "exposure" else f"; give one, or `{role}` for all rows")
+            faults.remove(rows, lacking, names.get(role, role), role, why)
+    for role in _GRADES:
+        grades = by_distinct(rows[role], scale.read, pl.Int16)
+        faults.remove(rows, ~blank(pl.col(role)) & grades.is_null(), names.get(role, role), role, scale.complaint)
+        refuse(pl.lit(grades == WITHDRAWN), role, "is no grade, so it has no PD")
+        read[role] = grades
+    plan = pl.col("amortisation").str.to_lowercase().replace("", defaults["amortisation"])
+    refuse(~plan.is_in(_AMORTISATIONS), "amortisation", f"is not {' or '.join(_AMORTISATIONS)}")
+    refuse((pl.col("obligor") != "") & (numbers.values[-1] > 1), "obligors", "cannot stand beside one obligor's id")
+    faults.refuse()
+
+    texts = {role: ids(pl.col(role)).replace("", None) for role in ("loan", "obligor")}
+    frame = rows.with_columns(**read, **texts, amortisation=plan).with_columns(pl.col("obligors").fill_null(1))
+    reading = Reading(**table.form, columns=names, decimal=numbers.mark, rows=table.frame.height)
+    return Rows(frame, reading, 0, 0, [*notices, *numbers.notices], [])
