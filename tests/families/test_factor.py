@@ -8,6 +8,7 @@ from scipy import linalg, special, stats
 from app.errors import Invalid
 from app.families.calibration import calibrate
 from app.families.factor.choices import check_options
+from app.families.factor.drift import log_multiples
 from app.families.factor.fitting import Fitting
 from app.families.factor.links import LINKS as LINK_TYPES
 from app.families.factor.model import Factor
@@ -269,5 +270,26 @@ def test_drift_follows_one_cells_lasting_change_and_leaves_the_others():
     before, after = (model.forecast(fold(model, seen).state, [Fraction(1)])[0] for model in (plain, drifting))
     np.testing.assert_allclose(after, linalg.expm(generator / 12), rtol=0.1)
     assert after[1, 2] / before[1, 2] == pytest.approx(2, rel=0.03)
-    with pytest.raises(Invalid, match="only the link intensity"):
-        build(factor_model("logit", {"drift": True}))
+    with pytest.raises(Invalid, match="only the links intensity and logit"):
+        build(factor_model("z_shift", {"drift": True}))
+
+
+def test_drift_of_the_logit_finds_a_changed_matrix():
+    model = build(factor_model("logit", {"drift": True}, loadings=[], persistence=[], correlation=None))
+    matrix = model.forecast(model.start(), [Fraction(1)])[0]
+    matrix[1] += matrix[1, 2] * np.array([0, -0.5, 0.5, 0])
+    seen = Observations.of_cohorts(model.period, 0, np.array([1e7 * matrix] * 12))
+    np.testing.assert_allclose(model.forecast(fold(model, seen).state, [Fraction(1)])[0], matrix, rtol=0.02)
+
+
+def test_a_far_move_without_data_drifts_with_the_others_in_its_direction():
+    observed, expected = np.zeros((2, 4, 4))
+    observed[0, 2], expected[0, 2] = 15, 45
+    cells = np.nonzero(1 - np.eye(4)[:-1])
+    multiples = np.ones((4, 4))
+    multiples[cells] = np.exp(log_multiples(np.append(observed[cells], expected[cells])))
+    # The far downgrades share (5 + 15) / (5 + 45), and the one with data has a gamma posterior about that.
+    wanted = np.ones((4, 4))
+    wanted[0, 3] = wanted[1, 3] = 0.4
+    wanted[0, 2] = stats.gamma(5 + 15, scale=1 / (5 / 0.4 + 45)).mean()
+    np.testing.assert_allclose(multiples, wanted)

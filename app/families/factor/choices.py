@@ -5,7 +5,7 @@ import numpy as np
 from app.errors import Invalid
 from app.families.base import Json
 from app.families.factor.designs import cell_groups
-from app.families.factor.links import Link, link_named
+from app.families.factor.links import CellLink, Link, link_named
 from app.families.factor.schema import Engine, FactorOptions
 from app.ratings.observations import Observations
 from app.ratings.scales import Scale
@@ -46,8 +46,8 @@ def check_options(scale: Scale, options: FactorOptions, defaults_only: bool) -> 
 
 
 def check_drift(link: Link, options: FactorOptions) -> None:
-    if options.drift and link.name != "intensity":
-        raise _refusal("only the link intensity can drift")
+    if options.drift and not isinstance(link, CellLink):
+        raise _refusal("only the links intensity and logit can drift")
 
 
 def factors_by_pca(scale: Scale, seen: Observations) -> tuple[int, Json]:

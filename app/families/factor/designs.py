@@ -7,7 +7,7 @@ from functools import singledispatch
 import numpy as np
 from scipy import special
 
-from app.arrays import Floats, Ints
+from app.arrays import Bools, Floats, Ints
 from app.families.factor.links import (
     Arrays,
     CellLink,
@@ -226,6 +226,12 @@ def _(link: OrderedProbit, given: Evidenced) -> Design:
     )
 
 
+def far_moves(size: int) -> Bools:
+    """[R, R] the moves down by more than about one letter grade. Its transpose marks those up."""
+    origin, target = np.indices((size, size))
+    return np.asarray(target - origin > max((size - 1) // 7, 1))
+
+
 def cell_groups(grades: tuple[str, ...], grouping: str) -> dict[str, Floats]:
     """Named masks [R, R] of the moves that share a loading. None spans two kinds of move."""
     size = len(grades)
@@ -237,7 +243,7 @@ def cell_groups(grades: tuple[str, ...], grouping: str) -> dict[str, Floats]:
         cells = np.argwhere(sum(kinds.values()))
         return {f"{grades[i]} to {grades[j]}": ((origin == i) & (target == j)).astype(float) for i, j in cells}
     upper, last = origin < round(_UPPER_SHARE * (size - 1)), origin == size - 2
-    far = target - origin > max((size - 1) // 7, 1)
+    far = far_moves(size)
     downgrades, upgrades, defaults = kinds.values()
     return {
         "downgrades of upper grades": downgrades * (upper & ~far),

@@ -1,21 +1,34 @@
 """Slow changes in how an agency rates: each cell's rate is scaled by its recent moves over those expected."""
 
+import math
+
 import numpy as np
 
 from app.arrays import Floats
+from app.families.factor.designs import far_moves
+from app.families.factor.responses import Response
+from app.families.pooling import DEFAULT_SHRINKAGE
 
-_IMAGINED_MOVES = 10
-_KEPT_A_MONTH = 0.95
+_MEMORY_YEARS = 1.0
 
 
 def log_multiples(tallies: Floats) -> Floats:
-    """`tallies` are the K cells' discounted moves, and then their discounted expectations."""
+    """`tallies` are the discounted moves of the K cells, row by row, and then their discounted expectations.
+
+    A multiple is the posterior mean under a gamma prior. That prior centres on one, except for far moves: they are too
+    rare to show a change one by one, so it centres on the multiple of all far moves in the same direction.
+    """
     observed, expected = np.split(tallies, 2)
-    return np.asarray(np.log((_IMAGINED_MOVES + observed) / (_IMAGINED_MOVES + expected)))
+    size = math.isqrt(len(observed)) + 1
+    far, cells = far_moves(size), np.nonzero(1 - np.eye(size)[:-1])
+    groups = np.array([far[cells], far.T[cells]], float)
+    shared = np.log((DEFAULT_SHRINKAGE + groups @ observed) / (DEFAULT_SHRINKAGE + groups @ expected)) @ groups
+    return np.asarray(np.log((DEFAULT_SHRINKAGE + observed) / (DEFAULT_SHRINKAGE * np.exp(-shared) + expected)))
 
 
-def updated(tallies: Floats, data: Floats, signals: Floats, years: float) -> Floats:
-    """`data` are a period's moves and exposure by cell, and `signals` its log rates without drift."""
-    moves, exposure = np.split(data, 2)
-    expected = exposure * np.exp(np.minimum(signals, 200))
-    return np.asarray(tallies * _KEPT_A_MONTH ** (12 * years) + np.concatenate([moves, expected]))
+def updated(tallies: Floats, response: Response, data: Floats, signals: Floats, years: float) -> Floats:
+    """`data` are one period's, beginning with its moves by cell, and `signals` [K] are without drift."""
+    moves = data[: len(signals)]
+    # For both links of cells, a signal's score is its moves less those expected.
+    scores = response.derivatives(signals[None], data[None], np.zeros((len(signals), 0)))[1][0]
+    return np.asarray(tallies * math.exp(-years / _MEMORY_YEARS) + np.concatenate([moves, moves - scores]))

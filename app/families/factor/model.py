@@ -135,7 +135,8 @@ class Factor(Family[FactorParameters, FactorOptions, FactorState]):
         )
         if self.options.drift:
             signals = offsets + after.mean @ self.loadings[: self.factors]
-            after = replace(after, tallies=drift.updated(state.tallies, data[0], signals, self.period.years))
+            tallies = drift.updated(state.tallies, self.link.response, data[0], signals, self.period.years)
+            after = replace(after, tallies=tallies)
 
         persistence = self.components.persistence
         unknown_now, unknown_next = (values is None or bool(np.isnan(values).any()) for values in (now, following))

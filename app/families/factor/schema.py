@@ -81,7 +81,7 @@ class FactorOptions(CommonOptions):
     index: Id | None = None
     """A series whose return pushes the factors of the next period."""
     drift: bool = False
-    """`intensity`: let each cell's level follow its own recent moves."""
+    """`intensity` and `logit`: let each cell's level follow its own recent moves."""
     covariates: Covariates = Field(default=[])
     """Each a series' name, or an object."""
     components: Annotated[int, Field(ge=1)] | None = None
