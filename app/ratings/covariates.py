@@ -5,19 +5,21 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from app.arrays import Floats
+from app.arrays import Floats, Ints
 from app.ratings.periods import DAYS_A_YEAR, Period
-from app.ratings.series import Market
+from app.ratings.series import Closes, Market
 from app.schema import Id, Strict
+
+_FEWEST_RETURNS = 10
 
 
 class Covariate(Strict):
     series: Id
     lag_days: Annotated[int, Field(ge=0, le=3660)] = 0
     """From a value's date to its publication. It is used only in periods that start after that."""
-    transform: Literal["level", "difference", "log_return"] = "level"
+    transform: Literal["level", "difference", "log_return", "volatility"] = "level"
     span: Annotated[int, Field(ge=1, le=400)] = 1
-    """The periods over which a difference or a return is taken."""
+    """The periods over which a difference, a return or a volatility is taken."""
     max_age_days: Annotated[int, Field(ge=0, le=3660)] | None = None
     """A value public for longer than this counts as missing. By default 100 days, or a period and ten days."""
 
@@ -34,6 +36,18 @@ class Covariate(Strict):
         latest = np.searchsorted(closes.days, days, "right")
         fresh = days - np.append(-(10**9), closes.days)[latest] <= oldest
         values = np.where(fresh, np.append(np.nan, closes.values)[latest], np.nan)
+        if self.transform == "volatility":
+            return np.where(fresh[span:], _log_volatilities(closes, latest[:-span], latest[span:]), np.nan)
         if self.transform == "log_return":
             values = np.log(np.where(values > 0, values, np.nan))
         return values[span:] - values[:-span] if span else values
+
+
+def _log_volatilities(closes: Closes, starts: Ints, ends: Ints) -> Floats:
+    """The log of the yearly volatility of the returns that end at each slice of the closes."""
+    logs, found = np.log(np.where(closes.values > 0, closes.values, np.nan)), np.full(len(starts), np.nan)
+    for n, (start, end) in enumerate(zip(np.maximum(starts - 1, 0), ends, strict=True)):
+        returns = np.diff(logs[start:end])
+        if len(returns) >= _FEWEST_RETURNS and returns.any():
+            found[n] = np.log(returns @ returns * DAYS_A_YEAR / (closes.days[end - 1] - closes.days[start])) / 2
+    return found

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from app.ratings.covariates import Covariate
-from app.ratings.periods import Period, to_day
+from app.ratings.periods import DAYS_A_YEAR, Period, to_day
 from app.ratings.series import Closes
 from tests.support.histories import csv, random_events
 from tests.support.models import EXAMPLES
@@ -27,6 +27,37 @@ def test_a_value_is_used_only_after_it_was_public_and_not_for_ever():
     np.testing.assert_array_equal(by_month_end(lag_days=45, max_age_days=20), [nan, 1, 2, 8, nan, nan, nan])
     np.testing.assert_array_equal(by_month_end(transform="difference", span=2)[:5], [nan, nan, 7, 6, 0])
     np.testing.assert_allclose(by_month_end(transform="log_return")[:3], [nan, np.log(2), np.log(4)])
+
+
+def test_volatility_is_that_of_the_returns_which_end_in_the_period():
+    days = np.arange(to_day(MONTHS[0]) - 1, to_day(MONTHS[3]) + 5)
+    sizes = np.array([0.5, 0.01, 0.03, 0.0, 0.02])[Period.MONTH.number(days) - 587]
+    closes = Closes(days, np.exp(np.cumsum(sizes * (-1.0) ** days)))
+
+    def by_month_end(**spec):
+        covariate = Covariate(series="s", transform="volatility", **spec)
+        return np.exp(covariate.public_by(lambda _, a, b: closes.covering(a, b), Period.MONTH, 588, 591))
+
+    # March stands still, and April has too few closes.
+    np.testing.assert_allclose(by_month_end(), np.array([0.01, 0.03, np.nan, np.nan]) * DAYS_A_YEAR**0.5)
+    assert by_month_end(span=2)[1] ** 2 == pytest.approx((31 * 0.01**2 + 28 * 0.03**2) / 59 * DAYS_A_YEAR)
+    assert by_month_end(lag_days=28)[1] == pytest.approx(0.01 * DAYS_A_YEAR**0.5)
+
+
+def test_closes_that_come_late_give_the_volatility_that_they_would_have_given_at_once(api):
+    p = api.portfolio()
+    p.post("/events", csv(random_events(11, obligors=300)), through="2022-05-31")
+    closes = np.exp(np.random.default_rng(0).normal(0, 0.01, 1300).cumsum())
+    rows = [f"{np.datetime64('2019-01-01') + n},{close}\n" for n, close in enumerate(closes)]
+    series, options = api.under(f"/v1/series/{p.id}"), {"covariates": [{"series": p.id, "transform": "volatility"}]}
+    series.post("/ticks", "time,value\n" + "".join(rows[:1235]))
+    model = p.calibrated(family="factor", to="2021-06-30", options=options | {"factors": 0})
+    before = model.get("/default-probabilities")["cumulative"]
+    series.post("/ticks", "time,value\n" + "".join(rows[1235:]))
+    afresh = api.under(f"{p.prefix}/models/afresh")
+    afresh.put("", model.get(), 201)
+    after, wanted = (each.get("/default-probabilities")["cumulative"] for each in (model, afresh))
+    assert after == wanted != before
 
 
 def test_later_values_change_no_earlier_forecast_and_bands_surround_it(api):
