@@ -44,7 +44,7 @@ def test_the_default_regime_model_finds_both_of_s_and_ps_recessions(reference):
 def test_analyze_reads_one_agencys_sovereign_ratings(reference):
     file = reference / "data/sovereign_ratings.csv"
     assert "where=Agency" in run("analyze", file).stderr
-    assert "through the cycle" in run("analyze", file, "--where", "Agency:S&P").stdout
+    assert "through the cycle" in run("analyze", file, "--where", "Agency:S&P", "--period", "year").stdout
 
 
 def test_ctmcds_published_generators(api, reference):
@@ -76,9 +76,12 @@ def test_topix_as_it_was_saved_moves_a_daily_model(api, reference):
 
 def test_analyze_with_an_index(reference):
     files = reference / "data/sp_monthly_counts.csv", "--index", reference / "data/sp500.csv"
-    found = json.loads(run("analyze", *files, "--as-of", "2009-03-13", "--json").stdout)
+    found = json.loads(run("analyze", *files, "--family", "market_factor", "--as-of", "2009-03-13", "--json").stdout)
     assert (found["as_of"], found["level"], found["fit"]["to"]) == ("2009-03-13", "severe", "2009-02-28")
     assert found["state"]["factor"]["mean"][0] > 1
+    printed = run("analyze", *files, "--as-of", "2009-03-13").stdout
+    for part in ("Fitted auto", "2009-02-28 the cycle is SEVERE", "Pooled models", "Factors (", "Stressed spells"):
+        assert part in printed
 
 
 @pytest.fixture(scope="module")

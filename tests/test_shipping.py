@@ -59,4 +59,4 @@ def test_the_three_processes_of_compose_with_their_health_checks(processes, new_
     eventually(lambda: healthy("api") and healthy("worker"))
     p = Api(f"http://127.0.0.1:{port}").portfolio()
     p.post("/events", csv(random_events(9)))
-    assert p.calibrated().get("/state")["version"] == 1
+    assert p.calibrated(family="regime").get("/state")["version"] == 1

@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from app.cli import display
+from app.ratings.matrices import KINDS
 from app.ratings.scales import scale_of
 from app.schema import parse
 from app.service import analysis
@@ -27,18 +28,14 @@ def analyze(
     print(display.describe_fit(found.family, found.period, found.fit))
     print(f"\nAs of {found.as_of} the cycle is {found.level.upper()}: downgrades and defaults are expected")
     print(f"at {found.stress:.2f} times their through-the-cycle rate.")
-    if members := found.state.members:
-        display.print_table("Pooled models", ["family", "weight"], ([m.family, f"{m.weight:.0%}"] for m in members))
-    if regimes := found.state.regimes:
-        laws = zip(found.fit["downgrade_rates"], regimes.filtered, regimes.next, strict=True)
-        header = ["regime", "downgrades a year", f"last {found.period}", f"next {found.period}"]
+    if members := answer["state"].get("members"):
         display.print_table(
-            "Regimes", header, ([str(k), *(f"{value:.1%}" for value in row)] for k, row in enumerate(laws))
+            "Pooled models", ["family", "weight"], ([m["family"], f"{m['weight']:.0%}"] for m in members)
         )
-    if factor := found.state.factor:
-        bands = zip(factor.mean, factor.quantiles["0.05"], factor.quantiles["0.95"], strict=True)
-        values = ([str(f), *(f"{value:+.2f}" for value in band)] for f, band in enumerate(bands))
-        display.print_table("Factors (0 is average; larger is worse)", ["factor", "mean", "5%", "95%"], values)
+        for member, fit in zip(members, found.fit["members"], strict=True):
+            _print_state(member, fit, found.period)
+    else:
+        _print_state(answer["state"], found.fit, found.period)
     if spells := found.stressed_spells:
         worst = sorted(sorted(spells, key=lambda spell: -spell.peak)[:_MOST_SPELLS], key=lambda spell: spell.start)
         title = "Stressed spells" + (f", the worst {len(worst)} of {len(spells)}" if len(worst) < len(spells) else "")
@@ -53,3 +50,21 @@ def analyze(
         if outlook.matrix:
             display.print_matrix(f"One-year matrix, {name}", found.grades, outlook.matrix)
     return display.print_warnings(answer["warnings"])
+
+
+def _print_state(state: dict[str, Any], fit: dict[str, Any], period: str) -> None:
+    if multipliers := state.get("multipliers"):
+        rows = ([f"{kind}s", f"{multiple:.2f}x"] for kind, multiple in multipliers.items())
+        display.print_table("Trailing moves", ["kind", "of the usual"], rows)
+    if regimes := state.get("regimes"):
+        laws = zip(fit["downgrade_rates"], regimes["filtered"], regimes["next"], strict=True)
+        header = ["regime", "downgrades a year", f"last {period}", f"next {period}"]
+        display.print_table(
+            "Regimes", header, ([str(k), *(f"{value:.1%}" for value in row)] for k, row in enumerate(laws))
+        )
+    if factor := state.get("factor"):
+        bands = zip(factor["mean"], factor["quantiles"]["0.05"], factor["quantiles"]["0.95"], strict=True)
+        # Only a fit by kinds of move has three factors.
+        names = [f"{kind}s" for kind in KINDS] if len(factor["mean"]) == len(KINDS) else range(len(factor["mean"]))
+        values = ([str(name), *(f"{value:+.2f}" for value in band)] for name, band in zip(names, bands, strict=True))
+        display.print_table("Factors (0 is average; larger is worse)", ["factor", "mean", "5%", "95%"], values)

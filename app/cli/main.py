@@ -29,10 +29,8 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, for programs."
 File = Annotated[Path, typer.Argument(exists=True, dir_okay=False, readable=True, help="Rating events or counts.")]
 Scale = Annotated[str, typer.Option(help="letter, notched, or your grades from best to default: A,B,C,D.")]
 Period = Annotated[str | None, typer.Option(help="day, week, month, quarter or year.")]
-Family = Annotated[
-    str | None, typer.Option(help="The model family. By default regime; market_factor for analyze --index.")
-]
-Options = Annotated[list[str] | None, typer.Option("--option", "-o", help="A family's option, such as regimes=3.")]
+Family = Annotated[str | None, typer.Option(help="By default auto, which pools the families that forecast best.")]
+Options = Annotated[list[str] | None, typer.Option("--option", "-o", help="An option of --family, such as regimes=3.")]
 Through = Annotated[str | None, typer.Option(help="The day up to which the ratings are complete.")]
 Where = Annotated[list[str] | None, typer.Option(help="Keep only the rows with Column:value.")]
 Column = Annotated[str | None, typer.Option(help="The name of this column in the file, if it is unusual.")]
@@ -180,6 +178,7 @@ def calibrate(
     portfolio: str,
     model: str,
     family: Family = None,
+    index: Annotated[str | None, typer.Option(help="A market index that load-ticks has stored.")] = None,
     period: Period = None,
     start: Annotated[str | None, typer.Option("--from", help="Fit on periods from this date.")] = None,
     end: Annotated[str | None, typer.Option("--to", help="Fit on periods up to this date.")] = None,
@@ -192,7 +191,8 @@ def calibrate(
     """Fit a new version of a model on the running service."""
     from app.cli import client, modelling
 
-    request = given(family=family, period=period, options=pairs(option), activate=activate, to=end, **{"from": start})
+    options = given(index=index) | pairs(option)
+    request = given(family=family, period=period, options=options, activate=activate, to=end, **{"from": start})
     modelling.calibrate(client.Client(url), portfolio, model, request, wait, as_json)
 
 

@@ -18,6 +18,9 @@ def calibrate(client: Client, portfolio: str, model: str, request: dict[str, Any
     state = "active" if result["active"] else "stored, but not active"
     print(f"Version {result['version']} of {model} is {state}.")
     print(display.describe_fit(job["request"]["family"], job["request"]["period"], result["fit"]))
+    if trial := result["fit"].get("trial"):
+        rows = ([each["family"], f"{each['log_score_gain']:+,.1f}", f"{each['weight']:.0%}"] for each in trial)
+        display.print_table("Trial forecasts", ["family", "log score over ttc", "weight"], rows)
     display.print_warnings(result["warnings"])
 
 

@@ -4,13 +4,10 @@ from app.errors import Invalid, suggestion
 from app.families.base import Model
 from app.families.ensemble.members import SINGLE
 from app.families.ensemble.model import Auto, Ensemble
-from app.families.market_factor.model import MarketFactor
-from app.families.regime.cohort import Regime
 
 _ALL: list[type[Model]] = [*SINGLE, Ensemble, Auto]
 FAMILIES = {family.name: family for family in _ALL}
-DEFAULT_FAMILY = Regime.name
-DEFAULT_WITH_INDEX = MarketFactor.name
+DEFAULT_FAMILY = Auto.name
 
 
 def family_named(name: str) -> type[Model]:

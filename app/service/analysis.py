@@ -1,5 +1,6 @@
 """From a file to point-in-time PDs, with no database."""
 
+from dataclasses import replace
 from datetime import date
 from typing import cast
 
@@ -10,7 +11,7 @@ from app.errors import Invalid, Notice
 from app.families.base import Json, Report
 from app.families.calibration import calibrate
 from app.families.fold import walk
-from app.families.registry import DEFAULT_FAMILY, DEFAULT_WITH_INDEX, family_named
+from app.families.registry import DEFAULT_FAMILY, family_named
 from app.families.summary import Summary
 from app.families.ttc import Ttc
 from app.intake.counts import period_of, read_counts
@@ -29,6 +30,8 @@ from app.risk.rates import expected_counts, stress
 from app.risk.term_structure import Future, term_structure
 from app.schema import Strict
 from app.service.wire import Date, require_past, today
+
+_INDEX = "index"
 
 
 class AnalysisRequest(Strict):
@@ -74,13 +77,13 @@ class Analysis(Strict):
 
 
 def analyze(data: bytes, index: bytes | None, scale: Scale, request: AnalysisRequest, report: Report) -> Analysis:
-    family = family_named(request.family or (DEFAULT_FAMILY if index is None else DEFAULT_WITH_INDEX))
+    family = family_named(request.family or DEFAULT_FAMILY)
     if index is not None and "index" not in family.options_type.model_fields:
         raise Invalid("invalid_options", f"the family {family.name} follows no index; leave out --index or --family")
-    options = request.options if index is None else {"index": "index"} | request.options
+    options = request.options if index is None else {"index": _INDEX} | request.options
     inputs = family.inputs_for(family.read_options(scale, options))
-    if inputs.covariates or (inputs.index and index is None):
-        raise Invalid("invalid_options", "analyze reads no series but --index; for covariates, use the service")
+    if set(inputs.names) - {None if index is None else options["index"]}:
+        raise Invalid("invalid_options", "analyze reads no series but --index; for others, use the service")
     history, rows = _read(data, scale, request)
     family.check_fit(family.read_options(scale, options), history)
     period = request.period or usual_period(history, family.default_period)
@@ -95,7 +98,7 @@ def analyze(data: bytes, index: bytes | None, scale: Scale, request: AnalysisReq
     population = seen.exposure.sum(axis=0)
     baseline = expected_counts(usual, usual.start(), population)
     as_of, rated = cast(int, feed.last_day()), to_date(period.last_day(seen.last))
-    positions = list(walk(model, feed.observe(seen.first, period.number(as_of))))
+    positions = list(walk(model, replace(feed, inputs=model.inputs).observe(seen.first, period.number(as_of))))
     if period.number(as_of) > seen.last:
         message = f"the ratings end on {rated}, and the state has followed only the index since; see --as-of"
         notices.append(Notice("index_only", message))

@@ -1,6 +1,7 @@
 """A model's hidden state, now and period by period."""
 
 from datetime import date
+from typing import Any
 
 import numpy as np
 from pydantic import Field
@@ -148,5 +149,10 @@ def _year(matrix: Floats, live: tuple[str, ...], migrates: bool) -> Year:
     )
 
 
-def _merged(filtered: Json, smoothed: Json) -> Json:
-    return filtered | {name: filtered[name] | part for name, part in smoothed.items()}
+def _merged(filtered: Any, smoothed: Any) -> Any:
+    """Add the smoothed fields to a state's own, and to those of each of its members."""
+    if isinstance(smoothed, list):
+        return [_merged(*pair) for pair in zip(filtered, smoothed, strict=True)]
+    return filtered | {
+        name: _merged(filtered[name], part) if name in filtered else part for name, part in smoothed.items()
+    }

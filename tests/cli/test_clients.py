@@ -7,6 +7,7 @@ import sys
 import uuid
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from tests.support.histories import csv, random_events
@@ -28,9 +29,16 @@ def test_load_calibrate_and_forecast_give_what_analyze_gives(api, file):
     api.get(f"/v1/portfolios/{name}", 404)
     assert "Stored as batch" in run("load", name, file, *SCALE, **service).stdout
     assert json.loads(run("load", name, file, "--json", **service).stdout)["added"] == 0
-    assert "Version 1" in run("calibrate", name, "m", "-o", "regimes=2", "--period", "quarter", **service).stdout
+    assert "--family regime" in run("calibrate", name, "m", "-o", "regimes=2", **service).stderr
+    closes = 100 * np.exp(np.random.default_rng(0).normal(0, 0.01, 1500).cumsum())
+    index = file.with_name("index.csv")
+    index.write_text("time,value\n" + "".join(f"{np.datetime64('2019-01-01') + n},{x}\n" for n, x in enumerate(closes)))
+    run("load-ticks", name, index, **service)
+    fitted = run("calibrate", name, "m", "--index", name, **service).stdout
+    assert ("Version 1" in fitted, "Trial forecasts" in fitted) == (True, True)
     served = json.loads(run("forecast", name, "m", "--json", **service).stdout)
-    local = json.loads(run("analyze", file, *SCALE, "-o", "regimes=2", "--period", "quarter", "--json").stdout)
+    local = json.loads(run("analyze", file, *SCALE, "--index", index, "--json").stdout)
+    assert local["parameters"]["members"][-1]["parameters"]["covariates"][0]["transform"] == "volatility"
     assert {grade: [pd] for grade, pd in local["point_in_time"]["default_probabilities"].items()} == served[
         "cumulative"
     ]

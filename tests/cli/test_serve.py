@@ -26,7 +26,9 @@ def test_the_demo_survives_ctrl_c_and_a_crash(processes, tmp_path):
     assert demo.get("/models/market_factor/bayes-factor")["favours"] == "index"
     assert "revision" in run("migrate", *arguments[1:]).stdout
 
-    job = demo.post("/models/slow/calibrations", {"options": {"regimes": 8, "starts": 100_000}}, 202)
+    job = demo.post(
+        "/models/slow/calibrations", {"family": "regime", "options": {"regimes": 8, "starts": 100_000}}, 202
+    )
     eventually(lambda: demo.job(job).get()["progress"] > 0)
     family = server.family()
     os.killpg(server.pid, signal.SIGINT)

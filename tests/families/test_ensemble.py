@@ -76,3 +76,14 @@ def test_auto_says_why_it_fell_back_or_left_the_index_out():
     late = replace(late, index_return=np.arange(15) // 10 * 0.01, index_gap=np.arange(15) // 10 / 12)
     found = calibrate(Auto, SCALE, late, {"index": "late"})
     assert (found.notices[0].code, found.model.inputs.index) == ("index_left_out", None)
+
+
+@pytest.mark.parametrize(("missing", "used"), [(0, 1), (10, 0)])
+def test_auto_uses_the_volatility_only_where_few_ratings_would_be_lost(missing, used):
+    returns, values = np.random.default_rng(0).normal(size=(2, 41))
+    values[41 - missing :] = np.nan
+    series = {"index_return": returns[1:], "index_gap": np.full(40, 1 / 12)}
+    series["covariates"] = np.stack([values[:-1], values[1:]], axis=1)[:, :, None]
+    seen = replace(simulated("factor logit", 40, 0.3), **series)
+    options = calibrate(Auto, SCALE, seen, {"index": "i"}).fit["trial"][-1]["options"]
+    assert (options["index"], len(options.get("covariates", []))) == ("i", used)

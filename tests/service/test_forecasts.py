@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from tests.support.histories import START, count_by_hand, csv, random_events
-from tests.support.models import CALM, EXAMPLES, STRESSED
+from tests.support.models import CALM, EXAMPLES, STRESSED, ensemble_of
 
 EVENTS = random_events(5) | {
     ("a/b c", START): "weak",
@@ -57,6 +57,16 @@ def test_history_agrees_with_the_state_and_with_counting_by_hand(model):
     forecast = np.array(model.get("/transition-matrix", horizon="1m", as_of="2021-04-30")["matrix"])
     assert item["observed"]["upgrade"] == pytest.approx(np.tril(counts, -1).sum() / counts.sum())
     assert item["predicted"]["default"] == pytest.approx(counts.sum(axis=1) @ forecast[:, 3] / counts.sum())
+
+
+def test_an_ensembles_members_are_smoothed_as_they_are_alone(api):
+    p, names = api.portfolio(), ("trailing", "regime", "factor logit")
+    p.post("/events", csv(random_events(3)))
+    pooled = p.model(ensemble_of(*names), "pooled").get("/history", smoothed=True)["items"]
+    for n, (name, field) in enumerate(zip(names, ("multipliers", "regimes", "factor"), strict=True)):
+        alone = p.model(EXAMPLES[name], field).get("/history", smoothed=True)["items"]
+        assert [item["members"][n][field] for item in pooled] == [item[field] for item in alone]
+    assert "smoothed" in pooled[0]["members"][2]["factor"]
 
 
 def test_smoothed_values_come_only_under_that_name(model):

@@ -4,8 +4,8 @@ from tests.support.api import Api
 from tests.support.histories import csv, random_events
 from tests.support.processes import eventually
 
-ENDLESS = {"period": "day", "options": {"regimes": 8, "starts": 100_000}}
-BRIEF = {"period": "day", "options": {"regimes": 3, "starts": 800}}
+ENDLESS = {"family": "regime", "period": "day", "options": {"regimes": 8, "starts": 100_000}}
+BRIEF = {"family": "regime", "period": "day", "options": {"regimes": 3, "starts": 800}}
 
 
 def loaded(api):
@@ -19,14 +19,15 @@ def under_way(api, job):
 
 
 def test_a_calibration_ends_in_a_version(api):
-    p = loaded(api)
-    response = p.raw("POST", "/models/m/calibrations", json={"activate": False}, headers={"Idempotency-Key": "k"})
+    p, request = loaded(api), {"period": "quarter", "activate": False}
+    response = p.raw("POST", "/models/m/calibrations", json=request, headers={"Idempotency-Key": "k"})
     assert (response.status_code, response.headers["location"]) == (202, f"/v1/jobs/{response.json()['id']}")
     job = api.finished(response.json())
     assert (job["status"], job["progress"], job["result"]["version"]) == ("succeeded", 1, 1)
+    assert job["request"]["family"] == "auto"
     assert p.get("/models/m/state", 409)["code"] == "no_active_version"
     assert p.get("/models/m/state", version=1)["log_likelihood"] == job["result"]["fit"]["log_likelihood"]
-    assert p.post("/models/m/calibrations", {"activate": False}, 202, key="k")["id"] == job["id"]
+    assert p.post("/models/m/calibrations", request, 202, key="k")["id"] == job["id"]
     assert p.all("/jobs") == [job]
     api.job(job).delete(status=409)
 

@@ -7,11 +7,12 @@ from itertools import pairwise
 import numpy as np
 from scipy import optimize, special
 
-from app.arrays import Floats
+from app.arrays import Floats, Ints
 from app.errors import Invalid, Notice, plural
 from app.families.base import Json, Report, stage
 from app.families.ensemble.members import Candidate
 from app.families.likelihoods import SCORING_FLOOR
+from app.ratings.covariates import Covariate
 from app.ratings.feed import Inputs, narrowed
 from app.ratings.observations import Observations
 from app.ratings.scales import Scale
@@ -21,6 +22,8 @@ _CUTS = (0.4, 0.6, 0.8, 1.0)
 _FEWEST_PERIODS = 10
 _FEWEST_MOVES = 50
 _FEWEST_RETURNS = 4
+_FEWEST_VOLATILITIES = 12
+_LEAST_COVERED = 0.9
 _LEAST_WEIGHT = 0.05
 _SIMPLE = Candidate(family="ttc")
 
@@ -31,6 +34,11 @@ class Choice:
     trial: list[Json]
     """Each candidate's log score over that of `ttc`, and its weight before the light ones were dropped."""
     notices: list[Notice]
+
+
+def offered_by(index: str | None) -> Inputs:
+    """What the candidates may read: the index's returns, and its volatility."""
+    return Inputs(index, covariates=(Covariate(series=index, transform="volatility"),) if index else ())
 
 
 def choose(scale: Scale, seen: Observations, index: str | None, report: Report) -> Choice:
@@ -49,11 +57,11 @@ def choose(scale: Scale, seen: Observations, index: str | None, report: Report) 
             f'"{index}" was left out: a trial needs its closes from before {seen.period.label(seen.first + cuts[0])}'
         )
         notices.append(Notice("index_left_out", message))
-    candidates = _candidates(seen, None if notices else index)
+    candidates = _candidates(seen, offered_by(None if notices else index), usable[usable < cuts[0]])
     for n, candidate in enumerate(candidates):
         told = stage(report, n / len(candidates), 1 / len(candidates))
         try:
-            forecasts.append(_forecasts(candidate, scale, seen, Inputs(index), cuts, told))
+            forecasts.append(_forecasts(candidate, scale, seen, offered_by(index), cuts, told))
             tried.append(candidate)
         except Invalid as error:
             notices.append(Notice("candidate_left_out", f"{candidate.family} was left out: {error.detail}"))
@@ -82,8 +90,16 @@ def stack(chances: Floats, counts: Floats) -> Floats:
     return np.asarray(special.softmax(optimize.minimize(loss, np.zeros(len(chances)), jac=True, method="BFGS").x))
 
 
-def _candidates(seen: Observations, index: str | None) -> list[Candidate]:
-    factor: Json = ({} if seen.defaults_only else {"drift": True}) | ({"index": index} if index else {})
+def _candidates(seen: Observations, offered: Inputs, earliest: Ints) -> list[Candidate]:
+    """`earliest` are the periods with data in the first fit."""
+    # The logit reads cohorts, as the score does. Rates fitted to them would count a period's second moves twice.
+    factor: Json = {} if seen.defaults_only else {"link": "logit", "drift": True}
+    if offered.index:
+        factor["index"] = offered.index
+        # A fit leaves out the ratings of periods that lack a covariate, so the volatility must be there nearly always.
+        known = ~np.isnan(seen.covariates[:, 0, 0])
+        if known[earliest].sum() >= _FEWEST_VOLATILITIES and known[seen.rated].mean() >= _LEAST_COVERED:
+            factor["covariates"] = [each.model_dump(exclude_defaults=True) for each in offered.covariates]
     return [
         _SIMPLE,
         Candidate(family="trailing"),

@@ -9,11 +9,11 @@ import numpy as np
 from pydantic import Field, PrivateAttr
 
 from app.arrays import Floats
-from app.errors import Notice
+from app.errors import Invalid, Notice
 from app.families.base import Family, Fit, Json, Model, Report, Step, stage
 from app.families.course import FREE, Course
-from app.families.ensemble.choosing import choose
-from app.families.ensemble.members import Candidate, Member, united
+from app.families.ensemble.choosing import choose, offered_by
+from app.families.ensemble.members import SINGLE, Candidate, Member, united
 from app.families.futures import mixed
 from app.families.likelihoods import floored_log
 from app.families.pd_policy import CommonOptions
@@ -119,6 +119,10 @@ class _Pooled(Family[EnsembleParameters, Options, States]):
     def notices_of(self, state: States) -> list[Notice]:
         return [notice for member, own in self._each(state) for notice in _of(member.name, member.notices_of(own))]
 
+    def smooth(self, seen: Observations) -> list[Json]:
+        own = [member.smooth(narrowed(seen, self.inputs, member.inputs)) for member in self.members]
+        return [{"members": list(period)} if any(period) else {} for period in zip(*own, strict=True)]
+
     def encode(self, state: States) -> Json:
         return {"members": [member.encode(own) for member, own in self._each(state)]}
 
@@ -158,8 +162,18 @@ class Auto(_Pooled[AutoOptions]):
     options_type = AutoOptions
 
     @classmethod
+    def read_options(cls, scale: Scale, options: Mapping[str, Any]) -> AutoOptions:
+        """This is the default family, so another's option usually means that the family was not named."""
+        others: list[type[Model]] = [*SINGLE, Ensemble]
+        for name in sorted(options.keys() - AutoOptions.model_fields.keys()):
+            if takers := [family.name for family in others if name in family.options_type.model_fields]:
+                advice = f"name a family that has ({', '.join(takers)}), as with --family {takers[0]}"
+                raise Invalid("invalid_options", f"options.{name}: auto has no such option; {advice}")
+        return super().read_options(scale, options)
+
+    @classmethod
     def inputs_for(cls, options: AutoOptions) -> Inputs:
-        return Inputs(options.index)
+        return offered_by(options.index)
 
     @classmethod
     def calibrate(cls, scale: Scale, seen: Observations, options: AutoOptions, report: Report) -> Fit:
