@@ -33,9 +33,9 @@ def analyze(
             "Pooled models", ["family", "weight"], ([m["family"], f"{m['weight']:.0%}"] for m in members)
         )
         for member, fit in zip(members, found.fit["members"], strict=True):
-            _print_state(member, fit, found.period)
+            _print_state(member, fit, found)
     else:
-        _print_state(answer["state"], found.fit, found.period)
+        _print_state(answer["state"], found.fit, found)
     if spells := found.stressed_spells:
         worst = sorted(sorted(spells, key=lambda spell: -spell.peak)[:_MOST_SPELLS], key=lambda spell: spell.start)
         title = "Stressed spells" + (f", the worst {len(worst)} of {len(spells)}" if len(worst) < len(spells) else "")
@@ -52,9 +52,12 @@ def analyze(
     return display.print_warnings(answer["warnings"])
 
 
-def _print_state(state: dict[str, Any], fit: dict[str, Any], period: str) -> None:
+def _print_state(state: dict[str, Any], fit: dict[str, Any], found: analysis.Analysis) -> None:
+    period, migrates = found.period, found.point_in_time.matrix is not None
     if multipliers := state.get("multipliers"):
-        rows = ([f"{kind}s", f"{multiple:.2f}x"] for kind, multiple in multipliers.items())
+        rows = (
+            [f"{kind}s", f"{multiple:.2f}x"] for kind, multiple in multipliers.items() if migrates or kind == "default"
+        )
         display.print_table("Trailing moves", ["kind", "of the usual"], rows)
     if regimes := state.get("regimes"):
         laws = zip(fit["downgrade_rates"], regimes["filtered"], regimes["next"], strict=True)
