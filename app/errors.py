@@ -53,6 +53,10 @@ class Conflict(Problem):
     status = 409
 
 
+class TooLarge(Problem):
+    status = 413
+
+
 class Unavailable(Problem):
     status = 503
 

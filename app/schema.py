@@ -40,7 +40,9 @@ def refusal(errors: Iterable[Mapping[str, Any]], *prefix: str) -> Invalid:
         Fault(
             "unknown name" if error["type"] == "extra_forbidden" else error["msg"].removeprefix("Value error, "),
             # pydantic names each branch of a union in the location, as in "literal['all']".
-            column=".".join(_printable(part) for part in (*prefix, *error["loc"]) if "[" not in str(part)),
+            column=".".join(
+                _printable(part) for part in (*prefix, *error["loc"]) if part != "" and "[" not in str(part)
+            ),
             value=_printable(error["input"]) if isinstance(error.get("input"), str | int | float) else None,
         )
         for error in errors

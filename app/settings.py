@@ -25,4 +25,3 @@ class Settings(BaseSettings):
     demo: bool = False
     worker: bool = True
     cache_bytes: int = Field(64 << 20, ge=0)
-    max_upload_bytes: int = Field(1 << 30, ge=1)

@@ -12,12 +12,13 @@ from pydantic import BaseModel
 from starlette.datastructures import UploadFile
 
 from app.errors import Fault, Invalid, suggestion
+from app.intake.records import load_json
 from app.schema import ID_PATTERN, Schema, parse
 from app.service.views import Provenance
 from app.service.wire import Page, PageQuery, Record, Tabular
 from app.store.database import Database
 
-_FORMULA = re.compile(r"\s*([=+@]|-(?![0-9]+$))")
+_FORMULA = re.compile(r"'*\s*([=+@]|-(?![0-9]+$))")
 CSV: dict[int | str, dict[str, Any]] = {200: {"content": {"text/csv": {"schema": {"type": "string"}}}}}
 """The `responses` of a route that serves a table."""
 
@@ -60,13 +61,15 @@ class Upload:
     fields: dict[str, list[Any]]
     """Options that came beside the file in a multipart form."""
 
+    def json(self) -> dict[str, Any] | None:
+        """The body, if it is one JSON object."""
+        body = load_json(self.data)[0] if self.data[:100].lstrip().startswith(b"{") else None
+        return body if isinstance(body, dict) else None
+
     def beside(self, name: str) -> "Upload":
         """Where the body is a JSON object, its fields other than the rows `name` are options too."""
-        try:
-            body = orjson.loads(self.data) if self.data[:100].lstrip().startswith(b"{") else None
-        except orjson.JSONDecodeError:
-            return self
-        if not isinstance(body, dict) or name not in body:
+        body = self.json()
+        if body is None or name not in body:
             return self
         rows = body.pop(name)
         fields = {
@@ -106,15 +109,21 @@ File = Annotated[Upload, Depends(_upload)]
 
 def upload_body(name: str, *rows: Record) -> dict[str, Any]:
     """The `openapi_extra` of a route that takes rows like these."""
-    file = {"type": "string", "format": "binary"}
     listed = {
         "type": "object",
         "required": [name],
         "properties": {name: {"type": "array", "items": {"type": "object"}}},
     }
+    return file_body({"schema": listed, "example": {name: rows}}, to_csv(list(rows)))
+
+
+def file_body(as_json: dict[str, Any], as_csv: str) -> dict[str, Any]:
+    """The `openapi_extra` of a route that takes JSON, or a file of any format."""
+    file = {"type": "string", "format": "binary"}
     content = {
-        "application/json": {"schema": listed, "example": {name: rows}},
-        "text/csv": {"schema": {"type": "string"}, "example": to_csv(list(rows))},
+        "application/json": as_json,
+        "text/csv": {"schema": {"type": "string"}, "example": as_csv},
+        "application/octet-stream": {"schema": file},
         "multipart/form-data": {"schema": {"type": "object", "required": ["file"], "properties": {"file": file}}},
     }
     return {"requestBody": {"required": True, "content": content}}
@@ -142,7 +151,8 @@ def to_csv(records: list[Record]) -> str:
     text = io.StringIO()
     rows: list[list[Any]] = [names, *([record.get(name) for name in names] for record in records)]
     csv.writer(text).writerows(map(_inert, row) for row in rows)
-    return text.getvalue()
+    # Without the mark Excel reads UTF-8 as the local code page. Plain ASCII needs none.
+    return written if (written := text.getvalue()).isascii() else f"\ufeff{written}"
 
 
 def _used(records: list[Record], name: str) -> bool:

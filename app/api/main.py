@@ -45,7 +45,7 @@ def create_app(database: Database, settings: Settings) -> FastAPI:
         app.include_router(module.router)
     app.add_api_route("/", lambda: RedirectResponse("/docs"), include_in_schema=False)
     problems.install(app)
-    app.add_middleware(BodyLimit, max_upload_bytes=settings.max_upload_bytes)
+    app.add_middleware(BodyLimit)
     app.add_middleware(Polling, cache=cache, trusted=lambda: listener.up_to_date)
     app.add_middleware(operations.Timing)
 

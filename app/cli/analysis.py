@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from app.cli import display
+from app.cli.reading import contents
 from app.ratings.matrices import KINDS
 from app.ratings.scales import scale_of
 from app.schema import parse
@@ -17,9 +18,7 @@ def analyze(
 ) -> None:
     asked = parse(analysis.AnalysisRequest, request, "option")
     with display.progress_bar("Fitting") as report:
-        found = analysis.analyze(
-            file.read_bytes(), index.read_bytes() if index else None, scale_of(scale), asked, report
-        )
+        found = analysis.analyze(contents(file), contents(index) if index else None, scale_of(scale), asked, report)
     answer = found.model_dump(mode="json")
     if as_json:
         return display.print_json(answer)

@@ -46,3 +46,8 @@ def recipes(models: list[str], options: dict[str, Any]) -> dict[str, Any]:
             raise typer.BadParameter(f'begin "{key}" with the name of a --model and a dot', param_hint="--option")
         (found[name] if option == "period" else found[name]["options"])[option] = value
     return found
+
+
+def period_of(text: str | None) -> tuple[str | None, dict[str, str]]:
+    """A length of period; or else, as an option of the reader, the period that a table is of."""
+    return (None, {"period": text}) if text and any(map(str.isdigit, text)) else (text, {})

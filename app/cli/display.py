@@ -47,13 +47,25 @@ def percent(probability: float) -> str:
 
 
 def describe_reading(reading: Mapping[str, Any]) -> str:
-    form = [reading["format"].upper(), reading["encoding"]]
+    form = [reading["format"].upper(), reading["compression"], reading["encoding"]]
+    form += [f"sheet {reading['sheet']!r}"] * bool(reading["sheet"]) + [reading["layout"]] * (
+        reading["layout"] != "long"
+    )
+    if reading["decimal"]:
+        form.append(f"decimal {reading['decimal']}")
     if reading["separator"]:
         form.append(f"separator {reading['separator']!r}")
     if reading["date_format"]:
         form.append(f"dates {reading['date_format']}")
     columns = ", ".join(f"{role} = {name}" for role, name in reading["columns"].items())
     return f"Read {reading['rows']:,} rows ({', '.join(filter(None, form))}): {columns}."
+
+
+def describe_grades(grades: Mapping[str, str]) -> str:
+    """Each grade, with the other ways in which the file wrote it."""
+    spellings = {grade: [text for text in grades if grades[text] == grade != text] for grade in grades.values()}
+    listed = (f"{grade} ({', '.join(texts)})" if texts else grade for grade, texts in spellings.items())
+    return f"Grades: {'; '.join(listed)}."
 
 
 def describe_fit(family: str, period: str, fit: Mapping[str, Any]) -> str:

@@ -6,11 +6,9 @@ from typing import Any
 
 from app.cli import display
 from app.cli.client import Client
+from app.cli.reading import contents
 from app.errors import Conflict, Fault, NotFound
-from app.intake.counts import CountOptions, period_of, read_counts
-from app.intake.events import read_events
-from app.intake.sniffing import sniff
-from app.ratings.periods import Period
+from app.intake.sniffing import read_ratings
 from app.ratings.scales import scale_of
 from app.schema import parse
 from app.service.batches import BatchAnswer
@@ -32,7 +30,7 @@ class Upload:
         answer = client.call(
             "POST",
             *path,
-            content=self.file.read_bytes(),
+            content=contents(self.file),
             params=self.reading | self.storing | {"dry_run": self.dry_run},
             headers={"Idempotency-Key": self.key.encode()} if self.key else {},
         )
@@ -60,17 +58,14 @@ def load(client: Client, name: str, upload: Upload, wanted: dict[str, Any], as_j
 
 def _preview(name: str, upload: Upload, wanted: dict[str, Any]) -> tuple[NewPortfolio, dict[str, Any]]:
     new = parse(NewPortfolio, {"id": name, "scale": "letter"} | wanted, "option")
-    scale, sniffed = scale_of(new.model_dump()["scale"]), sniff(upload.file.read_bytes(), upload.reading)
-    period: Period | None = None
-    if isinstance(sniffed.options, CountOptions):
-        period = new.period or period_of(sniffed.table, sniffed.options)
-        rows, _ = read_counts(sniffed.table, scale, period, sniffed.options, today())
-    elif new.period:
+    found = read_ratings(
+        contents(upload.file), upload.reading, scale_of(new.model_dump()["scale"]), new.period, today()
+    )
+    if new.period and not found.period:
         raise Conflict("holds_events", "the file holds events, and --period is for a portfolio of counts")
-    else:
-        rows = read_events(sniffed.table, scale, sniffed.options, today())
+    rows, period = found.rows, found.period
     tally = {
-        "added": rows.reading.rows - rows.repeated - rows.skipped,
+        "added": rows.frame.height // (1 + found.defaults_only),
         "unchanged": rows.repeated,
         "skipped": rows.skipped,
     }
@@ -90,6 +85,8 @@ def _show(answer: dict[str, Any], outcome: str, as_json: bool) -> None:
     if as_json:
         return display.print_json(answer)
     print(display.describe_reading(answer["reading"]))
+    if outcome.endswith("Nothing was stored") and (grades := answer["reading"]["grades"]):
+        print(display.describe_grades(grades))
     tally = ", ".join(f"{answer[name]:,} {name}" for name in ("added", "unchanged", "corrected", "skipped"))
     print(f"{outcome}: {tally}." + (f" The data run through {answer['through']}." if answer["through"] else ""))
     return display.print_warnings([*answer["warnings"], *({"message": str(Fault(**row))} for row in answer["errors"])])

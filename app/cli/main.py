@@ -7,7 +7,8 @@ from typing import Annotated, Any
 
 import typer
 
-from app.cli.arguments import given, pairs, recipes, scale_of
+from app.cli.arguments import given, pairs, period_of, recipes, scale_of
+from app.cli.reading import RATINGS, TICKS, reads
 from app.errors import Problem
 
 cli = typer.Typer(
@@ -32,16 +33,8 @@ Period = Annotated[str | None, typer.Option(help="day, week, month, quarter or y
 Family = Annotated[str | None, typer.Option(help="By default auto, which pools the families that forecast best.")]
 Options = Annotated[list[str] | None, typer.Option("--option", "-o", help="An option of --family, such as regimes=3.")]
 Through = Annotated[str | None, typer.Option(help="The day up to which the ratings are complete.")]
-Where = Annotated[list[str] | None, typer.Option(help="Keep only the rows with Column:value.")]
-Column = Annotated[str | None, typer.Option(help="The name of this column in the file, if it is unusual.")]
-Columns = Annotated[list[str] | None, typer.Option(help="Likewise for counts, as role:Column.")]
-DateFormat = Annotated[str | None, typer.Option(help="Such as DD/MM/YYYY, where day and month are ambiguous.")]
-Encoding = Annotated[str | None, typer.Option(help="Such as cp1250, where it is not detected.")]
-SameDay = Annotated[str | None, typer.Option(help="Of two ratings on one day keep the worst or last, or reject.")]
-OnInvalid = Annotated[str | None, typer.Option(help="reject a file with bad rows, or skip those rows.")]
 DryRun = Annotated[bool, typer.Option("--dry-run", help="Show how the file is read, and store nothing.")]
 Key = Annotated[str | None, typer.Option(help="Makes a retry of this command safe.")]
-_READING = ("where", "obligor", "date", "rating", "columns", "date_format", "encoding", "same_day", "invalid")
 
 
 @cli.command()
@@ -81,8 +74,8 @@ def migrate(data_dir: DataDir = None, database_url: DatabaseUrl = None) -> None:
 
 
 @cli.command()
+@reads(RATINGS)
 def analyze(
-    context: typer.Context,
     file: File,
     index: Annotated[
         Path | None, typer.Option(exists=True, dir_okay=False, help="A market index, as time,value.")
@@ -93,81 +86,68 @@ def analyze(
     period: Period = None,
     option: Options = None,
     through: Through = None,
-    where: Where = None,
-    obligor: Column = None,
-    date: Column = None,
-    rating: Column = None,
-    columns: Columns = None,
-    date_format: DateFormat = None,
-    encoding: Encoding = None,
-    same_day: SameDay = None,
-    invalid: OnInvalid = None,
     as_json: AsJson = False,
+    *,
+    reading: dict[str, Any],
 ) -> None:
     """Fit a model to a file and print where the cycle stands. Needs no server."""
     from app.cli import analysis
 
+    period, table = period_of(period)
     request = given(
-        family=family, period=period, through=through, as_of=as_of, options=pairs(option), reading=_reading(context)
+        family=family, period=period, through=through, as_of=as_of, options=pairs(option), reading=reading | table
     )
     analysis.analyze(file, index, scale_of(scale), request, as_json)
 
 
 @cli.command()
+@reads(RATINGS)
 def load(
-    context: typer.Context,
     portfolio: Annotated[str, typer.Argument(help="Created if it does not exist.")],
     file: File,
     scale: Annotated[
         str | None, typer.Option(help="For a new portfolio: letter (default), notched, or A,B,C,D.")
     ] = None,
     period: Annotated[
-        str | None, typer.Option(help="For a new portfolio of counts, if the file does not show it.")
+        str | None,
+        typer.Option(
+            help="If a file of counts does not show it: a length such as month, or the table's own, such as 2008."
+        ),
     ] = None,
     through: Through = None,
-    where: Where = None,
-    obligor: Column = None,
-    date: Column = None,
-    rating: Column = None,
-    columns: Columns = None,
-    date_format: DateFormat = None,
-    encoding: Encoding = None,
-    same_day: SameDay = None,
-    invalid: OnInvalid = None,
     replace: Annotated[bool, typer.Option("--replace", help="Correct the counts of stored periods.")] = False,
     dry_run: DryRun = False,
     idempotency_key: Key = None,
     url: Url = None,
     as_json: AsJson = False,
+    *,
+    reading: dict[str, Any],
 ) -> None:
     """Upload rating events or counts to the running service."""
     from app.cli import client, loading
 
+    period, table = period_of(period)
     upload = loading.Upload(
-        file, _reading(context), given(through=through, replace=replace or None), dry_run, idempotency_key
+        file, reading | table, given(through=through, replace=replace or None), dry_run, idempotency_key
     )
     loading.load(client.Client(url), portfolio, upload, given(scale=scale and scale_of(scale), period=period), as_json)
 
 
 @cli.command("load-ticks")
+@reads(TICKS)
 def load_ticks(
     series: Annotated[str, typer.Argument(help="Created if it does not exist.")],
     file: Annotated[Path, typer.Argument(exists=True, dir_okay=False, readable=True, help="Rows of time and value.")],
-    time: Column = None,
-    value: Column = None,
-    where: Where = None,
-    date_format: DateFormat = None,
-    encoding: Encoding = None,
-    invalid: OnInvalid = None,
     dry_run: DryRun = False,
     idempotency_key: Key = None,
     url: Url = None,
     as_json: AsJson = False,
+    *,
+    reading: dict[str, Any],
 ) -> None:
     """Upload the ticks of an index or a covariate to the running service."""
     from app.cli import client, loading
 
-    reading = given(time=time, value=value, where=where, date_format=date_format, encoding=encoding, invalid=invalid)
     loading.Upload(file, reading, {}, dry_run, idempotency_key).send(
         client.Client(url), ("series", series, "ticks"), as_json
     )
@@ -237,10 +217,6 @@ def backtest(
 
     request = given(models=recipes(model or [], pairs(option)), start=start, end=end, refit=refit)
     backtesting.backtest(client.Client(url), portfolio, request, wait, as_json)
-
-
-def _reading(context: typer.Context) -> dict[str, Any]:
-    return {name: context.params[name] for name in _READING if context.params[name]}
 
 
 def main() -> None:

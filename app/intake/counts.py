@@ -1,6 +1,5 @@
-"""Counts by period: cohort counts, or obligors and defaults."""
+"""Counts by period: cohort counts, long or square, or obligors and defaults."""
 
-import re
 from datetime import date
 from typing import Literal
 
@@ -8,63 +7,86 @@ import numpy as np
 import polars as pl
 
 from app.errors import Invalid, Notice
-from app.intake.columns import has, pick
+from app.intake.columns import find, has, pick
 from app.intake.dates import read_days, within_range
-from app.intake.files import ColumnOptions, Reading, Rows, require_one_agency, skipped
-from app.intake.table import Faults, Table, by_distinct
+from app.intake.files import require_one_agency
+from app.intake.grades import grades_read, read_grades
+from app.intake.labels import read_label
+from app.intake.numbers import read_numbers
+from app.intake.options import ColumnOptions, Reading, Rows
+from app.intake.squares import Square, are_shares
+from app.intake.table import ROW, Faults, Table, by_distinct, skipped
+from app.limits import require_within
 from app.ratings.periods import Period, to_day
 from app.ratings.scales import WITHDRAWN, Scale
+from app.schema import Label
 
 Layout = Literal["transitions", "defaults"]
 MAX_COUNT = 2_000_000_000
-_ROLES = {"transitions": ("period", "from", "to", "count"), "defaults": ("period", "grade", "obligors", "defaults")}
-_LABELS = {
-    Period.YEAR: re.compile(r"([1-9]\d{3})()", re.ASCII),
-    Period.QUARTER: re.compile(r"([1-9]\d{3})[-/ ]?Q([1-4])", re.ASCII | re.IGNORECASE),
-    Period.MONTH: re.compile(r"([1-9]\d{3})[-/M](0?[1-9]|1[0-2])", re.ASCII | re.IGNORECASE),
-}
+_RATINGS = {"transitions": {"from": "origin", "to": "target"}, "defaults": {"grade": "origin"}}
+_NUMBERS: dict[str, tuple[str, ...]] = {"transitions": ("count",), "defaults": ("obligors", "defaults")}
 
 
 class CountOptions(ColumnOptions):
-    roles = tuple(dict.fromkeys(role for names in _ROLES.values() for role in names))
+    lists = ("counts",)
+    layouts = tuple(("period", *_RATINGS[layout], *_NUMBERS[layout]) for layout in _RATINGS)
+
+    period: Label | None = None
+    """Which period a table without such a column is of: `2008`, `2008-Q3`, `2008-09`, or a date in it."""
+
+    def given(self, table: Table, role: str) -> bool:
+        return role in self.chosen or has(table, role)
 
 
 def layout_of(table: Table, options: CountOptions) -> Layout | None:
     """Which counts a table holds, if any."""
-    if all(has(table, role) or role in options.chosen for role in ("from", "to")) or not table.names:
+    of_obligors = has(table, "obligor") and not options.given(table, "count")
+    if not table.names or all(options.given(table, role) and not of_obligors for role in ("from", "to")):
         return "transitions"
-    return "defaults" if has(table, "defaults") or "defaults" in options.chosen else None
+    if Square.of(table):
+        return "transitions"
+    counted = options.given(table, "obligors") or not has(table, "obligor")
+    return "defaults" if counted and options.given(table, "defaults") else None
 
 
 def period_of(table: Table, options: CountOptions) -> Period:
     """The length of period that a table's labels state, or that the spacing of its dates shows."""
-    texts = pick(table, {"period": options.chosen.get("period")}, options.hint)[0]["period"].unique()
-    for period, label in _LABELS.items():
-        if any(label.fullmatch(text) for text in texts):
-            return period
+    texts = _periods(table, options)[0].unique().sort()
+    if label := next(filter(None, map(read_label, texts.head(1000))), None):
+        return label[0]
     days = read_days(texts, options.date_format)[0].drop_nulls().unique().sort().to_numpy().astype(np.int64)
     for period in reversed(Period):
         if len(days) > 1 and np.diff(period.number(days)).min() > 0:
             return period
-    raise Invalid("unknown_period", "the file does not show how long its periods are; give `period`")
+    raise Invalid("unknown_period", "the file does not show how long its periods are; give `period`, such as year")
 
 
 def read_counts(table: Table, scale: Scale, period: Period, options: CountOptions, today: date) -> tuple[Rows, Layout]:
     """The frame has number, origin, target and count, with the ratings as sent. A row of defaults becomes two."""
-    layout = layout_of(table, options)
-    if layout is None:
-        expected = " or ".join(",".join(roles) for roles in _ROLES.values())
-        raise Invalid("missing_column", f"counts have the columns {expected}, but these are {table.listed()}")
+    if (layout := layout_of(table, options)) is None:
+        expected = " or ".join(",".join(roles) for roles in options.layouts)
+        detail = f"counts have the columns {expected}, or form a square of grades, but these are {table.listed()}"
+        raise Invalid("missing_column", detail)
     require_one_agency(table)
-    rows, names = pick(table, {role: options.chosen.get(role) for role in _ROLES[layout]}, options.hint)
-    faults = Faults()
+    ratings, notices, faults = _RATINGS[layout], list(table.notices), Faults()
+    square = None if options.given(table, "to") else Square.of(table)
+    rows, names = _picked(table, layout, square, options)
+    read, size = [role for role in rows.columns if role in ("count", "obligors", "defaults")], rows.height
+    shares = square is not None and "obligors" in read
+    numbers = read_numbers(
+        [rows[role] for role in read], options.decimal, table.separator, ["obligors"] if shares else read
+    )
+    rows = rows.with_columns(values.alias(f"n_{role}") for role, values in zip(read, numbers.values, strict=True))
+    if square:
+        rows = _as_counts(rows, notices)
+    for role in read:
+        bad = ~(pl.col(f"n_{role}").is_between(0, 1e15) & (pl.col(f"n_{role}") % 1 == 0)).fill_null(False)
+        rows = faults.remove(rows, bad, names[role], role, lambda text: f'"{text}" is not a whole number of obligors')
+    rows = rows.with_columns(pl.col(f"n_{role}").cast(pl.Int64) for role in read)
     rows, date_format = _with_periods(rows, names["period"], period, options.date_format, today, faults)
-    ratings = {"from": "origin", "to": "target"} if layout == "transitions" else {"grade": "origin"}
     for role, grade in ratings.items():
-        rows = rows.with_columns(by_distinct(rows[role], scale.read, pl.Int16).alias(grade))
+        rows = rows.with_columns(read_grades(rows[role], scale).alias(grade))
         rows = faults.remove(rows, pl.col(grade).is_null(), names[role], role, scale.complaint)
-    for role in _ROLES[layout][1 + len(ratings) :]:
-        rows = _with_whole_number(rows, role, names[role], faults)
     # Different spellings of one cell add up, as when notches fold into a letter. The same spelling twice is a slip.
     again = ~pl.struct("number", *(pl.col(role).str.to_uppercase() for role in ratings)).is_first_distinct()
     why = (
@@ -76,14 +98,15 @@ def read_counts(table: Table, scale: Scale, period: Period, options: CountOption
         rows = faults.remove(rows, excess, names["defaults"], "defaults", lambda n: f"{n} defaults exceed the obligors")
     faults.refuse()
 
+    grades = grades_read(scale, *(rows[role] for role in ratings))
+    if square:
+        _require_upright(rows, scale)
     outside = pl.col("origin").is_in([WITHDRAWN, scale.default])
     if layout == "transitions":
         outside |= pl.col("target") == WITHDRAWN
-    notices = list(table.notices)
-    if (ignored := rows.filter(outside)).height:
+    if (ignored := rows.filter(outside, pl.col(f"n_{_NUMBERS[layout][0]}") > 0)).height:
         notices.append(skipped("not_at_risk", "from default or to or from NR, which are not counted", ignored))
     rows = rows.filter(~outside)
-    reading = Reading(**table.form, columns=names, date_format=date_format, rows=table.frame.height)
     cells = _cells(rows, layout, scale)
     stayers = cells.group_by("number").agg(listed=(pl.col("origin") == pl.col("target")).any())
     if (bare := stayers.filter(~pl.col("listed"))["number"].sort()).len():
@@ -91,9 +114,69 @@ def read_counts(table: Table, scale: Scale, period: Period, options: CountOption
             f"{period.label(bare[0])} has no row of obligors that kept their grade; without them PDs are far too high"
         )
         notices.append(Notice("no_stayers", message))
-    if (cells.group_by("number", "origin").agg(pl.col("count").sum())["count"] > MAX_COUNT).any():
+    if (cells.group_by("number", "origin").agg(pl.col("count").cast(pl.Float64).sum())["count"] > MAX_COUNT).any():
         raise Invalid("invalid_rows", f"a grade may hold at most {MAX_COUNT:,} obligors in one period")
-    return Rows(cells, reading, 0, ignored.height, notices, []), layout
+    form = table.form | {"layout": "square" if square else "long", "date_format": date_format, "decimal": numbers.mark}
+    reading = Reading(**form, columns=names, grades=grades, rows=size)
+    return Rows(cells, reading, 0, size - rows.height, notices + numbers.notices, []), layout
+
+
+def _periods(table: Table, options: CountOptions) -> tuple[pl.Series, str]:
+    """Each row's period as text, and where it came from."""
+    if options.given(table, "period") or not table.names:
+        if options.period:
+            raise Invalid(
+                "invalid_request", "period: the table has a column of periods; leave this out, or use `where`"
+            )
+        rows, names = pick(table, {"period": options.chosen.get("period")}, options.hint)
+        return rows["period"], names["period"]
+    if options.period is None:
+        detail = "the table does not say which period it is of; give one, such as period=2008"
+        raise Invalid("unknown_period", f"{detail}, or name its column with {options.hint.format(role='period')}")
+    return pl.repeat(options.period, table.frame.height, eager=True), f"({options.period})"
+
+
+def _picked(
+    table: Table, layout: Layout, square: Square | None, options: CountOptions
+) -> tuple[pl.DataFrame, dict[str, str]]:
+    periods, source = _periods(table, options)
+    if square is None:
+        roles = {role: options.chosen.get(role) for role in (*_RATINGS[layout], *_NUMBERS[layout])}
+        rows, names = pick(table, roles, options.hint)
+        return rows.with_columns(period=periods), {"period": source} | names
+    require_within("max_rows", table.frame.height * len(square.targets), "the table has more than {} cells")
+    sizes = {"obligors": find(table, "obligors", options.hint)} if has(table, "obligors") else {}
+    rows = square.cells(table, **sizes).with_columns(period=pl.concat([periods] * len(square.targets)))
+    return rows, {"period": source} | square.names | {role: column.name for role, column in sizes.items()}
+
+
+def _as_counts(cells: pl.DataFrame, notices: list[Notice]) -> pl.DataFrame:
+    """Agencies publish shares, with each row's number of obligors beside them."""
+    cells = cells.with_columns(total=pl.col("n_count").sum().over(ROW))
+    sums, whole = cells.filter(pl.col("total") > 0)["total"].to_numpy(), not (cells["n_count"] % 1).abs().sum()
+    if not len(sums) or not are_shares(sums):
+        return cells
+    if "n_obligors" not in cells.columns:
+        if not whole:
+            detail = (
+                "the table holds probabilities, which do not say how much evidence they are; add a column of each "
+                "row's `obligors`, or send it to /v1/matrices/transition and PUT the answer as a ttc model"
+            )
+            raise Invalid("probabilities_not_counts", detail)
+        if sums[0] > 1:
+            notices.append(Notice("like_percentages", "every row sums to 100, and was read as counts, not percentages"))
+        return cells
+    if (cells["total"] == cells["n_obligors"]).all():
+        return cells
+    notices.append(Notice("counts_from_shares", "the counts are each share times its row's obligors, rounded"))
+    return cells.with_columns(n_count=(pl.col("n_count") / pl.col("total").clip(1e-9) * pl.col("n_obligors")).round())
+
+
+def _require_upright(cells: pl.DataFrame, scale: Scale) -> None:
+    moves = cells.filter(pl.col("origin") != pl.col("target"), pl.col("n_count") > 0)
+    if scale.default in moves["origin"] and scale.default not in moves["target"]:
+        detail = 'obligors leave default and none enter it; rows must be "from" and columns "to"'
+        raise Invalid("invalid_matrix", detail)
 
 
 def _cells(rows: pl.DataFrame, layout: Layout, scale: Scale) -> pl.DataFrame:
@@ -110,22 +193,12 @@ def _cells(rows: pl.DataFrame, layout: Layout, scale: Scale) -> pl.DataFrame:
     )
 
 
-def _with_whole_number(rows: pl.DataFrame, role: str, column: str, faults: Faults) -> pl.DataFrame:
-    # "1.000" is one or a thousand, so only a shorter run of zeros is taken as decimals.
-    number = pl.col(role).str.extract(r"^([0-9]{1,10})(?:\.0{1,2})?$").cast(pl.Int64)
-    rows = rows.with_columns(number.alias(f"n_{role}"))
-    bad = pl.col(f"n_{role}").is_null()
-    return faults.remove(rows, bad, column, role, lambda text: f'"{text}" is not a whole number of obligors')
-
-
 def _with_periods(
     rows: pl.DataFrame, column: str, period: Period, date_format: str | None, today: date, faults: Faults
 ) -> tuple[pl.DataFrame, str | None]:
     def labelled(text: str) -> int | None:
-        match = _LABELS[period].fullmatch(text) if period.months else None
-        if match is None or period.months is None:
-            return None
-        return to_day(date(int(match[1]), int(match[2] or 1) * period.months, 1))
+        label = read_label(text)
+        return period.first_day(label[1]) if label and label[0] is period else None
 
     days, found = read_days(rows["period"], date_format)
     rows = rows.with_columns(day=by_distinct(rows["period"], labelled, pl.Int32).fill_null(days))

@@ -6,12 +6,13 @@ import polars as pl
 
 from app.errors import Invalid
 from app.intake.table import Faults
-from app.ratings.periods import to_day
+from app.limits import require_within
+from app.ratings.periods import DAYS_A_YEAR, to_day
 
 EARLIEST = date(1900, 1, 1)
 CLOCK = (
     r"(?i)[T ]\s*(?<hour>[0-9]{1,2}):(?<minute>[0-9]{2})(?::(?<second>[0-9]{2})(?:[.,](?<fraction>[0-9]+))?)?"
-    r"\s*(?<half>[AP]M)?\s*(?:Z|UTC|(?<sign>[+-])(?<zone_hours>[0-9]{2})(?::?(?<zone_minutes>[0-9]{2}))?)?$"
+    r"\s*(?<half>[AP]M)?\s*(?:Z|UTC|GMT|(?<sign>[+-])(?<zone_hours>[0-9]{2})(?::?(?<zone_minutes>[0-9]{2}))?)?$"
 )
 """The time of day that may follow a date."""
 # Each unambiguous form: what it looks like once punctuation is spaces, how to read it, and its name for users.
@@ -20,17 +21,54 @@ _FORMS = (
     (r"^\d{8}$", "%Y%m%d", "YYYYMMDD"),
     (r"^[A-Za-z]+ \d{1,2} \d{4}$", "%B %d %Y", "Mon DD YYYY"),
     (r"^\d{1,2} [A-Za-z]+ \d{4}$", "%d %B %Y", "DD Mon YYYY"),
+    (r"^\d{4} [A-Za-z]+ \d{1,2}$", "%Y %B %d", "YYYY Mon DD"),
+    (r"^\d{1,2} [A-Za-z]+ \d{2}$", "%d %B %y", "DD Mon YY"),
 )
-_EITHER_WAY = r"^\d{1,2} \d{1,2} \d{4}$"
+# Forms that look alike. Years 69 to 99 are of the last century.
+_ORDERS = {
+    "DD/MM/YYYY": ((r"^\d{1,2} \d{1,2} \d{4}$", "%d %m %Y"), (r"^\d{1,2} \d{1,2} \d{2}$", "%d %m %y")),
+    "MM/DD/YYYY": ((r"^\d{1,2} \d{1,2} \d{4}$", "%m %d %Y"), (r"^\d{1,2} \d{1,2} \d{2}$", "%m %d %y")),
+}
+_ISO = r"^[0-9]{4}-[0-9]{2}-[0-9]{2}$"
+_YEAR_FIRST = r"^\d{2} \d{1,2} \d{1,2}$", "%y %m %d"
+# Times as bare numbers: their shape, their unit in microseconds, and their value on 1970-01-01.
+_COUNTED = {
+    "Excel serial": (r"^[0-9]{5}([.,][0-9]+)?$", 86_400e6, 25_569),
+    "Unix seconds": (r"^[0-9]{9,10}(\.[0-9]+)?$", 1e6, 0),
+    "Unix milliseconds": (r"^-?[0-9]{11,13}(\.0)?$", 1e3, 0),
+}
 _TOKENS = {"YYYY": "%Y", "YY": "%y", "MMM": "%b", "MON": "%b", "MM": "%m", "DD": "%d"}
 
 
 def read_days(texts: pl.Series, date_format: str | None) -> tuple[pl.Series, str | None]:
     """Days as Int32, null where the text is no date, and the format that was read. A time of day is ignored."""
     distinct = texts.unique(maintain_order=True)
-    days, found = _as_given(distinct, date_format) if date_format else _detected(distinct)
+    written, counted = (distinct, None) if date_format else written_out(distinct)
+    days, found = _as_given(written, date_format) if date_format else _detected(written)
+    found = counted or found
     days = days.cast(pl.Int32)
     return (texts.replace_strict(distinct, days, return_dtype=pl.Int32) if len(texts) else days), found
+
+
+def written_out(texts: pl.Series) -> tuple[pl.Series, str | None]:
+    """Times that are bare numbers as ISO text, and their form. A few among other dates are slips, and stay."""
+    if 2 * texts.str.contains(r"^-?[0-9.,]+$").sum() < max(len(texts), 1):
+        return texts, None
+    compact = texts.str.replace(
+        r"^((?:19|20)[0-9]{2})([01][0-9])([0-3][0-9])T?([0-2][0-9])([0-5][0-9])([0-5][0-9])?$", "$1-$2-$3 $4:$5:$6"
+    )
+    if compact.str.contains(":").all():
+        return compact.str.strip_suffix(":"), "YYYYMMDDhhmmss"
+    for name, (shape, unit, origin) in _COUNTED.items():
+        if 2 * (fits := texts.str.contains(shape)).sum() >= len(texts):
+            number = pl.when(fits).then(texts.str.replace(",", ".").cast(pl.Float64, strict=False))
+            grain = 1e6 if origin else 1e3  # A serial's digits do not reach below a second.
+            moment = (((number - origin) * unit / grain).round() * grain).cast(pl.Int64).cast(pl.Datetime("us"))
+            written = pl.select(moment.dt.to_string("%Y-%m-%d %H:%M:%S%.f")).to_series()
+            if written.str.ends_with(" 00:00:00").all():
+                written = written.str.strip_suffix(" 00:00:00")
+            return written.fill_null(texts), name
+    return texts, None
 
 
 def with_days(
@@ -48,7 +86,10 @@ def within_range(rows: pl.DataFrame, cell: str, column: str, today: date, faults
     # A day's grace lets a sender in an earlier time zone send today's rows.
     late, early = pl.col("day") > to_day(today) + 1, pl.col("day") < to_day(EARLIEST)
     rows = faults.remove(rows, late, column, cell, lambda text: f'"{text}" lies in the future')
-    return faults.remove(rows, early, column, cell, lambda text: f'"{text}" is before {EARLIEST.year}')
+    rows = faults.remove(rows, early, column, cell, lambda text: f'"{text}" is before {EARLIEST.year}')
+    span = rows.select(pl.col("day").max() - pl.col("day").min()).item() or 0
+    require_within("max_span_years", span / DAYS_A_YEAR, "the file's dates span more than {} years")
+    return rows
 
 
 def _as_given(texts: pl.Series, date_format: str) -> tuple[pl.Series, str]:
@@ -62,20 +103,36 @@ def _as_given(texts: pl.Series, date_format: str) -> tuple[pl.Series, str]:
     complete = all(any(code in pattern for code in codes) for codes in (("%Y", "%y"), ("%m", "%b", "%B"), ("%d", "%e")))
     try:
         if complete:
-            return texts.str.to_date(pattern, strict=False), date_format
+            # A workbook's own dates come as ISO, whatever they look like in Excel.
+            days = texts.str.to_date(pattern, strict=False)
+            year_first = pattern.startswith("%Y")
+            return days if year_first else _read(texts, _ISO, "%Y-%m-%d").fill_null(days), date_format
     except pl.exceptions.PolarsError:
         pass
     raise Invalid("invalid_request", f'date_format: "{date_format}" is not a pattern such as %d/%m/%Y or DD/MM/YYYY')
 
 
 def _detected(texts: pl.Series) -> tuple[pl.Series, str | None]:
-    if not (iso := _read(texts, r"^[0-9]{4}-[0-9]{2}-[0-9]{2}$", "%Y-%m-%d")).null_count():  # The usual case, quickly.
+    if not (iso := _read(texts, _ISO, "%Y-%m-%d")).null_count():  # The usual case, quickly.
         return iso, _FORMS[0][2] if len(texts) else None
     plain = (
-        texts.str.normalize("NFKC").str.replace(CLOCK, "").str.replace_all(r"[-/.,\s年月日]+", " ").str.strip_chars()
+        texts.str.normalize("NFKC")
+        .str.replace(CLOCK, "")
+        .str.replace(r"(?i)^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\b|\([月火水木金土日]\)$|^([0-9]{8})\.0$", "$2")
+        .str.replace(r"(?i)([0-9])(st|nd|rd|th)\b", "$1")
+        .str.replace(r"^([0-9]{1,2})([A-Za-z]{3})([0-9]{4})$", "$1 $2 $3")
+        .str.replace(r"(?i)\bsept\b", "Sep")
+        .str.replace_all(r"[-‐‑–−/.,\s年月日]+", " ")
+        .str.strip_chars()
     )
     readings = {name: _read(plain, shape, pattern) for shape, pattern, name in _FORMS}
-    day_first, month_first = _read(plain, _EITHER_WAY, "%d %m %Y"), _read(plain, _EITHER_WAY, "%m %d %Y")
+    day_first, month_first = (_read(plain, *long).fill_null(_read(plain, *short)) for long, short in _ORDERS.values())
+    shortened, year_first = plain.str.contains(r"^\d{1,2} \d{1,2} \d{1,2}$"), _read(plain, *_YEAR_FIRST)
+    if shortened.any() and (year_first.filter(shortened) <= date.today()).fill_null(False).all():
+        text = texts.filter(shortened)[0]
+        raise Invalid(
+            "ambiguous_dates", f'"{text}" could have the year first or last; give date_format, such as DD/MM/YY'
+        )
     only_day = texts.filter(day_first.is_not_null() & month_first.is_null())
     only_month = texts.filter(month_first.is_not_null() & day_first.is_null())
     either = texts.filter(day_first != month_first)

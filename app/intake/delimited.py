@@ -1,30 +1,39 @@
 """CSV and its relatives."""
 
+import contextlib
 import csv
+import io
 import re
-from collections.abc import Collection
 
 import polars as pl
 
 from app.errors import Fault, Invalid
-from app.intake.table import ROW, Faults, Table, key
+from app.intake.headers import HEAD_ROWS, Expected, Line
+from app.intake.table import BLANKS, ROW, Table, require_lines, require_size, trimmed
 
+SPARE = 2
+"""Columns beyond the header, which catch the rows that an unquoted separator has shifted."""
 _SEPARATORS = ",;\t|"
-_HEADER_WITHIN_LINES = 50
-_MAX_COLUMNS = 2000
+_HEAD_BYTES = 1 << 18
+_DECLARED = re.compile(rb'"?sep=([\t!#-/:-@^|~])"?[,;\t]*\n', re.IGNORECASE)
+_UNWRAPPED = re.compile(rb'(?:^|(?<=[\n,;\t|]))=(?="[^"\n]*"(?:$|[\n,;\t|]))')
 
 
-def read_delimited(text: bytes, expected: Collection[str]) -> Table:
-    """`text` is UTF-8. The header is the first line with most of the `expected` column names, given as keys."""
-    line, separator, names = _find_header(text, expected)
-    if len(names) > _MAX_COLUMNS:
-        raise Invalid("unreadable_file", f"the header has {len(names)} columns; the limit is {_MAX_COLUMNS}")
-    body = text.split(b"\n", line - 1)[-1]
-    # Columns beyond the header catch the rows that an unquoted separator has shifted.
-    cells = [str(n) for n in range(len(names) + 2)]
+def read_delimited(text: bytes, expected: Expected) -> Table:
+    """`text` is UTF-8. The frame has SPARE more columns than the header."""
+    lines = text.count(b"\n")
+    require_lines(lines)
+    declared = _DECLARED.match(text)
+    head = text[:_HEAD_BYTES].decode(errors="ignore")
+    separators = declared[1].decode() if declared else [each for each in _SEPARATORS if each in head] or ","
+    header, titles = expected.header([_first_lines(head, each, skip=bool(declared)) for each in separators])
+    require_size(0, len(header.cells), lines)
+    separator, cells = header.separator or ",", [str(n) for n in range(len(header.cells) + SPARE)]
+    body = text if header.number == 1 else text.split(b"\n", header.number - 1)[-1]
+    quoted = b'"' in body
     try:
         frame = pl.read_csv(
-            body,
+            _regular(body, separator, header.number) if quoted else body,
             has_header=False,
             separator=separator,
             schema=dict.fromkeys(cells, pl.String),
@@ -32,38 +41,52 @@ def read_delimited(text: bytes, expected: Collection[str]) -> Table:
             missing_columns="insert",
             extra_columns="ignore",
         ).fill_null("")
-    except pl.exceptions.PolarsError:
-        raise _bad_quote(body, separator, line) from None
-    lines = pl.sum_horizontal(pl.col(cells).str.count_matches("\n", literal=True)) + 1
-    frame = frame.select((lines.cum_sum() - lines + line).cast(pl.Int64).alias(ROW), pl.col(cells).str.strip_chars())
-    frame = frame.slice(1).filter(pl.any_horizontal(pl.col(cells) != ""))
-    faults = Faults()
-    why = f'this row has more cells than the header; put quotes round a value that holds "{separator}"'
-    faults.remove(frame, pl.any_horizontal(pl.col(cells[-2:]) != ""), names[-1], cells[-2], why)
-    faults.refuse()
-    return Table(names, frame.drop(cells[-2:]), {"format": "csv", "separator": separator})
+    except (pl.exceptions.PolarsError, csv.Error) as error:
+        raise Invalid("unreadable_file", f"the file is not a table of text: {str(error)[:100]}") from None
+    numbers, texts = pl.int_range(pl.len(), dtype=pl.Int64) + header.number, trimmed(pl.col(cells))
+    if quoted:
+        breaks = pl.sum_horizontal(pl.col(cells).str.count_matches("\n", literal=True)).cast(pl.Int64)
+        numbers += breaks.cum_sum() - breaks
+        if b'=""' in body:  # Exports write ="007" to keep it text in Excel.
+            texts = texts.str.replace(r'^="([^"]*)"$', "$1")
+    if b"'" in body:  # And this is how we keep text from running as a formula.
+        texts = texts.str.replace(r"^'('*\s*[-=+@])", "$1")
+    frame = frame.select(numbers.alias(ROW), texts).slice(1).filter(pl.any_horizontal(pl.col(cells) != ""))
+    return Table(header.cells, frame, {"separator": separator, "header_row": header.number}, titles=titles)
 
 
-def _find_header(text: bytes, expected: Collection[str]) -> tuple[int, str, list[str]]:
-    lines = text[: 1 << 17].decode(errors="ignore").split("\n")[:_HEADER_WITHIN_LINES]
-    candidates = []
-    for number, line in enumerate(lines, 1):
-        for separator in _SEPARATORS:
-            names = [name.strip() for name in next(csv.reader([line], delimiter=separator), [])]
-            known = len({key(name) for name in names} & set(expected))
-            candidates.append(((known, len(names) > 1, -number, len(names)), number, separator, names))
-    _, number, separator, names = max(candidates, key=lambda candidate: candidate[0])
-    if not any(names):
-        raise Invalid("unreadable_file", "the file has no header line that names its columns")
-    return number, separator, names
+def _first_lines(head: str, separator: str, skip: bool) -> list[Line]:
+    reader, lines, number = csv.reader(io.StringIO(head), delimiter=separator, skipinitialspace=True), list[Line](), 1
+    with contextlib.suppress(csv.Error):  # A cell too long to be a name.
+        for cells in reader:
+            line = Line(number, [cell.strip(BLANKS) for cell in cells], separator)
+            if line.filled and not (skip and number == 1):
+                lines.append(line)
+            if len(lines) == HEAD_ROWS:
+                break
+            number = reader.line_num + 1
+    return lines
 
 
-def _bad_quote(body: bytes, separator: str, first_line: int) -> Invalid:
-    """Find the first quote that neither opens nor closes a cell."""
-    cell = rf'(?:"(?:[^"]|"")*+"|[^"\n{re.escape(separator)}]*+)'
-    sound = re.match(rf"(?:{cell}[\n{re.escape(separator)}])*+".encode(), body)
-    fault = Fault(
-        'a quote is out of place; a cell that holds one is written "like ""this"""',
-        first_line + body.count(b"\n", 0, sound.end() if sound else 0),
-    )
-    return Invalid("unreadable_file", str(fault), [fault])
+def _regular(body: bytes, separator: str, first_line: int) -> bytes:
+    """With quotes only round whole cells. polars would join the lines between two stray ones in silence."""
+    mark = rf"\n\x{ord(separator):02x}"
+    within = r'"(?:[^"]|"")*"'
+    strict, loose = rf'(?:{within}|[^"{mark}]*)', rf'(?: *{within} *| *[^ "{mark}][^{mark}]*| *)'
+    if _consists_of(body, strict, mark):
+        return body
+    body = _UNWRAPPED.sub(b"", body)
+    if not _consists_of(body, loose, mark):
+        possessive = loose.replace('"")*', '"")*+')
+        sound = re.match(rf"(?:{possessive}[{mark}])*+".encode(), body)
+        line = first_line + body.count(b"\n", 0, sound.end() if sound else 0)
+        fault = Fault('a quote is out of place; a cell that holds one is written "like ""this"""', line)
+        raise Invalid("unreadable_file", str(fault), [fault])
+    written = io.StringIO()
+    rows = csv.reader(io.StringIO(body.decode()), delimiter=separator, skipinitialspace=True)
+    csv.writer(written, delimiter=separator, lineterminator="\n").writerows(rows)
+    return written.getvalue().encode()
+
+
+def _consists_of(body: bytes, cell: str, mark: str) -> bool:
+    return bool(pl.Series([body]).cast(pl.String).str.contains(rf"\A(?:{cell}[{mark}])*{cell}\z").item())

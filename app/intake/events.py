@@ -5,17 +5,22 @@ from typing import Literal
 
 import polars as pl
 
-from app.intake.columns import ids, pick
-from app.intake.dates import with_days
-from app.intake.files import FileOptions, Handling, Reading, Rows, require_one_agency, settle, skipped
-from app.intake.table import ROW, Faults, Table, by_distinct
+from app.errors import Invalid
+from app.intake.columns import has, ids, pick, without_bad_ids
+from app.intake.dates import with_days, within_range
+from app.intake.files import require_one_agency
+from app.intake.grades import grades_read, read_grades
+from app.intake.options import FileOptions, Handling, Reading, Rows
+from app.intake.snapshots import dated_columns, unpivoted
+from app.intake.table import ROW, Faults, Table, by_distinct, skipped
 from app.ratings.scales import NO_RATING, WITHDRAWN, Scale, fold
 from app.schema import Label
 
-MAX_ID_LENGTH = 200
-
 
 class EventOptions(FileOptions):
+    lists = ("events",)
+    layouts = (("obligor", "date", "rating"),)
+
     obligor: Label | None = None
     """The column of obligors, if its name is unusual."""
     date: Label | None = None
@@ -25,6 +30,8 @@ class EventOptions(FileOptions):
     same_day: Literal["worst", "last", "reject"] = "worst"
     """Which of an obligor's different ratings on one date to keep."""
     invalid: Handling = "reject"
+    missing: Literal["unchanged", "withdrawn"] = "unchanged"
+    """`withdrawn` takes each date of the file as a whole snapshot, and withdraws the obligors that it lacks."""
 
     @property
     def chosen(self) -> dict[str, str | None]:
@@ -34,29 +41,36 @@ class EventOptions(FileOptions):
 def read_events(table: Table, scale: Scale, options: EventOptions, today: Date) -> Rows:
     """The frame has obligor, day, rating and grade, one row an obligor and day, sorted by both."""
     require_one_agency(table)
-    rows, names = pick(table, options.chosen)
-    faults, notices = Faults(), list(table.notices)
+    if options.missing == "withdrawn" and options.invalid == "skip":
+        raise Invalid(
+            "invalid_request", "a skipped row would withdraw its obligor, so missing=withdrawn needs invalid=reject"
+        )
+    long = options.date or options.rating or (has(table, "date") and has(table, "rating"))
+    if wide := not long and bool(dated_columns(table)):
+        rows, names, date_format = unpivoted(table, scale, options.obligor, options.date_format, today)
+    else:
+        rows, names = pick(table, options.chosen)
+    faults, notices, size = Faults(), list(table.notices), rows.height
     rows = rows.with_columns(ids(pl.col("obligor")))
 
-    rows = rows.with_columns(grade=by_distinct(rows["rating"], scale.read, pl.Int16))
+    rows = rows.with_columns(grade=read_grades(rows["rating"], scale))
     unrated = rows["grade"].is_null() & by_distinct(rows["rating"], lambda text: fold(text) in NO_RATING, pl.Boolean)
     if unrated.any():
         notices.append(skipped("no_rating", "with an empty or N/A rating", rows.filter(unrated)))
         rows = rows.filter(~unrated)
-    rows, date_format = with_days(rows, "date", names["date"], options.date_format, today, faults)
+    if wide:
+        rows = within_range(rows, "date", names["date"], today, faults)
+    else:
+        rows, date_format = with_days(rows, "date", names["date"], options.date_format, today, faults)
     rows = faults.remove(rows, pl.col("grade").is_null(), names["rating"], "rating", scale.complaint)
-    unusable = ~pl.col("obligor").str.len_chars().is_between(1, MAX_ID_LENGTH) | pl.col("obligor").str.contains(
-        r"\p{Cc}"
-    )
-    why = f"an obligor's id has 1 to {MAX_ID_LENGTH} characters, on one line"
-    rows = faults.remove(rows, unusable, names["obligor"], "obligor", why)
+    rows = without_bad_ids(rows, "obligor", names["obligor"], faults)
 
     if options.same_day == "reject":
         clash = pl.col("grade").n_unique().over("obligor", "day") > 1
         rows = faults.remove(
             rows, clash, names["obligor"], "obligor", lambda id: f'"{id}" has two ratings on this date'
         )
-    notices += settle(faults, options.invalid)
+    notices += faults.settle(options.invalid)
 
     # Default is worse than withdrawn, which is worse than any live grade.
     severity = pl.col("grade").replace({scale.default: scale.size, WITHDRAWN: scale.default})
@@ -72,9 +86,16 @@ def read_events(table: Table, scale: Scale, options: EventOptions, today: Date) 
         notices.append(skipped("same_day", reason, overruled))
     return Rows(
         kept.select("obligor", "day", "rating", "grade"),
-        Reading(**table.form, columns=names, date_format=date_format, rows=table.frame.height),
+        Reading(
+            **table.form,
+            layout="wide" if wide else "long",
+            columns=names,
+            date_format=date_format,
+            grades=grades_read(scale, rows["rating"]),
+            rows=size,
+        ),
         repeated=rows.height - kept.height - overruled.height,
-        skipped=table.frame.height - rows.height + overruled.height,
+        skipped=size - rows.height + overruled.height,
         notices=notices,
         faults=faults.first,
     )

@@ -5,10 +5,11 @@ from collections.abc import Mapping
 import polars as pl
 
 from app.errors import Invalid, Notice
-from app.intake.columns import has, ids, pick
-from app.intake.files import ColumnOptions, Reading, Rows
+from app.intake.columns import candidates, has, ids, pick, without_bad_ids
+from app.intake.grades import grades_read, read_grades
 from app.intake.numbers import blank, read_numbers
-from app.intake.table import Faults, Table, by_distinct
+from app.intake.options import ColumnOptions, Reading, Rows
+from app.intake.table import Faults, Table
 from app.ratings.horizons import MAX_YEARS
 from app.ratings.scales import WITHDRAWN, Scale
 
@@ -27,11 +28,13 @@ _RANGES = {
 _WHOLE = ("days_past_due", "stage", "obligors")
 _GRADES = ("grade", "original_grade")
 _TEXTS = ("loan", "obligor", "amortisation")
+_ROLES = (*_TEXTS, *_GRADES, *_RANGES)
 _AMORTISATIONS = ["bullet", "linear"]
 
 
 class ExposureOptions(ColumnOptions):
-    roles = (*_TEXTS, *_GRADES, *_RANGES)
+    lists = ("exposures",)
+    layouts = (("exposure", "grade"), ("exposure", "obligor"), _ROLES)
 
 
 def read_exposures(
@@ -40,8 +43,10 @@ def read_exposures(
     """The frame has a column for each role. An empty cell takes its role's value in `defaults`, or is null."""
     if not table.frame.height:
         raise Invalid("no_rows", "there are no exposures")
-    wanted = {role: options.chosen.get(role) for role in options.roles}
+    wanted = {role: options.chosen.get(role) for role in _ROLES}
     present = {role: name for role, name in wanted.items() if name or role == "exposure" or has(table, role)}
+    if "grade" in present and not (wanted["obligor"] or candidates(table, "obligor", vague=False)):
+        present.pop("obligor", None)  # A country or a name beside the grade must not make many borrowers one.
     if "grade" not in present and "obligor" not in present:
         raise Invalid("missing_column", f"exposures need a grade or an obligor, and the columns are {table.listed()}")
     rows, names = pick(table.with_blanks(), present, options.hint)
@@ -69,16 +74,24 @@ def read_exposures(
             why = f"the {role} is missing" + ("" if role == "exposure" else f"; give one, or `{role}` for all rows")
             faults.remove(rows, lacking, names.get(role, role), role, why)
     for role in _GRADES:
-        grades = by_distinct(rows[role], scale.read, pl.Int16)
+        grades = read_grades(rows[role], scale)
         faults.remove(rows, ~blank(pl.col(role)) & grades.is_null(), names.get(role, role), role, scale.complaint)
         refuse(pl.lit(grades == WITHDRAWN), role, "is no grade, so it has no PD")
         read[role] = grades
     plan = pl.col("amortisation").str.to_lowercase().replace("", defaults["amortisation"])
     refuse(~plan.is_in(_AMORTISATIONS), "amortisation", f"is not {' or '.join(_AMORTISATIONS)}")
     refuse((pl.col("obligor") != "") & (numbers.values[-1] > 1), "obligors", "cannot stand beside one obligor's id")
+    for role in ("loan", "obligor"):
+        without_bad_ids(rows, role, names.get(role, role), faults, shortest=0)
     faults.refuse()
 
     texts = {role: ids(pl.col(role)).replace("", None) for role in ("loan", "obligor")}
     frame = rows.with_columns(**read, **texts, amortisation=plan).with_columns(pl.col("obligors").fill_null(1))
-    reading = Reading(**table.form, columns=names, decimal=numbers.mark, rows=table.frame.height)
+    reading = Reading(
+        **table.form,
+        columns=names,
+        decimal=numbers.mark,
+        grades=grades_read(scale, *(rows[role] for role in _GRADES)),
+        rows=table.frame.height,
+    )
     return Rows(frame, reading, 0, 0, [*notices, *numbers.notices], [])

@@ -9,7 +9,7 @@ import polars as pl
 from app.errors import Invalid, Notice
 
 Mark = Literal["point", "comma"]
-NO_VALUE = ["", ".", "-", "N/A", "NA", "#N/A", "#N/A N/A", "N.A.", "NULL", "NONE", "NAN", "ND"]
+NO_VALUE = ["", ".", "-", "N/A", "NA", "#N/A", "#N/A N/A", "N.A.", "NULL", "NONE", "ND"]
 _LARGEST = 1e100
 _PLAIN = r"^-?[0-9]+(\.[0-9]+)?$"
 

@@ -1,29 +1,45 @@
-"""Tell what a file holds, for commands that take any."""
+"""Read ratings from a file that may hold events or counts, for commands that take either."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from datetime import date
 from typing import Any
 
-from app.intake.counts import CountOptions, layout_of
-from app.intake.events import EventOptions
+from app.intake.counts import CountOptions, layout_of, period_of, read_counts
+from app.intake.events import EventOptions, read_events
 from app.intake.files import open_table
-from app.intake.table import Table
+from app.intake.options import Rows
+from app.intake.snapshots import with_withdrawals
+from app.ratings.periods import Period
+from app.ratings.scales import Scale
 from app.schema import parse
 
 
+class _Either(CountOptions, EventOptions):
+    lists = (*EventOptions.lists, *CountOptions.lists)  # type: ignore[assignment]
+    layouts = (*EventOptions.layouts, *CountOptions.layouts)  # type: ignore[assignment]
+
+    @property
+    def chosen(self) -> dict[str, str | None]:
+        return {role: getattr(self, role) for role in EventOptions.layouts[0]} | super().chosen
+
+
 @dataclass(frozen=True)
-class Sniffed:
-    table: Table
-    options: EventOptions | CountOptions
+class Ratings:
+    rows: Rows
+    period: Period | None = None
+    """Of counts. None for events."""
+    defaults_only: bool = False
 
 
-def sniff(data: bytes, options: Mapping[str, Any]) -> Sniffed:
-    """`options` are those of an upload of either kind."""
-    shared = parse(
-        CountOptions, {name: options[name] for name in CountOptions.model_fields if name in options}, "option"
-    )
-    chosen = [*shared.chosen.values(), *(options.get(role) for role in ("obligor", "date", "rating"))]
-    table = open_table(data, shared, ("events", "counts"), chosen)
-    if table.names and layout_of(table, shared):
-        return Sniffed(table, parse(CountOptions, options, "option"))
-    return Sniffed(table, parse(EventOptions, options, "option"))
+def read_ratings(data: bytes, options: Mapping[str, Any], scale: Scale, period: Period | None, today: date) -> Ratings:
+    """`options` are those of an upload of either kind. `period` is the length of counts' periods, if it is known."""
+    either = parse(_Either, options, "option")
+    table = open_table(data, either, scale)
+    if table.names and layout_of(table, either):
+        counting = parse(CountOptions, options, "option")
+        period = period or period_of(table, counting)
+        rows, layout = read_counts(table, scale, period, counting, today)
+        return Ratings(rows, period, layout == "defaults")
+    rows = read_events(table, scale, parse(EventOptions, options, "option"), today)
+    return Ratings(with_withdrawals(rows, None, scale.default) if either.missing == "withdrawn" else rows)

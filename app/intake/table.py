@@ -2,28 +2,58 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache
 from typing import Any
 
 import polars as pl
 
-from app.errors import Fault, Invalid, Notice, plural, suggestion
+from app.errors import Fault, Invalid, Notice, Problem, plural, suggestion
+from app.limits import require_within
 
 MAX_FAULTS = 100
 ROW = "row"
+COLUMN = "column"
+"""Where a table was unpivoted, this holds the name of the column that each row came from."""
+BLANKS = " \t\n\r\v\f\x1a\xa0\u2007\u2009\u200b\u200e\u200f\u202f\u3000\ufeff"
+_SPARE_LINES = 1000  # For titles, footers and empty lines.
+
+
+def trimmed(cells: pl.Expr) -> pl.Expr:
+    return cells.str.strip_chars(BLANKS)
+
+
+def require_lines(lines: int) -> None:
+    """Before parsing, a file's lines stand for its rows."""
+    require_within("max_rows", lines - _SPARE_LINES, "the file has more than {} rows")
+
+
+def require_size(rows: int, columns: int, lines: int = 0) -> None:
+    require_within("max_rows", rows, "the file has more than {} rows")
+    require_within("max_columns", columns, "the file has more than {} columns")
+    require_within("max_cells", max(rows, lines) * columns, "the file has more than {} cells")
+
+
+@lru_cache(maxsize=4096)
+def _key(name: str) -> str:
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", name).casefold())
 
 
 def key(name: str) -> str:
     """The form in which column names are compared: no case, spaces or punctuation."""
-    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", name).casefold())
+    return _key(name[:200])
 
 
 @dataclass(frozen=True)
 class Column:
     name: str
     """As the user wrote it."""
-    cell: pl.Expr
+    place: str
+
+    @property
+    def cell(self) -> pl.Expr:
+        return pl.col(self.place)
 
 
 @dataclass(frozen=True)
@@ -31,13 +61,21 @@ class Table:
     names: Sequence[str]
     frame: pl.DataFrame
     """`row`, then trimmed text in columns "0", "1", ... An empty cell is ""; a missing JSON field is null."""
-    form: dict[str, str] = field(default_factory=dict)
-    """How the file was saved: its format, encoding and separator."""
+    form: dict[str, Any] = field(default_factory=dict)
+    """How the file was saved: those fields of a Reading."""
     notices: Sequence[Notice] = ()
+    titles: Sequence[Sequence[str]] = ()
+    """The filled cells of each line above the header."""
+    unusable: Mapping[str, Problem] = field(default_factory=dict)
+    """Why a column cannot play a role, by its place. It does no harm while it plays none."""
+
+    @cached_property
+    def columns(self) -> list[Column]:
+        return [Column(name, str(n)) for n, name in enumerate(self.names)]
 
     def matching(self, names: Iterable[str]) -> list[Column]:
         keys = {key(name) for name in names}
-        return [Column(name, pl.col(str(n))) for n, name in enumerate(self.names) if key(name) in keys]
+        return [column for column in self.columns if key(column.name) in keys]
 
     def named(self, name: str, option: str) -> Column:
         """The column that the user picked with an option."""
@@ -80,8 +118,10 @@ class Faults:
         if not found.height:
             return rows
         self.total += found.height
-        for row, value in found.head(MAX_FAULTS).select(ROW, cell).iter_rows():
-            self._kept.append(Fault(why if isinstance(why, str) else why(value[:200]), row, column, value[:200]))
+        own = COLUMN in found.columns and cell in ("rating", "to", "count")
+        listed = found.bottom_k(MAX_FAULTS, by=ROW).select(ROW, cell, name=pl.col(COLUMN) if own else pl.lit(column))
+        for row, value, name in listed.iter_rows():
+            self._kept.append(Fault(why if isinstance(why, str) else why(value[:200]), row, name[:200], value[:200]))
         return rows.filter(~bad)
 
     @property
@@ -93,6 +133,22 @@ class Faults:
         if self.total:
             more = f" (and {plural(self.total - 1, 'more bad row')})" if self.total > 1 else ""
             raise Invalid("invalid_rows", f"{self.first[0]}{more}", self.first, self.total)
+
+    def settle(self, invalid: str) -> list[Notice]:
+        """Refuse the batch for its bad rows, or say that they were skipped."""
+        if invalid == "reject":
+            self.refuse()
+        return [Notice("invalid_rows", f"skipped {plural(self.total, 'bad row')}: see `errors`")] if self.total else []
+
+
+def refusal(message: str, row: int | None = None, column: str | None = None) -> Invalid:
+    fault = Fault(message[:400], row, column and column[:200])
+    return Invalid("invalid_rows", str(fault), [fault])
+
+
+def skipped(code: str, reason: str, rows: pl.DataFrame) -> Notice:
+    lines = ", ".join(map(str, rows[ROW].unique().sort().head(5))) + (", ..." if rows[ROW].n_unique() > 5 else "")
+    return Notice(code, f"skipped {plural(rows.height, 'row')} {reason} (line {lines})")
 
 
 def by_distinct(texts: pl.Series, read: Callable[[str], Any], dtype: type[pl.DataType]) -> pl.Series:

@@ -18,6 +18,8 @@ _JAPANESE = re.compile("[\u3041-\u30ff\u4e00-\u9fff\uff01-\uff5e]{2}")
 
 def to_utf8(data: bytes, encoding: str | None = None) -> tuple[bytes, str]:
     """The text as UTF-8 with Unix line ends, and the encoding that it came in."""
+    if not encoding and data.isascii() and b"\0" not in data:  # The usual case, without copies.
+        return _unix(data), "utf-8"
     encoding = encoding or _detect(data)
     try:
         text = data.decode(encoding)
@@ -29,8 +31,14 @@ def to_utf8(data: bytes, encoding: str | None = None) -> tuple[bytes, str]:
         raise Invalid("unreadable_file", f"line {line} is not {encoding} text; name the file's `encoding`") from None
     if (at := utf8.find(b"\0")) >= 0:
         line = utf8.count(b"\n", 0, at) + 1
-        raise Invalid("unreadable_file", f"line {line} holds a NUL byte, so this is not a CSV or JSON file")
-    return utf8.replace(b"\r\n", b"\n").replace(b"\r", b"\n"), encoding
+        raise Invalid(
+            "unreadable_file", f"line {line} holds a NUL byte, so this is not CSV, JSON, a workbook or Parquet"
+        )
+    return _unix(utf8), encoding
+
+
+def _unix(text: bytes) -> bytes:
+    return text.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in text else text
 
 
 def _detect(data: bytes) -> str:
@@ -41,10 +49,12 @@ def _detect(data: bytes) -> str:
     for encoding, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
         if high_bytes.count(0) > len(head) // 3:
             return encoding
+    if _decoded(data, "utf-8") is not None:
+        return "utf-8"
     lenient = data.decode(errors="replace")
     broken = lenient.count("\ufffd")
     # UTF-8 with a stray byte is still UTF-8, and is refused at that line; a code page would garble all the rest.
-    if _decoded(data, "utf-8") is not None or len(lenient) - len(lenient.encode("ascii", "ignore")) > 2 * broken:
+    if len(lenient) - len(lenient.encode("ascii", "ignore")) > 2 * broken:
         return "utf-8"
     return "cp932" if _JAPANESE.search(_decoded(data, "cp932") or "") else "cp1252"
 

@@ -5,20 +5,22 @@ from datetime import date
 
 import polars as pl
 
-from app.intake.columns import KNOWN, has, pick
-from app.intake.dates import CLOCK, with_days
-from app.intake.files import FileOptions, Handling, Reading, Rows, settle, skipped
-from app.intake.table import ROW, Faults, Table, key
+from app.intake.columns import candidates, has, pick
+from app.intake.dates import CLOCK, with_days, written_out
+from app.intake.numbers import blank, read_numbers
+from app.intake.options import FileOptions, Handling, Reading, Rows
+from app.intake.table import ROW, Faults, Table, key, skipped
 from app.ratings.series import END_OF_DAY
 from app.schema import Label
 
-_HOLIDAYS = ["", ".", "-", "N/A", "NA", "#N/A", "NULL"]
-_NUMBER = r"^[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?$"
-_LARGEST = 1e100
+_OTHER_FIGURES = ("open", "high", "low", "volume", "始値", "高値", "安値", "出来高")
 _SECOND = 10**6
 
 
 class TickOptions(FileOptions):
+    lists = ("ticks",)
+    layouts = (("time", "value"),)
+
     time: Label | None = None
     """The column of dates or timestamps, if its name is unusual."""
     value: Label | None = None
@@ -34,33 +36,37 @@ def read_ticks(table: Table, options: TickOptions, positive: bool, today: date) 
     """The frame has day, instant, time (as sent) and value, one row a tick. An index must be `positive`."""
     rows, names = _pick(table, options)
     faults, notices = Faults(), list(table.notices)
-    holiday = pl.col("value").str.to_uppercase().is_in(_HOLIDAYS)
+    holiday = blank(pl.col("value"))
     if (closed := rows.filter(holiday)).height:
         notices.append(skipped("no_value", "without a value", closed))
         rows = rows.filter(~holiday)
 
     rows, date_format = with_days(rows, "time", names["time"], options.date_format, today, faults)
-    text = pl.col("value").str.replace("−", "-")
-    rows = rows.with_columns(
-        instant=_instant(options.date_format), level=pl.when(text.str.contains(_NUMBER)).then(text).cast(pl.Float64)
-    )
+    numbers = read_numbers([rows["value"]], options.decimal, table.separator)
+    notices += numbers.notices
+    stamps = rows["time"] if options.date_format else written_out(rows["time"])[0]
+    midnight = r"[T ]0?0:00(:00(\.0+)?)?$"
+    if rows["day"].n_unique() > 1 and stamps.str.contains(midnight).all():  # Dates, as a database prints them.
+        stamps = stamps.str.replace(midnight, "")
+    rows = rows.with_columns(stamp=stamps, level=numbers.values[0]).with_columns(instant=_instant(options.date_format))
     rows = faults.remove(
         rows, pl.col("instant").is_null(), names["time"], "time", lambda t: f'"{t}" has no such time of day'
     )
-    unreadable = ~(pl.col("level").abs() < _LARGEST).fill_null(False)
-    rows = faults.remove(rows, unreadable, names["value"], "value", lambda v: f'"{v}" is not a number such as 1234.5')
+    rows = faults.remove(
+        rows, pl.col("level").is_null(), names["value"], "value", lambda v: f'"{v}" is not a number such as 1234.5'
+    )
     if positive:
         rows = faults.remove(
             rows, pl.col("level") <= 0, names["value"], "value", lambda v: f"{v} is not positive, as an index must be"
         )
     clash = pl.col("level").min().over("day", "instant") != pl.col("level").max().over("day", "instant")
     rows = faults.remove(rows, clash, names["time"], "time", lambda t: f'"{t}" has two different values')
-    notices += settle(faults, options.invalid)
+    notices += faults.settle(options.invalid)
 
     kept = rows.sort("day", "instant", ROW).unique(["day", "instant"], keep="first", maintain_order=True)
     return Rows(
         kept.select("day", "instant", "time", value="level"),
-        Reading(**table.form, columns=names, date_format=date_format, rows=table.frame.height),
+        Reading(**table.form, columns=names, date_format=date_format, decimal=numbers.mark, rows=table.frame.height),
         repeated=rows.height - kept.height,
         skipped=table.frame.height - rows.height,
         notices=notices,
@@ -70,22 +76,29 @@ def read_ticks(table: Table, options: TickOptions, positive: bool, today: date) 
 
 def _pick(table: Table, options: TickOptions) -> tuple[pl.DataFrame, dict[str, str]]:
     chosen = options.chosen
-    others = [name for name in table.names if key(name) not in KNOWN and name != options.time]
-    if not options.value and not has(table, "value") and len(table.names) == 2 and len(others) == 1:
-        chosen["value"] = others[0]  # FRED names the column after the series.
-    dates, clocks = table.matching(["date"]), table.matching(["time"])
-    if options.time or len(dates) != 1 or len(clocks) != 1:
+    clocks = [] if options.time else candidates(table, "clock")
+    dates = (
+        [table.named(options.time, "time")]
+        if options.time
+        else [each for each in candidates(table, "time") if each not in clocks]
+    )
+    others = [each for each in table.columns if each.name and each not in (*dates, *clocks)]
+    if not options.value and not has(table, "value") and len(others) == 1 and key(others[0].name) not in _OTHER_FIGURES:
+        chosen["value"] = others[0].name  # FRED names the column after the series.
+    if len(dates) != 1 or len(clocks) != 1:
         return pick(table, chosen)
     rows, names = pick(table, chosen | {"time": dates[0].name, "clock": clocks[0].name})
-    rows = rows.with_columns(time=(pl.col("time") + " " + pl.col("clock")).str.strip_chars())
+    rows = rows.with_columns(
+        time=(pl.col("time").str.replace(" 00:00:00$", "") + " " + pl.col("clock")).str.strip_chars()
+    )
     return rows, {"time": f"{names['time']} and {names['clock']}", "value": names["value"]}
 
 
 def _instant(date_format: str | None) -> pl.Expr:
-    """From the columns `time` and `day`. A time without an offset is ordered as if it were UTC."""
+    """From the columns `time`, `stamp` and `day`. A time without an offset is ordered as if it were UTC."""
     if date_format and re.search("%[HITR]", date_format):
         return pl.col("time").str.to_datetime(date_format, time_unit="us", strict=False).dt.epoch("us")
-    clock = pl.col("time").str.extract_groups(CLOCK).struct
+    clock = pl.col("stamp").str.extract_groups(CLOCK).struct
 
     def part(name: str) -> pl.Expr:
         return clock.field(name).cast(pl.Int64).fill_null(0)

@@ -1,11 +1,13 @@
 """Rating scales, and the spellings that they read."""
 
+import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from app.errors import Invalid, suggestion
+from app.limits import MOST_GRADES
 
 ScaleDefinition = str | dict[str, Any]
 """The name of a built-in scale, or the arguments of `own_scale`."""
@@ -13,12 +15,23 @@ ScaleDefinition = str | dict[str, Any]
 WITHDRAWN = -1
 """The grade of an obligor whose rating was withdrawn. Other grades are positions on the scale."""
 
-MAX_GRADES = 40
-WITHDRAWALS = ("NR", "WR", "WD")
-NO_RATING = ("", "N/A", "NA", "#N/A", "N.A.")
-_DEFAULTS = ("SD", "RD", "DD", "DDD")
+WITHDRAWALS = ("NR", "WR", "WD", "N.R.", "WITHDRAWN", "NOTRATED")
+NO_RATING = ("", "N/A", "NA", "#N/A", "N.A.", "#N/AN/A", "NULL", "NAN", "NONE", "-", "--", ".")
+_DEFAULTS = ("SD", "RD", "DD", "DDD", "DEFAULT")
 _MOODYS_CATEGORIES = {"AA": "Aa", "A": "A", "BBB": "Baa", "BB": "Ba", "B": "B", "CCC": "Caa"}
 _DASHES = str.maketrans(dict.fromkeys("−‐‑‒–—", "-"))
+_OUTLOOK = (
+    r"(?:(?:CREDIT ?WATCH|WATCH|OUTLOOK|CW|RW)[ :]*)?(?:STABLE|STA|NEGATIVE|NEG|POSITIVE|POS|DEVELOPING|DEV|EVOLVING)"
+    r"(?: OUTLOOK| WATCH| TREND)?|(?:CREDIT ?)?WATCH|[CR]W[NPDE]|RUR[-+]?|NM"
+)
+_SHORT_TERM = r"/ ?(?:A-[123]\+?|F[123]\+?|P-[123])"
+# What may follow a rating. A dash between spaces sets an outlook off; "AA-Stable" could be AA or AA-, and is refused.
+_MARKS = re.compile(
+    rf"(?:/? ?\*[-+]?|[↑↓]|(?: - |[ /,;]+)(?:{_OUTLOOK})(?:{_SHORT_TERM}|/[BCD]|/--)?|{_SHORT_TERM}|(?<=[0-9])\.0"
+    rf"|\((?:{_OUTLOOK}|U|PI|SF|P|EXP|PRELIM|HYB|安定的|ネガティブ|ポジティブ)\))$|^\(P\)"
+)
+_QUALIFIERS = re.compile(r"(?:\.? ?(?:U|PI|SF))$")
+_LONGEST_RATING = 200
 
 
 def fold(symbol: str) -> str:
@@ -47,8 +60,18 @@ class Scale:
         return self.grades[:-1]
 
     def read(self, symbol: str) -> int | None:
-        """The grade that a rating means, WITHDRAWN, or None if it is unknown."""
-        return self.spellings.get(fold(symbol))
+        """The grade that a rating means, WITHDRAWN, or None if it is unknown. Watch and outlook marks are ignored."""
+        if len(symbol) > _LONGEST_RATING:
+            return None
+        text = " ".join(unicodedata.normalize("NFKC", symbol).translate(_DASHES).upper().split())
+        while (grade := self.spellings.get(fold(text))) is None:
+            bare = _MARKS.sub("", text, 1).strip()
+            if bare == text and self.name:  # On a bank's own scale, a further letter is more likely a slip.
+                bare = _QUALIFIERS.sub("", text)
+            if bare == text:
+                return None
+            text = bare
+        return grade
 
     def label(self, grade: int) -> str:
         return "withdrawn" if grade == WITHDRAWN else self.grades[grade]
@@ -62,8 +85,8 @@ class Scale:
 def own_scale(grades: Sequence[str], aliases: Mapping[str, str] | None = None) -> Scale:
     """A bank's own scale. Agency spellings are not read on it: its "A" need not be theirs."""
     named = {fold(grade): position for position, grade in enumerate(grades)}
-    if not 2 <= len(grades) <= MAX_GRADES:
-        raise Invalid("invalid_scale", f"a scale has 2 to {MAX_GRADES} grades, best first and default last")
+    if not 2 <= len(grades) <= MOST_GRADES:
+        raise Invalid("invalid_scale", f"a scale has 2 to {MOST_GRADES} grades, best first and default last")
     if len(named) < len(grades) or "" in named:
         raise Invalid("invalid_scale", "grade names must not be blank, and must differ by more than case or spaces")
     spellings = dict.fromkeys(WITHDRAWALS, WITHDRAWN)

@@ -14,10 +14,9 @@ from app.families.fold import walk
 from app.families.registry import DEFAULT_FAMILY, family_named
 from app.families.summary import Summary
 from app.families.ttc import Ttc
-from app.intake.counts import period_of, read_counts
-from app.intake.events import EventOptions, read_events
-from app.intake.files import Reading, Rows, open_table
-from app.intake.sniffing import sniff
+from app.intake.files import open_table
+from app.intake.options import Reading, Rows
+from app.intake.sniffing import read_ratings
 from app.intake.ticks import TickOptions, read_ticks
 from app.ratings.feed import FAR_FUTURE, Feed
 from app.ratings.history import History
@@ -140,23 +139,20 @@ def analyze(data: bytes, index: bytes | None, scale: Scale, request: AnalysisReq
 
 
 def _read(data: bytes, scale: Scale, request: AnalysisRequest) -> tuple[History, Rows]:
-    sniffed = sniff(data, request.reading)
-    options = sniffed.options
-    if isinstance(options, EventOptions):
-        rows = read_events(sniffed.table, scale, options, today())
+    found = read_ratings(data, request.reading, scale, request.period, today())
+    rows = found.rows
+    if found.period is None:
         require_past(request.through)
         through = to_day(request.through) if request.through else cast(int | None, rows.frame["day"].max())
         return History.of_events(scale, rows.frame, through), rows
     if request.through:
         raise Invalid("invalid_request", "`through` of a file of counts is the end of its latest period")
-    period = request.period or period_of(sniffed.table, options)
-    rows, layout = read_counts(sniffed.table, scale, period, options, today())
-    return History.of_counts(scale, period, rows.frame, layout == "defaults"), rows
+    return History.of_counts(scale, found.period, rows.frame, found.defaults_only), rows
 
 
 def _read_index(data: bytes) -> tuple[Market, list[Notice]]:
     try:
-        rows = read_ticks(open_table(data, TickOptions(), ("ticks",)), TickOptions(), True, today())
+        rows = read_ticks(open_table(data, TickOptions()), TickOptions(), True, today())
     except Invalid as problem:
         raise Invalid(
             problem.code,

@@ -9,7 +9,7 @@ from typing import Any, Literal
 import sqlalchemy as sa
 
 from app.errors import Fault, Notice
-from app.intake.files import Reading, Rows
+from app.intake.options import Reading, Rows
 from app.ratings.periods import to_day
 from app.schema import Strict
 from app.service.filtering import refilter_all

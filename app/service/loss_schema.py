@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field
 
 from app.families.summary import absent
 from app.intake.exposures import ExposureOptions
-from app.intake.files import Reading
+from app.intake.options import Reading
 from app.risk.provisions import Staging
 from app.risk.scenarios import Scenarios
 from app.schema import Strict

@@ -33,7 +33,7 @@ from app.service.loss_schema import (
 )
 from app.service.origins import Origin
 from app.service.views import View
-from app.store import ledger
+from app.store import ledger, portfolios
 from app.store.database import Database
 
 _AMOUNTS = ("exposure", "twelve_month", "lifetime", "provision")
@@ -48,13 +48,13 @@ def run(database: Database, name: str, model_name: str, data: bytes, asked: Loss
     horizon, scenarios = Horizon.parse(asked.horizon), asked.scenarios or [Scenario(name="base")]
     if (weights := weights_of(scenarios)) is None:
         raise Invalid("invalid_scenario", "losses are weighted over the scenarios, so each needs a weight")
-    table = open_table(data, asked, ("exposures",), asked.chosen.values())
+    with database.read() as connection:
+        scale = portfolios.get(connection, name).scale
+    defaults = asked.model_dump(include={"lgd", "maturity", "discount_rate", "amortisation"})
+    rows = read_exposures(open_table(data, asked, scale), scale, asked, defaults)
     with database.read() as connection:
         view = View.open(connection, name, model_name, asked)
-        origin, scale = Origin.of(view, asked.start), view.portfolio.scale
-        defaults = asked.model_dump(include={"lgd", "maturity", "discount_rate", "amortisation"})
-        rows = read_exposures(table, scale, asked, defaults)
-        loans = _graded(view, rows.frame)
+        origin, loans = Origin.of(view, asked.start), _graded(view, rows.frame)
 
     futures, remarks = zip(*(under(origin.future, each) for each in scenarios), strict=True)
     months = [

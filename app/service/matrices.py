@@ -1,6 +1,7 @@
 """Tools for published matrices. They need no portfolio and store nothing."""
 
-from typing import Annotated, Literal, Self
+from collections.abc import Callable
+from typing import Annotated, Literal, Self, TypeVar
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -10,13 +11,16 @@ from app.arrays import Floats
 from app.errors import Invalid, Notice
 from app.families.summary import absent
 from app.inference.ctmc import fit_generator
+from app.intake.files import open_table
+from app.intake.options import Reading
+from app.intake.squares import SquareOptions, read_square
+from app.limits import MOST_GRADES, require_within
 from app.ratings.generators import Method, exact_generator_exists, generator_of, merge
 from app.ratings.horizons import Horizon
 from app.ratings.matrices import mobility, read_generator, read_matrix, square
-from app.ratings.scales import MAX_GRADES
-from app.schema import Label, Strict
+from app.schema import Label, Schema, Strict, parse
 
-Table = Annotated[list[list[float]], Field(min_length=1, max_length=MAX_GRADES)]
+Table = Annotated[list[list[float]], Field(min_length=1, max_length=MOST_GRADES)]
 Size = Annotated[float, Field(ge=0, le=1e15)]
 
 
@@ -29,19 +33,39 @@ class _OneTable(Strict):
         names = [name for name in ("matrix", "generator", "counts") if name in type(self).model_fields]
         if sum(getattr(self, name) is not None for name in names) != 1:
             raise ValueError(f"give either {' or '.join(names)}")
+        require_within(
+            "max_grades", max(len(getattr(self, name) or ()) for name in names), "the table has more than {} rows"
+        )
         return self
 
 
-class GeneratorRequest(_OneTable):
-    counts: Annotated[list[list[Size]], Field(min_length=2, max_length=MAX_GRADES)] | None = None
-    """Cohort counts, for the method `em`."""
+class _GeneratorOptions(Strict):
     method: Method | Literal["em"] | None = None
     """`least_squares` for a matrix and `em` for counts, unless given."""
     horizon: str = "1y"
     """That the matrix or the counts span."""
 
 
-class GeneratorAnswer(Strict):
+class GeneratorRequest(_GeneratorOptions, _OneTable):
+    counts: Annotated[list[list[Size]], Field(min_length=2, max_length=MOST_GRADES)] | None = None
+    """Cohort counts, for the method `em`."""
+
+
+class GeneratorQuery(_GeneratorOptions, SquareOptions):
+    pass
+
+
+class _OfFile(Strict):
+    grades: list[str] | None = absent()
+    reading: Reading | None = absent()
+    """These two are there when the matrix came as a file."""
+    warnings: list[Notice]
+
+
+Answer = TypeVar("Answer", bound=_OfFile)
+
+
+class GeneratorAnswer(_OfFile):
     generator: list[list[float]]
     """Rates per year."""
     error: float
@@ -51,38 +75,69 @@ class GeneratorAnswer(Strict):
     note: str
     log_likelihood: float | None = absent()
     converged: bool | None = absent()
-    warnings: list[Notice]
 
 
-class TransitionRequest(_OneTable):
-    generator: Table | None = None
+class _TransitionOptions(Strict):
     matrix_horizon: str = "1y"
     """That `matrix` spans."""
     method: Method = "least_squares"
     """For the generator of `matrix`, where `horizon` is not a multiple of its own."""
-    horizon: str
+    horizon: str = "1y"
 
 
-class TransitionAnswer(Strict):
+class TransitionRequest(_TransitionOptions, _OneTable):
+    generator: Table | None = None
+
+
+class TransitionQuery(_TransitionOptions, SquareOptions):
+    pass
+
+
+class TransitionAnswer(_OfFile):
     horizon: str
     matrix: list[list[float]]
     mobility_index: float
-    warnings: list[Notice]
 
 
-class MergeRequest(_OneTable):
-    generator: Table | None = None
-    into: list[Label]
+class _MergeOptions(Strict):
+    into: list[Label] = Field(default=[])
     """For each grade, default included, the name of the grade that it joins."""
-    weights: list[Size]
+    weights: list[Size] = Field(default=[])
     """Each live grade's exposure, or number of obligors."""
 
 
-class MergeAnswer(Strict):
+class MergeRequest(_MergeOptions, _OneTable):
+    generator: Table | None = None
+
+
+class MergeQuery(_MergeOptions, SquareOptions):
+    pass
+
+
+class MergeAnswer(_OfFile):
     grades: list[str]
     matrix: list[list[float]] | None = absent()
     generator: list[list[float]] | None = absent()
-    warnings: list[Notice]
+
+
+def of_file(data: bytes, query: SquareOptions, kind: type[Schema], tool: Callable[[Schema], Answer]) -> Answer:
+    """Run a tool on the square table in a file."""
+    found = read_square(open_table(data, query), query)
+    name, values, size = found.kind, found.values, len(found.grades)
+    if name == "counts" and name in kind.model_fields:
+        values = np.vstack([values[:, :size], np.zeros(size)])  # Withdrawals are censored.
+    elif name == "counts":
+        if not values.any(axis=1).all():
+            raise Invalid("invalid_matrix", "counts: every live grade needs obligors")
+        name, values = "matrix", values / values.sum(axis=1, keepdims=True)
+    elif name not in kind.model_fields:
+        raise Invalid("invalid_matrix", "the diagonal is negative, so the table is a generator already")
+    if name == "matrix":
+        values = np.vstack([values, np.eye(values.shape[1])[size - 1] * (100 if values.sum(axis=1).mean() > 50 else 1)])
+    options = query.model_dump(exclude=set(SquareOptions.model_fields))
+    answer = tool(parse(kind, options | {name: values.tolist()}, "file"))
+    read = {"grades": answer.grades or found.grades, "reading": found.reading}
+    return answer.model_copy(update=read | {"warnings": [*found.notices, *answer.warnings]})
 
 
 def generator(request: GeneratorRequest) -> GeneratorAnswer:

@@ -6,6 +6,7 @@ from typing import Literal
 from pydantic import Field
 
 from app.errors import Invalid
+from app.limits import require_within
 from app.ratings.periods import Period
 from app.schema import Id, Label, Strict
 from app.service.wire import Moment, Page, PageQuery
@@ -45,6 +46,8 @@ class PortfolioAnswer(NewPortfolio):
 
 def create(database: Database, new: NewPortfolio) -> PortfolioAnswer:
     require_addressable(new.id)
+    if isinstance(new.scale, OwnScale):
+        require_within("max_grades", len(new.scale.grades), "the scale has more than {} grades")
     definition = new.scale if isinstance(new.scale, str) else new.scale.model_dump()
     with database.write() as connection:
         return _answer(portfolios.create(connection, new.id, definition, new.period, new.description))

@@ -54,7 +54,7 @@ class TickBatch(Write):
 
 def upload(database: Database, name: str, data: bytes, options: TickUpload, key: str | None = None) -> BatchAnswer:
     require_addressable(name)
-    table = open_table(data, options, ("ticks",), options.chosen.values())
+    table = open_table(data, options)
 
     def work(batch: TickBatch) -> None:
         rows = read_ticks(table, options, batch.is_index, today())
@@ -88,7 +88,7 @@ def undo(database: Database, name: str, batch_id: int, key: str | None = None) -
 
 def retract(database: Database, name: str, tick: TickRetraction, key: str | None = None) -> BatchAnswer:
     options = TickOptions()
-    table = open_table(pl.DataFrame({"time": [tick.time], "value": [1]}).write_json().encode(), options, ("ticks",))
+    table = open_table(pl.DataFrame({"time": [tick.time], "value": [1]}).write_json().encode(), options)
     meant = read_ticks(table, options, False, today()).frame.drop("value")
 
     def work(batch: TickBatch) -> None:

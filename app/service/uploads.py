@@ -1,6 +1,5 @@
 """Upload rating events and counts."""
 
-from datetime import date
 from typing import cast
 
 import numpy as np
@@ -9,7 +8,9 @@ import polars as pl
 from app.errors import Conflict, Notice, plural
 from app.intake.counts import CountOptions, read_counts
 from app.intake.events import EventOptions, read_events
-from app.intake.files import Rows, open_table
+from app.intake.files import open_table
+from app.intake.options import Rows
+from app.intake.snapshots import with_withdrawals
 from app.ratings.counting import EVENT_COLUMNS
 from app.ratings.history import NO_DEFAULTS, count_tables
 from app.ratings.periods import Period, to_date, to_day
@@ -47,14 +48,12 @@ def upload_events(
         portfolio = portfolios.get(connection, name)
     require_events(portfolio)
     require_past(options.through)
-    if options.through and not data.strip():
+    if options.through and (not data or data.isspace()):
         data = b"[]"
-    table = open_table(data, options, ("events",), options.chosen.values())
+    table = open_table(data, options, portfolio.scale)
     rows = read_events(table, portfolio.scale, options, today())
     sent = Sent.of(key, "events", data, options)
-    return write_batch(
-        database, portfolio.id, sent, lambda batch: _add_events(batch, rows, options.through), options.dry_run
-    )
+    return write_batch(database, portfolio.id, sent, lambda batch: _add_events(batch, rows, options), options.dry_run)
 
 
 def upload_counts(
@@ -65,7 +64,7 @@ def upload_counts(
     period = portfolio.period
     if period is None:
         raise Conflict("holds_events", f'portfolio "{name}" holds events; for counts, create one with a `period`')
-    table = open_table(data, options, ("counts",), options.chosen.values())
+    table = open_table(data, options, portfolio.scale)
     rows, layout = read_counts(table, portfolio.scale, period, options, today())
     sent = Sent.of(key, "counts", data, options)
     return write_batch(
@@ -83,7 +82,11 @@ def require_events(portfolio: Portfolio) -> None:
         raise Conflict("holds_counts", detail)
 
 
-def _add_events(batch: Batch, rows: Rows, stated: date | None) -> None:
+def _add_events(batch: Batch, rows: Rows, options: EventUpload) -> None:
+    stated = options.through
+    if options.missing == "withdrawn":
+        stored = derived.events_of(batch.connection, batch.portfolio, None)
+        rows = with_withdrawals(rows, stored, batch.portfolio.scale.default)
     sent = rows.frame.select(*EVENT_COLUMNS)
     old = derived.events_of(batch.connection, batch.portfolio, sent["obligor"].unique())
     met = sent.join(old, on=["obligor", "day"], suffix="_stored")

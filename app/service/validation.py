@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field, model_validator
 from scipy import special
 
-from app.ratings.scales import MAX_GRADES
+from app.limits import MOST_GRADES
 from app.risk.validation import PdTest, Verdict, bandwidths, pd_tests, stability
 from app.schema import Label, Strict
 
@@ -27,7 +27,7 @@ class Outcome(Strict):
 
 
 class PdRequest(Strict):
-    grades: dict[Label, Outcome] = Field(max_length=MAX_GRADES)
+    grades: dict[Label, Outcome] = Field(max_length=MOST_GRADES)
 
     @model_validator(mode="after")
     def _somebody(self) -> Self:
@@ -43,7 +43,7 @@ class PdAnswer(Strict):
 
 
 class MigrationRequest(Strict):
-    counts: list[list[Count]] = Field(min_length=2, max_length=MAX_GRADES)
+    counts: list[list[Count]] = Field(min_length=2, max_length=MOST_GRADES)
     """A row and a column for each live grade, best first. Further columns hold those who defaulted or left."""
 
     @model_validator(mode="after")

@@ -11,6 +11,7 @@ from app.families.fold import walk
 from app.families.hidden_classes.model import HiddenClasses
 from app.families.market_factor.model import MarketFactor
 from app.families.regime.cohort import Regime
+from app.intake.records import load_json
 from app.ratings.history import History
 from app.ratings.periods import Period
 from app.ratings.scales import own_scale
@@ -23,6 +24,7 @@ _POOL = {"classes": ["a", "b"], "initial": [0.5, 0.5], "generator": _RATES, "con
 
 def warm_up(fitting: bool) -> None:
     """Filter a tiny portfolio with each kernel, and for a worker calibrate on it too."""
+    load_json(b"[]")
     scale, days = own_scale(["good", "bad", "D"]), 28
     events = simulate_events(np.array([_RATES] * days, float), 0, np.array([30, 30, 0]), 0.1, np.random.default_rng(0))
     seen = History.of_events(scale, events, days).whole_periods(Period.WEEK)

@@ -29,13 +29,13 @@ def history(connection: sa.Connection, portfolio: Portfolio) -> History:
     )
 
 
-def events_of(connection: sa.Connection, portfolio: Portfolio, obligors: pl.Series) -> pl.DataFrame:
-    """Sorted as `tally` takes them."""
+def events_of(connection: sa.Connection, portfolio: Portfolio, obligors: pl.Series | None) -> pl.DataFrame:
+    """Of some obligors or of all, sorted as `tally` takes them."""
     if not portfolio.obligors:
         return pl.DataFrame(schema=EVENT_COLUMNS)
     lists = (sa.func.array_to_string(histories.c[name], " ") for name in ("days", "grades"))
     query = sa.select(histories.c.obligor, *lists).where(
-        _of(histories, portfolio), among(histories.c.obligor, obligors)
+        _of(histories, portfolio), sa.true() if obligors is None else among(histories.c.obligor, obligors)
     )
     packed = copy_out(connection, query, dict.fromkeys(EVENT_COLUMNS, pl.String)).sort("obligor")
     return (

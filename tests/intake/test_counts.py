@@ -13,7 +13,7 @@ HEADER = "period,from,to,count\n"
 
 
 def table(text):
-    return open_table(text.encode(), CountOptions(), ("counts",))
+    return open_table(text.encode(), CountOptions())
 
 
 def read(text, period=Period.QUARTER):
@@ -45,7 +45,8 @@ def test_survivors_keep_their_grade():
         (HEADER + "2024-Q1,A,A,1", "not ended"),
         (HEADER + "2008-Q3,A,A,-1", "whole number"),
         (HEADER + "2008-Q3,A,A,1.5", "whole number"),
-        (HEADER + "2008-Q3,A,A,1.000", "whole number"),
+        (HEADER + "2008-Q3,A,A,1.234", "whole number"),
+        (HEADER.replace(",", ";") + "2008-Q3;A;A;1.000", "decimal=point"),
         (HEADER + "2008-Q3,A,A,9999999999", "at most"),
         (HEADER + "2008-07-31,A,A,1\n2008-08-31,A,A,1", "line 3: an earlier row"),
         ("period,grade,obligors,defaults\n2008-Q3,A,3,4", "exceed"),

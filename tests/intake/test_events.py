@@ -16,7 +16,7 @@ READ = [("007", date(2020, 2, 13), "BBB", 3), ("Société", date(2020, 3, 1), "B
 
 def read(data, **options):
     chosen = EventOptions(**options)
-    table = open_table(data if isinstance(data, bytes) else data.encode(), chosen, ("events",), chosen.chosen.values())
+    table = open_table(data if isinstance(data, bytes) else data.encode(), chosen)
     return read_events(table, BUILT_IN["letter"], chosen, date(2024, 1, 1))
 
 
@@ -90,13 +90,13 @@ def test_faults_are_capped_and_counted():
         (HEADER + "a\0,2020-01-01,A\n", "NUL"),
         ("issuer,company,date,rating\n", '"issuer" and "company"'),
         ("who,date,rating\n", "obligor=Column"),
-        ('{"events": [{"obligor": {}}]}', "text or a number"),
+        ('{"events": [{"obligor": {}, "date": "", "rating": ""}]}', "text or a number"),
         ('{"events": [], "through": "2020-01-01"}', "query string"),
         (
             '[{"id": 1, "date": "2020-01-01", "rating": "A"}, {"id": 2, "date": "2020-01-01"}]',
             'line 2: the field "rating"',
         ),
-        ('[{"id": 12345678901234567890123}]', "too many digits"),
+        ('[{"id": 12345678901234567890123, "date": "", "rating": ""}]', "too many digits"),
         ("[1", "malformed"),
     ],
 )

@@ -10,7 +10,7 @@ from app.ratings.series import Closes
 
 
 def closes(data, positive=False, **options):
-    table = open_table(data if isinstance(data, bytes) else data.encode(), TickOptions(), ("ticks",))
+    table = open_table(data if isinstance(data, bytes) else data.encode(), TickOptions())
     found = Closes.of_ticks(read_ticks(table, TickOptions(**options), positive, date(2024, 1, 1)).frame)
     return {to_date(day).day: value for day, value in zip(found.days, found.values.tolist(), strict=True)}
 
@@ -36,7 +36,7 @@ def test_a_days_close_is_its_last_tick_in_its_own_offset(data):
     [
         ("2020-01-03,NaN", "not a number"),
         ("2020-01-03,1e999", "not a number"),
-        ('2020-01-03,"1,234"', "not a number"),
+        ('2020-01-03,"1,234"', "decimal=comma"),
         ("2020-01-03,0", "not positive"),
         ("2020-01-03 25:00,1", "time of day"),
         ("2020-01-03 13:00 AM,1", "time of day"),
