@@ -178,7 +178,7 @@ ANSWERS: dict[str, Any] = {
     **dict.fromkeys(("put_schedule", "get_schedule"), _SCHEDULE | {"next_run": "2024-07-01", "last_job": None}),
     "backtest": _JOB | {"kind": "backtest", "request": _BACKTEST},
     "validate_pds": {"grades": {"weak": _PD_TEST}, "portfolio": _PD_TEST},
-    "validate_migrations": {"upper_bandwidth": 1.0, "lower_bandwidth": 1.0}
+    "validate_migrations": {"upper_bandwidth": 1.0, "lower_bandwidth": 1.0, "warnings": []}
     | {"stability": [[None, {"z": 13.33, **_GREEN}], [{"z": 6.2, **_GREEN}, None]]},
     "list_jobs": _page(_JOB),
     "get_job": _JOB | {"status": "running", "progress": 0.4, "started_at": _AT},

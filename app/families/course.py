@@ -20,8 +20,10 @@ class Course:
 
     regimes: Sequence[int] = ()
     factors: Sequence[float | Sequence[float | None]] = ()
-    """One number for all factors, or one for each, with None for those left free."""
+    """In standard deviations: one number for all factors, or one for each, with None for those left free."""
     covariates: Mapping[str, Sequence[float]] = field(default_factory=dict)
+    seed: int = 0
+    """Of the sampled paths."""
 
     def __bool__(self) -> bool:
         return bool(self.regimes or self.factors or self.covariates)
@@ -32,14 +34,14 @@ class Course:
         return self.regimes
 
     def factors_within(self, sds: Floats) -> Floats:
-        """[T, F] with NaN for a free factor. `sds` are those of the stationary law."""
+        """[T, F] in the factors' own units, with NaN for a free one. `sds` are those of the stationary law."""
         rows = [row if isinstance(row, Sequence) else [row] * len(sds) for row in self.factors]
         if any(len(row) != len(sds) for row in rows):
             detail = f"this model has {plural(len(sds), 'factor')}; give a number, or a list of that length"
             raise Invalid("invalid_scenario", f"factors: {detail}")
         values = np.array(rows, float).reshape(len(rows), len(sds))
-        require_plausible(values / sds, "factors")
-        return values
+        require_plausible(values, "factors")
+        return np.asarray(values * sds)
 
 
 def require_plausible(standardised: Floats, name: str) -> None:

@@ -42,9 +42,9 @@ def forced_then_free(
         yield from (matrices if before is None else before @ matrices for matrices in free(later))
 
 
-def spread(count: int, step: int) -> Floats:
-    """Evenly spaced uniforms, in an order that depends only on the step. So a forecast is the same on every call."""
-    return (np.random.default_rng(step).permutation(count) + 0.5) / count
+def spread(count: int, step: int, seed: int = 0) -> Floats:
+    """Evenly spaced uniforms, in an order that the step and the seed fix. So a forecast is the same on every call."""
+    return (np.random.default_rng([step, seed]).permutation(count) + 0.5) / count
 
 
 def pick(laws: Floats, uniforms: Floats) -> Ints:
@@ -53,17 +53,15 @@ def pick(laws: Floats, uniforms: Floats) -> Ints:
     return np.asarray((ladder < uniforms[:, None] * ladder[..., -1:]).sum(axis=-1))
 
 
-def chains(law: Floats, switchings: Iterable[Floats], count: int) -> Iterator[Ints]:
+def chains(law: Floats, switchings: Iterable[Floats], count: int, seed: int) -> Iterator[Ints]:
     """[N] the states after each switch, from a state drawn by `law`."""
-    states = pick(law, spread(count, 0))
+    states = pick(law, spread(count, 0, seed))
     for step, switching in enumerate(switchings, 1):
         # Dealing the even uniforms out state by state keeps each state's share of paths close to its chance.
-        uniforms = np.empty(count)
+        uniforms, random = np.empty(count), np.random.default_rng([step, seed])
         for state in np.unique(states):
-            among = states == state
-            uniforms[among] = np.random.default_rng([step, state]).random()
-            uniforms[among] += np.random.default_rng(step).permutation(among.sum())
-            uniforms[among] /= among.sum()
+            among = np.flatnonzero(states == state)
+            uniforms[among] = (random.permutation(len(among)) + random.random()) / len(among)
         states = pick(switching[states], uniforms)
         yield states
 

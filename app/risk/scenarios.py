@@ -11,6 +11,7 @@ from pydantic import AfterValidator, Field
 
 from app.errors import Invalid, Notice, suggestion
 from app.families.course import Course
+from app.limits import require_within
 from app.ratings.horizons import MAX_YEARS, Horizon
 from app.risk.term_structure import Future
 from app.schema import Label, Strict
@@ -18,6 +19,9 @@ from app.schema import Label, Strict
 Value = TypeVar("Value")
 MAX_SCENARIOS = 20
 _MAX_PATH = 4000
+# Beyond these, a forecast is far outside any history that a model is fitted on.
+_EXTREME_SDS = 4
+_EXTREME_SHOCK = 0.4
 Path = Annotated[list[Value], Field(max_length=_MAX_PATH)]
 Number = Annotated[float, Field(strict=True)]
 
@@ -31,7 +35,7 @@ class Scenario(Strict):
     regimes: Path[Annotated[int, Field(ge=0, strict=True)]] = Field(default=[])
     """The regime of each coming step."""
     factors: Path[Number | list[Number | None]] = Field(default=[])
-    """For each coming step, one value for all factors, or a list with null for those left free."""
+    """For each coming step, in standard deviations: one value for all factors, or a list with null for those left free."""
     covariates: dict[Label, Path[Number]] = Field(default={}, max_length=30)
     """By label, the value that drives each coming step, after the covariate's transform."""
     index_shock: Annotated[float, Field(gt=-1, le=10, strict=True)] | None = None
@@ -66,6 +70,11 @@ def weights_of(scenarios: Sequence[Scenario]) -> list[float] | None:
     return list((weights / weights.sum()).tolist())
 
 
+def require_affordable(scenarios: Sequence[Scenario], horizon: Horizon) -> None:
+    years = len(scenarios) * float(horizon.years)
+    require_within("max_scenario_years", years, "the scenarios times their years come to more than {}")
+
+
 def under(base: Future, scenario: Scenario) -> tuple[Future, list[Notice]]:
     model, notices = base.model, []
     for lever in scenario.levers:
@@ -78,6 +87,14 @@ def under(base: Future, scenario: Scenario) -> tuple[Future, list[Notice]]:
         if (share := model.levers[lever]) < 1 - 1e-9:
             message = f"{lever} reaches members with {share:.0%} of the weight; the others keep their own forecast"
             notices.append(Notice("partly_applied", message))
+    rows = [row if isinstance(row, list) else [row] for row in scenario.factors]
+    if scenario.index_shock and rows and None not in rows[0]:
+        detail = "the index acts through the factors, so a shock does nothing while all of them are forced"
+        raise Invalid("invalid_scenario", f'"{scenario.name}": {detail}')
+    if abs(scenario.index_shock or 0) > _EXTREME_SHOCK or any(abs(x or 0) > _EXTREME_SDS for row in rows for x in row):
+        notices.append(
+            Notice("extreme_scenario", f'"{scenario.name}" lies far beyond the data that models are fitted on')
+        )
     length = Horizon.parse(scenario.step).steps(model.period) if scenario.step else Fraction(1)
     if length < 1:
         raise Invalid("invalid_scenario", f'"{scenario.name}": a step cannot be shorter than a {model.period}')

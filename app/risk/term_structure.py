@@ -1,7 +1,7 @@
 """Transition matrices and default probabilities by horizon."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
 
@@ -59,9 +59,9 @@ class Future:
             return self.model.forecast_within(self.state, self.remaining, steps)
         return self.model.forecast(self.state, steps)
 
-    def paths(self, steps: Sequence[Fraction], count: int) -> Iterator[Floats]:
+    def paths(self, steps: Sequence[Fraction], count: int, seed: int = 0) -> Iterator[Floats]:
         """[count, R, R] for each horizon."""
-        for matrices in self.model.paths(self.state, steps, count, self.course):
+        for matrices in self.model.paths(self.state, steps, count, replace(self.course, seed=seed)):
             yield np.broadcast_to(matrices, (count, *matrices.shape[-2:]))
 
 

@@ -39,7 +39,8 @@ def pd_test(obligors: int, defaults: int, pd: float) -> PdTest:
         obligors=obligors,
         defaults=defaults,
         pd=pd,
-        jeffreys=Verdict.of(float(jeffreys)),
+        # Its prior alone rejects any tiny PD, but having no default never shows that a PD is too low.
+        jeffreys=Verdict.of(float(jeffreys)) if defaults else Verdict(p_value=float(jeffreys), light="green"),
         binomial=Verdict.of(float(at_least_as_many)),
     )
 

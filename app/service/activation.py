@@ -1,6 +1,7 @@
 """The conditions under which a fitted version replaces the one that is serving."""
 
 from collections.abc import Sequence
+from typing import Literal
 
 import numpy as np
 import sqlalchemy as sa
@@ -10,17 +11,37 @@ from app.arrays import Floats
 from app.errors import Notice
 from app.ratings.horizons import ONE_YEAR
 from app.risk.term_structure import Future, term_structure
-from app.schema import Label, Strict
+from app.schema import Strict
 from app.service.views import View, ViewQuery
 from app.store import models
 from app.store.models import Version
 from app.store.portfolios import Portfolio
 
 _NEGLIGIBLE_PD = 1e-4
+FitWarning = Literal[
+    "candidate_left_out",
+    "classes_not_identified",
+    "defaults_left_out",
+    "fewer_regimes",
+    "grades_pooled",
+    "index_left_out",
+    "least_squares",
+    "missing_values",
+    "no_cycle",
+    "no_defaults",
+    "no_migration",
+    "not_converged",
+    "not_identified",
+    "row_from_prior",
+    "snapshots",
+    "step_too_short",
+    "too_thin_to_choose",
+    "worse_than_constant",
+]
 
 
 class Policy(Strict):
-    blocking_warnings: list[Label] = Field(default=["not_converged", "worse_than_constant"], max_length=50)
+    blocking_warnings: list[FitWarning] = Field(default=["not_converged", "worse_than_constant"], max_length=50)
     """The codes of the fit's warnings that hold a version back."""
     max_pd_ratio: float | None = Field(None, ge=1)
     """How many times higher or lower any grade's one-year PD may become. PDs below 0.01% count as 0.01%."""

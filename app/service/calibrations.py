@@ -20,7 +20,7 @@ from app.service.models import add_version, make_active
 from app.service.portfolios import require_addressable
 from app.service.receipts import Sent
 from app.service.wire import Span
-from app.store import derived, jobs, portfolios, series
+from app.store import derived, jobs, models, portfolios, series
 from app.store.database import Database
 from app.store.jobs import Job
 from app.store.series import Series
@@ -82,7 +82,10 @@ def run(database: Database, job: Job, report: Report) -> None:
         inputs = family.inputs_for(family.read_options(portfolio.scale, request.options))
         seen = Feed(history, series.market(connection), request.period, inputs).for_fitting(request.start, request.end)
         notices = snapshot_notices(history, request.period)
-    found = calibrate(family, portfolio.scale, seen, request.options, report)
+        serving = models.active_versions(connection, portfolio, job.request["model"])
+    # A PD policy is the bank's rule for the model, and outlives a fit unless the request replaces it.
+    kept = {"pd_policy": policy for each in serving if (policy := each.options.get("pd_policy"))}
+    found = calibrate(family, portfolio.scale, seen, kept | request.options, report)
     notices += found.notices
     with database.write() as connection:
         version = add_version(connection, portfolio.id, job.request["model"], found.model, found.fit, notices, False)

@@ -14,12 +14,13 @@ from app.families.futures import mixed
 from app.intake.exposures import read_exposures
 from app.intake.files import open_table
 from app.intake.table import ROW, Faults
+from app.limits import require_within
 from app.ratings.horizons import Horizon
 from app.ratings.periods import Period, to_date
 from app.ratings.scales import WITHDRAWN
 from app.risk.distribution import Book, centred, tail, tail_errors
 from app.risk.provisions import ExpectedLosses
-from app.risk.scenarios import Scenario, under, weights_of
+from app.risk.scenarios import Scenario, require_affordable, under, weights_of
 from app.risk.term_structure import Future, term_structure
 from app.service.loss_schema import (
     Distribution,
@@ -48,6 +49,8 @@ def run(database: Database, name: str, model_name: str, data: bytes, asked: Loss
     horizon, scenarios = Horizon.parse(asked.horizon), asked.scenarios or [Scenario(name="base")]
     if (weights := weights_of(scenarios)) is None:
         raise Invalid("invalid_scenario", "losses are weighted over the scenarios, so each needs a weight")
+    years = asked.paths * float(horizon.years) * asked.distribution
+    require_within("max_path_years", years, "`paths` times the horizon's years come to more than {}")
     with database.read() as connection:
         scale = portfolios.get(connection, name).scale
     defaults = asked.model_dump(include={"lgd", "maturity", "discount_rate", "amortisation"})
@@ -60,6 +63,7 @@ def run(database: Database, name: str, model_name: str, data: bytes, asked: Loss
     months = [
         Horizon(n + 1, Period.MONTH) for n in range(max(math.ceil(12 * cast(float, loans["maturity"].max())), 12))
     ]
+    require_affordable(scenarios, months[-1])
     structures = [term_structure(future, months) for future in futures]
     notices = [*rows.notices, *(notice for some in remarks for notice in some)]
     notices += [notice for each in structures for notice in each.notices if notice.code != "interpolated"]
@@ -68,6 +72,12 @@ def run(database: Database, name: str, model_name: str, data: bytes, asked: Loss
     if asked.standard == "ifrs9" and (unjudged := int((loans["reason"] == "no_original_pd").sum())):
         message = f"without original_pd or original_grade, {plural(unjudged, 'row')} stayed in stage 1"
         notices.append(Notice("no_original_pd", message))
+
+    if matured := loans.filter(pl.col("stage") < 3, maturity=0).height:
+        message = (
+            f"{plural(matured, 'row')} with a maturity of 0 can lose nothing; give an overdue loan its expected life"
+        )
+        notices.append(Notice("no_time_left", message))
 
     lifelong = (loans["stage"] > 1).to_numpy() | (asked.standard == "cecl")
     amounts, totals = np.zeros((len(_AMOUNTS) - 1, loans.height)), []
@@ -151,8 +161,13 @@ def _distribution(
         raise Invalid("too_much_work", f"simulations: this book allows at most {int(_MOST_DRAWS / cost):,}")
     count, random = min(asked.paths, runs), np.random.default_rng(asked.seed)
     runs -= runs % count
-    sources = [partial(future.paths, [horizon.steps(model.period)]) for future in futures]
+    sources = [partial(future.paths, [horizon.steps(model.period)], seed=asked.seed) for future in futures]
     pds = centred(random.permutation(next(mixed(weights, sources, count))[:, :-1, -1]), served)
+    if any(future.course for future in futures):
+        message = (
+            "a forced path has no uncertainty left, so the distribution's tail is thin; for capital, send no scenarios"
+        )
+        notices.append(Notice("conditional_distribution", message))
     if (1 - max(levels)) * count < _FEWEST_IN_TAIL:
         message = f"fewer than {_FEWEST_IN_TAIL} of the {count:,} paths lie beyond the level {max(levels):g}"
         notices.append(Notice("thin_tail", f"{message}; raise `paths` and `simulations`"))

@@ -92,8 +92,11 @@ def put(database: Database, name: str, model_name: str, new: NewVersion) -> Mode
         history.check_period(period)
         model = family(portfolio.scale, period, new.parameters, new.options)
         model.check_history(history)
-        notices = [*model.notices, *snapshot_notices(history, period)]
-        return _answer(portfolio, add_version(connection, portfolio.id, model_name, model, None, notices, new.activate))
+        fit, notices = None, [*model.notices, *snapshot_notices(history, period)]
+        for serving in models.active_versions(connection, portfolio, model_name):
+            if serving.fit and _without_policy(serving.build(portfolio.scale)) == _without_policy(model):
+                fit, notices = serving.fit, serving.notices
+        return _answer(portfolio, add_version(connection, portfolio.id, model_name, model, fit, notices, new.activate))
 
 
 def activate(database: Database, name: str, model_name: str, activation: Activation) -> ModelAnswer:
@@ -161,6 +164,10 @@ def make_active(connection: sa.Connection, portfolio: Portfolio, version: Versio
     models.activate(connection, portfolio, version)
     catch_up(connection, portfolio, version, version.build(portfolio.scale))
     return models.get(connection, portfolio, version.model)
+
+
+def _without_policy(model: Model) -> tuple[object, ...]:
+    return model.name, model.period, model.parameters, model.options.model_dump(exclude={"pd_policy"})
 
 
 def _page(portfolio: Portfolio, found: Sequence[Version], cursor: str | None) -> Page[ModelAnswer]:

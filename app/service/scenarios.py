@@ -6,7 +6,7 @@ import numpy as np
 
 from app.families.summary import absent
 from app.ratings.horizons import parse_horizons
-from app.risk.scenarios import Scenarios, under, weights_of
+from app.risk.scenarios import Scenarios, require_affordable, under, weights_of
 from app.risk.term_structure import TermStructure, term_structure
 from app.schema import Strict
 from app.service.forecasts import MEASURES, ForecastQuery, Horizons, measures_of
@@ -56,6 +56,7 @@ class ScenarioAnswer(Horizons, Tabular):
 
 def run(database: Database, name: str, model_name: str, query: ForecastQuery, asked: ScenarioRequest) -> ScenarioAnswer:
     horizons = parse_horizons(asked.horizons)
+    require_affordable(asked.scenarios, horizons[-1])
     with database.read() as connection:
         view = View.open(connection, name, model_name, query)
         origin = Origin.of(view, query.start)

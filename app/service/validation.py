@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import Field, model_validator
 from scipy import special
 
+from app.errors import Notice
 from app.limits import MOST_GRADES
 from app.risk.validation import PdTest, Verdict, bandwidths, pd_tests, stability
 from app.schema import Label, Strict
@@ -66,6 +67,7 @@ class MigrationAnswer(Strict):
     """Of upgrades."""
     stability: list[list[CellTest | None]]
     """Null on the diagonal, and where the two frequencies have no variance."""
+    warnings: list[Notice]
 
 
 def of_pds(asked: PdRequest) -> PdAnswer:
@@ -82,4 +84,6 @@ def of_migrations(asked: MigrationRequest) -> MigrationAnswer:
         [None if np.isnan(z) else CellTest(z=z, **Verdict.of(special.ndtr(z)).model_dump()) for z in row]
         for row in stability(live, counts.sum(axis=1))
     ]
-    return MigrationAnswer(upper_bandwidth=upper, lower_bandwidth=lower, stability=tests)
+    message = "nobody leaves the last grade, and it was taken as live; if it is default, remove its row"
+    warnings = [] if live[-1, :-1].any() or counts.shape[1] > len(counts) else [Notice("default_row", message)]
+    return MigrationAnswer(upper_bandwidth=upper, lower_bandwidth=lower, stability=tests, warnings=warnings)

@@ -156,3 +156,15 @@ def test_a_book_wholly_in_default_has_nothing_left_to_lose(p):
 def test_refusals_name_their_cause(p, changes, words):
     request = {"exposures": [{"grade": "fair", "exposure": 1}]} | TERMS | changes
     assert words in p.post("/models/coin/losses", request, 422)["detail"]
+
+
+def test_the_seed_moves_the_hidden_paths_too(p):
+    model, loans = p.model(EXAMPLES["market_factor"], "seeded"), [{"grade": "fair", "exposure": 2, "obligors": 10**9}]
+    answers = [model.post("/losses", {"exposures": loans, "paths": 1000} | TERMS, seed=seed) for seed in (0, 0, 1)]
+    first, again, other = (answer["distribution"]["loss"]["var"]["0.999"] for answer in answers)
+    assert first == again != pytest.approx(other, rel=0.005)
+
+
+def test_too_much_work_is_refused(p):
+    request = {"exposures": [{"grade": "fair", "exposure": 1}], "horizon": "100y"} | TERMS
+    assert "CREDITCYCLE_MAX_PATH_YEARS" in p.post("/models/coin/losses", request, 413)["detail"]

@@ -43,3 +43,11 @@ def test_bands_and_backtests_keep_to_the_floor(p):
 def test_a_members_policy_is_refused_since_it_would_do_nothing(p):
     request = {"family": "ensemble", "options": {"members": [{"family": "ttc", "options": POLICY}]}}
     assert "to the ensemble" in p.post("/models/pool/calibrations", request, 422)["detail"]
+
+
+def test_a_policy_keeps_the_fit_and_outlives_a_recalibration(p):
+    model = p.calibrated("fitted", family="ttc")
+    fitted = model.get()
+    assert model.put("", fitted | {"options": fitted["options"] | POLICY})["fit"] == fitted["fit"]
+    assert p.calibrated("fitted", family="trailing").get()["options"]["pd_policy"] == POLICY["pd_policy"]
+    assert "pd_policy" not in p.calibrated("fitted", family="ttc", options={"pd_policy": None}).get()["options"]

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from tests.support.histories import csv, random_events
-from tests.support.models import CALM, EXAMPLES, STRESSED, ensemble_of
+from tests.support.models import CALM, EXAMPLES, LOADINGS, STRESSED, ensemble_of, market_model
 
 SLUMP = {"name": "slump", "weight": 0.25, "regimes": [1, 0], "step": "1q"}
 
@@ -66,3 +66,16 @@ def test_an_ensemble_says_how_much_of_it_heeds_a_scenario(p):
 )
 def test_a_scenario_that_the_model_cannot_follow_is_refused(p, model, scenario, words):
     assert words in p.post(f"/models/{model}/scenarios", {"scenarios": [{"name": "x"} | scenario]}, 422)["detail"]
+
+
+def test_factors_are_in_standard_deviations_whatever_the_model_s_scale(p):
+    small = {"volatility": 0.2, "loadings": (10 * np.array(LOADINGS)).tolist(), "index": None}
+    models = [
+        p.model(market_model("month", **changes), name)
+        for name, changes in (("unit", {"index": None}), ("small", small))
+    ]
+    answers = [model.post("/scenarios", {"scenarios": [{"name": "x", "factors": [5]}]}) for model in models]
+    np.testing.assert_allclose(*(answer["weighted"]["matrices"] for answer in answers))
+    assert "extreme_scenario" in {each["code"] for each in answers[0]["warnings"]}
+    both = {"scenarios": [{"name": "x", "factors": [1], "index_shock": -0.2}]}
+    assert "does nothing" in p.model(market_model("month", "absent"), "led").post("/scenarios", both, 422)["detail"]

@@ -50,3 +50,10 @@ def test_bandwidths_match_the_example_in_mathworks_manual(api):
 )
 def test_bad_figures_are_refused(api, route, body, cause):
     assert cause in api.post(f"/v1/validation/{route}", body, 422)["detail"]
+
+
+def test_no_default_is_never_a_warning_light_and_a_default_row_is_noticed(api):
+    tiny = api.post("/v1/validation/pds", {"grades": {"AAA": {"obligors": 100, "defaults": 0, "pd": 1e-7}}})
+    assert tiny["portfolio"]["jeffreys"]["p_value"] < 0.01
+    assert tiny["portfolio"]["jeffreys"]["light"] == "green"
+    assert api.post("/v1/validation/migrations", {"counts": [[9, 1], [0, 0]]})["warnings"][0]["code"] == "default_row"

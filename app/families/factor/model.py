@@ -310,7 +310,7 @@ class Factor(Family[FactorParameters, FactorOptions, FactorState]):
 
     def _future_signals(self, state: FactorState, count: int, course: Course) -> Iterator[Floats]:
         transition, noise = self._joint(self.dynamics.blind_noise)
-        first, (mean, covariance) = normal_shocks(0, len(noise), count), self._predicted(state)
+        first, (mean, covariance) = normal_shocks(0, len(noise), count, course.seed), self._predicted(state)
         factors = mean + first[:, : self.factors] @ root(covariance)
         if self.on_grid:
             shift, own = self._shock(state)
@@ -318,12 +318,12 @@ class Factor(Family[FactorParameters, FactorOptions, FactorState]):
             factors = grid.quantiles(law, special.ndtr(first[:, 0]))[:, None]
         components = state.ahead + first[:, self.factors :] @ root(state.spread.reshape(self.components.noise.shape))
         drivers, spread = np.hstack([factors, components]), root(noise)
-        sds = np.sqrt(np.diag(self.dynamics.stationary(self.dynamics.blind_noise)))
+        sds = np.sqrt(np.diag(self.dynamics.stationary(self.dynamics.noise)))
         forced = Forced.of(course, sds, self.components, [each.label for each in self.covariates]) if course else None
         for step in range(1, MAX_STEPS + 1):
             drivers = forced.apply(drivers, step - 1, noise) if forced else drivers
             yield self._drifted(self.intercepts, state) + drivers @ self.loadings
-            drivers = drivers @ transition.T + normal_shocks(step, len(noise), count) @ spread
+            drivers = drivers @ transition.T + normal_shocks(step, len(noise), count, course.seed) @ spread
 
     def _law_fields(self, state: FactorState) -> Json:
         if self.on_grid:

@@ -23,11 +23,11 @@ def _net(dimensions: int, count: int) -> Floats:
     return _whitened(special.ndtri((points.argsort(axis=0).argsort(axis=0) + 0.5) / count))
 
 
-def normal_shocks(step: int, dimensions: int, count: int) -> Floats:
+def normal_shocks(step: int, dimensions: int, count: int, seed: int) -> Floats:
     """Each step shuffles one evenly spread set of points, so a step's shocks do not depend on the horizon."""
     if not dimensions:
         return np.zeros((count, 0))
-    return _net(dimensions, count)[np.random.default_rng(step).permutation(count)]
+    return _net(dimensions, count)[np.random.default_rng([step, seed]).permutation(count)]
 
 
 @dataclass(frozen=True)

@@ -58,11 +58,11 @@ class Forecaster:
         """[R, R] over `length` steps at one value of the factor."""
         return np.asarray(linalg.expm(self.generators(np.array([point]))[0] * float(length) * self.years))
 
-    def sampled(self, points: Floats) -> Iterator[Piece]:
+    def sampled(self, points: Floats, seed: int) -> Iterator[Piece]:
         """Blocks of one path from each of the `points`, which are values of the last period's factor."""
         for block in count():
             persistence = math.exp(-self.decay * (self.block if block else (self.block + 1) / 2))
-            shocks = special.ndtri(spread(len(points), block + 1))
+            shocks = special.ndtri(spread(len(points), block + 1, seed))
             points = persistence * points + self.sd * math.sqrt(1 - persistence**2) * shocks
             yield Fraction(self.block), partial(self._at_rounded, points)
 

@@ -139,7 +139,9 @@ class MarketFactor(Family[MarketParameters, MarketOptions, Belief]):
             points = grid.quantiles(state.law, spread(count, 0))
         else:
             points = np.quantile(state.points, spread(count, 0))
-        return forced_then_free(forced, self.forecaster.held, partial(along, self.forecaster.sampled(points)), steps)
+        return forced_then_free(
+            forced, self.forecaster.held, partial(along, self.forecaster.sampled(points, course.seed)), steps
+        )
 
     def _forced(self, course: Course) -> list[float]:
         values = course.factors_within(np.array([self.sd]))[:, 0]

@@ -102,7 +102,9 @@ class Regime(Switching[RegimeParameters, CohortOptions]):
     def paths(
         self, state: RegimeState, steps: Sequence[Fraction], count: int, course: Course = FREE
     ) -> Iterator[Floats]:
-        each_period = (self.matrices[states] for states in chains(state.filtered, self._switchings(course), count))
+        each_period = (
+            self.matrices[states] for states in chains(state.filtered, self._switchings(course), count, course.seed)
+        )
         return interpolated(accumulate(each_period, np.matmul), steps)
 
     def _switchings(self, course: Course) -> Iterator[Floats]:

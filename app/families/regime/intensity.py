@@ -86,7 +86,9 @@ class RegimeIntensity(Switching[IntensityParameters, RegimeOptions]):
         half = _over(self.rates, float(block) * self.period.years / 2)
         pieces = (
             (block, partial(self._held, regimes))
-            for regimes in chains(after.filtered, itertools.chain([half], itertools.repeat(half @ half)), count)
+            for regimes in chains(
+                after.filtered, itertools.chain([half], itertools.repeat(half @ half)), count, course.seed
+            )
         )
         return forced_then_free(forced, self._held, partial(along, pieces), steps)
 
