@@ -17,6 +17,12 @@ hypothesis.settings.load_profile("seeded")
 
 def pytest_addoption(parser):
     parser.addoption("--forbid-skips", action="store_true", help="fail a test that would be skipped")
+    parser.addoption("--fuzz-rounds", type=int, default=60, help="damaged copies of each sample file")
+
+
+@pytest.fixture
+def fuzz_rounds(request):
+    return request.config.getoption("--fuzz-rounds")
 
 
 @pytest.hookimpl(wrapper=True)

@@ -35,7 +35,7 @@ class Scenario(Strict):
     regimes: Path[Annotated[int, Field(ge=0, strict=True)]] = Field(default=[])
     """The regime of each coming step."""
     factors: Path[Number | list[Number | None]] = Field(default=[])
-    """For each coming step, in standard deviations: one value for all factors, or a list with null for those left free."""
+    """For each coming step, in standard deviations: one value for all factors, or a list with null for free ones."""
     covariates: dict[Label, Path[Number]] = Field(default={}, max_length=30)
     """By label, the value that drives each coming step, after the covariate's transform."""
     index_shock: Annotated[float, Field(gt=-1, le=10, strict=True)] | None = None

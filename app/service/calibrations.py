@@ -84,7 +84,7 @@ def run(database: Database, job: Job, report: Report) -> None:
         notices = snapshot_notices(history, request.period)
         serving = models.active_versions(connection, portfolio, job.request["model"])
     # A PD policy is the bank's rule for the model, and outlives a fit unless the request replaces it.
-    kept = {"pd_policy": policy for each in serving if (policy := each.options.get("pd_policy"))}
+    kept = {"pd_policy": serving[0].options.get("pd_policy")} if serving else {}
     found = calibrate(family, portfolio.scale, seen, kept | request.options, report)
     notices += found.notices
     with database.write() as connection:
