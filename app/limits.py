@@ -27,6 +27,7 @@ class Limits(BaseSettings):
     max_grades: int = Field(40, ge=2, le=MOST_GRADES)
     max_span_years: PositiveInt = 130
     max_read_seconds: PositiveInt = 300
+    max_job_seconds: PositiveInt = 3600
     max_scenario_years: PositiveInt = 300
     max_path_years: PositiveInt = 200_000
 

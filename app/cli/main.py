@@ -7,7 +7,9 @@ from typing import Annotated, Any
 
 import typer
 
+from app.cli import maintenance
 from app.cli.arguments import given, pairs, period_of, recipes, scale_of
+from app.cli.flags import AsJson, DatabaseUrl, DataDir, Url, setting
 from app.cli.reading import RATINGS, TICKS, reads
 from app.errors import Problem
 
@@ -17,16 +19,9 @@ cli = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
+cli.add_typer(maintenance.commands, rich_help_panel="Administration")
 
 
-def _setting(name: str, text: str, *flags: str) -> Any:
-    return typer.Option(*flags, envvar=f"CREDITCYCLE_{name}", help=text, show_default=False)
-
-
-DataDir = Annotated[Path | None, _setting("DATA_DIR", "Where the built-in Postgres keeps its data.")]
-DatabaseUrl = Annotated[str | None, _setting("DATABASE_URL", "Use this Postgres, not the built-in one.")]
-Url = Annotated[str | None, _setting("URL", "The running service. By default http://127.0.0.1:8000.")]
-AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, for programs.")]
 File = Annotated[Path, typer.Argument(exists=True, dir_okay=False, readable=True, help="Rating events or counts.")]
 Scale = Annotated[str, typer.Option(help="letter, notched, or your grades from best to default: A,B,C,D.")]
 Period = Annotated[str | None, typer.Option(help="day, week, month, quarter or year.")]
@@ -39,12 +34,12 @@ Key = Annotated[str | None, typer.Option(help="Makes a retry of this command saf
 
 @cli.command()
 def serve(
-    host: Annotated[str | None, _setting("HOST", "By default 127.0.0.1.")] = None,
-    port: Annotated[int | None, _setting("PORT", "By default 8000; 0 picks a free one.")] = None,
+    host: Annotated[str | None, setting("HOST", "By default 127.0.0.1.")] = None,
+    port: Annotated[int | None, setting("PORT", "By default 8000; 0 picks a free one.")] = None,
     data_dir: DataDir = None,
     database_url: DatabaseUrl = None,
-    demo: Annotated[bool | None, _setting("DEMO", "Load a simulated portfolio.", "--demo")] = None,
-    worker: Annotated[bool | None, _setting("WORKER", "Run one worker beside the API. On by default.")] = None,
+    demo: Annotated[bool | None, setting("DEMO", "Load a simulated portfolio.", "--demo")] = None,
+    worker: Annotated[bool | None, setting("WORKER", "Run one worker beside the API. On by default.")] = None,
 ) -> None:
     """Run the API and a worker, on a Postgres of their own unless you name one."""
     from app.cli import running
@@ -56,21 +51,13 @@ def serve(
 def worker(
     data_dir: DataDir = None,
     database_url: DatabaseUrl = None,
-    alive_file: Annotated[Path | None, _setting("ALIVE_FILE", "Touched every few seconds while healthy.")] = None,
+    alive_file: Annotated[Path | None, setting("ALIVE_FILE", "Touched every few seconds while healthy.")] = None,
     supervised: Annotated[bool, typer.Option(hidden=True)] = False,
 ) -> None:
     """Run one more worker."""
     from app.cli import running
 
     running.worker(given(data_dir=data_dir, database_url=database_url), alive_file, supervised)
-
-
-@cli.command()
-def migrate(data_dir: DataDir = None, database_url: DatabaseUrl = None) -> None:
-    """Bring the database to this release's schema. `serve` does this too."""
-    from app.cli import running
-
-    running.migrate(given(data_dir=data_dir, database_url=database_url))
 
 
 @cli.command()

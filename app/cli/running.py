@@ -1,4 +1,4 @@
-"""The commands that own processes: serve, worker and migrate."""
+"""The commands that own processes: serve and worker, and what those of administration need."""
 
 import ipaddress
 import os
@@ -40,7 +40,7 @@ def serve(given: dict[str, Any]) -> None:
             postgres = stack.enter_context(EmbeddedPostgres(settings.data_dir))
             url = postgres.url
             revivers.append(postgres.keep_alive)
-        database, _ = stack.enter_context(_migrated(url))
+        database, _ = stack.enter_context(migrated(url))
         if settings.worker:
             revivers.append(stack.enter_context(_worker_process(url)))
         stack.enter_context(_supervising(revivers))
@@ -60,19 +60,18 @@ def worker(given: dict[str, Any], alive_file: Path | None, supervised: bool) -> 
         threading.Thread(target=_stop_with_parent, daemon=True).start()
     from app.worker.main import work
 
-    with _migrated(url) as (database, _):
+    with migrated(url) as (database, _):
         work(database, alive_file)
 
 
-def migrate(given: dict[str, Any]) -> None:
+@contextmanager
+def reachable(given: dict[str, Any]) -> Iterator[str]:
+    """The database's URL, for a command of administration. The built-in Postgres is started if it is not running."""
     settings = _settings(given)
     with ExitStack() as stack:
         _exit_on_signals()
         url = settings.database_url or running_url(settings.data_dir)
-        _, revision = stack.enter_context(
-            _migrated(url or stack.enter_context(EmbeddedPostgres(settings.data_dir)).url)
-        )
-    print(f"The database is at revision {revision}.")
+        yield url or stack.enter_context(EmbeddedPostgres(settings.data_dir)).url
 
 
 def _run_api(database: Database, settings: Settings, listening: socket.socket) -> None:
@@ -143,7 +142,7 @@ def _bind(settings: Settings) -> Iterator[socket.socket]:
 
 
 @contextmanager
-def _migrated(url: str) -> Iterator[tuple[Database, str]]:
+def migrated(url: str) -> Iterator[tuple[Database, str]]:
     database = Database(url)
     try:
         try:

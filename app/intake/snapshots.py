@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from app.errors import Invalid, Notice, plural
-from app.intake.columns import pick
+from app.intake.columns import has, pick
 from app.intake.dates import read_days
 from app.intake.grades import read_grades
 from app.intake.labels import looks_dated, read_label
@@ -56,6 +56,8 @@ def unpivoted(
             raise _bad_header(table, column, "lies in the future")
         if days.setdefault(day, column) is not column:
             raise _bad_header(table, column, f'has the same date as "{days[day].name}"')
+    if not (obligor or table.names[0] or has(table, "obligor")):  # A pivot table leaves its corner empty.
+        table = replace(table, names=["obligor", *table.names[1:]])
     obligors, names = pick(table, {"obligor": obligor})
     parts = (
         obligors.with_columns(

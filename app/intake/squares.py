@@ -11,7 +11,7 @@ from app.errors import Invalid, Notice
 from app.intake.columns import candidates
 from app.intake.numbers import blank, read_numbers
 from app.intake.options import FileOptions, Reading
-from app.intake.table import COLUMN, ROW, Column, Faults, Table, key
+from app.intake.table import COLUMN, ROW, Column, Faults, Table, key, refusal
 from app.limits import require_within
 from app.ratings.matrices import ROUNDING
 from app.ratings.scales import BUILT_IN, WITHDRAWN, Scale, fold
@@ -35,7 +35,7 @@ class Square:
     def of(cls, table: Table) -> "Square | None":
         """Recognised by a column whose cells are the names of other columns."""
         head = table.with_blanks().frame.head(200)
-        for labels in table.columns[:4]:
+        for labels in (*table.columns[:4], *table.columns[4:][-1:]):
             names = {fold(column.name) for column in table.columns if column is not labels and column.name}
             texts = {fold(text) for text in head[labels.place]}
             if 2 * len(texts & names) > len(texts) and len(names) > 1:
@@ -43,10 +43,10 @@ class Square:
                     labels,
                     *(each for role in ("period", "obligors", "agency") for each in candidates(table, role)),
                 ]
-                after = table.columns[table.columns.index(labels) + 1 :]
-                return cls(
-                    labels, [each for each in after if each not in apart and key(each.name) not in ("", *_TOTALS)]
-                )
+                # A column of words is a remark. One of numbers could be a grade, and is not dropped in silence.
+                others = [each for each in table.columns if each not in apart and key(each.name) not in ("", *_TOTALS)]
+                figures = [each for each in others if fold(each.name) in texts or not _is_prose(head[each.place])]
+                return cls(labels, figures)
         return None
 
     def cells(self, table: Table, **others: Column) -> pl.DataFrame:
@@ -58,9 +58,15 @@ class Square:
             raise Invalid(
                 "invalid_matrix", 'a square table has a row for each grade "from", and then a column for each "to"'
             )
+        frame, filled = table.with_blanks().frame, [column.cell.str.contains("[1-9]") for column in self.targets]
+        for column in self.targets:
+            if (
+                bare := frame.filter(self.labels.cell == column.name, blank(column.cell), pl.any_horizontal(filled))
+            ).height:
+                raise refusal("the diagonal is empty; it holds those that keep their grade", bare[ROW][0], column.name)
         kept = {"from": self.labels.cell} | {role: column.cell for role, column in others.items()}
         return pl.concat(
-            table.with_blanks().frame.select(
+            frame.select(
                 ROW,
                 pl.lit(column.name).alias(COLUMN),
                 **kept,
@@ -100,7 +106,8 @@ def read_square(table: Table, options: SquareOptions) -> Matrix:
         "max_grades", max(len(square.targets) - 1, table.frame.height - 1), "the matrix has more than {} grades"
     )
     cells, faults = square.cells(table), Faults()
-    numbers = read_numbers([cells["count"]], options.decimal, table.separator)
+    counted = (cells["count"].cast(pl.Int64, strict=False) > 100).any()  # No share is that large.
+    numbers = read_numbers([cells["count"]], options.decimal, table.separator, ["count"] * counted)
     cells = cells.with_columns(value=numbers.values[0])
     faults.remove(cells, pl.col("value").is_null(), "", "count", lambda text: f'"{text}" is not a number')
     written = {fold(column.name): column.name for column in square.targets}
@@ -137,6 +144,10 @@ def read_square(table: Table, options: SquareOptions) -> Matrix:
         kind = "counts"
     reading = Reading(**table.form, layout="square", columns=square.names, decimal=numbers.mark, rows=cells.height)
     return Matrix(kind, [written[name] for name in grades], values, reading, [*table.notices, *numbers.notices])
+
+
+def _is_prose(cells: pl.Series) -> bool:
+    return bool(cells.str.contains(r"\p{L}{2}").any()) and not cells.str.contains(r"^[-+.0-9]").any()
 
 
 def are_shares(sums: Floats) -> bool:

@@ -61,6 +61,7 @@ def test_a_bad_cell_of_a_wide_table_is_named_by_its_line_and_column():
     [
         "from,A,B,D\nA,180,18,2\nB,3,24,3\nD,0,0,0",
         'Counts for 2000\n"";"D";"B";"A";"NR";"Total"\n"B";3;24;3;5;35\n"A";2;18;180;-;200\nTotal;5;42;183;5;235',
+        "D,B,A,note,from\n2,18,180,checked,A\n3,24,3,,B",
         "From/To,Issuers,A,B,D\nA,200,90%,9%,1%\nB,30,10%,80%,10%",
     ],
 )
@@ -76,6 +77,7 @@ def test_a_square_of_counts_or_of_shares_with_obligors(table):
         ("from,A,D\nA,9,1", {}, "period=2008"),
         ("from,A,D\nA,0.9,0.1", {"period": "2000"}, "holds probabilities"),
         ("from,A,D\nA,9,0\nD,1,0", {"period": "2000"}, 'rows must be "from"'),
+        ("from,A,D\nA,n/a,1", {"period": "2000"}, "diagonal is empty"),
         ("from,A,Q,D\nA,9,1,1", {"period": "2000"}, '"Q" is not on this scale'),
         ("issuer,2020-12-31,2021-13-31\na,A,A", {}, '"2021-13-31" is not a date'),
         ("issuer,2020,FY21\na,A,A", {}, '"FY21" holds ratings'),
