@@ -25,18 +25,47 @@ def alembic_config(connection: sa.Connection) -> Config:
 def migrate(database: Database) -> str:
     """Upgrade in one transaction, and return the revision. Simultaneous starts wait their turn."""
     with database.write() as connection:
-        connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_LOCK)))
-        config = alembic_config(connection)
-        known = [script.revision for script in ScriptDirectory.from_config(config).walk_revisions()]
-        current = MigrationContext.configure(connection).get_current_revision()
-        if current not in (None, *known):
+        known = revisions(connection)
+        if revision(connection) == known[-1]:  # Without the lock, which a backup may hold for long.
+            return known[-1]
+    with database.write() as connection:
+        lock(connection)
+        if (current := revision(connection)) not in (None, *known):
             raise Conflict(
                 "unknown_schema",
                 f"the database is at revision {current}, which a newer creditcycle or another program made; "
                 "upgrade creditcycle, or use another database",
             )
-        command.upgrade(config, "head")
-    return known[0]
+        upgrade(connection, known[-1])
+    return known[-1]
+
+
+def require_current(database: Database) -> None:
+    with database.read() as connection:
+        found, due = revision(connection), revisions(connection)[-1]
+    if found != due:
+        detail = f"the database is at revision {found or 'none'}, and this release needs {due}"
+        raise Conflict("other_schema", f"{detail}; check that it is the right one, and run `creditcycle migrate`")
+
+
+def lock(connection: sa.Connection, shared: bool = False) -> None:
+    """Nobody else changes the schema until this transaction ends."""
+    take = sa.func.pg_advisory_xact_lock_shared if shared else sa.func.pg_advisory_xact_lock
+    connection.execute(sa.select(take(_LOCK)))
+
+
+def revisions(connection: sa.Connection) -> list[str]:
+    """Those of this release, oldest first."""
+    scripts = ScriptDirectory.from_config(alembic_config(connection)).walk_revisions()
+    return [script.revision for script in scripts][::-1]
+
+
+def revision(connection: sa.Connection) -> str | None:
+    return MigrationContext.configure(connection).get_current_revision()
+
+
+def upgrade(connection: sa.Connection, to: str) -> None:
+    command.upgrade(alembic_config(connection), to)
 
 
 def is_ours(name: str | None, kind: str, parents: object) -> bool:
