@@ -1,4 +1,4 @@
-# POSTGRES_PASSWORD=... docker compose up --build
+# POSTGRES_PASSWORD=... CREDITCYCLE_ADMIN_KEY=... docker compose up --build
 x-creditcycle: &creditcycle
   build: .
   restart: unless-stopped
@@ -6,6 +6,7 @@ x-creditcycle: &creditcycle
   environment:
     CREDITCYCLE_DATABASE_URL: postgresql://creditcycle@postgres/creditcycle
     PGPASSWORD: ${POSTGRES_PASSWORD:?set POSTGRES_PASSWORD}
+    CREDITCYCLE_ADMIN_KEY: ${CREDITCYCLE_ADMIN_KEY:?set CREDITCYCLE_ADMIN_KEY to 24 or more random characters}
     CREDITCYCLE_PORT: "8000"
     CREDITCYCLE_ALIVE_FILE: /tmp/worker-alive
   depends_on:

@@ -45,6 +45,14 @@ class Invalid(Problem):
     status = 422
 
 
+class Unauthorised(Problem):
+    status = 401
+
+
+class Forbidden(Problem):
+    status = 403
+
+
 class NotFound(Problem):
     status = 404
 
@@ -55,6 +63,10 @@ class Conflict(Problem):
 
 class TooLarge(Problem):
     status = 413
+
+
+class TooMany(Problem):
+    status = 429
 
 
 class Unavailable(Problem):

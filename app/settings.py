@@ -21,6 +21,7 @@ class Settings(BaseSettings):
     port: int = Field(8000, ge=0, le=65535)
     data_dir: Path = Field(default_factory=_default_data_dir)
     database_url: str | None = Field(None, repr=False)
+    admin_key: str | None = Field(None, repr=False, min_length=24)
     url: str | None = None
     demo: bool = False
     worker: bool = True

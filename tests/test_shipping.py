@@ -1,6 +1,7 @@
 """The product as others install it."""
 
 import os
+import secrets
 import shutil
 import socket
 import subprocess
@@ -45,7 +46,12 @@ def test_the_three_processes_of_compose_with_their_health_checks(processes, new_
     services = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]
-    settings = {"DATABASE_URL": new_database(), "PORT": str(port), "ALIVE_FILE": str(tmp_path / "alive")}
+    settings = {
+        "DATABASE_URL": new_database(),
+        "PORT": str(port),
+        "ADMIN_KEY": secrets.token_hex(16),
+        "ALIVE_FILE": str(tmp_path / "alive"),
+    }
     env = {f"CREDITCYCLE_{name}": value for name, value in settings.items()}
     assert env.keys() <= services["api"]["environment"].keys()
 
@@ -57,6 +63,6 @@ def test_the_three_processes_of_compose_with_their_health_checks(processes, new_
     for name in ("api", "worker"):
         processes.start(*(word.replace("0.0.0.0", "127.0.0.1") for word in services[name]["command"]), env=env)
     eventually(lambda: healthy("api") and healthy("worker"))
-    p = Api(f"http://127.0.0.1:{port}").portfolio()
+    p = Api(f"http://127.0.0.1:{port}").with_key(settings["ADMIN_KEY"]).portfolio()
     p.post("/events", csv(random_events(9)))
     assert p.calibrated(family="regime").get("/state")["version"] == 1

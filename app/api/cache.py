@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-# A portfolio's jobs move without a write to it, so they are not kept.
-_KEPT = re.compile(r"/v1/portfolios/([^/]+)(?!/jobs)(?:/|$)")
+# A portfolio's jobs and their trail move without a write to it, so they are not kept.
+_KEPT = re.compile(r"/v1/portfolios/([^/]+)(?!/jobs|/audit)(?:/|$)")
 _BYTES_AN_ENTRY = 600
 Key = tuple[str, bytes, bytes, int]
 
@@ -78,7 +78,9 @@ class Polling:
         key = (scope["path"], scope["query_string"], headers.get(b"accept", b""), int(time.time()) // 86400)
         generation = self.cache.generation(kept[1] if kept else "")
         entry = self.cache.get(key, generation) if kept else None
-        if entry is None:
+        if entry is not None:
+            scope["served_from"] = "memory"
+        else:
             messages: list[Message] = []
 
             async def collect(message: Message) -> None:
@@ -96,7 +98,7 @@ class Polling:
         if entry.etag in known or known == b"*":
             await send({"type": "http.response.start", "status": 304, "headers": entry.headers[:3]})
             return await send({"type": "http.response.body"})
-        await send({"type": "http.response.start", "status": 200, "headers": entry.headers.copy()})
+        await send({"type": "http.response.start", "status": 200, "headers": entry.headers})
         return await send({"type": "http.response.body", "body": entry.body})
 
 

@@ -38,6 +38,7 @@ _MODEL = _NEW_MODEL | {
     "id": "cycle",
     "version": 2,
     "active": True,
+    "protected": False,
     "created_at": _AT,
     "grades": _GRADES,
     "options": {"shrinkage": 5.0},
@@ -59,6 +60,7 @@ _JOB = {
     "portfolio": "corporates",
     "request": _CALIBRATION | {"model": "cycle"},
     "status": "queued",
+    "created_by": "risk-batch",
     "progress": 0.0,
     **dict.fromkeys(("error", "error_code", "result", "started_at", "finished_at")),
     "created_at": _AT,
@@ -84,6 +86,11 @@ _SCENARIOS: list[dict[str, Any]] = [
     {"name": "recession", "weight": 0.3, "regimes": [1, 1], "step": "1y"},
 ]
 _PROVIDED = {"rows": 1, "exposure": 1000, "twelve_month": 83.8, "lifetime": 134.7, "provision": 83.8}
+_OUTLOOK = {"matrix": _YEAR, "default_probabilities": {"strong": 0.03, "weak": 0.19}, "portfolio_pd": 0.07}
+_CHANGE = {"id": 41, "at": _AT, "actor": "model-risk", "action": "version.activate", "portfolio": "corporates"} | {
+    "details": {"model": "cycle", "version": 2},
+    "request_id": "3f9c2a71b0de-118",
+}
 _OBLIGOR = {"obligor": "acme", "grade": "weak", "rating": "watch", "rated_on": "2024-03-15"} | _WEAK
 
 
@@ -98,7 +105,14 @@ def _upload(*roles: str) -> dict[str, Any]:
 
 _BATCHES = _page(
     _NO_ROWS
-    | {"id": 7, "kind": "events", "added": 11, "created_at": _AT, "idempotency_key": "daily-2024-03-15"}
+    | {
+        "id": 7,
+        "kind": "events",
+        "sent_by": "risk-batch",
+        "added": 11,
+        "created_at": _AT,
+        "idempotency_key": "daily-2024-03-15",
+    }
     | {"content_hash": "9f2c" * 16, "through": "2024-03-15", "undoes": None, "undone_by": None}
 )
 _SERIES = {
@@ -122,6 +136,7 @@ PROBLEM = {
 }
 
 REQUESTS: dict[str, Any] = {
+    "protect_model": {"protected": True},
     "run_scenarios": {"horizons": "1y,2y", "scenarios": _SCENARIOS},
     "create_portfolio": _NEW_PORTFOLIO,
     "set_through": {"through": "2024-04-01"},
@@ -145,7 +160,7 @@ ANSWERS: dict[str, Any] = {
     "upload_counts": _upload("period", "from", "to", "count"),
     "list_events": _page(
         {"obligor": "acme", "date": "2024-03-15", "rating": "watch", "grade": "weak", "status": "current"}
-        | {"batch": 7, "sent_at": _AT, "idempotency_key": "daily-2024-03-15"}
+        | {"batch": 7, "sent_at": _AT, "sent_by": "risk-batch", "idempotency_key": "daily-2024-03-15"}
     ),
     "retract_event": _AMENDMENT,
     "list_batches": _BATCHES,
@@ -199,6 +214,18 @@ ANSWERS: dict[str, Any] = {
     "compute_losses": _PROVENANCE
     | {"start": "2024-03-31", "standard": "ifrs9", "total": _PROVIDED, "stages": {"1": _PROVIDED}}
     | {"reading": _upload("grade", "exposure")["reading"]},
+    "protect_model": {"protected": True},
+    **dict.fromkeys(("list_audit", "list_portfolio_audit"), _page(_CHANGE)),
+    "get_outlook": _PROVENANCE
+    | {
+        "start": "2024-03-31",
+        "horizon": "1y",
+        "end": "2025-03-31",
+        "grades": _GRADES,
+        "stress": 1.4,
+        "level": "stressed",
+    }
+    | {"point_in_time": _OUTLOOK, "through_the_cycle": _OUTLOOK, "levers": ["regimes"]},
     "list_obligors": _HORIZONS | _page(_OBLIGOR),
     "get_obligor": _HORIZONS | _OBLIGOR,
     "list_series": _page(_SERIES),

@@ -5,7 +5,7 @@ from typing import Annotated
 from fastapi import APIRouter, Path, Query, Request, Response
 
 from app.api.exchange import CSV, Db, Name, reply
-from app.service import forecasts, lifetimes, reports, states
+from app.service import forecasts, lifetimes, outlooks, reports, states
 from app.service.views import ViewQuery
 
 router = APIRouter(prefix="/v1/portfolios/{portfolio}/models/{model}", tags=["forecasts"])
@@ -15,6 +15,14 @@ router = APIRouter(prefix="/v1/portfolios/{portfolio}/models/{model}", tags=["fo
 def get_state(request: Request, db: Db, portfolio: Name, model: Name, query: Annotated[ViewQuery, Query()]) -> Response:
     """Where the credit cycle stands."""
     return reply(request, states.state(db, portfolio, model, query))
+
+
+@router.get("/outlook", response_model=outlooks.OutlookAnswer)
+def get_outlook(
+    request: Request, db: Db, portfolio: Name, model: Name, query: Annotated[outlooks.OutlookQuery, Query()]
+) -> Response:
+    """The stress in a word, and the forecast beside the through-the-cycle one."""
+    return reply(request, outlooks.get(db, portfolio, model, query))
 
 
 @router.get("/history", response_model=states.HistoryAnswer, responses=CSV)

@@ -9,10 +9,12 @@ from fastapi import Depends, FastAPI
 from fastapi.responses import RedirectResponse
 from fastapi_offline import FastAPIOffline
 
-from app.api import data, examples, forecasts, matrices, models, operations, problems, risk, series, validation
+from app.api import data, examples, forecasts, matrices, models, operations, problems, risk, rules, series, validation
+from app.api.access import Access
 from app.api.cache import AnswerCache, Polling
 from app.api.exchange import known_parameters_only
-from app.api.limits import BodyLimit
+from app.api.limits import BodyLimit, HeavyLimit
+from app.api.tracing import Tracing
 from app.settings import Settings
 from app.store.changes import ChangeListener
 from app.store.database import Database
@@ -45,13 +47,21 @@ def create_app(database: Database, settings: Settings) -> FastAPI:
         app.include_router(module.router)
     app.add_api_route("/", lambda: RedirectResponse("/docs"), include_in_schema=False)
     problems.install(app)
+    # The last to be added is the first to see a request.
+    app.add_middleware(HeavyLimit)
     app.add_middleware(BodyLimit)
     app.add_middleware(Polling, cache=cache, trusted=lambda: listener.up_to_date)
-    app.add_middleware(operations.Timing)
+    app.add_middleware(
+        Access, database=database, cache=cache, trusted=lambda: listener.up_to_date, admin_key=settings.admin_key
+    )
+    app.add_middleware(Tracing)
 
-    routes = [operation for path in app.openapi()["paths"].values() for operation in path.values()]
-    for operation in routes:
-        _document(operation)
+    document, routes = app.openapi(), []
+    document["components"]["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
+    for path, operations_by_method in document["paths"].items():
+        for method, operation in operations_by_method.items():
+            _document(operation, rules.scope_needed(method.upper(), path))
+            routes.append(operation)
     app.state.database = database
     app.state.parameters = {
         operation["operationId"]: {
@@ -64,8 +74,10 @@ def create_app(database: Database, settings: Settings) -> FastAPI:
     return app
 
 
-def _document(operation: dict[str, Any]) -> None:
-    """Add the examples, and give errors their own media type, in the document that FastAPI keeps."""
+def _document(operation: dict[str, Any], scope: str | None) -> None:
+    """Add the scope and the examples, and give errors their own media type, in the document that FastAPI keeps."""
+    if scope:
+        operation |= {"security": [{"key": []}], "x-scope": scope}
     name, responses = operation["operationId"], operation["responses"]
     schema = {"$ref": f"#/components/schemas/{problems.ProblemAnswer.__name__}"}
     responses["default"]["content"] = {problems.MEDIA_TYPE: {"schema": schema, "example": examples.PROBLEM}}

@@ -47,6 +47,12 @@ def activate_version(request: Request, db: Db, portfolio: Name, model: Name, act
     return reply(request, models.activate(db, portfolio, model, activation))
 
 
+@router.put(MODEL + "/protection")
+def protect_model(db: Db, portfolio: Name, model: Name, asked: models.Protection) -> models.Protection:
+    """While a model is protected, its new versions wait until an admin key activates them."""
+    return models.protect(db, portfolio, model, asked)
+
+
 @router.post(MODEL + "/calibrations", status_code=202, response_model=jobs.JobAnswer)
 def calibrate(
     request: Request, db: Db, portfolio: Name, model: Name, asked: calibrations.CalibrationRequest, key: Key = None

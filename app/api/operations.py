@@ -1,21 +1,19 @@
-"""Routes for operators."""
+"""Routes for operators and auditors."""
 
-import time
-from typing import Literal
+from typing import Annotated, Literal
 
 import prometheus_client
 import sqlalchemy as sa
-from fastapi import APIRouter, Response
+from fastapi import APIRouter, Query, Request, Response
 from fastapi.responses import PlainTextResponse
-from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from app.api.exchange import Db
+from app.api.exchange import CSV, Db, Name, reply
+from app.callers import caller
 from app.schema import Strict
+from app.service import audit, gauges
+from app.service.wire import Page
 
 router = APIRouter(tags=["operations"])
-_LATENCY = prometheus_client.Histogram(
-    "creditcycle_request_seconds", "Time to the start of the answer.", ["route", "status"]
-)
 
 
 class Health(Strict):
@@ -36,24 +34,31 @@ def check_ready(db: Db) -> Health:
 
 
 @router.get("/metrics", response_class=PlainTextResponse)
-def get_metrics() -> Response:
-    """In Prometheus's text format."""
-    return Response(prometheus_client.generate_latest(), media_type=prometheus_client.CONTENT_TYPE_LATEST)
+def get_metrics(db: Db) -> Response:
+    """In Prometheus's text format. A key for some portfolios sees only theirs, and not the service's traffic."""
+    registry = prometheus_client.CollectorRegistry()
+    made: dict[str, prometheus_client.Gauge] = {}
+    for name, labels, value in gauges.read(db):
+        if name not in made:
+            made[name] = prometheus_client.Gauge(
+                f"creditcycle_{name}", gauges.MEANINGS[name], labels, registry=registry
+            )
+        (made[name].labels(**labels) if labels else made[name]).set(value)
+    traffic = prometheus_client.generate_latest() if caller.get().portfolios is None else b""
+    return Response(
+        traffic + prometheus_client.generate_latest(registry), media_type=prometheus_client.CONTENT_TYPE_LATEST
+    )
 
 
-class Timing:
-    """ASGI middleware. Answers served from memory, and unknown paths, have the route "none"."""
+@router.get("/v1/audit", response_model=Page[audit.AuditEntry], responses=CSV)
+def list_audit(request: Request, db: Db, query: Annotated[audit.WholeAuditQuery, Query()]) -> Response:
+    """Every change, newest first, including those to series, keys and deleted portfolios."""
+    return reply(request, audit.of_all(db, query))
 
-    def __init__(self, app: ASGIApp) -> None:
-        self.app = app
 
-    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        started = time.perf_counter()
-
-        async def timed(message: Message) -> None:
-            if message["type"] == "http.response.start":
-                route = scope["route"].name if "route" in scope else "none"
-                _LATENCY.labels(route, message["status"]).observe(time.perf_counter() - started)
-            await send(message)
-
-        await self.app(scope, receive, timed)
+@router.get("/v1/portfolios/{portfolio}/audit", response_model=Page[audit.AuditEntry], responses=CSV)
+def list_portfolio_audit(
+    request: Request, db: Db, portfolio: Name, query: Annotated[audit.AuditQuery, Query()]
+) -> Response:
+    """Who changed what, newest first."""
+    return reply(request, audit.of_portfolio(db, portfolio, query))

@@ -4,7 +4,7 @@ from http import HTTPStatus
 
 import psycopg
 import sqlalchemy as sa
-from fastapi import FastAPI, Request, Response
+from fastapi import FastAPI, Response
 from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 
@@ -13,6 +13,7 @@ from app.families.summary import absent
 from app.schema import Strict, refusal
 
 MEDIA_TYPE = "application/problem+json"
+_HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 429: {"Retry-After": "1"}, 503: {"Retry-After": "2"}}
 
 
 class ProblemAnswer(Strict):
@@ -36,19 +37,18 @@ def respond(problem: Problem, status: int | None = None, headers: dict[str, str]
         errors=problem.faults or None,
         errors_total=problem.total or None,
     )
-    headers = {"Retry-After": "2"} if status == HTTPStatus.SERVICE_UNAVAILABLE else headers
-    return Response(answer.model_dump_json(), status, headers, MEDIA_TYPE)
+    return Response(answer.model_dump_json(), status, _HEADERS.get(status, headers), MEDIA_TYPE)
 
 
 def install(app: FastAPI) -> None:
-    for kind in (Problem, RequestValidationError, HTTPException, *_OUTAGES, Exception):
-        app.add_exception_handler(kind, _handle)
+    for kind in (Problem, RequestValidationError, HTTPException, *_OUTAGES):
+        app.add_exception_handler(kind, lambda _, error: answer_to(error))
 
 
 _OUTAGES = (sa.exc.OperationalError, sa.exc.TimeoutError, psycopg.OperationalError)
 
 
-def _handle(request: Request, error: Exception) -> Response:
+def answer_to(error: Exception) -> Response:
     if isinstance(error, Problem):
         return respond(error)
     if isinstance(error, RequestValidationError):
@@ -57,7 +57,7 @@ def _handle(request: Request, error: Exception) -> Response:
         if error.status_code == HTTPStatus.BAD_REQUEST:
             return respond(Invalid("invalid_request", f"the body cannot be read: {error.detail}"))
         code = {404: "unknown_route", 405: "method_not_allowed", 413: "too_large"}.get(error.status_code, "refused")
-        detail = f"{request.method} {request.url.path}: {error.detail}"
+        detail = {404: "Not Found: there is no such route; /docs lists them"}.get(error.status_code, error.detail)
         return respond(Problem(code, detail), error.status_code, dict(error.headers or {}))
     if isinstance(error, _OUTAGES):
         return respond(Unavailable("database_unavailable", "the database is away or busy; try again"))

@@ -15,7 +15,12 @@ class Client:
         self.url = url or f"http://127.0.0.1:{os.environ.get('CREDITCYCLE_PORT') or 8000}"
         # A proxy from the environment cannot reach this machine's loopback.
         local = re.match(r"\w+://(localhost|127\.[\d.]+|\[::1\])(:|/|$)", self.url)
-        self._http = httpx.Client(timeout=httpx.Timeout(None, connect=10), trust_env=not local)
+        # The key is no flag, since other users of the machine can read a command line.
+        key = os.environ.get("CREDITCYCLE_KEY", "").strip()
+        if not re.fullmatch(r"[ -~]*", key):
+            raise Invalid("invalid_key", "CREDITCYCLE_KEY holds characters that no key has")
+        headers = {"Authorization": f"Bearer {key}"} if key else {}
+        self._http = httpx.Client(timeout=httpx.Timeout(None, connect=10), trust_env=not local, headers=headers)
 
     def call(self, method: str, *parts: str, **request: Any) -> Any:
         """Request /v1/ and the `parts` of a path. Return the JSON answer, or raise the service's problem."""

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from app.cli import maintenance
+from app.cli import keys, maintenance
 from app.cli.arguments import given, pairs, period_of, recipes, scale_of
 from app.cli.flags import AsJson, DatabaseUrl, DataDir, Url, setting
 from app.cli.reading import RATINGS, TICKS, reads
@@ -19,7 +19,8 @@ cli = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-cli.add_typer(maintenance.commands, rich_help_panel="Administration")
+cli.add_typer(maintenance.commands)
+cli.add_typer(keys.commands, name="keys")
 
 
 File = Annotated[Path, typer.Argument(exists=True, dir_okay=False, readable=True, help="Rating events or counts.")]

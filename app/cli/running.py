@@ -16,7 +16,8 @@ import sqlalchemy as sa
 import structlog
 from pydantic import ValidationError
 
-from app.errors import Problem, Unavailable
+from app.errors import Invalid, Problem, Unavailable
+from app.limits import limits
 from app.logs import configure_logging
 from app.schema import refusal
 from app.settings import Settings
@@ -26,6 +27,7 @@ from app.store.embedded import EmbeddedPostgres, running_url
 
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _STOP_SECONDS = 10
+_SWITCH_SECONDS = 0.0005  # How long a busy thread may keep the polls waiting for the interpreter.
 _log = structlog.get_logger()
 
 
@@ -41,6 +43,7 @@ def serve(given: dict[str, Any]) -> None:
             url = postgres.url
             revivers.append(postgres.keep_alive)
         database, _ = stack.enter_context(migrated(url))
+        _require_key(database, settings, listening)
         if settings.worker:
             revivers.append(stack.enter_context(_worker_process(url)))
         stack.enter_context(_supervising(revivers))
@@ -86,7 +89,11 @@ def _run_api(database: Database, settings: Settings, listening: socket.socket) -
         demo.load(database)
     warm_up(fitting=False)
     config = uvicorn.Config(
-        create_app(database, settings), log_config=None, access_log=False, timeout_graceful_shutdown=_STOP_SECONDS
+        create_app(database, settings),
+        log_config=None,
+        access_log=False,
+        server_header=False,
+        timeout_graceful_shutdown=_STOP_SECONDS,
     )
     listening.listen(config.backlog)
     host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(settings.host, settings.host)
@@ -95,14 +102,23 @@ def _run_api(database: Database, settings: Settings, listening: socket.socket) -
     if settings.demo:
         route = f"/v1/portfolios/{demo.PORTFOLIO}/models/{demo.MODELS[0]}/default-probabilities?horizons=1y,5y"
         lines += ["The demo portfolio is simulated. Its point-in-time PDs:", f"  curl '{address}{route}'"]
-    if not ipaddress.ip_address(listening.getsockname()[0]).is_loopback:
-        lines.append("Anyone who can reach this address can read and change everything: there are no API keys.")
     print("\n".join(lines), flush=True)
+    sys.setswitchinterval(_SWITCH_SECONDS)
     uvicorn.Server(config).run([listening])
+
+
+def _require_key(database: Database, settings: Settings, listening: socket.socket) -> None:
+    from app.service import keys
+
+    if settings.admin_key or ipaddress.ip_address(listening.getsockname()[0]).is_loopback:
+        return
+    if not any(key.status == "valid" for key in keys.by_digest(database).values()):
+        raise Invalid("no_key", f"other machines can reach {settings.host}, so it needs an API key; {keys.HOW_TO_MAKE}")
 
 
 def _settings(given: dict[str, Any]) -> Settings:
     try:
+        limits()
         return Settings(**given)
     except ValidationError as error:
         raise refusal(error.errors(), "setting") from None

@@ -8,10 +8,10 @@ from fractions import Fraction
 from itertools import pairwise
 
 from app.errors import Invalid
+from app.limits import require_within
 from app.ratings.periods import Period
 
 MAX_YEARS = 100
-MAX_HORIZONS = 400
 _UNITS = {period[0]: period for period in Period}
 
 
@@ -26,8 +26,7 @@ class Horizon:
         if not match or int(match[1]) == 0:
             raise Invalid("invalid_horizon", f'"{text}" is not a horizon; write one as 10d, 2w, 6m, 1q or 5y')
         horizon = cls(int(match[1]), _UNITS[match[2]])
-        if horizon.years > MAX_YEARS:
-            raise Invalid("invalid_horizon", f"{horizon} is longer than the limit of {MAX_YEARS} years")
+        require_within("max_horizon_years", float(horizon.years), f"{horizon} is longer than {{}} years", Invalid)
         return horizon
 
     def __str__(self) -> str:
@@ -57,8 +56,7 @@ ONE_YEAR = Horizon(1, Period.YEAR)
 def parse_horizons(text: str) -> list[Horizon]:
     """A comma-separated list. It must rise, because marginal PDs are differences between neighbours."""
     parts = text.split(",")
-    if len(parts) > MAX_HORIZONS:
-        raise Invalid("invalid_horizon", f"at most {MAX_HORIZONS} horizons can be asked for at once")
+    require_within("max_horizons", len(parts), "at most {} horizons can be asked for at once", Invalid)
     horizons = [Horizon.parse(part) for part in parts]
     for earlier, later in pairwise(horizons):
         if later.years <= earlier.years:

@@ -72,7 +72,7 @@ def weights_of(scenarios: Sequence[Scenario]) -> list[float] | None:
 
 def require_affordable(scenarios: Sequence[Scenario], horizon: Horizon) -> None:
     years = len(scenarios) * float(horizon.years)
-    require_within("max_scenario_years", years, "the scenarios times their years come to more than {}")
+    require_within("max_scenario_years", years, "the scenarios times their years come to more than {}", Invalid)
 
 
 def under(base: Future, scenario: Scenario) -> tuple[Future, list[Notice]]:

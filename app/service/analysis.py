@@ -13,7 +13,6 @@ from app.families.calibration import calibrate
 from app.families.fold import walk
 from app.families.registry import DEFAULT_FAMILY, family_named
 from app.families.summary import Summary
-from app.families.ttc import Ttc
 from app.intake.files import open_table
 from app.intake.options import Reading, Rows
 from app.intake.sniffing import read_ratings
@@ -25,7 +24,7 @@ from app.ratings.periods import Period, to_date, to_day
 from app.ratings.scales import Scale
 from app.ratings.series import Closes, Market, no_market
 from app.ratings.snapshots import snapshot_notices, usual_period
-from app.risk.rates import expected_counts, stress
+from app.risk.cycle import Outlook, Yardstick
 from app.risk.term_structure import Future, term_structure
 from app.schema import Strict
 from app.service.wire import Date, require_past, today
@@ -47,13 +46,6 @@ class Spell(Strict):
     start: str
     end: str
     peak: float
-
-
-class Outlook(Strict):
-    """Over one year."""
-
-    matrix: list[list[float]] | None
-    default_probabilities: dict[str, float]
 
 
 class Analysis(Strict):
@@ -91,28 +83,14 @@ def analyze(data: bytes, index: bytes | None, scale: Scale, request: AnalysisReq
     seen = feed.for_fitting()
     found = calibrate(family, scale, seen, options, report)
     model = found.model
-    usual = calibrate(Ttc, scale, seen, {"method": "cohort" if model.cohort else "duration"}).model
-
-    # One population for all periods, so that stress shows the cycle and not a changing mix of grades.
-    population = seen.exposure.sum(axis=0)
-    baseline = expected_counts(usual, usual.start(), population)
+    yardstick = Yardstick.of(model, seen)
     as_of, rated = cast(int, feed.last_day()), to_date(period.last_day(seen.last))
     positions = list(walk(model, replace(feed, inputs=model.inputs).observe(seen.first, period.number(as_of))))
     if period.number(as_of) > seen.last:
         message = f"the ratings end on {rated}, and the state has followed only the index since; see --as-of"
         notices.append(Notice("index_only", message))
-    readings = [stress(expected_counts(model, position.state, population), baseline) for position in positions]
-    now, long_run = (
-        term_structure(Future(model, positions[-1].state, period.remaining(as_of)), [ONE_YEAR]),
-        term_structure(Future(usual, usual.start()), [ONE_YEAR]),
-    )
-    outlooks = [
-        Outlook(
-            matrix=None if history.defaults_only or not model.migrates else structure.matrices[0].tolist(),
-            default_probabilities=dict(zip(scale.live, structure.cumulative[:, 0].tolist(), strict=False)),
-        )
-        for structure in (now, long_run)
-    ]
+    readings = [yardstick.stress(position.state) for position in positions]
+    now = term_structure(Future(model, positions[-1].state, period.remaining(as_of)), [ONE_YEAR])
     return Analysis(
         reading=rows.reading,
         family=model.name,
@@ -123,8 +101,8 @@ def analyze(data: bytes, index: bytes | None, scale: Scale, request: AnalysisReq
         stress=readings[-1][0],
         level=readings[-1][1],
         stressed_spells=_spells(period, positions[0].number, readings[: seen.last - positions[0].number + 1]),
-        point_in_time=outlooks[0],
-        through_the_cycle=outlooks[1],
+        point_in_time=yardstick.outlook(now),
+        through_the_cycle=yardstick.through_the_cycle(ONE_YEAR),
         fit=found.fit,
         parameters=model.parameters,
         warnings=[

@@ -23,7 +23,7 @@ from app.risk.scores import Losses
 from app.risk.walk_forward import Stretch, forecast_stretch, stretches
 from app.schema import Id, Strict
 from app.service.calibrations import Recipe, check_recipe
-from app.service.jobs import JobAnswer, answer, succeed
+from app.service.jobs import JobAnswer, answer, require_room, succeed
 from app.service.receipts import Sent
 from app.service.views import history_at
 from app.service.wire import Date, Moment
@@ -63,6 +63,7 @@ def submit(database: Database, name: str, request: BacktestRequest, key: str | N
         portfolio = portfolios.lock(connection, name)
         if earlier := sent.earlier_answer(connection, portfolio.scope, JobAnswer):
             return earlier
+        require_room(connection, portfolio)
         history = derived.history(connection, portfolio)
         models, moments = {}, [portfolio.known_at]
         for label, recipe in request.models.items():

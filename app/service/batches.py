@@ -8,6 +8,7 @@ from typing import Any, Literal
 
 import sqlalchemy as sa
 
+from app.callers import caller
 from app.errors import Fault, Notice
 from app.intake.options import Reading, Rows
 from app.ratings.periods import to_day
@@ -15,7 +16,7 @@ from app.schema import Strict
 from app.service.filtering import refilter_all
 from app.service.receipts import Sent
 from app.service.wire import Moment
-from app.store import ledger, portfolios
+from app.store import audit, ledger, portfolios
 from app.store.database import Database
 from app.store.portfolios import Portfolio
 
@@ -66,11 +67,32 @@ class Write(ABC):
         self.notices, self.faults, self.reading = list(rows.notices), rows.faults, rows.reading
 
     def record(self, kind: Kind, **details: Any) -> int:
-        sender = {"idempotency_key": self.sent.key, "content_hash": self.sent.content_hash}
+        sender = {
+            "idempotency_key": self.sent.key,
+            "content_hash": self.sent.content_hash,
+            "sent_by": caller.get().name,
+        }
         self.id = ledger.add_batch(
             self.connection, kind=kind, tally=self.tally.model_dump(), **self.owner(), **sender, **details
         )
+        owner, named = (
+            self.owner(),
+            {name: str(value) if isinstance(value, date) else value for name, value in details.items() if value},
+        )
+        audit.record(
+            self.connection,
+            f"batch.{kind}",
+            owner.get("portfolio_id"),
+            owner["created_at"],
+            batch=self.id,
+            **self.subject(),
+            **named,
+        )
         return self.id
+
+    def subject(self) -> dict[str, str]:
+        """What the audit trail names, other than a portfolio."""
+        return {}
 
     def answer(self, scope: str, through: date | None, dry_run: bool) -> BatchAnswer:
         answer = BatchAnswer(

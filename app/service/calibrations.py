@@ -5,6 +5,7 @@ from dataclasses import asdict
 import sqlalchemy as sa
 from pydantic import Field
 
+from app.callers import Caller, acting_as
 from app.errors import Invalid, Notice
 from app.families.base import Json, Report
 from app.families.calibration import calibrate
@@ -15,8 +16,8 @@ from app.ratings.periods import Period
 from app.ratings.snapshots import snapshot_notices, usual_period
 from app.schema import Label, Strict
 from app.service.activation import Policy, objections
-from app.service.jobs import JobAnswer, answer, succeed
-from app.service.models import add_version, make_active
+from app.service.jobs import JobAnswer, answer, require_room, succeed
+from app.service.models import AWAITING, add_version, make_active, require_modest
 from app.service.portfolios import require_addressable
 from app.service.receipts import Sent
 from app.service.wire import Span
@@ -45,6 +46,7 @@ class CalibrationRequest(Span, Recipe):
 def check_recipe(connection: sa.Connection, history: History, recipe: Recipe) -> tuple[Recipe, list[Series]]:
     """Refuse what cannot be fitted. Return the recipe with its period, and the series that it reads."""
     family, followed = family_named(recipe.family), []
+    require_modest(recipe.options)
     options = family.read_options(history.scale, recipe.options)
     for name in family.inputs_for(options).names:
         if (found := series.find(connection, name)) is None:
@@ -65,6 +67,7 @@ def submit(
         portfolio = portfolios.lock(connection, name)
         if earlier := sent.earlier_answer(connection, portfolio.scope, JobAnswer):
             return earlier
+        require_room(connection, portfolio)
         checked, _ = check_recipe(connection, derived.history(connection, portfolio), request)
         stored = checked.model_dump(mode="json", by_alias=True) | {"model": model_name}
         queued = answer(jobs.enqueue(connection, portfolio, KIND, stored))
@@ -87,9 +90,11 @@ def run(database: Database, job: Job, report: Report) -> None:
     kept = {"pd_policy": serving[0].options.get("pd_policy")} if serving else {}
     found = calibrate(family, portfolio.scale, seen, kept | request.options, report)
     notices += found.notices
-    with database.write() as connection:
+    with acting_as(Caller(job.created_by, "write")), database.write() as connection:
         version = add_version(connection, portfolio.id, job.request["model"], found.model, found.fit, notices, False)
         portfolio, active = portfolios.get(connection, portfolio.id), request.activate
+        if active and version.protected:
+            active, notices = False, [*notices, AWAITING]
         if active and request.policy and (why := objections(connection, portfolio, version, notices, request.policy)):
             active, notices = False, [*notices, Notice("held_back", f"not activated: {'; '.join(why)}")]
         if active:

@@ -8,13 +8,16 @@ from typing import Literal
 import sqlalchemy as sa
 import structlog
 
-from app.errors import Conflict, Problem
+from app.callers import caller
+from app.errors import Conflict, NotFound, Problem, TooMany
 from app.families.base import Json, Report
+from app.limits import require_within
 from app.schema import Strict
 from app.service.wire import Moment, Page, PageQuery
-from app.store import jobs, portfolios
+from app.store import audit, jobs, portfolios
 from app.store.database import Database
 from app.store.jobs import Job
+from app.store.portfolios import Portfolio
 
 MAX_ATTEMPTS = 3
 _REPORT_SECONDS = 0.25
@@ -35,6 +38,7 @@ class JobAnswer(Strict):
     error: str | None
     error_code: str | None
     result: Json | None
+    created_by: str
     created_at: Moment
     started_at: Moment | None
     finished_at: Moment | None
@@ -50,7 +54,7 @@ class _Settled(Exception):
 
 def get(database: Database, id: str) -> JobAnswer:
     with database.read() as connection:
-        job = jobs.get(connection, id)
+        job = _visible(connection, id)
     if job.status == "succeeded":
         # The caller asks for the result next, perhaps before the worker's notification has reached this process.
         database.on_change(job.portfolio)
@@ -67,11 +71,24 @@ def page(database: Database, name: str, query: PageQuery) -> Page[JobAnswer]:
 def cancel(database: Database, id: str) -> JobAnswer:
     """Once this returns, the job will store nothing."""
     with database.write() as connection:
-        jobs.finish(connection, jobs.get(connection, id), "cancelled")
+        if jobs.finish(connection, job := _visible(connection, id), "cancelled"):
+            audit.record(connection, "job.cancel", job.portfolio_id, job=str(job.id))
         job = jobs.get(connection, id)
     if job.status != "cancelled":
         raise Conflict("job_finished", f"the job has already {job.status}")
     return answer(job)
+
+
+def require_room(connection: sa.Connection, portfolio: Portfolio) -> None:
+    waiting = jobs.load(connection, [portfolio.id]).requested
+    require_within("max_queued_jobs", waiting + 1, "the portfolio has {} unfinished jobs already", TooMany)
+
+
+def _visible(connection: sa.Connection, id: str) -> Job:
+    """Another portfolio's job looks like none at all."""
+    if not caller.get().sees((job := jobs.get(connection, id)).portfolio):
+        raise NotFound("unknown_job", f'there is no job "{id}"')
+    return job
 
 
 def answer(job: Job) -> JobAnswer:

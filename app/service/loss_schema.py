@@ -15,7 +15,6 @@ from app.schema import Strict
 from app.service.forecasts import Forecast, ForecastQuery
 from app.service.wire import JOINED, Record, Tabular
 
-MAX_PATHS = 65_536
 MAX_SIMULATIONS = 2_000_000
 
 
@@ -37,7 +36,7 @@ class LossQuery(ForecastQuery, ExposureOptions, Staging):
     levels: Annotated[str, Field(pattern=r"^0?\.[1-9][0-9]{0,4}(,0?\.[1-9][0-9]{0,4}){0,19}$"), JOINED] = (
         "0.95,0.99,0.999"
     )
-    paths: Annotated[int, Field(ge=100, le=MAX_PATHS)] = 16_384
+    paths: Annotated[int, Field(ge=100, le=MAX_SIMULATIONS)] = 16_384
     """Of the hidden state."""
     simulations: Annotated[int, Field(ge=100, le=MAX_SIMULATIONS)] | None = None
     """Of the obligors' fates. By default eight a path, or fewer for a very large book."""

@@ -50,7 +50,8 @@ def run(database: Database, name: str, model_name: str, data: bytes, asked: Loss
     if (weights := weights_of(scenarios)) is None:
         raise Invalid("invalid_scenario", "losses are weighted over the scenarios, so each needs a weight")
     years = asked.paths * float(horizon.years) * asked.distribution
-    require_within("max_path_years", years, "`paths` times the horizon's years come to more than {}")
+    require_within("max_path_years", years, "`paths` times the horizon's years come to more than {}", Invalid)
+    require_within("max_paths", asked.paths * asked.distribution, "`paths` is more than {}", Invalid)
     with database.read() as connection:
         scale = portfolios.get(connection, name).scale
     defaults = asked.model_dump(include={"lgd", "maturity", "discount_rate", "amortisation"})

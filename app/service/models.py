@@ -6,9 +6,11 @@ from typing import Any
 import sqlalchemy as sa
 from pydantic import ConfigDict, Field, model_validator
 
+from app.callers import caller
 from app.errors import Invalid, Notice
 from app.families.base import Json, Model
 from app.families.registry import FAMILIES, family_named
+from app.limits import require_within
 from app.ratings.periods import Period
 from app.ratings.snapshots import snapshot_notices
 from app.schema import Label, Strict
@@ -19,6 +21,11 @@ from app.store import checkpoints, derived, models, portfolios, series
 from app.store.database import Database
 from app.store.models import Version
 from app.store.portfolios import Portfolio
+
+AWAITING = Notice(
+    "awaiting_activation", "the model is protected, so this version waits for an admin key to activate it"
+)
+_COUNTED = {"regimes": "regimes", "switching": "regimes", "switching_rates": "regimes", "particles": "particles"}
 
 
 class FitAnswer(Strict):
@@ -36,6 +43,8 @@ class ModelAnswer(Strict):
     period: Period
     version: int
     active: bool
+    protected: bool
+    """New versions of the model wait for an admin key to activate them."""
     created_at: Moment
     grades: list[str]
     parameters: Json
@@ -68,6 +77,10 @@ class Activation(Strict):
     version: Serial
 
 
+class Protection(Strict):
+    protected: bool
+
+
 class VersionQuery(Strict):
     version: Serial | None = None
     """The active one unless given."""
@@ -83,6 +96,7 @@ class FamilyAnswer(Strict):
 
 def put(database: Database, name: str, model_name: str, new: NewVersion) -> ModelAnswer:
     require_addressable(model_name)
+    require_modest([new.parameters, new.options])
     family = family_named(new.family)
     with database.write() as connection:
         portfolio = portfolios.get(connection, name)
@@ -96,14 +110,41 @@ def put(database: Database, name: str, model_name: str, new: NewVersion) -> Mode
         for serving in models.active_versions(connection, portfolio, model_name):
             if serving.fit and _without_policy(serving.build(portfolio.scale)) == _without_policy(model):
                 fit, notices = serving.fit, serving.notices
-        return _answer(portfolio, add_version(connection, portfolio.id, model_name, model, fit, notices, new.activate))
+        version = add_version(connection, portfolio.id, model_name, model, fit, notices, new.activate)
+    answer = _answer(portfolio, version)
+    return (
+        answer.model_copy(update={"warnings": [*notices, AWAITING]}) if new.activate and version.protected else answer
+    )
 
 
 def activate(database: Database, name: str, model_name: str, activation: Activation) -> ModelAnswer:
     with database.write() as connection:
         portfolio = portfolios.lock(connection, name)
         version = models.get(connection, portfolio, model_name, activation.version)
+        if version.protected:
+            caller.get().require("admin", doing="activating a version of a protected model")
         return _answer(portfolio, version if version.activated_at else make_active(connection, portfolio, version))
+
+
+def protect(database: Database, name: str, model_name: str, asked: Protection) -> Protection:
+    with database.write() as connection:
+        portfolio = portfolios.lock(connection, name)
+        models.protect(connection, portfolio, models.get(connection, portfolio, model_name, 1), asked.protected)
+    return asked
+
+
+def require_modest(sent: Any) -> None:
+    """Hold the regimes and particles in options or parameters, and in those of any members, to the service's limits."""
+    pending = [sent]
+    while pending:
+        if isinstance(part := pending.pop(), list):
+            pending += [each for each in part if isinstance(each, dict)]
+        elif isinstance(part, dict):
+            for name, value in part.items():
+                if name in _COUNTED and isinstance(value, int | float | list):
+                    amount, what = len(value) if isinstance(value, list) else value, _COUNTED[name]
+                    require_within(f"max_{what}", amount, f"a model may have at most {{}} {what}", Invalid)
+            pending += part.values()
 
 
 def get(database: Database, name: str, model_name: str, number: int | None = None) -> ModelAnswer:
@@ -155,7 +196,7 @@ def add_version(
     if model.inputs.index:
         require_index(connection, model.inputs.index)
     version = models.add_version(connection, portfolio, name, model, fit, notices)
-    return make_active(connection, portfolio, version) if activate else version
+    return make_active(connection, portfolio, version) if activate and not version.protected else version
 
 
 def make_active(connection: sa.Connection, portfolio: Portfolio, version: Version) -> Version:
@@ -181,6 +222,7 @@ def _answer(portfolio: Portfolio, version: Version) -> ModelAnswer:
         period=Period(version.period),
         version=version.number,
         active=version.activated_at is not None,
+        protected=version.protected,
         created_at=version.created_at,
         grades=list(portfolio.scale.grades),
         parameters=version.parameters,

@@ -5,6 +5,7 @@ from typing import Literal
 
 from pydantic import Field
 
+from app.callers import caller
 from app.errors import Invalid
 from app.limits import require_within
 from app.ratings.periods import Period
@@ -45,6 +46,7 @@ class PortfolioAnswer(NewPortfolio):
 
 
 def create(database: Database, new: NewPortfolio) -> PortfolioAnswer:
+    caller.get().require("write", new.id)
     require_addressable(new.id)
     if isinstance(new.scale, OwnScale):
         require_within("max_grades", len(new.scale.grades), "the scale has more than {} grades")
@@ -60,7 +62,10 @@ def get(database: Database, name: str) -> PortfolioAnswer:
 
 def page(database: Database, query: PageQuery) -> Page[PortfolioAnswer]:
     with database.read() as connection:
-        found, cursor = query.cut(portfolios.page(connection, query.first(str, ""), query.limit + 1), lambda p: p.name)
+        found, cursor = query.cut(
+            portfolios.page(connection, query.first(str, ""), query.limit + 1, caller.get().portfolios),
+            lambda p: p.name,
+        )
     return Page[PortfolioAnswer](items=[_answer(portfolio) for portfolio in found], next_cursor=cursor)
 
 

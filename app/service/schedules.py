@@ -7,6 +7,7 @@ from typing import Literal
 
 import sqlalchemy as sa
 
+from app.callers import SCHEDULE, acting_as
 from app.errors import NotFound
 from app.ratings.horizons import Horizon
 from app.ratings.periods import Period, to_date, to_day
@@ -15,7 +16,7 @@ from app.service.activation import Policy
 from app.service.calibrations import KIND, CalibrationRequest, check_recipe
 from app.service.portfolios import require_addressable
 from app.service.wire import Date, today
-from app.store import derived, jobs, portfolios, schedules
+from app.store import audit, derived, jobs, portfolios, schedules
 from app.store.database import Database
 from app.store.portfolios import Portfolio
 
@@ -46,6 +47,7 @@ def put(database: Database, name: str, model: str, asked: ScheduleRequest) -> Sc
         earlier = schedules.find(connection, portfolio, model)
         if earlier and earlier.request == request:  # A retry must not run the fit again.
             return _answer(earlier)
+        audit.record(connection, "schedule.put", portfolio.id, portfolio.changed_at, model=model, schedule=request)
         return _answer(schedules.put(connection, portfolio, model, request=request, next_run=first))
 
 
@@ -58,6 +60,7 @@ def delete(database: Database, name: str, model: str) -> None:
     with database.write() as connection:
         portfolio = portfolios.lock(connection, name)
         schedules.remove(connection, portfolio, _existing(connection, portfolio, model).model)
+        audit.record(connection, "schedule.delete", portfolio.id, portfolio.changed_at, model=model)
 
 
 def enqueue_due(database: Database) -> None:
@@ -66,7 +69,7 @@ def enqueue_due(database: Database) -> None:
     with database.read() as connection:
         found = schedules.due(connection, now)
     for seen in found:
-        with suppress(NotFound), database.write() as connection:
+        with suppress(NotFound), acting_as(SCHEDULE), database.write() as connection:
             portfolio = portfolios.lock(connection, seen.portfolio_id)
             schedule = _existing(connection, portfolio, seen.model)
             if schedule.next_run <= now:

@@ -48,6 +48,9 @@ class TickBatch(Write):
     def owner(self) -> dict[str, Any]:
         return {"series_id": self.series.id, "created_at": self.series.known_at}
 
+    def subject(self) -> dict[str, str]:
+        return {"series": self.series.name}
+
     def closes(self, first: int, last: int) -> Closes:
         return series.market(self.connection)(self.series.name, first, last)
 

@@ -21,6 +21,8 @@ class BatchEntry(RowTally):
     id: int
     kind: Kind
     created_at: Moment
+    sent_by: str
+    """The name of the API key."""
     idempotency_key: str | None
     content_hash: str
     through: Day | None
@@ -44,6 +46,7 @@ class EventEntry(Strict):
     status: Status
     batch: int
     sent_at: Moment
+    sent_by: str
     idempotency_key: str | None
 
 
@@ -84,6 +87,7 @@ def events(database: Database, name: str, query: EventQuery) -> Page[EventEntry]
             status=status_of(row, row.grade),
             batch=row.batch_id,
             sent_at=row.created_at,
+            sent_by=row.sent_by,
             idempotency_key=row.idempotency_key,
         )
         for row in rows

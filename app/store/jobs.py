@@ -6,13 +6,16 @@ of them ends them all. Whoever changes more than one row locks the whole's first
 
 import uuid
 from collections.abc import Sequence
+from datetime import timedelta
 from typing import Any
 
 import procrastinate
 import sqlalchemy as sa
 
+from app.callers import caller
 from app.errors import NotFound
 from app.families.base import Json
+from app.store import audit
 from app.store.database import driver
 from app.store.portfolios import Portfolio
 from app.store.tables import jobs, portfolios
@@ -47,7 +50,13 @@ def _add(
     id = uuid.uuid4()
     fresh = {"status": "queued", "progress": 0, "attempts": 0, "created_at": sa.func.clock_timestamp()}
     owners = {"portfolio_id": portfolio.id, "parent_id": parent}
-    connection.execute(jobs.insert().values(id=id, kind=kind, request=request, **owners, **fresh))
+    connection.execute(
+        jobs.insert().values(id=id, kind=kind, request=request, created_by=caller.get().name, **owners, **fresh)
+    )
+    if parent is None:
+        audit.record(
+            connection, f"{kind}.request", portfolio.id, portfolio.changed_at, job=str(id), model=request.get("model")
+        )
     return id
 
 
@@ -76,6 +85,23 @@ def page(connection: sa.Connection, portfolio: Portfolio, start: str | None, lim
         first = get(connection, start)
         query = query.where(sa.tuple_(jobs.c.created_at, jobs.c.id) <= (first.created_at, first.id))
     return connection.execute(query.order_by(jobs.c.created_at.desc(), jobs.c.id.desc()).limit(limit)).all()
+
+
+def load(connection: sa.Connection, portfolio_ids: Sequence[int]) -> Job:
+    """How many are `queued`, `running`, `requested` as wholes, or `failed` in the last day; and the `oldest` wait."""
+    whole, queued, count = jobs.c.parent_id.is_(None), jobs.c.status == "queued", sa.func.count()
+    lately = (jobs.c.status == "failed") & (jobs.c.finished_at > sa.func.now() - timedelta(days=1))
+    # A whole with parts runs only through them.
+    single = ~sa.exists().where(jobs.alias("part").c.parent_id == jobs.c.id)
+    query = sa.select(
+        count.filter(queued, single).label("queued"),
+        count.filter(jobs.c.status == "running", single).label("running"),
+        count.filter(whole, jobs.c.status.in_(UNFINISHED)).label("requested"),
+        count.filter(whole, lately).label("failed"),
+        sa.func.min(jobs.c.created_at).filter(queued).label("oldest"),
+    )
+    relevant = jobs.c.portfolio_id.in_(portfolio_ids), jobs.c.status.in_(UNFINISHED) | lately
+    return connection.execute(query.select_from(jobs).where(*relevant)).one()
 
 
 def begin_attempt(connection: sa.Connection, job: Job) -> bool:

@@ -118,7 +118,7 @@ def event_page(
     same = [later.c[name] == events.c[name] for name in ("portfolio_id", "obligor", "day")]
     replaced = sa.exists().where(*same, later.c.batch_id > events.c.batch_id, stands(later.c.batch_id))
     query = (
-        sa.select(events, batches.c.created_at, batches.c.idempotency_key)
+        sa.select(events, batches.c.created_at, batches.c.sent_by, batches.c.idempotency_key)
         .add_columns(stands(events.c.batch_id).label("standing"), replaced.label("replaced"))
         .join(batches, batches.c.id == events.c.batch_id)
         .where(events.c.portfolio_id == portfolio.id, sa.tuple_(*order) >= start, events.c.day.between(*days))

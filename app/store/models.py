@@ -12,8 +12,9 @@ from app.families.base import Json, Model
 from app.families.registry import family_named
 from app.ratings.periods import Period
 from app.ratings.scales import Scale
+from app.store import audit
 from app.store.portfolios import Portfolio
-from app.store.tables import activations, followings, models, versions
+from app.store.tables import activations, followings, models, protections, versions
 
 _FORMAT = 1
 
@@ -34,6 +35,8 @@ class Version:
     warnings: list[dict[str, str]]
     activated_at: datetime | None
     """When it became the active version, if it is that."""
+    protected: bool
+    """Its model is, today."""
 
     def build(self, scale: Scale) -> Model:
         return family_named(self.family)(scale, Period(self.period), self.parameters, self.options)
@@ -66,6 +69,9 @@ def add_version(
         )
     )
     version = get(connection, portfolio, name, number)
+    audit.record(
+        connection, "version.create", portfolio.id, portfolio.changed_at, model=name, version=number, family=model.name
+    )
     for series in model.inputs.names:
         connection.execute(
             followings.insert().values(series=series, version_id=version.id, as_index=series == model.inputs.index)
@@ -76,6 +82,20 @@ def add_version(
 def activate(connection: sa.Connection, portfolio: Portfolio, version: Version) -> None:
     values = {"model_id": version.model_id, "version_id": version.id, "created_at": portfolio.changed_at}
     connection.execute(activations.insert().values(values))
+    named = {"model": version.model, "version": version.number}
+    audit.record(connection, "version.activate", portfolio.id, portfolio.changed_at, **named)
+
+
+def protect(connection: sa.Connection, portfolio: Portfolio, version: Version, protected: bool) -> None:
+    """The portfolio is locked."""
+    if protected != version.protected:
+        added, removed = (
+            protections.insert().values(model_id=version.model_id),
+            protections.delete().filter_by(model_id=version.model_id),
+        )
+        connection.execute(added if protected else removed)
+        action = "model.protect" if protected else "model.unprotect"
+        audit.record(connection, action, portfolio.id, portfolio.changed_at, model=version.model)
 
 
 def get(
@@ -125,7 +145,8 @@ def _select(portfolio: Portfolio, known_at: datetime | None = None) -> sa.Select
         conditions.append(versions.c.created_at <= known_at)
     active = latest.order_by(activations.c.id.desc()).limit(1).lateral("active")
     joined = models.join(versions).outerjoin(active, active.c.version_id == versions.c.id)
-    columns = (versions, models.c.name.label("model"), active.c.created_at.label("activated_at"))
+    protected = sa.exists().where(protections.c.model_id == models.c.id).label("protected")
+    columns = (versions, models.c.name.label("model"), active.c.created_at.label("activated_at"), protected)
     return sa.select(*columns).select_from(joined).where(*conditions)
 
 

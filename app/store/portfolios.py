@@ -1,5 +1,6 @@
 """Portfolios, and the lock that orders all writes to one."""
 
+from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
@@ -12,6 +13,7 @@ from sqlalchemy.dialects.postgresql import insert
 from app.errors import Conflict, NotFound
 from app.ratings.periods import Period
 from app.ratings.scales import Scale, ScaleDefinition, scale_of
+from app.store import audit
 from app.store.database import announce
 from app.store.tables import portfolios
 
@@ -58,6 +60,7 @@ def create(
     row = connection.execute(statement.on_conflict_do_nothing().returning(portfolios)).first()
     if row is None:
         raise Conflict("portfolio_exists", f'there is already a portfolio "{name}"')
+    audit.record(connection, "portfolio.create", row.id, row.created_at)
     return _portfolio(row)
 
 
@@ -92,10 +95,13 @@ def update(connection: sa.Connection, portfolio: Portfolio, **changes: Any) -> P
 
 def mark_deleted(connection: sa.Connection, portfolio: Portfolio) -> None:
     connection.execute(portfolios.update().where(_is(portfolio.id)).values(deleted_at=portfolio.changed_at))
+    audit.record(connection, "portfolio.delete", portfolio.id, portfolio.changed_at)
 
 
-def page(connection: sa.Connection, start: str, limit: int) -> list[Portfolio]:
+def page(connection: sa.Connection, start: str, limit: int, names: Collection[str] | None = None) -> list[Portfolio]:
     query = sa.select(portfolios).where(_LISTED, portfolios.c.name >= start).order_by(portfolios.c.name).limit(limit)
+    if names is not None:
+        query = query.where(portfolios.c.name.in_(names))
     return [_portfolio(row) for row in connection.execute(query)]
 
 

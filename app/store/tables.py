@@ -77,6 +77,7 @@ batches = sa.Table(
     sa.Column("layout", sa.Text),
     sa.Column("undoes", sa.BigInteger, sa.ForeignKey("batches.id"), unique=True),
     _required("tally", sa.JSON),
+    _required("sent_by", sa.Text),
 )
 
 # Bulk tables have no foreign keys, which Postgres would check row by row during COPY.
@@ -168,7 +169,20 @@ activations = sa.Table(
     _required("created_at", _MOMENT),
 )
 
-APPEND_ONLY = (batches, events, counts, ticks, receipts, models, versions, followings, activations)
+audit = sa.Table(
+    "audit",
+    metadata,
+    _id(),
+    _required("at", _MOMENT),
+    _required("actor", sa.Text),
+    _required("action", sa.Text),
+    sa.Column("portfolio_id", sa.BigInteger, sa.ForeignKey("portfolios.id")),
+    _required("details", sa.JSON),
+    sa.Column("request_id", sa.Text),
+    sa.Index(None, "portfolio_id", "id"),
+)
+
+APPEND_ONLY = (batches, events, counts, ticks, receipts, models, versions, followings, activations, audit)
 
 # Derived from the ledger, and kept up to date in the transaction of each batch.
 
@@ -198,6 +212,8 @@ checkpoints = sa.Table(
     _required("position", sa.JSON),
 )
 
+# Settings and work in progress. The audit trail has their changes.
+
 jobs = sa.Table(
     "jobs",
     metadata,
@@ -209,6 +225,7 @@ jobs = sa.Table(
     _required("status", sa.Text),
     _required("progress", sa.Double),
     _required("attempts", sa.Integer),
+    _required("created_by", sa.Text),
     sa.Column("error", sa.Text),
     sa.Column("error_code", sa.Text),
     sa.Column("result", sa.JSON(none_as_null=True)),
@@ -225,4 +242,19 @@ schedules = sa.Table(
     _required("request", sa.JSON),
     _required("next_run", sa.Date, index=True),
     sa.Column("last_job", sa.Uuid, sa.ForeignKey("jobs.id")),
+)
+
+protections = sa.Table("protections", metadata, _owner("model_id", "models", primary_key=True))
+
+keys = sa.Table(
+    "keys",
+    metadata,
+    sa.Column("name", _NAME, primary_key=True),
+    _required("hash", sa.LargeBinary, unique=True),
+    _required("scope", sa.Text),
+    sa.Column("portfolios", ARRAY(sa.Text)),
+    sa.Column("rate", sa.Integer),
+    _required("created_at", _MOMENT),
+    sa.Column("expires_at", _MOMENT),
+    sa.Column("revoked_at", _MOMENT),
 )

@@ -8,7 +8,18 @@ from sqlalchemy.dialects import postgresql
 revision = "0001"
 down_revision = None
 
-APPEND_ONLY = ("batches", "events", "counts", "ticks", "receipts", "models", "versions", "followings", "activations")
+APPEND_ONLY = (
+    "batches",
+    "events",
+    "counts",
+    "ticks",
+    "receipts",
+    "models",
+    "versions",
+    "followings",
+    "activations",
+    "audit",
+)
 
 
 def upgrade() -> None:
@@ -62,6 +73,19 @@ def _create_tables() -> None:
         sa.Column("days", postgresql.ARRAY(sa.Integer()), nullable=False),
         sa.Column("grades", postgresql.ARRAY(sa.SmallInteger()), nullable=False),
         sa.PrimaryKeyConstraint("portfolio_id", "obligor", name=op.f("histories_pkey")),
+    )
+    op.create_table(
+        "keys",
+        sa.Column("name", sa.Text(collation="C"), nullable=False),
+        sa.Column("hash", sa.LargeBinary(), nullable=False),
+        sa.Column("scope", sa.Text(), nullable=False),
+        sa.Column("portfolios", postgresql.ARRAY(sa.Text()), nullable=True),
+        sa.Column("rate", sa.Integer(), nullable=True),
+        sa.Column("created_at", sa.DateTime(timezone=True), nullable=False),
+        sa.Column("expires_at", sa.DateTime(timezone=True), nullable=True),
+        sa.Column("revoked_at", sa.DateTime(timezone=True), nullable=True),
+        sa.PrimaryKeyConstraint("name", name=op.f("keys_pkey")),
+        sa.UniqueConstraint("hash", name=op.f("keys_hash_key")),
     )
     op.create_table(
         "portfolios",
@@ -122,6 +146,19 @@ def _create_tables() -> None:
     )
     op.create_index(op.f("ticks_batch_id_idx"), "ticks", ["batch_id"], unique=False)
     op.create_table(
+        "audit",
+        sa.Column("id", sa.BigInteger(), sa.Identity(), nullable=False),
+        sa.Column("at", sa.DateTime(timezone=True), nullable=False),
+        sa.Column("actor", sa.Text(), nullable=False),
+        sa.Column("action", sa.Text(), nullable=False),
+        sa.Column("portfolio_id", sa.BigInteger(), nullable=True),
+        sa.Column("details", sa.JSON(), nullable=False),
+        sa.Column("request_id", sa.Text(), nullable=True),
+        sa.ForeignKeyConstraint(["portfolio_id"], ["portfolios.id"], name=op.f("audit_portfolio_id_fkey")),
+        sa.PrimaryKeyConstraint("id", name=op.f("audit_pkey")),
+    )
+    op.create_index(op.f("audit_portfolio_id_id_idx"), "audit", ["portfolio_id", "id"], unique=False)
+    op.create_table(
         "batches",
         sa.Column("id", sa.BigInteger(), sa.Identity(), nullable=False),
         sa.Column("portfolio_id", sa.BigInteger(), nullable=True),
@@ -134,6 +171,7 @@ def _create_tables() -> None:
         sa.Column("layout", sa.Text(), nullable=True),
         sa.Column("undoes", sa.BigInteger(), nullable=True),
         sa.Column("tally", sa.JSON(), nullable=False),
+        sa.Column("sent_by", sa.Text(), nullable=False),
         sa.ForeignKeyConstraint(["portfolio_id"], ["portfolios.id"], name=op.f("batches_portfolio_id_fkey")),
         sa.ForeignKeyConstraint(["series_id"], ["series.id"], name=op.f("batches_series_id_fkey")),
         sa.ForeignKeyConstraint(["undoes"], ["batches.id"], name=op.f("batches_undoes_fkey")),
@@ -152,6 +190,7 @@ def _create_tables() -> None:
         sa.Column("status", sa.Text(), nullable=False),
         sa.Column("progress", sa.Double(), nullable=False),
         sa.Column("attempts", sa.Integer(), nullable=False),
+        sa.Column("created_by", sa.Text(), nullable=False),
         sa.Column("error", sa.Text(), nullable=True),
         sa.Column("error_code", sa.Text(), nullable=True),
         sa.Column("result", sa.JSON(none_as_null=True), nullable=True),
@@ -172,6 +211,12 @@ def _create_tables() -> None:
         sa.ForeignKeyConstraint(["portfolio_id"], ["portfolios.id"], name=op.f("models_portfolio_id_fkey")),
         sa.PrimaryKeyConstraint("id", name=op.f("models_pkey")),
         sa.UniqueConstraint("portfolio_id", "name", name=op.f("models_portfolio_id_name_key")),
+    )
+    op.create_table(
+        "protections",
+        sa.Column("model_id", sa.BigInteger(), nullable=False),
+        sa.ForeignKeyConstraint(["model_id"], ["models.id"], name=op.f("protections_model_id_fkey")),
+        sa.PrimaryKeyConstraint("model_id", name=op.f("protections_pkey")),
     )
     op.create_table(
         "schedules",

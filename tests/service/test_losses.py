@@ -167,4 +167,4 @@ def test_the_seed_moves_the_hidden_paths_too(p):
 
 def test_too_much_work_is_refused(p):
     request = {"exposures": [{"grade": "fair", "exposure": 1}], "horizon": "100y"} | TERMS
-    assert "CREDITCYCLE_MAX_PATH_YEARS" in p.post("/models/coin/losses", request, 413)["detail"]
+    assert "CREDITCYCLE_MAX_PATH_YEARS" in p.post("/models/coin/losses", request, 422)["detail"]

@@ -14,6 +14,12 @@ class Api:
         self.url, self.prefix = url, prefix
         self.http = http or httpx.Client(base_url=url, timeout=120, trust_env=False)
 
+    def with_key(self, key):
+        headers = {"Authorization": f"Bearer {key}"}
+        return Api(
+            self.url, self.prefix, httpx.Client(base_url=self.url, timeout=120, trust_env=False, headers=headers)
+        )
+
     def under(self, path):
         return Api(self.url, self.prefix + path, self.http)
 

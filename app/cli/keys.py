@@ -1,0 +1,80 @@
+"""`creditcycle keys`. It works on the database itself, so it needs no key and no running service."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from app.cli.arguments import given
+from app.cli.flags import AsJson, DatabaseUrl, DataDir
+
+if TYPE_CHECKING:
+    from app.store.database import Database
+
+commands = typer.Typer(help="Make, list and revoke API keys.", no_args_is_help=True)
+
+
+@commands.command()
+def create(
+    name: Annotated[str, typer.Argument(help="Who holds it. The audit trail shows this.")],
+    scope: Annotated[str, typer.Option(help="read, write or admin. Each includes those before it.")] = "read",
+    portfolio: Annotated[list[str] | None, typer.Option(help="Limit it to this one. Repeat it for several.")] = None,
+    expires: Annotated[str | None, typer.Option(help="The last day on which it works.")] = None,
+    rate: Annotated[int | None, typer.Option(help="Its limit of requests a second.")] = None,
+    data_dir: DataDir = None,
+    database_url: DatabaseUrl = None,
+    as_json: AsJson = False,
+) -> None:
+    """Print a new key, once. From the first key on, every request needs one."""
+    from app.cli import display
+    from app.schema import parse
+    from app.service import keys
+    from app.service.wire import today
+
+    new = parse(
+        keys.NewKey, given(name=name, scope=scope, portfolios=portfolio or None, expires=expires, rate=rate), ""
+    )
+    with _database(data_dir, database_url) as database:
+        key, secret = keys.create(database, new, today())
+    if as_json:
+        return display.print_json(key.model_dump(mode="json") | {"key": secret})
+    print('Send it as "Authorization: Bearer KEY", or set CREDITCYCLE_KEY. It is not shown again.', file=sys.stderr)
+    return print(secret)
+
+
+@commands.command("list")
+def list_keys(data_dir: DataDir = None, database_url: DatabaseUrl = None, as_json: AsJson = False) -> None:
+    """Every key's rights and status."""
+    from app.cli import display
+    from app.service import keys
+
+    with _database(data_dir, database_url) as database:
+        found = keys.by_digest(database).values()
+    if as_json:
+        return display.print_json([key.model_dump(mode="json") | {"status": key.status} for key in found])
+    rows = (
+        [key.name, key.scope, ", ".join(key.portfolios or ["all"]), str(key.expires_at or "never"), key.status]
+        for key in found
+    )
+    return display.print_table("Keys", ["name", "scope", "portfolios", "expires", "status"], rows)
+
+
+@commands.command()
+def revoke(name: str, data_dir: DataDir = None, database_url: DatabaseUrl = None) -> None:
+    """Every replica refuses the key within a second."""
+    from app.service import keys
+
+    with _database(data_dir, database_url) as database:
+        keys.revoke(database, name)
+    print(f'The key "{name}" is revoked.')
+
+
+@contextmanager
+def _database(data_dir: Path | None, database_url: str | None) -> Iterator["Database"]:
+    from app.cli import running
+
+    with running.reachable(given(data_dir=data_dir, database_url=database_url)) as url, running.migrated(url) as found:
+        yield found[0]

@@ -1,0 +1,31 @@
+"""Who changed what, and when. An entry commits with its change."""
+
+from collections.abc import Collection, Sequence
+from datetime import datetime
+from typing import Any
+
+import sqlalchemy as sa
+
+from app.callers import caller, request_id
+from app.store.tables import audit, portfolios
+
+Entry = sa.Row[*tuple[Any, ...]]
+
+
+def record(
+    connection: sa.Connection, action: str, portfolio_id: int | None = None, at: datetime | None = None, **details: Any
+) -> None:
+    who = {"actor": caller.get().name, "request_id": request_id.get()}
+    when = at or sa.func.clock_timestamp()
+    connection.execute(audit.insert().values(at=when, action=action, portfolio_id=portfolio_id, details=details, **who))
+
+
+def page(
+    connection: sa.Connection, last: int, limit: int, names: Collection[str] | None = None, **equal: Any
+) -> Sequence[Entry]:
+    """Newest first, from the id `last`. `names` keeps the entries of some portfolios, deleted ones included."""
+    query = sa.select(audit, portfolios.c.name.label("portfolio")).outerjoin(portfolios).where(audit.c.id <= last)
+    query = query.where(*(audit.c[name] == value for name, value in equal.items() if value is not None))
+    if names is not None:
+        query = query.where(portfolios.c.name.in_(names))
+    return connection.execute(query.order_by(audit.c.id.desc()).limit(limit)).all()
