@@ -7,7 +7,7 @@ from pydantic import Field
 
 from app.callers import Caller, acting_as
 from app.errors import Invalid, Notice
-from app.families.base import Json, Report
+from app.families.base import Report
 from app.families.calibration import calibrate
 from app.families.registry import DEFAULT_FAMILY, family_named
 from app.ratings.feed import Feed
@@ -20,7 +20,7 @@ from app.service.jobs import JobAnswer, answer, require_room, succeed
 from app.service.models import AWAITING, add_version, make_active, require_modest
 from app.service.portfolios import require_addressable
 from app.service.receipts import Sent
-from app.service.wire import Span
+from app.service.wire import SentJson, Span
 from app.store import derived, jobs, models, portfolios, series
 from app.store.database import Database
 from app.store.jobs import Job
@@ -33,7 +33,7 @@ class Recipe(Strict):
     family: Label = DEFAULT_FAMILY
     period: Period | None = None
     """The portfolio's, or else the family's usual one, but no shorter than the time between snapshots."""
-    options: Json = Field(default={})
+    options: SentJson = Field(default={})
     """See GET /v1/families. With none, the recommended settings run."""
 
 

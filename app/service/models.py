@@ -16,7 +16,7 @@ from app.ratings.snapshots import snapshot_notices
 from app.schema import Label, Strict
 from app.service.filtering import catch_up, require_index
 from app.service.portfolios import require_addressable
-from app.service.wire import Moment, Page, PageQuery, Serial
+from app.service.wire import Moment, Page, PageQuery, SentJson, Serial
 from app.store import checkpoints, derived, models, portfolios, series
 from app.store.database import Database
 from app.store.models import Version
@@ -60,8 +60,8 @@ class NewVersion(Strict):
     family: Label
     period: Period | None = None
     """The step that the parameters describe. Only a portfolio of counts implies one."""
-    parameters: Json
-    options: Json = Field(default={})
+    parameters: SentJson
+    options: SentJson = Field(default={})
     activate: bool = True
 
     @model_validator(mode="before")

@@ -27,6 +27,16 @@ def _written_out(value: Any) -> Any:
     return value
 
 
+def _storable(value: Record) -> Record:
+    try:
+        orjson.dumps(value)
+    except TypeError as error:
+        raise ValueError(f"this cannot be stored: {error}") from None
+    return value
+
+
+SentJson = Annotated[Record, AfterValidator(_storable)]
+"""What a family checks later, and is hashed or stored before that."""
 Date = Annotated[date, BeforeValidator(_written_out)]
 Moment = Annotated[AwareDatetime, BeforeValidator(_written_out), AfterValidator(lambda at: at.astimezone(UTC))]
 Serial = Annotated[int, Field(ge=1, lt=2**31)]

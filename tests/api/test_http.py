@@ -1,5 +1,6 @@
 import csv as csv_module
 import re
+from concurrent.futures import ThreadPoolExecutor
 
 import jsonschema
 import psycopg
@@ -150,3 +151,16 @@ def test_the_docs_need_no_other_host(api):
 def test_operators_routes(api):
     assert (api.get("/health/live"), api.get("/health/ready")) == ({"status": "live"}, {"status": "ready"})
     assert 'route="check_ready"' in api.raw("GET", "/metrics").text
+
+
+def test_heavy_requests_that_hang_leave_room_for_light_ones(api, p, database_url):
+    """More of them than there are threads or connections wait here, for a table that only they read."""
+    with ThreadPoolExecutor(45) as pool, psycopg.connect(database_url) as locking:
+        locking.execute("LOCK TABLE tallies")
+        heavy = [pool.submit(p.get, "/models/m/history", limit=n + 1) for n in range(45)]
+        waiting = "SELECT count(*) FROM pg_locks WHERE NOT granted AND relation = 'tallies'::regclass"
+        eventually(lambda: locking.execute(waiting).fetchone()[0] >= 4)
+        assert p.get("/batches")["items"]
+        assert locking.execute(waiting).fetchone()[0] == 4
+        locking.rollback()
+        assert all(each.result()["items"] for each in heavy)

@@ -1,6 +1,6 @@
 import uuid
 from concurrent.futures import ThreadPoolExecutor
-from datetime import date
+from datetime import UTC, date, datetime
 
 import numpy as np
 import pytest
@@ -170,3 +170,28 @@ def test_a_close_early_in_a_period_does_not_skip_the_rest_of_it(api):
     )
     assert after["as_of"] == "2020-01-01"
     assert after["cumulative"]["fair"] == pytest.approx(before["cumulative"]["fair"], rel=2e-3)
+
+
+def test_known_at_gives_back_every_answer_that_was_served(api):
+    p, name = api.portfolio(), uuid.uuid4().hex
+    ticks = api.under(f"/v1/series/{name}")
+    first = p.post("/events", csv(random_events(4)), through="2021-06-30")
+    model = p.model(market_model("week", name))
+    changes = [
+        lambda: ticks.post("/ticks", "time,value\n2021-05-03,100\n2021-06-01,90\n2021-07-09,70"),
+        lambda: p.post("/events", "obligor,date,rating\no1,2021-05-05,D\no2,2021-05-05,D"),
+        lambda: ticks.post("/ticks", "time,value\n2021-06-01,120"),
+        lambda: model.put("", market_model("month", name, volatility=1)),
+        lambda: p.post("/events", "obligor,date,rating\no1,2021-05-05,fair", through="2021-09-30"),
+        lambda: model.put("/active", {"version": 1}),
+        lambda: p.put("/through", {"through": "2021-03-31"}),
+    ]
+    served = []
+    for change in changes:
+        change()
+        served.append((model.get("/default-probabilities"), datetime.now(UTC).isoformat()))
+    p.delete(f"/batches/{first['batch']}")
+    assert len({str(answer["cumulative"]) for answer, _ in served}) == len(changes)
+    for answer, moment in served:
+        assert model.get("/default-probabilities", known_at=moment) == answer
+        assert model.get("/default-probabilities", known_at=answer["known_at"], version=answer["version"]) == answer
