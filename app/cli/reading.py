@@ -12,7 +12,7 @@ _COLUMN = "The name of this column in the file, if it is unusual."
 _FLAGS = {
     "where": "Keep only the rows with Column:value.",
     "sheet": "Of a workbook, where several could hold the table.",
-    "date_format": "Such as DD/MM/YYYY, where day and month are ambiguous.",
+    "date_format": "Such as DD/MM/YYYY, where day and month are ambiguous; excel or sas for numbers.",
     "decimal": "point or comma, where 1,234 is ambiguous.",
     "encoding": "Such as cp1250, where it is not detected.",
     "invalid": "reject a file with bad rows, or skip those rows.",

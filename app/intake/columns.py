@@ -12,7 +12,7 @@ _PARTIES = ("obligor", "issuer", "customer", "counterparty", "borrower", "entity
 _JAPANESE_PARTIES = ("発行体", "発行者", "債務者", "企業", "会社", "銘柄", "取引先", "顧客")
 _GRADES = (
     "rating, grade, credit rating, rating grade, issuer rating, internal rating,"
-    " 格付, 格付け, 信用格付, 発行体格付, 長期格付"
+    " 格付, 格付け, 信用格付, 発行体格付, 長期格付, 内部格付, 社内格付, 行内格付, 債務者格付"
 )
 # For each role its usual names, and after a bar the vaguer ones, which count only where no usual one is there.
 _NAMES = {
@@ -20,12 +20,15 @@ _NAMES = {
         [f"{party} {end}" for party in _PARTIES for end in ("", "id", "name", "number", "no", "code")]
         + [f"{party}{end}" for party in _JAPANESE_PARTIES for end in ("", "名", "ID", "コード", "番号")]
     )
-    + " | id, name, country, sovereign, lei, gvkey, ticker, コード, 証券コード, 名称, 国名",
+    + " | id, name, country, sovereign, lei, gvkey, ticker, row labels, コード, 証券コード, 名称, 国名",
     "date": "date, rating date, rating action date, action date, effective date, event date, as of, as of date,"
-    " snapshot date, reporting date, 日付, 年月日, 格付日, 格付け日, 基準日, 発表日, 公表日"
-    " | time, timestamp, datetime, day, datadate, snapshot, 日時",
-    "rating": f"{_GRADES}, new rating | to rating, long term rating, lt rating, rating symbol",
+    " snapshot date, reporting date, 日付, 年月日, 格付日, 格付け日, 基準日, 基準年月日, 発表日, 公表日"
+    " | time, timestamp, datetime, day, datadate, snapshot, period, year, quarter, month, 日時, 年月, 基準年月",
+    "rating": f"{_GRADES}, new rating"
+    " | to rating, long term rating, lt rating, rating symbol, current rating, curr rtg",
     "agency": "agency, rating agency, agency name, rating agency name, 格付機関, 格付け機関, 格付会社",
+    "kind": "rating type, rating sub type, rating type term, rating term, rating source, source, 格付種類",
+    "series": "ticker, symbol, series id",
     "period": "period, date, year, quarter, month, 期間, 年月, 日付, 年 | time, as of, as of date",
     "from": "from, from rating, from grade, rating from, grade from, 遷移前, 期初格付",
     "to": "to, to rating, to grade, rating to, grade to, 遷移後, 期末格付",
@@ -33,9 +36,11 @@ _NAMES = {
     "grade": f"{_GRADES}, current rating, current grade",
     "obligors": "obligors, issuers, firms, loans, number of obligors, number of issuers, 社数, 発行体数, 債務者数",
     "defaults": "defaults, defaulted, number of defaults, デフォルト数, デフォルト件数, 倒産件数",
-    "time": "time, date, timestamp, datetime, observation date, trade date, 日付, 年月日, 日時, データ日付 | day",
+    "time": "time, date, timestamp, datetime, observation date, trade date, 日付, 年月日, 日時, データ日付"
+    " | day, dates",
     "clock": "time, 時刻, 時間",
-    "value": "value, close, level, price, last, closing price, close price, last price, px last, 終値 | adj close, 値",
+    "value": "value, close, level, price, last, closing price, close price, last price, close last, px last, 終値"
+    " | adj close, 値",
     "loan": "loan, loan id, facility, facility id, account, account id, contract id, exposure id | id",
     "exposure": "exposure, ead, exposure at default, 残高, エクスポージャー | balance, outstanding, amount",
     "lgd": "lgd, loss given default",
@@ -71,6 +76,8 @@ def without_bad_ids(rows: pl.DataFrame, cell: str, column: str, faults: Faults, 
     id = pl.col(cell)
     unusable = ~id.str.len_chars().is_between(shortest, MAX_ID_LENGTH) | id.str.contains(r"\p{Cc}")
     rows = faults.remove(rows, unusable, column, cell, f"an id has 1 to {MAX_ID_LENGTH} characters, on one line")
+    nobody = id.is_in(["NULL", "null", "#N/A", "N/A", "nan", "NaN", "<NA>", "#REF!"])
+    rows = faults.remove(rows, nobody, column, cell, lambda text: f'"{text}" stands for a missing id; fill it in')
     why = "has lost digits in a spreadsheet; format the column as text, and export it again"
     return faults.remove(
         rows, id.str.contains(r"^[0-9][.,][0-9]+[eE]\+[0-9]{2}$"), column, cell, lambda text: f'the id "{text}" {why}'

@@ -3,21 +3,20 @@
 from datetime import date
 from typing import Literal
 
-import numpy as np
 import polars as pl
 
 from app.errors import Invalid, Notice
 from app.intake.columns import find, has, pick
-from app.intake.dates import read_days, within_range
-from app.intake.files import require_one_agency
 from app.intake.grades import grades_read, read_grades
-from app.intake.labels import read_label
+from app.intake.mixtures import require_one
 from app.intake.numbers import read_numbers
 from app.intake.options import ColumnOptions, Reading, Rows
-from app.intake.squares import Square, are_shares
-from app.intake.table import ROW, Faults, Table, by_distinct, skipped
+from app.intake.periods import length_of, with_periods
+from app.intake.shares import as_counts
+from app.intake.squares import Square
+from app.intake.table import Faults, Table, skipped
 from app.limits import require_within
-from app.ratings.periods import Period, to_day
+from app.ratings.periods import Period
 from app.ratings.scales import WITHDRAWN, Scale
 from app.schema import Label
 
@@ -51,14 +50,7 @@ def layout_of(table: Table, options: CountOptions) -> Layout | None:
 
 def period_of(table: Table, options: CountOptions) -> Period:
     """The length of period that a table's labels state, or that the spacing of its dates shows."""
-    texts = _periods(table, options)[0].unique().sort()
-    if label := next(filter(None, map(read_label, texts.head(1000))), None):
-        return label[0]
-    days = read_days(texts, options.date_format)[0].drop_nulls().unique().sort().to_numpy().astype(np.int64)
-    for period in reversed(Period):
-        if len(days) > 1 and np.diff(period.number(days)).min() > 0:
-            return period
-    raise Invalid("unknown_period", "the file does not show how long its periods are; give `period`, such as year")
+    return length_of(_periods(table, options)[0], options.date_format)
 
 
 def read_counts(table: Table, scale: Scale, period: Period, options: CountOptions, today: date) -> tuple[Rows, Layout]:
@@ -67,7 +59,7 @@ def read_counts(table: Table, scale: Scale, period: Period, options: CountOption
         expected = " or ".join(",".join(roles) for roles in options.layouts)
         detail = f"counts have the columns {expected}, or form a square of grades, but these are {table.listed()}"
         raise Invalid("missing_column", detail)
-    require_one_agency(table)
+    require_one(table, "agency", "several_agencies")
     ratings, notices, faults = _RATINGS[layout], list(table.notices), Faults()
     square = None if options.given(table, "to") else Square.of(table)
     rows, names = _picked(table, layout, square, options)
@@ -78,12 +70,12 @@ def read_counts(table: Table, scale: Scale, period: Period, options: CountOption
     )
     rows = rows.with_columns(values.alias(f"n_{role}") for role, values in zip(read, numbers.values, strict=True))
     if square:
-        rows = _as_counts(rows, notices)
+        rows = as_counts(rows, notices)
     for role in read:
         bad = ~(pl.col(f"n_{role}").is_between(0, 1e15) & (pl.col(f"n_{role}") % 1 == 0)).fill_null(False)
         rows = faults.remove(rows, bad, names[role], role, lambda text: f'"{text}" is not a whole number of obligors')
     rows = rows.with_columns(pl.col(f"n_{role}").cast(pl.Int64) for role in read)
-    rows, date_format = _with_periods(rows, names["period"], period, options.date_format, today, faults)
+    rows, date_format = with_periods(rows, names["period"], period, options.date_format, today, faults)
     for role, grade in ratings.items():
         rows = rows.with_columns(read_grades(rows[role], scale).alias(grade))
         rows = faults.remove(rows, pl.col(grade).is_null(), names[role], role, scale.complaint)
@@ -150,28 +142,6 @@ def _picked(
     return rows, {"period": source} | square.names | {role: column.name for role, column in sizes.items()}
 
 
-def _as_counts(cells: pl.DataFrame, notices: list[Notice]) -> pl.DataFrame:
-    """Agencies publish shares, with each row's number of obligors beside them."""
-    cells = cells.with_columns(total=pl.col("n_count").sum().over(ROW))
-    sums, whole = cells.filter(pl.col("total") > 0)["total"].to_numpy(), not (cells["n_count"] % 1).abs().sum()
-    if not len(sums) or not are_shares(sums):
-        return cells
-    if "n_obligors" not in cells.columns:
-        if not whole:
-            detail = (
-                "the table holds probabilities, which do not say how much evidence they are; add a column of each "
-                "row's `obligors`, or send it to /v1/matrices/transition and PUT the answer as a ttc model"
-            )
-            raise Invalid("probabilities_not_counts", detail)
-        if sums[0] > 1:
-            notices.append(Notice("like_percentages", "every row sums to 100, and was read as counts, not percentages"))
-        return cells
-    if (cells["total"] == cells["n_obligors"]).all():
-        return cells
-    notices.append(Notice("counts_from_shares", "the counts are each share times its row's obligors, rounded"))
-    return cells.with_columns(n_count=(pl.col("n_count") / pl.col("total").clip(1e-9) * pl.col("n_obligors")).round())
-
-
 def _require_upright(cells: pl.DataFrame, scale: Scale) -> None:
     moves = cells.filter(pl.col("origin") != pl.col("target"), pl.col("n_count") > 0)
     if scale.default in moves["origin"] and scale.default not in moves["target"]:
@@ -191,22 +161,3 @@ def _cells(rows: pl.DataFrame, layout: Layout, scale: Scale) -> pl.DataFrame:
         rows.select("number", "origin", target=target, count=count, from_rating="grade", to_rating=unsaid)
         for target, count in outcomes
     )
-
-
-def _with_periods(
-    rows: pl.DataFrame, column: str, period: Period, date_format: str | None, today: date, faults: Faults
-) -> tuple[pl.DataFrame, str | None]:
-    def labelled(text: str) -> int | None:
-        label = read_label(text)
-        return period.first_day(label[1]) if label and label[0] is period else None
-
-    days, found = read_days(rows["period"], date_format)
-    rows = rows.with_columns(day=by_distinct(rows["period"], labelled, pl.Int32).fill_null(days))
-    example = period.label(period.number(to_day(date(2008, 9, 30))))
-    why = f"is not a {period}, which is this portfolio's period; write it as {example}, or as a date in it"
-    rows = faults.remove(rows, pl.col("day").is_null(), column, "period", lambda text: f'"{text}" {why}')
-    numbers = period.number(rows["day"].to_numpy().astype(np.int64))
-    rows = rows.with_columns(number=pl.Series(numbers, dtype=pl.Int32), day=period.first_day(numbers + 1) - 1)
-    unfinished = pl.col("day") > to_day(today) + 1
-    rows = faults.remove(rows, unfinished, column, "period", lambda text: f'the {period} "{text}" has not ended yet')
-    return within_range(rows, "period", column, today, faults), found

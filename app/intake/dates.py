@@ -1,18 +1,20 @@
 """Read a column of dates. The order of day and month is decided over the whole column, never cell by cell."""
 
+import re
 from datetime import date
 
 import polars as pl
 
 from app.errors import Invalid
-from app.intake.table import Faults
+from app.intake.labels import read_label
+from app.intake.table import Faults, by_distinct
 from app.limits import require_within
 from app.ratings.periods import DAYS_A_YEAR, to_day
 
 EARLIEST = date(1900, 1, 1)
 CLOCK = (
     r"(?i)[T ]\s*(?<hour>[0-9]{1,2}):(?<minute>[0-9]{2})(?::(?<second>[0-9]{2})(?:[.,](?<fraction>[0-9]+))?)?"
-    r"\s*(?<half>[AP]M)?\s*(?:Z|UTC|GMT|(?<sign>[+-])(?<zone_hours>[0-9]{2})(?::?(?<zone_minutes>[0-9]{2}))?)?$"
+    r"\s*(?<half>[AP]M)?\s*(?:Z|UTC|[A-Z]{1,3}T|(?<sign>[+-])(?<zone_hours>[0-9]{2})(?::?(?<zone_minutes>[0-9]{2}))?)?$"
 )
 """The time of day that may follow a date."""
 # Each unambiguous form: what it looks like once punctuation is spaces, how to read it, and its name for users.
@@ -31,37 +33,65 @@ _ORDERS = {
 }
 _ISO = r"^[0-9]{4}-[0-9]{2}-[0-9]{2}$"
 _YEAR_FIRST = r"^\d{2} \d{1,2} \d{1,2}$", "%y %m %d"
+_SERIAL = r"^[0-9]{5}([.,][0-9]+)?$"
+_SAS_1970 = 3653
+_MOST_LABELS = 10_000
 # Times as bare numbers: their shape, their unit in microseconds, and their value on 1970-01-01.
 _COUNTED = {
-    "Excel serial": (r"^[0-9]{5}([.,][0-9]+)?$", 86_400e6, 25_569),
+    "Excel serial": (_SERIAL, 86_400e6, 25_569),
     "Unix seconds": (r"^[0-9]{9,10}(\.[0-9]+)?$", 1e6, 0),
     "Unix milliseconds": (r"^-?[0-9]{11,13}(\.0)?$", 1e3, 0),
 }
-_TOKENS = {"YYYY": "%Y", "YY": "%y", "MMM": "%b", "MON": "%b", "MM": "%m", "DD": "%d"}
+_NAMED = {
+    "excel": {"Excel serial": _COUNTED["Excel serial"]},
+    "sas": {
+        "SAS days": (r"^-?[0-9]{1,5}(\.0)?$", 86_400e6, _SAS_1970),
+        "SAS seconds": (r"^[0-9]{6,10}(\.[0-9]+)?$", 1e6, _SAS_1970 * 86_400),
+    },
+}
+_TOKENS = {
+    "YYYY": "%Y",
+    "YY": "%y",
+    "MMMM": "%B",
+    "MMM": "%b",
+    "MON": "%b",
+    "MM": "%m",
+    "M": "%m",
+    "DD": "%d",
+    "D": "%d",
+}
+_ERAS = {"昭和": 1925, "平成": 1988, "令和": 2018, "S": 1925, "H": 1988, "R": 2018}
 
 
 def read_days(texts: pl.Series, date_format: str | None) -> tuple[pl.Series, str | None]:
     """Days as Int32, null where the text is no date, and the format that was read. A time of day is ignored."""
     distinct = texts.unique(maintain_order=True)
-    written, counted = (distinct, None) if date_format else written_out(distinct)
-    days, found = _as_given(written, date_format) if date_format else _detected(written)
+    written, counted = written_out(distinct, date_format)
+    if date_format and date_format.lower() not in _NAMED:
+        days, found = _as_given(written, date_format)
+    else:
+        days, found = _detected(written)
     found = counted or found
     days = days.cast(pl.Int32)
     return (texts.replace_strict(distinct, days, return_dtype=pl.Int32) if len(texts) else days), found
 
 
-def written_out(texts: pl.Series) -> tuple[pl.Series, str | None]:
+def written_out(texts: pl.Series, date_format: str | None) -> tuple[pl.Series, str | None]:
     """Times that are bare numbers as ISO text, and their form. A few among other dates are slips, and stay."""
-    if 2 * texts.str.contains(r"^-?[0-9.,]+$").sum() < max(len(texts), 1):
+    forms = _NAMED.get(date_format.lower()) if date_format else _COUNTED
+    if not forms or 2 * texts.str.contains(r"^-?[0-9.,]+$").sum() < max(len(texts), 1):
         return texts, None
     compact = texts.str.replace(
         r"^((?:19|20)[0-9]{2})([01][0-9])([0-3][0-9])T?([0-2][0-9])([0-5][0-9])([0-5][0-9])?$", "$1-$2-$3 $4:$5:$6"
     )
     if compact.str.contains(":").all():
         return compact.str.strip_suffix(":"), "YYYYMMDDhhmmss"
-    for name, (shape, unit, origin) in _COUNTED.items():
+    for name, (shape, unit, origin) in forms.items():
         if 2 * (fits := texts.str.contains(shape)).sum() >= len(texts):
             number = pl.when(fits).then(texts.str.replace(",", ".").cast(pl.Float64, strict=False))
+            if shape == _SERIAL and not date_format and pl.select(number.max()).item() <= _sas_today():
+                detail = f'"{texts.filter(fits)[0]}" could count days from 1960 or from 1900'
+                raise Invalid("ambiguous_dates", f"{detail}; give date_format=sas, as Stata needs too, or excel")
             grain = 1e6 if origin else 1e3  # A serial's digits do not reach below a second.
             moment = (((number - origin) * unit / grain).round() * grain).cast(pl.Int64).cast(pl.Datetime("us"))
             written = pl.select(moment.dt.to_string("%Y-%m-%d %H:%M:%S%.f")).to_series()
@@ -71,11 +101,28 @@ def written_out(texts: pl.Series) -> tuple[pl.Series, str | None]:
     return texts, None
 
 
+def _sas_today() -> int:
+    return to_day(date.today()) + 1 + _SAS_1970
+
+
+def _period_ends(texts: pl.Series) -> tuple[pl.Series, str] | None:
+    """If every text is a label such as 2020-03, the last days of their periods."""
+
+    def last_day(text: str) -> int | None:
+        return label[0].last_day(label[1]) if (label := read_label(text)) else None
+
+    filled = texts.filter(texts != "")
+    if not len(filled) or not (first := read_label(filled[0])) or filled.n_unique() > _MOST_LABELS:
+        return None
+    days = by_distinct(texts, last_day, pl.Int32)
+    return (days, f"end of {first[0]}") if days.count() == len(filled) else None
+
+
 def with_days(
     rows: pl.DataFrame, cell: str, column: str, date_format: str | None, today: date, faults: Faults
 ) -> tuple[pl.DataFrame, str | None]:
     """Add `day` from the text in `cell`, and remove the rows whose date is unreadable or out of range."""
-    days, found = read_days(rows[cell], date_format)
+    days, found = (None if date_format else _period_ends(rows[cell])) or read_days(rows[cell], date_format)
     advice = f"in the format {date_format}" if date_format else "that can be read; write YYYY-MM-DD or give date_format"
     rows = rows.with_columns(day=days)
     rows = faults.remove(rows, pl.col("day").is_null(), column, cell, lambda text: f'"{text}" is not a date {advice}')
@@ -95,9 +142,8 @@ def within_range(rows: pl.DataFrame, cell: str, column: str, today: date, faults
 def _as_given(texts: pl.Series, date_format: str) -> tuple[pl.Series, str]:
     pattern = date_format
     if "%" not in pattern:
-        pattern = pattern.upper()
-        for token, code in _TOKENS.items():
-            pattern = pattern.replace(token, code)
+        pattern = re.sub(r"[T ]HH?:.*", "", pattern.upper())
+        pattern = re.sub("|".join(_TOKENS), lambda token: _TOKENS[token[0]], pattern)
     if not any(code in pattern for code in ("%H", "%I", "%T", "%R")):
         texts = texts.str.replace(CLOCK, "")
     complete = all(any(code in pattern for code in codes) for codes in (("%Y", "%y"), ("%m", "%b", "%B"), ("%d", "%e")))
@@ -116,11 +162,12 @@ def _detected(texts: pl.Series) -> tuple[pl.Series, str | None]:
     if not (iso := _read(texts, _ISO, "%Y-%m-%d")).null_count():  # The usual case, quickly.
         return iso, _FORMS[0][2] if len(texts) else None
     plain = (
-        texts.str.normalize("NFKC")
+        _without_eras(texts.str.normalize("NFKC"))
         .str.replace(CLOCK, "")
+        .str.replace(r"(?i)^([0-9]{2}-?[A-Z]{3}-?[0-9]{2,4})[: ][0-9]{2}[:.][0-9:.]+( [AP]M)?$", "$1")  # SAS, Oracle
         .str.replace(r"(?i)^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\b|\([月火水木金土日]\)$|^([0-9]{8})\.0$", "$2")
         .str.replace(r"(?i)([0-9])(st|nd|rd|th)\b", "$1")
-        .str.replace(r"^([0-9]{1,2})([A-Za-z]{3})([0-9]{4})$", "$1 $2 $3")
+        .str.replace(r"^([0-9]{1,2})([A-Za-z]{3})([0-9]{4}|[0-9]{2})$", "$1 $2 $3")
         .str.replace(r"(?i)\bsept\b", "Sep")
         .str.replace_all(r"[-‐‑–−/.,\s年月日]+", " ")
         .str.strip_chars()
@@ -149,6 +196,14 @@ def _detected(texts: pl.Series) -> tuple[pl.Series, str | None]:
     readings |= {"MM/DD/YYYY": month_first} if len(only_month) else {"DD/MM/YYYY": day_first}
     used = [name for name, days in readings.items() if days.count()]
     return pl.select(pl.coalesce(*readings.values())).to_series(), ", ".join(used) or None
+
+
+def _without_eras(texts: pl.Series) -> pl.Series:
+    """令和2年3月31日 and R2.3.31 are in 2020."""
+    shape = rf"^(?<era>{'|'.join(_ERAS)}) ?(?<year>[0-9]{{1,2}}|元)(?<rest>[年./].*)$"
+    era, year, rest = texts.str.extract_groups(shape).struct.unnest()
+    years = era.replace_strict(_ERAS, return_dtype=pl.Int32) + year.replace("元", "1").cast(pl.Int32)
+    return (years.cast(pl.String) + rest).fill_null(texts)
 
 
 def _read(plain: pl.Series, shape: str, pattern: str) -> pl.Series:

@@ -8,10 +8,10 @@ import polars as pl
 from app.errors import Invalid
 from app.intake.columns import has, ids, pick, without_bad_ids
 from app.intake.dates import with_days, within_range
-from app.intake.files import require_one_agency
 from app.intake.grades import grades_read, read_grades
+from app.intake.mixtures import mixed_kinds, require_one
 from app.intake.options import FileOptions, Handling, Reading, Rows
-from app.intake.snapshots import dated_columns, unpivoted
+from app.intake.snapshots import dated_columns, undated_ratings, unpivoted, unread_snapshots
 from app.intake.table import ROW, Faults, Table, by_distinct, skipped
 from app.ratings.scales import NO_RATING, WITHDRAWN, Scale, fold
 from app.schema import Label
@@ -40,7 +40,8 @@ class EventOptions(FileOptions):
 
 def read_events(table: Table, scale: Scale, options: EventOptions, today: Date) -> Rows:
     """The frame has obligor, day, rating and grade, one row an obligor and day, sorted by both."""
-    require_one_agency(table)
+    require_one(table, "agency", "several_agencies")
+    notices = [*table.notices, *mixed_kinds(table)]
     if options.missing == "withdrawn" and options.invalid == "skip":
         raise Invalid(
             "invalid_request", "a skipped row would withdraw its obligor, so missing=withdrawn needs invalid=reject"
@@ -48,9 +49,11 @@ def read_events(table: Table, scale: Scale, options: EventOptions, today: Date) 
     long = options.date or options.rating or (has(table, "date") and has(table, "rating"))
     if wide := not long and bool(dated_columns(table)):
         rows, names, date_format = unpivoted(table, scale, options.obligor, options.date_format, today)
+        notices += undated_ratings(table, scale, names["obligor"])
     else:
         rows, names = pick(table, options.chosen)
-    faults, notices, size = Faults(), list(table.notices), rows.height
+        notices += unread_snapshots(table, scale, names["rating"])
+    faults, size = Faults(), rows.height
     rows = rows.with_columns(ids(pl.col("obligor")))
 
     rows = rows.with_columns(grade=read_grades(rows["rating"], scale))

@@ -1,5 +1,6 @@
 """Exposures: what each loan owes, and how its borrower is rated."""
 
+import re
 from collections.abc import Mapping
 
 import polars as pl
@@ -26,6 +27,7 @@ _RANGES = {
     "obligors": (1, 10**9, "a whole number of obligors"),
 }
 _WHOLE = ("days_past_due", "stage", "obligors")
+_SHARES = ("lgd", "discount_rate", "original_pd")
 _GRADES = ("grade", "original_grade")
 _TEXTS = ("loan", "obligor", "amortisation")
 _ROLES = (*_TEXTS, *_GRADES, *_RANGES)
@@ -73,6 +75,11 @@ def read_exposures(
             lacking = blank(pl.col(role)) & pl.lit(defaults.get(role) is None)
             why = f"the {role} is missing" + ("" if role == "exposure" else f"; give one, or `{role}` for all rows")
             faults.remove(rows, lacking, names.get(role, role), role, why)
+        if role in _SHARES and re.search("[%％]", names.get(role, "")):
+            bare = rows[role].filter((values != 0) & ~rows[role].str.contains("[%％]"))
+            if len(bare):
+                message = f'"{bare[0]}" under "{names[role]}" was read as a fraction; for percent write 4.5%'
+                notices.append(Notice("fraction_assumed", message))
     for role in _GRADES:
         grades = read_grades(rows[role], scale)
         faults.remove(rows, ~blank(pl.col(role)) & grades.is_null(), names.get(role, role), role, scale.complaint)

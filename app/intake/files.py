@@ -5,21 +5,23 @@ from dataclasses import replace
 
 import polars as pl
 
-from app.errors import Fault, Invalid, Notice
+from app.errors import Invalid, Notice
 from app.intake.binary import binary_format, decode
-from app.intake.columns import candidates, ids
+from app.intake.columns import ids
 from app.intake.delimited import SPARE, read_delimited
 from app.intake.headers import Expected
 from app.intake.margins import without_margins
+from app.intake.mixtures import values_of
 from app.intake.options import FileOptions
 from app.intake.records import read_json
-from app.intake.sheets import from_parquet, from_workbook
+from app.intake.sheets import failed_formulas, from_parquet, from_workbook
 from app.intake.table import Faults, Table, require_size
 from app.intake.text import to_utf8
 from app.intake.unpacking import unpacked
 from app.ratings.scales import Scale
 
 _JSON = re.compile(rb'\s*(\{|\[\s*([\[\]{"0-9-]|$))')  # A title such as [Confidential] is not JSON.
+_MARKUP = re.compile(rb"(?i)\s*<(\?xml|!doctype|html|table)")
 
 
 def open_table(data: bytes, options: FileOptions, scale: Scale | None = None) -> Table:
@@ -32,6 +34,7 @@ def open_table(data: bytes, options: FileOptions, scale: Scale | None = None) ->
         table = from_parquet(decode(data, None)[0].cells)
     elif kind:
         table = without_margins(from_workbook(decode(data, options.sheet), expected), expected.is_rating)
+        table = replace(table, notices=[*table.notices, *failed_formulas(data)])
     else:
         table = _from_text(data, options, expected)
     table = replace(table, form={"format": kind or "csv", "compression": compression} | table.form)
@@ -41,21 +44,12 @@ def open_table(data: bytes, options: FileOptions, scale: Scale | None = None) ->
     return table
 
 
-def require_one_agency(table: Table) -> None:
-    """Ratings of several agencies would look like one obligor jumping between them."""
-    for column in candidates(table, "agency"):
-        values = _values(table, column.cell)
-        if len(values) > 1:
-            detail = (
-                f'column "{column.name}" mixes {", ".join(values[:8])}; pick one with where={column.name}:{values[0]}'
-            )
-            raise Invalid("several_agencies", detail, [Fault(detail, column=column.name)])
-
-
 def _from_text(data: bytes, options: FileOptions, expected: Expected) -> Table:
     text, encoding = to_utf8(data, options.encoding)
     if not text or text.isspace():
         raise Invalid("empty_file", f'the upload is empty; to send no rows, send {{"{options.lists[0]}": []}}')
+    if _MARKUP.match(text):
+        raise Invalid("unreadable_file", "the file is HTML or XML, whatever its name; save it as xlsx or CSV")
     if _JSON.match(text):
         table = read_json(text, options.lists)
     else:
@@ -82,13 +76,6 @@ def _where(table: Table, condition: str) -> Table:
     column = table.named(name, "where")
     kept = table.filter(ids(column.cell).str.to_lowercase() == ids(pl.lit(value.strip().lower())))
     if not kept.frame.height:
-        values = ", ".join(_values(table, column.cell)[:8])
+        values = ", ".join(values_of(table, column)[:8])
         raise Invalid("no_rows", f'where: no row has "{value}" in column "{column.name}", which holds {values}')
     return kept
-
-
-def _values(table: Table, cell: pl.Expr) -> list[str]:
-    """The most common values first, ignoring case and empty cells."""
-    groups = table.frame.select(value=cell).filter(pl.col("value") != "")
-    counted = groups.group_by(folded=pl.col("value").str.to_lowercase()).agg(pl.col("value").first(), pl.len())
-    return counted.sort("len", "value", descending=[True, False])["value"].head(20).str.head(60).to_list()

@@ -43,7 +43,8 @@ class Expected:
             raise Invalid("unreadable_file", "the file has no header line that names its columns")
 
         def rank(line: Line, following: Line | None) -> tuple[int, ...]:
-            roles, wide = len(self._roles(line.cells)), len(line.filled) > max((widest - 1) // 2, 1)
+            series = len(line.cells) == widest == 2 and not line.cells[0]  # pandas leaves its index unnamed.
+            roles, wide = len(self._roles(line.cells)), series or len(line.filled) > max((widest - 1) // 2, 1)
             even = following is None or len(following.cells) == len(line.cells)
             return roles * (roles > 1), wide, roles, even, -line.number, len(line.cells)
 

@@ -17,11 +17,12 @@ _FORMS = [
         Period.YEAR: [rf"{_YEAR}(?:\.0|年)?"],
         Period.QUARTER: [rf"{_YEAR}[-/ ]?{_QUARTER}", rf"{_QUARTER}[-/ ]?{_YEAR}"],
         Period.MONTH: [
-            rf"{_YEAR}[-/m年]{_MONTH}月?",
+            rf"{_YEAR}[-/m年]{_MONTH}(?:月[期末]?)?",
             r"(?P<year>(?:19|20)[0-9]{2})(?P<part>0[1-9]|1[0-2])",
             rf"{_MONTH}[-/]{_YEAR}",
             rf"{_NAME}[-/ ]?{_YEAR}",
             rf"{_YEAR}[-/ ]{_NAME}",
+            rf"{_NAME}-(?P<year>[0-9]{{2}})",
         ],
     }.items()
     for form in forms
@@ -36,7 +37,10 @@ def read_label(text: str) -> tuple[Period, int] | None:
         if match := form.fullmatch(plain):
             parts = match.groupdict()
             part = _MONTHS.index(parts["name"][:3]) + 1 if "name" in parts else int(parts.get("part", 1))
-            return period, period.number(to_day(date(int(parts["year"]), part * (period.months or 1), 1)))
+            year = int(parts["year"])
+            if year < 100:
+                year += 1900 if year >= 69 else 2000
+            return period, period.number(to_day(date(year, part * (period.months or 1), 1)))
     return None
 
 

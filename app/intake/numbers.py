@@ -42,12 +42,23 @@ def read_numbers(
         plain = plain.str.normalize("NFKC").str.replace_all("[−‐‑‒–—]", "-").str.replace(r"\s*%$", "%")
     cells = texts.with_columns(plain=plain).with_columns(point=_read(".", ","), comma=_read(",", "."))
     mark, notices = (given, []) if given else _decide(cells, separator)
+    if mark == "comma" and separator is None:
+        cells = _with_typed_numbers(cells)
     known = cells.unique("text").drop_nulls("text")
     values = [
         column.replace_strict(known["text"], known[mark or "point"], default=None, return_dtype=pl.Float64)
         for column in columns
     ]
     return Numbers(values, mark, notices)
+
+
+def _with_typed_numbers(cells: pl.DataFrame) -> pl.DataFrame:
+    """The true numbers of a workbook, JSON or Parquet come with a point, whatever mark the text beside them has."""
+    typed = pl.col("text").str.contains(_PLAIN)
+    if (either := cells.filter(typed, pl.col("point") != pl.col("comma"))).height:
+        detail = f'"{either["text"][0]}" could be a number with decimals, or text with thousands'
+        raise Invalid("ambiguous_numbers", f"{detail}; store all as numbers and leave `decimal` out, or save as CSV")
+    return cells.with_columns(comma=pl.when(typed).then("point").otherwise("comma"))
 
 
 def _read(decimal: str, grouping: str) -> pl.Expr:

@@ -1,13 +1,22 @@
 """Tables from the sheets of a workbook, and from Parquet."""
 
+import contextlib
+import io
+import re
+import zipfile
 from dataclasses import replace
+from typing import IO
 
 import polars as pl
 
-from app.errors import Invalid
+from app.errors import Invalid, Notice
 from app.intake.binary import Sheet
 from app.intake.headers import HEAD_ROWS, Expected, Line
 from app.intake.table import ROW, Table, refusal, trimmed
+from app.intake.unpacking import DAMAGE
+
+# A cell with an error, or with a formula whose result was never saved.
+_NO_RESULT = re.compile(rb't="e"[ >]|</f>(?:</c>|<v ?/>)|(?<!"str")><f>[^<]*</f><v></v>')
 
 
 def from_workbook(sheets: list[Sheet], expected: Expected) -> Table:
@@ -21,6 +30,25 @@ def from_workbook(sheets: list[Sheet], expected: Expected) -> Table:
         names = " and ".join(f'"{table.form["sheet"]}"' for table in best[:10])
         raise Invalid("ambiguous_sheet", f"the sheets {names} could each hold the table; choose one with sheet=Name")
     return best[0]
+
+
+def failed_formulas(workbook: bytes) -> list[Notice]:
+    """The parser gives such cells as empty, and an empty cell may mean a withdrawal or a default value."""
+    with contextlib.suppress(*DAMAGE), zipfile.ZipFile(io.BytesIO(workbook)) as archive:
+        for name in archive.namelist():
+            if name.startswith("xl/worksheets/") and _has_failed(archive.open(name)):
+                message = "the workbook has formulas with an error, such as #REF!, or no result; they count as empty"
+                return [Notice("failed_formulas", message)]
+    return []
+
+
+def _has_failed(sheet: IO[bytes]) -> bool:
+    text = b""
+    with sheet:
+        while chunk := sheet.read(1 << 22):
+            if _NO_RESULT.search(text := text[-20:] + chunk):
+                return True
+    return False
 
 
 def from_parquet(cells: pl.DataFrame) -> Table:

@@ -35,13 +35,9 @@ def unpivoted(
     A column that is labelled with a month, a quarter or a year holds the ratings at its end.
     """
     dated = dated_columns(table)
-    for column in table.columns:
-        if column.place in table.unusable and column in dated:
+    for column in dated:
+        if column.place in table.unusable:
             raise table.unusable[column.place]
-        if column not in dated and re.search(r"\d", column.name) and column.name != obligor:
-            sample = table.frame[column.place].drop_nulls().head(1000)
-            if 2 * read_grades(sample, scale).count() > (sample != "").sum():
-                raise _bad_header(table, column, "holds ratings, but is not a date; rename or remove it")
     filled = table.frame.select(pl.sum_horizontal((column.cell != "").sum() for column in dated)).item()
     require_within("max_rows", filled, "the table has more than {} ratings")
     texts = [_ROLE_WORD.sub("", column.name) for column in dated]
@@ -70,6 +66,32 @@ def unpivoted(
     )
     span = f"{dated[0].name} to {dated[-1].name}"
     return pl.concat(parts), names | {"date": span, "rating": span}, found
+
+
+def undated_ratings(table: Table, scale: Scale, obligor: str) -> list[Notice]:
+    """A wide table's other columns of ratings. One with a digit in its name was meant as a date, and is refused."""
+    notices, dated = [], set(dated_columns(table))
+    for column in table.columns:
+        if column not in dated and column.name not in ("", obligor) and _holds_ratings(table, column, scale):
+            if re.search(r"\d", column.name):
+                raise _bad_header(table, column, "holds ratings, but is not a date; rename or remove it")
+            message = f'ignored the ratings under "{column.name[:60]}"; to use them, name that column by their date'
+            notices.append(Notice("unused_columns", message))
+    return notices[:10]
+
+
+def unread_snapshots(table: Table, scale: Scale, rating: str) -> list[Notice]:
+    """A table with a date and a rating is long, even if it has columns of snapshots too."""
+    for column in dated_columns(table):
+        if column.name != rating and _holds_ratings(table, column, scale):
+            message = f'ignored dated columns such as "{column.name[:60]}"; to read them instead, remove "{rating}"'
+            return [Notice("unused_columns", message)]
+    return []
+
+
+def _holds_ratings(table: Table, column: Column, scale: Scale) -> bool:
+    sample = table.frame[column.place].drop_nulls().head(1000)
+    return 2 * read_grades(sample, scale).count() > (sample != "").sum()
 
 
 def with_withdrawals(rows: Rows, stored: pl.DataFrame | None, default: int) -> Rows:

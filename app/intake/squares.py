@@ -16,7 +16,7 @@ from app.limits import require_within
 from app.ratings.matrices import ROUNDING
 from app.ratings.scales import BUILT_IN, WITHDRAWN, Scale, fold
 
-_TOTALS = ("total", "totals", "sum", "rowsum", "all", "合計", "計")
+_TOTALS = ("total", "totals", "grandtotal", "sum", "rowsum", "all", "合計", "総計", "計")
 _AGENCY = BUILT_IN["notched"]
 
 

@@ -13,7 +13,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 # Western accents often decode as code page 932 too, but as lone characters and not as runs of Japanese.
-_JAPANESE = re.compile("[\u3041-\u30ff\u4e00-\u9fff\uff01-\uff5e]{2}")
+_JAPANESE = re.compile("[\u3041-\u30ff\u4e00-\u9fff\uff01-\uff5e]{2}|[\uff66-\uff9f]{3}")
 
 
 def to_utf8(data: bytes, encoding: str | None = None) -> tuple[bytes, str]:

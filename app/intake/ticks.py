@@ -1,12 +1,14 @@
 """Ticks of a series: rows of time and value."""
 
 import re
+from dataclasses import replace
 from datetime import date
 
 import polars as pl
 
 from app.intake.columns import candidates, has, pick
 from app.intake.dates import CLOCK, with_days, written_out
+from app.intake.mixtures import require_one
 from app.intake.numbers import blank, read_numbers
 from app.intake.options import FileOptions, Handling, Reading, Rows
 from app.intake.table import ROW, Faults, Table, key, skipped
@@ -34,6 +36,7 @@ class TickOptions(FileOptions):
 
 def read_ticks(table: Table, options: TickOptions, positive: bool, today: date) -> Rows:
     """The frame has day, instant, time (as sent) and value, one row a tick. An index must be `positive`."""
+    require_one(table, "series", "several_series")
     rows, names = _pick(table, options)
     faults, notices = Faults(), list(table.notices)
     holiday = blank(pl.col("value"))
@@ -44,7 +47,7 @@ def read_ticks(table: Table, options: TickOptions, positive: bool, today: date) 
     rows, date_format = with_days(rows, "time", names["time"], options.date_format, today, faults)
     numbers = read_numbers([rows["value"]], options.decimal, table.separator)
     notices += numbers.notices
-    stamps = rows["time"] if options.date_format else written_out(rows["time"])[0]
+    stamps = written_out(rows["time"], options.date_format)[0]
     midnight = r"[T ]0?0:00(:00(\.0+)?)?$"
     if rows["day"].n_unique() > 1 and stamps.str.contains(midnight).all():  # Dates, as a database prints them.
         stamps = stamps.str.replace(midnight, "")
@@ -76,6 +79,8 @@ def read_ticks(table: Table, options: TickOptions, positive: bool, today: date) 
 
 def _pick(table: Table, options: TickOptions) -> tuple[pl.DataFrame, dict[str, str]]:
     chosen = options.chosen
+    if table.names and not (table.names[0] or options.time or has(table, "time")):  # An index that pandas left unnamed.
+        table = replace(table, names=["date", *table.names[1:]])
     clocks = [] if options.time else candidates(table, "clock")
     dates = (
         [table.named(options.time, "time")]
@@ -88,9 +93,8 @@ def _pick(table: Table, options: TickOptions) -> tuple[pl.DataFrame, dict[str, s
     if len(dates) != 1 or len(clocks) != 1:
         return pick(table, chosen)
     rows, names = pick(table, chosen | {"time": dates[0].name, "clock": clocks[0].name})
-    rows = rows.with_columns(
-        time=(pl.col("time").str.replace(" 00:00:00$", "") + " " + pl.col("clock")).str.strip_chars()
-    )
+    clock = pl.col("clock").str.replace(r"^([0-9]{2})([0-9]{2})([0-9]{2})$", "$1:$2:$3")
+    rows = rows.with_columns(time=(pl.col("time").str.replace(" 00:00:00$", "") + " " + clock).str.strip_chars())
     return rows, {"time": f"{names['time']} and {names['clock']}", "value": names["value"]}
 
 

@@ -18,7 +18,7 @@ _GZIP = b"\x1f\x8b"
 _CHUNK = 1 << 22
 _TOO_LARGE = "the file unpacks to more than {} bytes"
 # zipfile raises RuntimeError for a password, and NotImplementedError, its subclass, for an unknown method.
-_DAMAGE = (OSError, EOFError, ValueError, RuntimeError, OverflowError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
+DAMAGE = (OSError, EOFError, ValueError, RuntimeError, OverflowError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 
 
 def unpacked(data: bytes) -> tuple[bytes, str | None]:
@@ -36,7 +36,7 @@ def unpacked(data: bytes) -> tuple[bytes, str | None]:
                     if len(members) != 1:
                         raise Invalid("unreadable_file", f"the zip holds {len(members)} files; send one at a time")
                     return _read(partial(archive.open, members[0])), "zip"
-    except _DAMAGE as error:
+    except DAMAGE as error:
         raise Invalid("unreadable_file", f"the file is damaged or locked, and cannot be unpacked: {error}") from None
     return data, packing
 

@@ -19,18 +19,18 @@ WITHDRAWALS = ("NR", "WR", "WD", "N.R.", "WITHDRAWN", "NOTRATED")
 NO_RATING = ("", "N/A", "NA", "#N/A", "N.A.", "#N/AN/A", "NULL", "NAN", "NONE", "-", "--", ".")
 _DEFAULTS = ("SD", "RD", "DD", "DDD", "DEFAULT")
 _MOODYS_CATEGORIES = {"AA": "Aa", "A": "A", "BBB": "Baa", "BB": "Ba", "B": "B", "CCC": "Caa"}
-_DASHES = str.maketrans(dict.fromkeys("−‐‑‒–—", "-"))
+_DASHES = str.maketrans(dict.fromkeys("−‐‑‒–—―ー", "-"))
 _OUTLOOK = (
     r"(?:(?:CREDIT ?WATCH|WATCH|OUTLOOK|CW|RW)[ :]*)?(?:STABLE|STA|NEGATIVE|NEG|POSITIVE|POS|DEVELOPING|DEV|EVOLVING)"
-    r"(?: OUTLOOK| WATCH| TREND)?|(?:CREDIT ?)?WATCH|[CR]W[NPDE]|RUR[-+]?|NM"
+    r"(?: OUTLOOK| WATCH| TREND)?|(?:CREDIT ?)?WATCH|[CR]W[NPDE]|RUR[-+]?|NM|安定的|ネガティブ|ポジティブ"
 )
 _SHORT_TERM = r"/ ?(?:A-[123]\+?|F[123]\+?|P-[123])"
 # What may follow a rating. A dash between spaces sets an outlook off; "AA-Stable" could be AA or AA-, and is refused.
 _MARKS = re.compile(
     rf"(?:/? ?\*[-+]?|[↑↓]|(?: - |[ /,;]+)(?:{_OUTLOOK})(?:{_SHORT_TERM}|/[BCD]|/--)?|{_SHORT_TERM}|(?<=[0-9])\.0"
-    rf"|\((?:{_OUTLOOK}|U|PI|SF|P|EXP|PRELIM|HYB|安定的|ネガティブ|ポジティブ)\))$|^\(P\)"
+    rf"|\((?:{_OUTLOOK}|U|PI|SF|P|EXP|PRELIM|HYB)\))$|^\(P\)"
 )
-_QUALIFIERS = re.compile(r"(?:\.? ?(?:U|PI|SF))$")
+_QUALIFIERS = re.compile(r"(?:\.? ?(?:U|PI|SF|OP))$|^#")
 _LONGEST_RATING = 200
 
 
@@ -120,6 +120,8 @@ def _agency_scale(name: str, grade_of_notch: Mapping[str, str]) -> Scale:
         for notch, others in _agency_spellings().items()
         for spelling in (notch, *others)
     }
+    if grade_of_notch["C"] == grade_of_notch["CCC"]:  # As the agencies' own studies head that class.
+        aliases |= dict.fromkeys(("CCC/C", "CCC-C", "CCC to C", "Caa-C", "Ca-C"), grade_of_notch["C"])
     scale = own_scale(list(dict.fromkeys(grade_of_notch.values())), aliases)
     return Scale(scale.grades, scale.spellings, name)
 

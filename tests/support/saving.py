@@ -46,15 +46,20 @@ def as_text(header, rows, separator=",", end="\n", quoting=csv.QUOTE_MINIMAL, ab
 
 
 def as_workbook(sheets):
-    """Rows by the name of their sheet."""
+    """Rows by the name of their sheet. A tuple is a formula and its result."""
     data = io.BytesIO()
     options = {"default_date_format": "dd/mm/yyyy", "strings_to_formulas": False}
     with xlsxwriter.Workbook(data, options) as book:
         for name, rows in sheets.items():
             sheet = book.add_worksheet(name)
+            sheet.add_write_handler(tuple, _formula)
             for n, row in enumerate(rows):
                 sheet.write_row(n, 0, row)
     return data.getvalue()
+
+
+def _formula(sheet, row, column, cell, *_):
+    return sheet.write_formula(row, column, cell[0], value=cell[1])
 
 
 def as_parquet(header, rows):
