@@ -9,7 +9,7 @@ import polars as pl
 
 from app.errors import Fault, Invalid
 from app.intake.headers import HEAD_ROWS, Expected, Line
-from app.intake.table import BLANKS, ROW, Table, require_lines, require_size, trimmed
+from app.intake.table import BLANKS, ROW, Table, require_filled, require_lines, require_size, trimmed
 
 SPARE = 2
 """Columns beyond the header, which catch the rows that an unquoted separator has shifted."""
@@ -28,6 +28,7 @@ def read_delimited(text: bytes, expected: Expected) -> Table:
     separators = declared[1].decode() if declared else [each for each in _SEPARATORS if each in head] or ","
     header, titles = expected.header([_first_lines(head, each, skip=bool(declared)) for each in separators])
     require_size(0, len(header.cells), lines)
+    require_filled(lines, len(header.cells), len(text))
     separator, cells = header.separator or ",", [str(n) for n in range(len(header.cells) + SPARE)]
     body = text if header.number == 1 else text.split(b"\n", header.number - 1)[-1]
     quoted = b'"' in body

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from app.compiled import kernel
 from app.errors import Invalid, Problem
-from app.intake.table import ROW, Table, key, refusal, require_size, trimmed
+from app.intake.table import ROW, Table, key, refusal, require_filled, require_size, trimmed
 from app.limits import limits, require_within
 
 _USUAL_LISTS = ("data", "rows", "items", "records")
@@ -61,6 +61,7 @@ def read_json(text: bytes, lists: tuple[str, ...]) -> Table:
 
     names = dict.fromkeys(chain.from_iterable(records))
     require_size(len(records), len(names))
+    require_filled(len(records), len(names), len(text))
     columns: dict[str, pl.Series] = {}
     spelled: dict[str, str] = {}
     unusable: dict[str, Problem] = {}

@@ -18,6 +18,8 @@ COLUMN = "column"
 """Where a table was unpivoted, this holds the name of the column that each row came from."""
 BLANKS = " \t\n\r\v\f\x1a\xa0\u2007\u2009\u200b\u200e\u200f\u202f\u3000\ufeff"
 _SPARE_LINES = 1000  # For titles, footers and empty lines.
+_FEW_CELLS = 5_000_000
+_CELLS_A_BYTE = 10
 
 
 def trimmed(cells: pl.Expr) -> pl.Expr:
@@ -33,6 +35,13 @@ def require_size(rows: int, columns: int, lines: int = 0) -> None:
     require_within("max_rows", rows, "the file has more than {} rows")
     require_within("max_columns", columns, "the file has more than {} columns")
     require_within("max_cells", max(rows, lines) * columns, "the file has more than {} cells")
+
+
+def require_filled(rows: int, columns: int, size: int) -> None:
+    """A cell costs memory even if it is left out, so a few short lines under a long header could take gigabytes."""
+    if rows * columns > max(_FEW_CELLS, _CELLS_A_BYTE * size):
+        detail = f"most of the file's {rows:,} rows leave out nearly all of its {columns:,} columns"
+        raise Invalid("unreadable_file", f"{detail}; remove the empty rows or columns")
 
 
 @lru_cache(maxsize=4096)

@@ -32,6 +32,7 @@ _MARKS = re.compile(
 )
 _QUALIFIERS = re.compile(r"(?:\.? ?(?:U|PI|SF|OP))$|^#")
 _LONGEST_RATING = 200
+_MOST_MARKS = 6
 
 
 def fold(symbol: str) -> str:
@@ -64,14 +65,16 @@ class Scale:
         if len(symbol) > _LONGEST_RATING:
             return None
         text = " ".join(unicodedata.normalize("NFKC", symbol).translate(_DASHES).upper().split())
-        while (grade := self.spellings.get(fold(text))) is None:
+        for _ in range(_MOST_MARKS + 1):
+            if (grade := self.spellings.get(fold(text))) is not None:
+                return grade
             bare = _MARKS.sub("", text, 1).strip()
             if bare == text and self.name:  # On a bank's own scale, a further letter is more likely a slip.
                 bare = _QUALIFIERS.sub("", text)
             if bare == text:
-                return None
+                break
             text = bare
-        return grade
+        return None
 
     def label(self, grade: int) -> str:
         return "withdrawn" if grade == WITHDRAWN else self.grades[grade]

@@ -149,3 +149,14 @@ def test_firms_named_like_footers_keep_their_exposures():
 def test_a_bare_number_under_a_percent_header_is_warned_of():
     found = [exposures(f"exposure,grade,EIR (%)\n1,A,{rate}").notices for rate in ("0.5", "0.5%")]
     assert [[notice.code for notice in notices] for notices in found] == [["fraction_assumed"], []]
+
+
+def test_a_small_file_cannot_stand_for_a_vast_empty_table():
+    fields = ",".join(f'"x{n}": 1' for n in range(1900))
+    for text in (HEADER[:-1] + "," * 1900 + "\n" * 200_000, f"[{{{fields}}}{',{}' * 200_000}]"):
+        with pytest.raises(Invalid, match="remove the empty rows"):
+            read(text)
+
+
+def test_a_rating_has_only_a_few_marks():
+    assert (LETTER.read("(P)Au (sf) *-"), LETTER.read("A" + "*" * 190)) == (2, None)
