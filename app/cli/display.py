@@ -58,7 +58,7 @@ def describe_reading(reading: Mapping[str, Any]) -> str:
     if reading["date_format"]:
         form.append(f"dates {reading['date_format']}")
     columns = ", ".join(f"{role} = {name}" for role, name in reading["columns"].items())
-    return f"Read {reading['rows']:,} rows ({', '.join(filter(None, form))}): {columns}."
+    return f"Read {plural(reading['rows'], 'row')} ({', '.join(filter(None, form))}): {columns}."
 
 
 def describe_grades(grades: Mapping[str, str]) -> str:

@@ -67,6 +67,7 @@ def read_days(texts: pl.Series, date_format: str | None) -> tuple[pl.Series, str
     """Days as Int32, null where the text is no date, and the format that was read. A time of day is ignored."""
     distinct = texts.unique(maintain_order=True)
     written, counted = written_out(distinct, date_format)
+    found: str | None
     if date_format and date_format.lower() not in _NAMED:
         days, found = _as_given(written, date_format)
     else:
