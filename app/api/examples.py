@@ -214,6 +214,12 @@ ANSWERS: dict[str, Any] = {
     "compute_losses": _PROVENANCE
     | {"start": "2024-03-31", "standard": "ifrs9", "total": _PROVIDED, "stages": {"1": _PROVIDED}}
     | {"reading": _upload("grade", "exposure")["reading"]},
+    "preview_file": {
+        "scale": "letter",
+        "holds": "events",
+        "added": 12,
+        "reading": _upload("obligor", "date", "rating")["reading"],
+    },
     "protect_model": {"protected": True},
     **dict.fromkeys(("list_audit", "list_portfolio_audit"), _page(_CHANGE)),
     "get_outlook": _PROVENANCE

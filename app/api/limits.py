@@ -9,7 +9,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from app.errors import Unavailable
 from app.limits import limits, over
 
-_UPLOADS = ("/events", "/counts", "/ticks", "/losses")
+_UPLOADS = ("/events", "/counts", "/ticks", "/losses", "/preview")
 _HEAVY = re.compile(
     r"/models/[^/]+/(scenarios|losses|history|sensitivity|contagion|bayes-factor|lifetimes)$|^/v1/matrices/"
 )

@@ -6,10 +6,23 @@ from importlib.metadata import version
 from typing import Any
 
 from fastapi import Depends, FastAPI
-from fastapi.responses import RedirectResponse
 from fastapi_offline import FastAPIOffline
 
-from app.api import data, examples, forecasts, matrices, models, operations, problems, risk, rules, series, validation
+from app.api import (
+    data,
+    examples,
+    files,
+    forecasts,
+    matrices,
+    models,
+    operations,
+    pages,
+    problems,
+    risk,
+    rules,
+    series,
+    validation,
+)
 from app.api.access import Access
 from app.api.cache import AnswerCache, Polling
 from app.api.exchange import known_parameters_only
@@ -43,9 +56,8 @@ def create_app(database: Database, settings: Settings) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
         separate_input_output_schemas=False,
     )
-    for module in (data, series, models, forecasts, risk, validation, matrices, operations):
+    for module in (data, files, series, models, forecasts, risk, validation, matrices, operations, pages):
         app.include_router(module.router)
-    app.add_api_route("/", lambda: RedirectResponse("/docs"), include_in_schema=False)
     problems.install(app)
     # The last to be added is the first to see a request.
     app.add_middleware(HeavyLimit)

@@ -80,7 +80,7 @@ def delete_schedule(db: Db, portfolio: Name, model: Name) -> None:
 
 
 @router.get("/portfolios/{portfolio}/jobs", response_model=Page[jobs.JobAnswer], responses=CSV)
-def list_jobs(request: Request, db: Db, portfolio: Name, query: Paging) -> Response:
+def list_jobs(request: Request, db: Db, portfolio: Name, query: Annotated[jobs.JobQuery, Query()]) -> Response:
     """Newest first."""
     return reply(request, jobs.page(db, portfolio, query))
 

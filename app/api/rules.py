@@ -7,7 +7,7 @@ from app.errors import Forbidden
 
 _PUBLIC = re.compile(r"/(health/(live|ready)|docs|openapi\.json|favicon\.ico|(static-offline-docs|dashboard)/.*)?")
 _MODEL = "/v1/portfolios/[^/]+/models/[^/]+"
-_COMPUTING = re.compile(rf"/v1/(matrices|validation)/[^/]+|{_MODEL}/(scenarios|losses)")
+_COMPUTING = re.compile(rf"/v1/(files|matrices|validation)/[^/]+|{_MODEL}/(scenarios|losses)")
 _FOR_ADMINS = re.compile(rf"GET /v1/audit|DELETE /v1/portfolios/[^/]+|PUT {_MODEL}/protection")
 _PORTFOLIO = re.compile(r"/v1/portfolios/([^/]+)")
 

@@ -1,10 +1,13 @@
 """`creditcycle analyze`."""
 
+import os
 from pathlib import Path
 from typing import Any
 
 from app.cli import display
 from app.cli.reading import contents
+from app.dashboard.report import render
+from app.errors import Invalid
 from app.ratings.matrices import KINDS
 from app.ratings.scales import scale_of
 from app.schema import parse
@@ -14,12 +17,25 @@ _MOST_SPELLS = 8
 
 
 def analyze(
-    file: Path, index: Path | None, scale: str | dict[str, Any], request: dict[str, Any], as_json: bool
+    file: Path,
+    index: Path | None,
+    scale: str | dict[str, Any],
+    request: dict[str, Any],
+    page: Path | None,
+    as_json: bool,
 ) -> None:
-    asked = parse(analysis.AnalysisRequest, request, "option")
+    asked = parse(analysis.AnalysisRequest, request | {"charts": page is not None}, "option")
+    if page and not os.access(page if page.exists() else page.parent, os.W_OK):
+        raise Invalid("unwritable_file", f"--report: {page} cannot be written; does its folder exist?")
+    if page and page.exists() and any(page.samefile(each) for each in (file, index) if each):
+        raise Invalid("unwritable_file", f"--report: {page} is an input, and would be overwritten")
     with display.progress_bar("Fitting") as report:
         found = analysis.analyze(contents(file), contents(index) if index else None, scale_of(scale), asked, report)
-    answer = found.model_dump(mode="json")
+    if page:
+        page.write_text(
+            render(file.name, found.model_dump(mode="json", exclude={"parameters"})), encoding="utf-8", errors="replace"
+        )
+    answer = found.model_dump(mode="json", exclude={"history", "terms"})
     if as_json:
         return display.print_json(answer)
 

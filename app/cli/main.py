@@ -69,6 +69,9 @@ def analyze(
         Path | None, typer.Option(exists=True, dir_okay=False, help="A market index, as time,value.")
     ] = None,
     as_of: Annotated[str | None, typer.Option(help="Use only observations up to this date.")] = None,
+    report: Annotated[
+        Path | None, typer.Option(dir_okay=False, help="Also write the charts, as one HTML file.")
+    ] = None,
     scale: Scale = "letter",
     family: Family = None,
     period: Period = None,
@@ -85,7 +88,7 @@ def analyze(
     request = given(
         family=family, period=period, through=through, as_of=as_of, options=pairs(option), reading=reading | table
     )
-    analysis.analyze(file, index, scale_of(scale), request, as_json)
+    analysis.analyze(file, index, scale_of(scale), request, report, as_json)
 
 
 @cli.command()

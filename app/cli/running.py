@@ -98,7 +98,7 @@ def _run_api(database: Database, settings: Settings, listening: socket.socket) -
     listening.listen(config.backlog)
     host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(settings.host, settings.host)
     address = f"http://{f'[{host}]' if ':' in host else host}:{listening.getsockname()[1]}"
-    lines = [f"creditcycle is at {address}, with its API described at {address}/docs. Ctrl-C stops it."]
+    lines = [f"The dashboard of creditcycle is at {address}, and its API is described at /docs. Ctrl-C stops it."]
     if settings.demo:
         route = f"/v1/portfolios/{demo.PORTFOLIO}/models/{demo.MODELS[0]}/default-probabilities?horizons=1y,5y"
         lines += ["The demo portfolio is simulated. Its point-in-time PDs:", f"  curl '{address}{route}'"]

@@ -12,20 +12,21 @@ from app.families.base import Json, Report
 from app.families.calibration import calibrate
 from app.families.fold import walk
 from app.families.registry import DEFAULT_FAMILY, family_named
-from app.families.summary import Summary
+from app.families.summary import Summary, absent
 from app.intake.files import open_table
 from app.intake.options import Reading, Rows
 from app.intake.sniffing import read_ratings
 from app.intake.ticks import TickOptions, read_ticks
 from app.ratings.feed import FAR_FUTURE, Feed
 from app.ratings.history import History
-from app.ratings.horizons import ONE_YEAR
+from app.ratings.horizons import ONE_YEAR, parse_horizons
 from app.ratings.periods import Period, to_date, to_day
 from app.ratings.scales import Scale
 from app.ratings.series import Closes, Market, no_market
 from app.ratings.snapshots import snapshot_notices, usual_period
 from app.risk.cycle import Outlook, Yardstick
 from app.risk.term_structure import Future, term_structure
+from app.risk.timeline import period_entry
 from app.schema import Strict
 from app.service.wire import Date, require_past, today
 
@@ -38,6 +39,8 @@ class AnalysisRequest(Strict):
     period: Period | None = None
     through: Date | None = None
     options: Json = Field(default={})
+    charts: bool = False
+    """Add what a report draws."""
     reading: Json = Field(default={})
     """The options of an upload."""
 
@@ -65,6 +68,8 @@ class Analysis(Strict):
     fit: Json
     parameters: Json
     warnings: list[Notice]
+    history: list[Json] | None = absent()
+    terms: Json | None = absent()
 
 
 def analyze(data: bytes, index: bytes | None, scale: Scale, request: AnalysisRequest, report: Report) -> Analysis:
@@ -85,13 +90,20 @@ def analyze(data: bytes, index: bytes | None, scale: Scale, request: AnalysisReq
     model = found.model
     yardstick = Yardstick.of(model, seen)
     as_of, rated = cast(int, feed.last_day()), to_date(period.last_day(seen.last))
-    positions = list(walk(model, replace(feed, inputs=model.inputs).observe(seen.first, period.number(as_of))))
+    followed = replace(feed, inputs=model.inputs).observe(seen.first, period.number(as_of))
+    positions = list(walk(model, followed))
     if period.number(as_of) > seen.last:
         message = f"the ratings end on {rated}, and the state has followed only the index since; see --as-of"
         notices.append(Notice("index_only", message))
     readings = [yardstick.stress(position.state) for position in positions]
-    now = term_structure(Future(model, positions[-1].state, period.remaining(as_of)), [ONE_YEAR])
+    future = Future(model, positions[-1].state, period.remaining(as_of))
+    now, past = term_structure(future, [ONE_YEAR]), None
+    if request.charts:
+        steps = zip([None, *positions], positions, strict=False)
+        past = [period_entry(model, followed, before, position, to_date(as_of)) for before, position in steps]
     return Analysis(
+        history=past,
+        terms=_terms(future) if request.charts else None,
         reading=rows.reading,
         family=model.name,
         period=period,
@@ -114,6 +126,13 @@ def analyze(data: bytes, index: bytes | None, scale: Scale, request: AnalysisReq
             *now.notices,
         ],
     )
+
+
+def _terms(future: Future) -> Json:
+    # Some families forecast only 1,200 periods, which is three years of days.
+    horizons = parse_horizons("3m,6m,1y,2y,3y" + ",5y,7y,10y" * (future.model.period is not Period.DAY))
+    pds = term_structure(future, horizons).cumulative.tolist()
+    return {"horizons": list(map(str, horizons)), "cumulative": dict(zip(future.model.scale.live, pds, strict=False))}
 
 
 def _read(data: bytes, scale: Scale, request: AnalysisRequest) -> tuple[History, Rows]:

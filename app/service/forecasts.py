@@ -13,7 +13,7 @@ from app.ratings.horizons import Horizon, parse_horizons
 from app.ratings.periods import to_date
 from app.ratings.scales import WITHDRAWN
 from app.risk.term_structure import TermStructure, term_structure
-from app.schema import Strict
+from app.schema import Label, Strict
 from app.service.origins import Origin
 from app.service.uploads import require_events
 from app.service.views import Provenance, View, ViewQuery
@@ -52,7 +52,8 @@ class GradesQuery(PdQuery, BandQuery):
 
 
 class ObligorsQuery(PdQuery, PageQuery):
-    pass
+    search: Label | None = None
+    """Keep the ids that hold this text, in any case."""
 
 
 class Forecast(Provenance):
@@ -174,7 +175,7 @@ def default_probabilities(database: Database, name: str, model_name: str, query:
 
 
 def obligors(database: Database, name: str, model_name: str, query: ObligorsQuery) -> ObligorsAnswer:
-    found, header = _obligors(database, name, model_name, query, query.first(str, ""), query.limit + 1)
+    found, header = _obligors(database, name, model_name, query, query.first(str, ""), query.limit + 1, query.search)
     items, cursor = query.cut(found, lambda item: item.obligor)
     return ObligorsAnswer(**header, items=list(items), next_cursor=cursor)
 
@@ -187,7 +188,7 @@ def obligor(database: Database, name: str, model_name: str, id: str, query: PdQu
 
 
 def _obligors(
-    database: Database, name: str, model_name: str, query: PdQuery, first: str, limit: int
+    database: Database, name: str, model_name: str, query: PdQuery, first: str, limit: int, search: str | None = None
 ) -> tuple[list[Obligor], dict[str, Any]]:
     horizons = parse_horizons(query.horizons)
     with database.read() as connection:
@@ -195,7 +196,7 @@ def _obligors(
         require_events(view.portfolio)
         found, header = _forecast(view, query, horizons)
         rows = ledger.latest_ratings(
-            connection, view.portfolio, to_date(cast(int, view.feed.rated_day)), view.rewound_to, first, limit
+            connection, view.portfolio, to_date(cast(int, view.feed.rated_day)), view.rewound_to, first, limit, search
         )
     measures = measures_of(found)
     return [

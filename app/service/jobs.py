@@ -27,6 +27,10 @@ Runner = Callable[[Database, Job, Report], None]
 """Does a job's work, and calls `succeed` in the transaction that stores it."""
 
 
+class JobQuery(PageQuery):
+    kind: Literal["calibration", "backtest"] | None = None
+
+
 class JobAnswer(Strict):
     id: str
     kind: str
@@ -61,9 +65,11 @@ def get(database: Database, id: str) -> JobAnswer:
     return answer(job)
 
 
-def page(database: Database, name: str, query: PageQuery) -> Page[JobAnswer]:
+def page(database: Database, name: str, query: JobQuery) -> Page[JobAnswer]:
     with database.read() as connection:
-        found = jobs.page(connection, portfolios.get(connection, name), query.first(str, "") or None, query.limit + 1)
+        found = jobs.page(
+            connection, portfolios.get(connection, name), query.first(str, "") or None, query.limit + 1, query.kind
+        )
     rows, cursor = query.cut(found, lambda job: str(job.id))
     return Page[JobAnswer](items=[answer(job) for job in rows], next_cursor=cursor)
 

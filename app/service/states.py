@@ -8,15 +8,14 @@ from pydantic import Field
 
 from app.arrays import Floats
 from app.errors import Notice
-from app.families.base import Json
 from app.families.fold import walk
 from app.families.summary import Summary, absent
 from app.ratings.horizons import ONE_YEAR
 from app.ratings.matrices import mobility
 from app.ratings.periods import Period, to_date, to_day
 from app.risk.outlook import observed_year
-from app.risk.rates import expected_counts, shares
 from app.risk.term_structure import Future, term_structure
+from app.risk.timeline import period_entry
 from app.schema import Strict
 from app.service.views import Provenance, View, ViewQuery
 from app.service.wire import Date, Page, PageQuery, Span
@@ -109,17 +108,7 @@ def history(database: Database, name: str, model_name: str, query: HistoryQuery)
     items = []
     for position in walk(model, seen.between(seen.first, numbers[-1] if numbers else seen.first - 1), before):
         if position.number >= first:
-            t = position.number - seen.first
-            counts, known = seen.counts[t], model.start() if before is None else before.state
-            entry: Json = {
-                "period": period.label(position.number),
-                "as_of": min(to_date(period.last_day(position.number)), provenance.as_of),
-                "index_return": seen.index_return[t] if seen.index_gap[t] else None,
-                "obligors": int(counts.sum()) if seen.rated[t] else None,
-                "observed": shares(counts),
-                "predicted": shares(expected_counts(model, known, counts.sum(axis=1))) if counts.any() else None,
-                "log_likelihood": position.log_likelihood - (before.log_likelihood if before else 0),
-            }
+            entry = period_entry(model, seen, before, position, provenance.as_of)
             if query.one_year and _ends_a_month(period, position.number, provenance.as_of):
                 predicted, observed = (
                     term_structure(Future(model, position.state), [ONE_YEAR]).matrices[0],
@@ -131,8 +120,8 @@ def history(database: Database, name: str, model_name: str, query: HistoryQuery)
                     for matrix in (predicted, observed)
                 )
                 entry["one_year"] = dict(zip(("predicted", "observed"), years, strict=True))
-            summary = _merged(model.describe(position.state), smoothed[t] if smoothed else {})
-            items.append(HistoryEntry.model_validate(entry | summary))
+            later = smoothed[position.number - seen.first] if smoothed else {}
+            items.append(HistoryEntry.model_validate(_merged(entry, later)))
         before = position
     return HistoryAnswer(**dict(provenance), items=items, next_cursor=cursor)
 

@@ -78,9 +78,15 @@ def get(connection: sa.Connection, id: str) -> Job:
     return job
 
 
-def page(connection: sa.Connection, portfolio: Portfolio, start: str | None, limit: int) -> Sequence[Job]:
+def page(
+    connection: sa.Connection, portfolio: Portfolio, start: str | None, limit: int, kind: str | None
+) -> Sequence[Job]:
     """Newest first."""
-    query = _JOBS.where(jobs.c.portfolio_id == portfolio.id, jobs.c.parent_id.is_(None))
+    query = _JOBS.where(
+        jobs.c.portfolio_id == portfolio.id,
+        jobs.c.parent_id.is_(None),
+        sa.true() if kind is None else jobs.c.kind == kind,
+    )
     if start is not None:
         first = get(connection, start)
         query = query.where(sa.tuple_(jobs.c.created_at, jobs.c.id) <= (first.created_at, first.id))

@@ -87,10 +87,18 @@ def last_event(
 
 
 def latest_ratings(
-    connection: sa.Connection, portfolio: Portfolio, day: date, known_at: datetime | None, start: str, limit: int
+    connection: sa.Connection,
+    portfolio: Portfolio,
+    day: date,
+    known_at: datetime | None,
+    start: str,
+    limit: int,
+    search: str | None,
 ) -> Sequence[Row]:
     """The event in force on a day, for each obligor from the id `start`."""
-    holding = _holding(portfolio, known_at, events.c.obligor >= start, events.c.day <= day)
+    # The column's own collation knows the case of ASCII letters only.
+    found = [events.c.obligor.collate("default").icontains(search, autoescape=True)] if search else []
+    holding = _holding(portfolio, known_at, events.c.obligor >= start, events.c.day <= day, *found)
     query = sa.select(holding).where(holding.c.grade.is_not(None)).ext(distinct_on(holding.c.obligor))
     return connection.execute(query.order_by(holding.c.obligor, holding.c.day.desc()).limit(limit)).all()
 

@@ -63,7 +63,7 @@ def test_every_route_needs_a_key_with_its_scope_and_its_portfolio(service):
     p = service.loaded()
     reader, writer = service.key(scope="read"), service.key(scope="write")
     outsider, wrong = service.key(scope="admin", portfolios=["elsewhere"]), service.nobody.with_key("cc_" + "x" * 43)
-    computing = re.compile("/matrices/|/validation/|/scenarios|/losses")
+    computing = re.compile("/files/|/matrices/|/validation/|/scenarios|/losses")
     for method, template, name in service.routes():
         path = filled(template, p.id)
         if method == "GET":

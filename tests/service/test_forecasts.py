@@ -133,3 +133,19 @@ def test_empirical_rows_with_nobody_at_risk_are_null(api):
         assert [warning["code"] for warning in answer["warnings"]] == ["nobody_at_risk", "defaults_left_out"]
     window = p.get("/empirical", method="aalen_johansen", horizon="1y", **{"from": "2019-01-01"})
     assert (window["to"], window["matrix"][1]) == ("2019-12-31", [0, 1, 0, 0])
+
+
+def test_the_outlook_compares_with_the_pooled_counts(api):
+    p = api.portfolio(period="year")
+    rows = [
+        ("strong", "strong", 90),
+        ("strong", "D", 10),
+        ("weak", "weak", 240),
+        ("weak", "D", 60),
+        ("fair", "fair", 100),
+    ]
+    p.post("/counts", "period,from,to,count\n" + "".join(f"2020,{a},{b},{1000 * n}\n" for a, b, n in rows))
+    doubled = [[0.8, 0, 0, 0.2], [0, 1, 0, 0], [0, 0, 0.6, 0.4], [0, 0, 0, 1]]
+    answer = p.model({"family": "ttc", "parameters": {"matrix": doubled}}).get("/outlook")
+    pds = [answer[name]["portfolio_pd"] for name in ("point_in_time", "through_the_cycle")]
+    assert [answer["stress"], *pds] == pytest.approx([2, 0.28, 0.14], rel=1e-3)
