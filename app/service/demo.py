@@ -19,7 +19,7 @@ from app.service import models, portfolios, ticks, uploads
 from app.service.wire import today
 from app.store import derived
 from app.store import portfolios as stored_portfolios
-from app.store.database import Database
+from app.store.database import Database, taking_turns
 
 PORTFOLIO = "demo"
 SERIES = "demo-simulated-index"
@@ -78,6 +78,11 @@ def simulate(through: date) -> tuple[bytes, bytes]:
 
 def load(database: Database) -> None:
     """Add whatever of the demo is missing. What is there, changed or not, stays."""
+    with taking_turns(database, "demo"):
+        _complete(database)
+
+
+def _complete(database: Database) -> None:
     try:
         found = portfolios.get(database, PORTFOLIO)
     except NotFound:

@@ -17,6 +17,7 @@ from app.service.wire import Moment, Page, PageQuery
 from app.store import audit, jobs, portfolios
 from app.store.database import Database
 from app.store.jobs import Job
+from app.store.outages import is_outage
 from app.store.portfolios import Portfolio
 
 MAX_ATTEMPTS = 3
@@ -107,40 +108,60 @@ def succeed(connection: sa.Connection, job: Job, result: Json) -> None:
         raise _Settled
 
 
-def run(database: Database, id: str, runners: Mapping[str, Runner], stopping: Callable[[], bool]) -> None:
+def run(database: Database, id: str, runners: Mapping[str, Runner]) -> None:
+    """Do the work of an attempt that has begun. An outage escapes, since it is not the job's fault."""
+    with database.read() as connection:
+        job = jobs.get(connection, id)
+    try:
+        runners[job.kind](database, job, _reporter(database, job))
+    except _Settled:
+        pass
+    except Problem as problem:
+        fail(database, job, problem)
+    except Exception as error:
+        if is_outage(error):
+            raise
+        _log.exception("job crashed", job=id)
+        detail = f"the job crashed with {type(error).__name__}; see the worker's log"
+        fail(database, job, Problem("internal_error", detail))
+
+
+def begin(database: Database, id: str) -> Job | None:
+    """Count an attempt, and return the job as it was before. None if it has ended."""
     with database.write() as connection:
         job = jobs.get(connection, id)
         if job.attempts >= MAX_ATTEMPTS:
-            error = f"the worker died {job.attempts} times while running this job; it may need more memory"
-            jobs.finish(connection, job, "failed", error=error, error_code="worker_died")
-        if not jobs.begin_attempt(connection, job):
-            return
-    try:
-        runners[job.kind](database, job, _reporter(database, job, stopping))
-    except _Settled:
-        pass
-    except Interrupted:
-        with database.write() as connection:
-            jobs.change(connection, job.id, status="queued", progress=0, attempts=job.attempts)
-        raise
-    except sa.exc.OperationalError:
-        raise  # The database is away, which is not the job's fault; the queue retries it.
-    except Exception as error:
-        if not isinstance(error, Problem):
-            _log.exception("job crashed", job=id)
-            error = Problem("internal_error", f"the job crashed with {type(error).__name__}; see the worker's log")
-        with database.write() as connection:
-            jobs.finish(connection, job, "failed", error=error.detail, error_code=error.code)
+            problem = died("its worker died")
+            jobs.finish(connection, job, "failed", error=problem.detail, error_code=problem.code)
+        return job if jobs.begin_attempt(connection, job) else None
 
 
-def _reporter(database: Database, job: Job, stopping: Callable[[], bool]) -> Report:
+def give_back(database: Database, job: Job) -> None:
+    """An attempt that a stop or an outage cut short does not count."""
+    with database.write() as connection:
+        jobs.change(connection, job.id, status="queued", progress=0, attempts=job.attempts)
+
+
+def fail(database: Database, job: Job, problem: Problem) -> None:
+    with database.write() as connection:
+        jobs.finish(connection, job, "failed", error=problem.detail, error_code=problem.code)
+
+
+def died(how: str) -> Problem:
+    return Problem("worker_died", f"the job was tried {MAX_ATTEMPTS} times and {how}; it may need more memory")
+
+
+def is_wanted(database: Database, job: Job) -> bool:
+    with database.read() as connection:
+        return jobs.get(connection, str(job.id)).status in jobs.UNFINISHED
+
+
+def _reporter(database: Database, job: Job) -> Report:
     """Stores progress a few times a second, and stops the work when the job is no longer wanted."""
     lock, due, wanted = threading.Lock(), 0.0, True
 
     def report(progress: float) -> None:
         nonlocal due, wanted
-        if stopping():
-            raise Interrupted
         with lock:
             if wanted and time.monotonic() >= due:
                 with database.write() as connection:

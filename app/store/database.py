@@ -10,9 +10,17 @@ import sqlalchemy as sa
 from sqlalchemy.exc import ArgumentError
 
 from app.errors import Invalid
+from app.store.outages import Pulse
 
 CHANNEL = "creditcycle_changes"
 _CHANGED = "changed_portfolios"
+# A host that vanishes closes no connection. The URL may set these otherwise.
+_PATIENCE = {"connect_timeout": "5", "keepalives_idle": "10", "keepalives_interval": "5", "keepalives_count": "3"}
+# A commit must be on disk before it is acknowledged, and the locks of a client that vanished must not stay for hours.
+_SESSION = """
+    SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') = 'off';
+    SET tcp_keepalives_idle = 10; SET tcp_keepalives_interval = 5; SET tcp_keepalives_count = 3
+"""
 
 
 class Database:
@@ -25,8 +33,8 @@ class Database:
             raise Invalid(
                 "invalid_database_url", "the database URL must look like postgresql://user:password@host/name"
             )
-        if "connect_timeout" not in parsed.query:
-            parsed = parsed.update_query_dict({"connect_timeout": "5"})
+        parsed = parsed.set(query={**_PATIENCE, **parsed.query})
+        self.url = url
         self.engine = sa.create_engine(
             parsed.set(drivername="postgresql+psycopg"),
             pool_pre_ping=True,
@@ -41,6 +49,8 @@ class Database:
         arguments = self.engine.dialect.create_connect_args(parsed)[1]
         self.conninfo = psycopg.conninfo.make_conninfo(**{k: v for k, v in arguments.items() if k != "context"})
         self.on_change: Callable[[str], None] = lambda portfolio: None
+        self._pulse = Pulse(self.conninfo)
+        sa.event.listen(self.engine, "do_connect", self._connect)
 
     @contextmanager
     def read(self) -> Iterator[sa.Connection]:
@@ -64,11 +74,25 @@ class Database:
     def close(self) -> None:
         self.engine.dispose()
 
+    def _connect(self, _dialect: object, _record: object, _arguments: object, parameters: dict[str, Any]) -> object:
+        connection = self._pulse.connect(**parameters)
+        connection.execute(_SESSION)
+        connection.commit()
+        return connection
+
 
 def announce(connection: sa.Connection, portfolio: str) -> None:
     """Tell this process at commit, and every other through Postgres, that a portfolio's answers have changed."""
     connection.execute(sa.select(sa.func.pg_notify(CHANNEL, portfolio)))
     connection.info[_CHANGED].add(portfolio)
+
+
+@contextmanager
+def taking_turns(database: Database, task: str) -> Iterator[None]:
+    """One process at a time, for work that spans several transactions."""
+    with database.write() as connection:
+        connection.execute(sa.select(sa.func.pg_advisory_xact_lock(sa.func.hashtextextended(task, 0))))
+        yield
 
 
 def driver(connection: sa.Connection) -> psycopg.Connection[Any]:

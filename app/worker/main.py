@@ -3,7 +3,7 @@
 import asyncio
 import signal
 import threading
-from contextlib import suppress
+from contextlib import closing, suppress
 from pathlib import Path
 
 import procrastinate
@@ -11,19 +11,15 @@ import psycopg
 import sqlalchemy as sa
 import structlog
 
-from app.service import backtests, calibrations, jobs, schedules
-from app.service.warmup import warm_up
+from app.service import jobs, schedules
 from app.store.database import Database
 from app.store.jobs import TASK
+from app.worker.supervisor import Supervisor
 
-RUNNERS: dict[str, jobs.Runner] = {
-    calibrations.KIND: calibrations.run,
-    backtests.KIND: backtests.run,
-    backtests.PART: backtests.run_part,
-}
 _HEARTBEAT_SECONDS = 2
 _STALLED_SECONDS = 10
 _RETRY_SECONDS = 1
+_POOL_SECONDS = 3
 _STOP_SECONDS = 6
 _log = structlog.get_logger()
 
@@ -33,14 +29,15 @@ def work(database: Database, alive_file: Path | None = None) -> None:
 
     `alive_file` is touched whenever the worker has just reached the database, for a health check to look at.
     """
-    warm_up(fitting=True)
-    asyncio.run(_until_stopped(database, alive_file))
-
-
-async def _until_stopped(database: Database, alive_file: Path | None) -> None:
     stopping = threading.Event()
-    running = asyncio.create_task(_outlast_outages(database, stopping, alive_file))
+    with closing(Supervisor(database, stopping)) as supervisor, suppress(jobs.Interrupted):
+        asyncio.run(_until_stopped(database, supervisor, stopping, alive_file))
 
+
+async def _until_stopped(
+    database: Database, supervisor: Supervisor, stopping: threading.Event, alive_file: Path | None
+) -> None:
+    running = asyncio.create_task(_outlast_outages(database, supervisor, stopping, alive_file))
     for number in (signal.SIGINT, signal.SIGTERM):
         asyncio.get_running_loop().add_signal_handler(number, stopping.set)
     while not running.done():
@@ -52,26 +49,30 @@ async def _until_stopped(database: Database, alive_file: Path | None) -> None:
         running.result()
 
 
-async def _outlast_outages(database: Database, stopping: threading.Event, alive_file: Path | None) -> None:
+async def _outlast_outages(
+    database: Database, supervisor: Supervisor, stopping: threading.Event, alive_file: Path | None
+) -> None:
     """Procrastinate's worker exits when the database goes away, so it is started again."""
+    await asyncio.to_thread(supervisor.ready)
     while not stopping.is_set():
         try:
-            await _take_jobs(database, _queue(database, stopping), alive_file)
+            # The queue's pool would wait ever longer between its tries, and so be slow to see the database return.
+            await (await psycopg.AsyncConnection.connect(database.conninfo)).close()
+            await _take_jobs(database, _queue(database, supervisor), alive_file)
         except (procrastinate.exceptions.ConnectorException, psycopg.Error) as error:
             _log.warning("the database is away", error=str(error.__cause__ or error))
         await asyncio.sleep(_RETRY_SECONDS)
 
 
-def _queue(database: Database, stopping: threading.Event) -> procrastinate.App:
-    queue = procrastinate.App(
-        connector=procrastinate.PsycopgConnector(conninfo=database.conninfo, min_size=1, max_size=3)
-    )
+def _queue(database: Database, supervisor: Supervisor) -> procrastinate.App:
+    pool = procrastinate.PsycopgConnector(conninfo=database.conninfo, min_size=1, max_size=3, timeout=_POOL_SECONDS)
+    queue = procrastinate.App(connector=pool)
 
-    # Whatever escapes jobs.run is a stop or an outage. The job's own count of attempts caps the retries.
+    # The queue retries a job that a stop cut short. The job's own count of attempts caps the retries.
     @queue.task(name=TASK, retry=procrastinate.RetryStrategy(wait=_RETRY_SECONDS))
     def run_job(job_id: str) -> None:
         try:
-            jobs.run(database, job_id, RUNNERS, stopping.is_set)
+            supervisor.run(job_id)
         except jobs.Interrupted:
             _log.info("job returned to the queue", job=job_id)
             raise
@@ -100,7 +101,7 @@ async def _follow_schedules(database: Database) -> None:
     while True:
         try:
             await asyncio.to_thread(schedules.enqueue_due, database)
-        except sa.exc.SQLAlchemyError as error:
+        except (sa.exc.SQLAlchemyError, psycopg.Error, procrastinate.exceptions.ConnectorException) as error:
             _log.warning("schedules could not be read", error=str(error.__cause__ or error))
         await asyncio.sleep(_HEARTBEAT_SECONDS)
 

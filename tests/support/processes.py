@@ -39,6 +39,18 @@ def is_running(process):
     return False
 
 
+def postgres_processes(data_dir):
+    """The built-in server of a data folder, then its children."""
+    server = psutil.Process(int((data_dir / "postgres/data/postmaster.pid").read_text().split()[0]))
+    return [server, *server.children()]
+
+
+def signal_all(members, number):
+    for member in members:
+        with suppress(psutil.NoSuchProcess):
+            member.send_signal(number)
+
+
 class Process(subprocess.Popen):
     log: Path
     url: str
@@ -49,6 +61,14 @@ class Process(subprocess.Popen):
 
     def family(self):
         return psutil.Process(self.pid).children(recursive=True)
+
+    def job_process(self):
+        """The descendant in which jobs run, if there is one just now."""
+        for member in self.family():
+            with suppress(psutil.NoSuchProcess):
+                if "app.worker.runner" in member.cmdline():
+                    return member
+        return None
 
 
 class Processes:

@@ -1,21 +1,4 @@
-import pytest
-
-from tests.support.api import Api
-from tests.support.histories import csv, random_events
-from tests.support.processes import eventually
-
-ENDLESS = {"family": "regime", "period": "day", "options": {"regimes": 8, "starts": 100_000}}
-BRIEF = {"family": "regime", "period": "day", "options": {"regimes": 3, "starts": 800}}
-
-
-def loaded(api):
-    portfolio = api.portfolio()
-    portfolio.post("/events", csv(random_events(7)))
-    return portfolio
-
-
-def under_way(api, job):
-    return eventually(lambda: (now := api.job(job).get())["progress"] > 0 and now)
+from tests.support.jobs import ENDLESS, loaded, under_way
 
 
 def test_a_calibration_ends_in_a_version(api):
@@ -50,18 +33,3 @@ def test_uploads_go_on_during_a_fit_and_cancelling_frees_the_worker(api):
     assert [api.job(job).delete()["status"] for job in (waiting, running)] == ["cancelled"] * 2
     p.calibrated(family="ttc")
     assert [model["id"] for model in p.all("/models")] == ["m"]
-
-
-@pytest.mark.parametrize("ending", ["terminate", "kill"])
-def test_another_worker_finishes_the_job_once(processes, new_database, ending):
-    database = ("--database-url", new_database())
-    api, first = Api(processes.serve(*database, "--no-worker").url), processes.start("worker", *database)
-    p = loaded(api)
-    job = p.post("/models/m/calibrations", BRIEF, 202)
-    under_way(api, job)
-    getattr(first, ending)()
-    first.wait(60)
-    assert api.job(job).get()["status"] == {"terminate": "queued", "kill": "running"}[ending]
-    processes.start("worker", *database)
-    assert api.finished(job)["status"] == "succeeded"
-    assert len(p.all("/models/m/versions")) == 1

@@ -1,0 +1,120 @@
+"""See a job through to its end, whether it crashes, runs away or loses the database."""
+
+import threading
+import time
+from collections.abc import Callable
+from functools import partial
+from typing import TypeVar
+
+import structlog
+
+from app.errors import Problem, Unavailable, plural
+from app.limits import limits
+from app.service import jobs
+from app.store.database import Database
+from app.store.jobs import Job
+from app.store.outages import is_outage
+from app.worker.process import JobProcess, Outcome
+
+_POLL_SECONDS = 0.1
+_RETRY_SECONDS = 1
+_GRACE_SECONDS = 2  # For a cancelled job to stop by itself, which saves starting a new process.
+_log = structlog.get_logger()
+Result = TypeVar("Result")
+
+
+class Supervisor:
+    """Its methods raise `Interrupted` once `stopping` is set."""
+
+    def __init__(self, database: Database, stopping: threading.Event) -> None:
+        self._database = database
+        self._stopping = stopping
+        self._seconds = limits().max_job_seconds
+        self._lock = threading.RLock()
+        self._process: JobProcess | None = None
+
+    def ready(self) -> JobProcess:
+        with self._lock:
+            if self._process is not None and self._process.alive:
+                return self._process
+            self.close()
+            process = self._process = JobProcess(self._database.url)
+            while (outcome := process.outcome(_POLL_SECONDS)) is None:
+                if self._stopping.is_set():
+                    self.close()
+                    raise jobs.Interrupted
+            if outcome is Outcome.DIED:
+                raise Unavailable("worker_failed", f"the process for jobs did not start ({process.kill()})")
+            return process
+
+    def run(self, id: str) -> None:
+        with self._lock:
+            while True:
+                process = self.ready()
+                job = self._patiently(partial(jobs.begin, self._database, id))
+                if job is None or self._attempt(process, job):
+                    return
+
+    def close(self) -> None:
+        with self._lock:
+            if self._process is not None:
+                self._process.kill()
+                self._process = None
+
+    def _attempt(self, process: JobProcess, job: Job) -> bool:
+        """Whether the job has ended."""
+        process.send(str(job.id))
+        outcome = self._watch(process, job)
+        if outcome is Outcome.DIED and not self._stopping.is_set():
+            ending = process.kill()
+            _log.error("a job's process died", job=str(job.id), ending=ending)
+            if job.attempts + 1 >= jobs.MAX_ATTEMPTS:
+                self._fail(job, jobs.died(f"its process died, last with {ending}"))
+        elif outcome is not Outcome.DONE:
+            self._patiently(partial(jobs.give_back, self._database, job))
+            self._pause()
+        return outcome is Outcome.DONE
+
+    def _watch(self, process: JobProcess, job: Job) -> Outcome:
+        deadline, look, wanted = time.monotonic() + self._seconds, time.monotonic() + _GRACE_SECONDS, True
+        while (outcome := process.outcome(_POLL_SECONDS)) is None:
+            if self._stopping.is_set():
+                self.close()
+                return Outcome.DIED
+            if time.monotonic() > deadline:
+                self.close()
+                _log.error("a job ran out of time", job=str(job.id))
+                detail = f"the job was stopped after {plural(self._seconds, 'second')}; ask for less"
+                self._fail(job, Problem("timed_out", f"{detail}, or raise the worker's CREDITCYCLE_MAX_JOB_SECONDS"))
+                return Outcome.DONE
+            if time.monotonic() > look:
+                if not wanted:
+                    self.close()
+                    return Outcome.DONE
+                wanted, look = self._is_wanted(job), time.monotonic() + _GRACE_SECONDS
+        return outcome
+
+    def _is_wanted(self, job: Job) -> bool:
+        try:
+            return jobs.is_wanted(self._database, job)
+        except Exception as error:
+            if not is_outage(error):
+                self.close()  # Or its outcome would be taken for the next job's.
+                raise
+            return True
+
+    def _fail(self, job: Job, problem: Problem) -> None:
+        self._patiently(partial(jobs.fail, self._database, job, problem))
+
+    def _patiently(self, step: Callable[[], Result]) -> Result:
+        while True:
+            try:
+                return step()
+            except Exception as error:
+                if not is_outage(error):
+                    raise
+            self._pause()
+
+    def _pause(self) -> None:
+        if self._stopping.wait(_RETRY_SECONDS):
+            raise jobs.Interrupted
