@@ -1,0 +1,42 @@
+"""Measure each piece of work beside its peer or limit, and print a table. Name some to run only those.
+
+usage: uv run --group peers python -m benchmarks.compare [NAME ...]
+"""
+
+import os
+import platform
+import re
+import sys
+from pathlib import Path
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # As the command does; it must come before numpy.
+
+import psutil
+
+from benchmarks import numerics, serving, waiting
+
+COMPARISONS = {
+    each.__name__: each
+    for each in (
+        *(numerics.baum_welch, numerics.market_factor, numerics.laplace, numerics.cohorts),
+        *(serving.polling, serving.upload, serving.daily, serving.large, serving.backtest, waiting.first_use),
+    )
+}
+
+
+def main() -> None:
+    if unknown := set(sys.argv[1:]) - COMPARISONS.keys():
+        sys.exit(f"there is no {', '.join(unknown)}; choose from {', '.join(COMPARISONS)}")
+    processor = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
+    cores, memory = len(os.sched_getaffinity(0)), psutil.virtual_memory().total / 2**30
+    print(
+        f"{cores} cores of {processor[1] if processor else platform.machine()}, {memory:.0f} GiB, Python {platform.python_version()}\n"
+    )
+    print("| work | ours | beside | ratio: median (range) | target |\n| --- | --- | --- | --- | --- |")
+    for name in sys.argv[1:] or COMPARISONS:
+        for row in COMPARISONS[name]():
+            print(row, flush=True)
+
+
+if __name__ == "__main__":
+    main()
