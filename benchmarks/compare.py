@@ -7,6 +7,7 @@ import os
 import platform
 import re
 import sys
+import warnings
 from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # As the command does; it must come before numpy.
@@ -25,13 +26,13 @@ COMPARISONS = {
 
 
 def main() -> None:
+    warnings.simplefilter("ignore", SyntaxWarning)  # A peer's.
     if unknown := set(sys.argv[1:]) - COMPARISONS.keys():
         sys.exit(f"there is no {', '.join(unknown)}; choose from {', '.join(COMPARISONS)}")
     processor = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
     cores, memory = len(os.sched_getaffinity(0)), psutil.virtual_memory().total / 2**30
-    print(
-        f"{cores} cores of {processor[1] if processor else platform.machine()}, {memory:.0f} GiB, Python {platform.python_version()}\n"
-    )
+    machine = processor[1] if processor else platform.machine()
+    print(f"{cores} cores of {machine}, {memory:.0f} GiB, Python {platform.python_version()}\n")
     print("| work | ours | beside | ratio: median (range) | target |\n| --- | --- | --- | --- | --- |")
     for name in sys.argv[1:] or COMPARISONS:
         for row in COMPARISONS[name]():

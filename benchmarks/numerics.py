@@ -65,9 +65,14 @@ def baum_welch() -> Iterator[Row]:
     flat = dict.fromkeys(("initial_probs", "transition_matrix", "emission_prior"), 1 + 1e-12)
     peer = MultinomialHMM(regimes, 3, 3, obligors, **{f"{name}_concentration": value for name, value in flat.items()})
 
+    template, properties = peer.initialize(jax.random.key(0), initial_probs=initial)
+
     def one(switches: Any, emissions: Any) -> Any:
-        start = peer.initialize(initial_probs=initial, transition_matrix=switches, emission_probs=emissions)
-        return peer.fit_em(*start, jax.numpy.asarray(counts, float), num_iters=iterations, verbose=False)[
+        start = template._replace(
+            transitions=template.transitions._replace(transition_matrix=switches),
+            emissions=template.emissions._replace(probs=emissions),
+        )
+        return peer.fit_em(start, properties, jax.numpy.asarray(counts, float), num_iters=iterations, verbose=False)[
             0
         ].emissions.probs
 
@@ -92,7 +97,7 @@ def baum_welch() -> Iterator[Row]:
         [ours, lambda: np.asarray(mapped(switching, matrices)), by_hmmlearn], 3
     )
     for name, theirs, other, target in zip(("dynamax", "hmmlearn"), others, answers, (3, 30), strict=True):
-        assert (np.abs(answer - other).max(axis=(1, 2, 3)) < 1e-6).mean() > 0.99, name
+        assert (agree := (np.abs(answer - other).max(axis=(1, 2, 3)) < 1e-6).mean()) > 0.99, (name, agree, np.isnan(other).mean())
         yield Row(f"Baum–Welch, beside {name}", own, theirs, "ms", faster=target)
 
 

@@ -90,7 +90,10 @@ class Upload:
 
 async def _upload(request: Request) -> Upload:
     if not request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
-        return Upload(await request.body(), {})
+        body = io.BytesIO()  # Starlette's own body() holds a large one twice.
+        async for chunk in request.stream():
+            body.write(chunk)
+        return Upload(body.getvalue(), {})
     fields: dict[str, list[str]] = {}
     files = []
     async with request.form(max_files=2, max_fields=50) as form:

@@ -74,6 +74,11 @@ def _width(sd: float, persistence: float, noise: float) -> float:
 
 
 @kernel
+def resolves(spacing: float, sd: float, persistence: float, noise: float) -> bool:
+    return spacing <= _COARSEST * _width(sd, persistence, noise)
+
+
+@kernel
 def grid_for(mean: float, sd: float, persistence: float, noise: float) -> tuple[float, float, int]:
     spacing = max(_FINE * _width(sd, persistence, noise), 2 * _REACH * sd / MAX_POINTS)
     half = int(_REACH * sd / spacing) + 1

@@ -1,8 +1,8 @@
 """Laplace's approximation in factor space, where the Hessian is block tridiagonal and the cost linear in steps."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -23,58 +23,57 @@ class Mode:
     gradients: Floats
     curvatures: Floats
     """Of each step's own log-likelihood there."""
-    covariances: Floats
-    """[T, F, F]"""
-    lagged: Floats
-    """[T, F, F] with the step before."""
-    solve: Callable[[Floats], Floats]
-    """Multiplies [T, F] by the covariance of the whole path."""
     converged: bool
     """The gradient vanished."""
+    _inverses: Floats
+    _below: Floats
+
+    @cached_property
+    def _blocks(self) -> tuple[Floats, Floats]:
+        return _covariances(self._inverses, self._below)
+
+    @property
+    def covariances(self) -> Floats:
+        """[T, F, F]"""
+        return self._blocks[0]
+
+    @property
+    def lagged(self) -> Floats:
+        """[T, F, F] with the step before."""
+        return self._blocks[1]
+
+    def solve(self, rhs: Floats) -> Floats:
+        """Multiply [T, F] by the covariance of the whole path."""
+        return _solve(self._inverses, self._below, rhs)
 
 
 def find_mode(likelihood: Likelihood, path: Path, start: Floats | None = None) -> Mode:
     """Newton's method with a line search."""
-    steps, precisions = np.arange(len(path.shifts)), np.linalg.inv(path.noises)
-    below = -precisions @ path.transition
-    diagonal = precisions.copy()
-    diagonal[:-1] -= path.transition.T @ below[1:]
+    steps = np.arange(len(path.shifts))
+    transition, shifts = np.ascontiguousarray(path.transition), np.ascontiguousarray(path.shifts)
+    precisions, diagonal, below, prior_determinant = _prior(transition, np.ascontiguousarray(path.noises))
 
     def at(point: Floats) -> tuple[float, Floats, Floats, Floats]:
         values, gradients, curvatures = likelihood.derivatives(steps, point)
-        shocks = point - path.shifts
-        shocks[1:] -= point[:-1] @ path.transition.T
-        pulls = (precisions @ shocks[:, :, None])[:, :, 0]
-        slope = gradients - pulls
-        slope[:-1] += pulls[1:] @ path.transition
-        return float(values.sum() - (shocks * pulls).sum() / 2), slope, gradients, curvatures
+        value, slope = _with_prior(values, gradients, point, transition, shifts, precisions)
+        return value, slope, gradients, curvatures
 
-    point = path.shifts.copy() if start is None else start
+    point = shifts.copy() if start is None else start
     value, slope, gradients, curvatures = at(point)
     converged = False
     for _ in range(_MAX_ITERATIONS):
         inverses, log_determinant = _factorise(diagonal + curvatures, below)
         direction = _solve(inverses, below, slope)
-        gain = (direction * slope).sum()
+        gain = np.vdot(direction, slope)
         if converged := bool(gain < 1e-16 * max(len(steps), 1e-5 * abs(value))):
             break
-        length = 1.0
         # Near the mode the values differ by less than their rounding, and the whole step is safe.
-        while (tried := at(point + length * direction))[0] < value + 0.1 * length * gain - 1e-12 * abs(
-            value
-        ) and length > 1e-12:
+        length, least = 1.0, value - 1e-12 * abs(value)
+        while (tried := at(moved := point + length * direction))[0] < least + 0.1 * length * gain and length > 1e-12:
             length /= 2
-        point, (value, slope, gradients, curvatures) = point + length * direction, tried
-    value -= (log_determinant + np.linalg.slogdet(path.noises)[1].sum()) / 2
-    return Mode(
-        value,
-        point,
-        gradients,
-        curvatures,
-        *_covariances(inverses, below),
-        lambda rhs: _solve(inverses, below, rhs),
-        converged,
-    )
+        point, (value, slope, gradients, curvatures) = moved, tried
+    value -= (log_determinant + prior_determinant) / 2
+    return Mode(value, point, gradients, curvatures, converged, inverses, below)
 
 
 def laplace_evidence(likelihood: Likelihood, mode: Mode) -> Evidence:
@@ -101,6 +100,45 @@ def laplace_evidence(likelihood: Likelihood, mode: Mode) -> Evidence:
         mode.point + skew,
         products + pair_covariances(mode.covariances, mode.lagged),
     )
+
+
+@kernel
+def _prior(transition: Floats, noises: Floats) -> tuple[Floats, Floats, Floats, float]:
+    """Each step's precision, the path's precision on and below its diagonal, and the noises' log determinant."""
+    steps, size, _ = noises.shape
+    below = np.zeros_like(noises)
+    precisions, log_determinant = _factorise(noises, below)
+    diagonal = precisions.copy()
+    for t in range(steps):
+        for i in range(size):
+            for j in range(size):
+                for m in range(size):
+                    below[t, i, j] -= precisions[t, i, m] * transition[m, j]
+                for m in range(size if t else 0):
+                    diagonal[t - 1, m, j] -= transition[i, m] * below[t, i, j]
+    return precisions, diagonal, below, log_determinant
+
+
+@kernel
+def _with_prior(
+    values: Floats, gradients: Floats, point: Floats, transition: Floats, shifts: Floats, precisions: Floats
+) -> tuple[float, Floats]:
+    """The log posterior of a path, up to a constant, and its gradient."""
+    steps, size = point.shape
+    value, slope, shocks = values.sum(), gradients.copy(), point - shifts
+    for t in range(steps):
+        for i in range(size):
+            for j in range(size if t else 0):
+                shocks[t, i] -= transition[i, j] * point[t - 1, j]
+        for i in range(size):
+            pull = 0.0
+            for j in range(size):
+                pull += precisions[t, i, j] * shocks[t, j]
+            value -= shocks[t, i] * pull / 2
+            slope[t, i] -= pull
+            for j in range(size if t else 0):
+                slope[t - 1, j] += pull * transition[i, j]
+    return value, slope
 
 
 @kernel

@@ -15,6 +15,8 @@ from app.compiled import kernel
 from app.inference.grid import MAX_PASSES, Law, better_grid, first_grid, normalise, predict, smooth_back
 
 _HUGE = 300.0  # The largest exponent: a hazard times its exponential stays finite.
+_NODES = 256
+_INTERPOLATION_ERROR = 1e-4  # Relative, at the worst point; far below the noise of any number of particles.
 
 
 class Dynamics(NamedTuple):
@@ -89,27 +91,53 @@ def grid_step(law: Law, dynamics: Dynamics, signal: Signal) -> tuple[Law, float]
 
 @kernel
 def particle_step(
-    particles: Floats, dynamics: Dynamics, signal: Signal, shocks: Floats, offset: float
+    particles: Floats, dynamics: Dynamics, signal: Signal, random: np.random.Generator
 ) -> tuple[Floats, float, float]:
-    """Move by standard normal `shocks`, weigh and branch: the offspring, the log evidence and the effective number.
+    """Move, weigh and branch: the offspring, the log evidence and the effective number.
 
-    A particle that is owed v offspring gets ⌊v⌋ or ⌊v⌋ + 1, v on average. One uniform `offset` decides for all, which
-    keeps their number constant.
+    Neighbours take opposite shocks, which halves the draws and lowers the noise. A particle that is owed v offspring
+    gets ⌊v⌋ or ⌊v⌋ + 1, v on average. One uniform decides for all, which keeps their number constant.
     """
     size = len(particles)
-    moved = dynamics.persistence * particles + dynamics.noise * shocks
-    logs = log_likelihoods(dynamics, signal, moved)
-    peak = logs.max()
-    weights = np.exp(logs - peak)
-    total = weights.sum()
-    offspring, owed, born = np.empty(size), offset, 0
+    moved, low, high = np.empty(size), np.inf, -np.inf
+    for n in range(0, size, 2):
+        shock, other = dynamics.noise * random.standard_normal(), min(n + 1, size - 1)
+        one, two = dynamics.persistence * particles[n] + shock, dynamics.persistence * particles[other] - shock
+        moved[other], moved[n] = two, one
+        low, high = min(low, min(one, two)), max(high, max(one, two))
+    weights, peak = _weights(moved, low, high, dynamics, signal)
+    total = squares = 0.0
+    for weight in weights:
+        total, squares = total + weight, squares + weight * weight
+    offspring, owed, born, share = np.empty(size + 2), random.random(), 0, size / total
     for n in range(size):
-        owed += weights[n] * (size / total)
-        while born < min(int(owed), size):
-            offspring[born] = moved[n]
-            born += 1
-    offspring[born:] = moved[weights.argmax()]  # Rounding can leave one unborn.
-    return offspring, peak + math.log(total / size), total**2 / (weights * weights).sum()
+        owed += weights[n] * share
+        # Two are written whatever is owed, and the next particle overwrites the spare: a branch here would be costly.
+        due = min(int(owed), size)
+        offspring[born] = offspring[born + 1] = moved[n]
+        for place in range(born + 2, due):
+            offspring[place] = moved[n]
+        born = due
+    if born < size:  # Rounding can leave one unborn.
+        offspring[born:] = moved[weights.argmax()]
+    return offspring[:size], peak + math.log(total / size), total**2 / squares
+
+
+@kernel
+def _weights(points: Floats, low: float, high: float, dynamics: Dynamics, signal: Signal) -> tuple[Floats, float]:
+    """The likelihoods over a constant, and its log. A smooth one is interpolated."""
+    if len(points) > 4 * _NODES and high > low:
+        logs = log_likelihoods(dynamics, signal, np.linspace(low, high, _NODES))
+        peak, scale = logs.max(), (_NODES - 1) / (high - low)
+        nodes, weights = np.exp(logs - peak), np.empty(len(points))
+        if np.abs(nodes[2:] / nodes[1:-1] + nodes[:-2] / nodes[1:-1] - 2).max() < 8 * _INTERPOLATION_ERROR:
+            for n in range(len(points)):
+                place = (points[n] - low) * scale
+                below = min(np.uint32(place), np.uint32(_NODES - 2))
+                weights[n] = nodes[below] + (place - below) * (nodes[below + 1] - nodes[below])
+            return weights, peak
+    logs = log_likelihoods(dynamics, signal, points)
+    return np.exp(logs - logs.max()), logs.max()
 
 
 @kernel

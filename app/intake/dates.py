@@ -2,12 +2,13 @@
 
 import re
 from datetime import date
+from typing import cast
 
 import polars as pl
 
 from app.errors import Invalid
 from app.intake.labels import read_label
-from app.intake.table import Faults, by_distinct
+from app.intake.table import Faults, by_distinct, coded
 from app.limits import require_within
 from app.ratings.periods import DAYS_A_YEAR, to_day
 
@@ -65,7 +66,7 @@ _ERAS = {"昭和": 1925, "平成": 1988, "令和": 2018, "S": 1925, "H": 1988, "
 
 def read_days(texts: pl.Series, date_format: str | None) -> tuple[pl.Series, str | None]:
     """Days as Int32, null where the text is no date, and the format that was read. A time of day is ignored."""
-    distinct = texts.unique(maintain_order=True)
+    distinct, codes = coded(texts)
     written, counted = written_out(distinct, date_format)
     found: str | None
     if date_format and date_format.lower() not in _NAMED:
@@ -73,8 +74,7 @@ def read_days(texts: pl.Series, date_format: str | None) -> tuple[pl.Series, str
     else:
         days, found = _detected(written)
     found = counted or found
-    days = days.cast(pl.Int32)
-    return (texts.replace_strict(distinct, days, return_dtype=pl.Int32) if len(texts) else days), found
+    return days.cast(pl.Int32).gather(codes), found
 
 
 def written_out(texts: pl.Series, date_format: str | None) -> tuple[pl.Series, str | None]:
@@ -112,11 +112,15 @@ def _period_ends(texts: pl.Series) -> tuple[pl.Series, str] | None:
     def last_day(text: str) -> int | None:
         return label[0].last_day(label[1]) if (label := read_label(text)) else None
 
-    filled = texts.filter(texts != "")
-    if not len(filled) or not (first := read_label(filled[0])) or filled.n_unique() > _MOST_LABELS:
+    written = texts != ""
+    if (
+        not written.any()
+        or not (first := read_label(texts[cast(int, written.arg_max())]))
+        or texts.n_unique() > _MOST_LABELS
+    ):
         return None
     days = by_distinct(texts, last_day, pl.Int32)
-    return (days, f"end of {first[0]}") if days.count() == len(filled) else None
+    return (days, f"end of {first[0]}") if days.count() == written.sum() else None
 
 
 def with_days(

@@ -4,6 +4,7 @@ import contextlib
 import csv
 import io
 import re
+from collections.abc import Iterator
 
 import polars as pl
 
@@ -11,8 +12,9 @@ from app.errors import Fault, Invalid
 from app.intake.headers import HEAD_ROWS, Expected, Line
 from app.intake.table import BLANKS, ROW, Table, require_filled, require_lines, require_size, trimmed
 
-SPARE = 2
-"""Columns beyond the header, which catch the rows that an unquoted separator has shifted."""
+_SPARE = 2
+_PIECE_BYTES = 1 << 24
+_ASCII_BLANKS = b" ", b"\t", b"\v", b"\f", b"\x1a", b'"'  # Within quotes there can be a line break.
 _SEPARATORS = ",;\t|"
 _HEAD_BYTES = 1 << 18
 _DECLARED = re.compile(rb'"?sep=([\t!#-/:-@^|~])"?[,;\t]*\n', re.IGNORECASE)
@@ -20,7 +22,7 @@ _UNWRAPPED = re.compile(rb'(?:^|(?<=[\n,;\t|]))=(?="[^"\n]*"(?:$|[\n,;\t|]))')
 
 
 def read_delimited(text: bytes, expected: Expected) -> Table:
-    """`text` is UTF-8. The frame has SPARE more columns than the header."""
+    """`text` is UTF-8. The frame may have more columns than the header, where a separator has shifted a row."""
     lines = text.count(b"\n")
     require_lines(lines)
     declared = _DECLARED.match(text)
@@ -29,31 +31,60 @@ def read_delimited(text: bytes, expected: Expected) -> Table:
     header, titles = expected.header([_first_lines(head, each, skip=bool(declared)) for each in separators])
     require_size(0, len(header.cells), lines)
     require_filled(lines, len(header.cells), len(text))
-    separator, cells = header.separator or ",", [str(n) for n in range(len(header.cells) + SPARE)]
+    separator, width = header.separator or ",", len(header.cells)
     body = text if header.number == 1 else text.split(b"\n", header.number - 1)[-1]
-    quoted = b'"' in body
     try:
-        frame = pl.read_csv(
-            _regular(body, separator, header.number) if quoted else body,
-            has_header=False,
-            separator=separator,
-            schema=dict.fromkeys(cells, pl.String),
-            truncate_ragged_lines=True,
-            missing_columns="insert",
-            extra_columns="ignore",
-        ).fill_null("")
+        frames, line = [], header.number
+        for piece in _pieces(_regular(body, separator, header.number) if b'"' in body else body):
+            frames.append(_parsed(piece, separator, width, line))
+            line += piece.count(b"\n")
     except (pl.exceptions.PolarsError, csv.Error) as error:
         raise Invalid("unreadable_file", f"the file is not a table of text: {str(error)[:100]}") from None
-    numbers, texts = pl.int_range(pl.len(), dtype=pl.Int64) + header.number, trimmed(pl.col(cells))
-    if quoted:
-        breaks = pl.sum_horizontal(pl.col(cells).str.count_matches("\n", literal=True)).cast(pl.Int64)
+    frame = pl.concat(frames, how="diagonal").slice(1)
+    form = {"separator": separator, "header_row": header.number}
+    return Table(
+        header.cells, frame.with_columns(pl.nth(range(1 + width, frame.width)).fill_null("")), form, titles=titles
+    )
+
+
+def _pieces(body: bytes) -> Iterator[bytes]:
+    """Whole rows, a few megabytes at a time, so that the copies made in parsing stay small."""
+    start = 0
+    while start < len(body):
+        end = body.find(b"\n", start + _PIECE_BYTES) + 1 or len(body)
+        quotes = body.count(b'"', start, end)
+        while quotes % 2 and end < len(body):  # The line break is inside a cell.
+            later = body.find(b"\n", body.find(b'"', end)) + 1 or len(body)
+            quotes, end = quotes + body.count(b'"', end, later), later
+        yield body[start:end]
+        start = end
+
+
+def _parsed(piece: bytes, separator: str, width: int, line: int) -> pl.DataFrame:
+    cells = [str(n) for n in range(width + _SPARE)]
+    frame = pl.read_csv(
+        piece,
+        has_header=False,
+        separator=separator,
+        schema=dict.fromkeys(cells, pl.String),
+        truncate_ragged_lines=True,
+        missing_columns="insert",
+        extra_columns="ignore",
+        raise_if_empty=False,
+    )
+    if frame.select(cells[width:]).null_count().sum_horizontal().item() == _SPARE * frame.height:
+        cells = cells[:width]
+    numbers, texts = pl.int_range(pl.len(), dtype=pl.Int64) + line, pl.col(cells).fill_null("")
+    if b'"' in piece:
+        breaks = pl.sum_horizontal(texts.str.count_matches("\n", literal=True)).cast(pl.Int64)
         numbers += breaks.cum_sum() - breaks
-        if b'=""' in body:  # Exports write ="007" to keep it text in Excel.
-            texts = texts.str.replace(r'^="([^"]*)"$', "$1")
-    if b"'" in body:  # And this is how we keep text from running as a formula.
+    if not piece.isascii() or any(blank in piece for blank in _ASCII_BLANKS if blank != separator.encode()):
+        texts = trimmed(texts)
+    if b'"' in piece and b'=""' in piece:  # Exports write ="007" to keep it text in Excel.
+        texts = texts.str.replace(r'^="([^"]*)"$', "$1")
+    if b"'" in piece:  # And this is how we keep text from running as a formula.
         texts = texts.str.replace(r"^'('*\s*[-=+@])", "$1")
-    frame = frame.select(numbers.alias(ROW), texts).slice(1).filter(pl.any_horizontal(pl.col(cells) != ""))
-    return Table(header.cells, frame, {"separator": separator, "header_row": header.number}, titles=titles)
+    return frame.select(numbers.alias(ROW), texts).filter(pl.any_horizontal(pl.col(cells) != ""))
 
 
 def _first_lines(head: str, separator: str, skip: bool) -> list[Line]:
@@ -74,7 +105,7 @@ def _regular(body: bytes, separator: str, first_line: int) -> bytes:
     mark = rf"\n\x{ord(separator):02x}"
     within = r'"(?:[^"]|"")*"'
     strict, loose = rf'(?:{within}|[^"{mark}]*)', rf'(?: *{within} *| *[^ "{mark}][^{mark}]*| *)'
-    if _consists_of(body, strict, mark):
+    if all(_consists_of(piece, strict, mark) for piece in _pieces(body)):
         return body
     body = _UNWRAPPED.sub(b"", body)
     if not _consists_of(body, loose, mark):

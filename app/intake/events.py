@@ -3,6 +3,7 @@
 from datetime import date as Date
 from typing import Literal
 
+import numpy as np
 import polars as pl
 
 from app.errors import Invalid
@@ -12,7 +13,7 @@ from app.intake.grades import grades_read, read_grades
 from app.intake.mixtures import mixed_kinds, require_one
 from app.intake.options import FileOptions, Handling, Reading, Rows
 from app.intake.snapshots import dated_columns, undated_ratings, unpivoted, unread_snapshots
-from app.intake.table import ROW, Faults, Table, by_distinct, skipped
+from app.intake.table import ROW, Faults, Table, by_distinct, coded, skipped
 from app.ratings.scales import NO_RATING, WITHDRAWN, Scale, fold
 from app.schema import Label
 
@@ -53,11 +54,16 @@ def read_events(table: Table, scale: Scale, options: EventOptions, today: Date) 
     else:
         rows, names = pick(table, options.chosen)
         notices += unread_snapshots(table, scale, names["rating"])
-    faults, size = Faults(), rows.height
-    rows = rows.with_columns(ids(pl.col("obligor")))
+    faults, size, form = Faults(), rows.height, table.form
+    del table  # Each column of text is let go once it is read, which halves the memory of a large file.
+    if rows["obligor"].str.contains(".", literal=True).any():
+        rows = rows.with_columns(ids(pl.col("obligor")))
 
-    rows = rows.with_columns(grade=read_grades(rows["rating"], scale))
-    unrated = rows["grade"].is_null() & by_distinct(rows["rating"], lambda text: fold(text) in NO_RATING, pl.Boolean)
+    ratings, codes = coded(rows["rating"])
+    rows = rows.with_columns(grade=read_grades(ratings, scale).gather(codes))
+    unrated = rows["grade"].is_null() & by_distinct(ratings, lambda text: fold(text) in NO_RATING, pl.Boolean).gather(
+        codes
+    )
     if unrated.any():
         notices.append(skipped("no_rating", "with an empty or N/A rating", rows.filter(unrated)))
         rows = rows.filter(~unrated)
@@ -75,26 +81,21 @@ def read_events(table: Table, scale: Scale, options: EventOptions, today: Date) 
         )
     notices += faults.settle(options.invalid)
 
-    # Default is worse than withdrawn, which is worse than any live grade.
-    severity = pl.col("grade").replace({scale.default: scale.size, WITHDRAWN: scale.default})
-    ordered = rows.sort("obligor", "day", *([] if options.same_day == "last" else [severity]), ROW)
-    last = (pl.col("obligor").ne_missing(pl.col("obligor").shift(-1))) | pl.col("day").ne_missing(
-        pl.col("day").shift(-1)
-    )
-    kept = ordered.filter(last)
-    cell = ["obligor", "day", "grade"]
-    overruled = ordered.filter(~last).join(kept, on=cell, how="anti").unique(cell, keep="first")
+    rows = rows.drop("date")
+    obligors, codes = coded(rows["obligor"])
+    rows = rows.with_columns(obligor=codes)
+    kept, overruled = _one_a_day(rows, scale, options.same_day)
     if overruled.height:
         reason = f"whose obligor has another rating on that date, keeping the {options.same_day}"
         notices.append(skipped("same_day", reason, overruled))
     return Rows(
-        kept.select("obligor", "day", "rating", "grade"),
+        kept.select(obligors.gather(kept["obligor"]).alias("obligor"), "day", "rating", "grade"),
         Reading(
-            **table.form,
+            **form,
             layout="wide" if wide else "long",
             columns=names,
             date_format=date_format,
-            grades=grades_read(scale, rows["rating"]),
+            grades=grades_read(scale, ratings),
             rows=size,
         ),
         repeated=rows.height - kept.height - overruled.height,
@@ -102,3 +103,17 @@ def read_events(table: Table, scale: Scale, options: EventOptions, today: Date) 
         notices=notices,
         faults=faults.first,
     )
+
+
+def _one_a_day(rows: pl.DataFrame, scale: Scale, keep: str) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The rows that hold, in order, and one for each other grade that they overrule. Obligors are numbers here."""
+    # One integer sorts much faster than several columns. Its low byte ranks a day's rows: default is worse than
+    # withdrawn, which is worse than any live grade.
+    severity = pl.col("grade").replace({scale.default: scale.size, WITHDRAWN: scale.default}) * (keep != "last")
+    place = pl.col("obligor").cast(pl.Int64) * 2**20 + (pl.col("day") - pl.col("day").min())
+    keys = rows.select(place * 2**8 + severity).to_series().to_numpy()
+    order = np.argsort(keys, kind="stable")
+    last = np.diff(keys[order] >> 8, append=-1) != 0
+    kept, others = rows.drop(ROW)[order[last]], rows[order[~last]]
+    cell = ["obligor", "day", "grade"]
+    return kept, others.join(kept, on=cell, how="anti").unique(cell, keep="first") if others.height else others

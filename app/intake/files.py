@@ -8,7 +8,7 @@ import polars as pl
 from app.errors import Invalid, Notice
 from app.intake.binary import binary_format, decode
 from app.intake.columns import ids
-from app.intake.delimited import SPARE, read_delimited
+from app.intake.delimited import read_delimited
 from app.intake.headers import Expected
 from app.intake.margins import without_margins
 from app.intake.mixtures import values_of
@@ -62,7 +62,9 @@ def _from_text(data: bytes, options: FileOptions, expected: Expected) -> Table:
 
 
 def _without_spare(table: Table) -> Table:
-    spare, faults = table.frame.columns[-SPARE:], Faults()
+    spare, faults = table.frame.columns[1 + len(table.names) :], Faults()
+    if not spare:
+        return table
     why = f'this row has more cells than the header; put quotes round a value that holds "{table.separator}"'
     faults.remove(table.frame, pl.any_horizontal(pl.col(spare) != ""), table.names[-1], spare[0], why)
     faults.refuse()

@@ -32,7 +32,9 @@ def without_margins(table: Table, is_rating: Callable[[str], bool]) -> Table:
     cells = frame.columns[1:]
     header = [pl.col(cell).str.to_lowercase() == name.lower() for cell, name in zip(cells, table.names, strict=False)]
     first = next(n for n, name in enumerate(table.names) if name)
-    again = frame.filter(header[first]).filter(*header)[ROW]
+    again = frame.filter(pl.col(cells[first]).str.contains(f"(?i)^{pl.escape_regex(table.names[first])}$")).filter(
+        *header
+    )[ROW]
     if titles := ["".join(title) for title in table.titles]:
         sparse = frame.filter(pl.sum_horizontal(pl.col(cells) != "") < sum(map(bool, table.names)))
         again = again.append(sparse.filter(pl.concat_str(cells).is_in(titles))[ROW])

@@ -18,6 +18,7 @@ COLUMN = "column"
 """Where a table was unpivoted, this holds the name of the column that each row came from."""
 BLANKS = " \t\n\r\v\f\x1a\xa0\u2007\u2009\u200b\u200e\u200f\u202f\u3000\ufeff"
 _SPARE_LINES = 1000  # For titles, footers and empty lines.
+_SLICE = 1 << 20
 _FEW_CELLS = 5_000_000
 _CELLS_A_BYTE = 10
 
@@ -123,8 +124,7 @@ class Faults:
         self, rows: pl.DataFrame, bad: pl.Expr, column: str, cell: str, why: str | Callable[[str], str]
     ) -> pl.DataFrame:
         """Note the `bad` rows against the user's `column`, whose text is in `cell`, and return the others."""
-        found = rows.filter(bad)
-        if not found.height:
+        if not rows.select(bad.any()).item() or not (found := rows.filter(bad)).height:
             return rows
         self.total += found.height
         own = COLUMN in found.columns and cell in ("rating", "to", "count")
@@ -162,6 +162,12 @@ def skipped(code: str, reason: str, rows: pl.DataFrame) -> Notice:
 
 def by_distinct(texts: pl.Series, read: Callable[[str], Any], dtype: type[pl.DataType]) -> pl.Series:
     """Apply `read` once to each distinct text: there are few ratings or periods, however long the file."""
-    distinct = texts.unique()
-    values = pl.Series([read(text) for text in distinct], dtype=dtype)
-    return texts.replace_strict(distinct, values, return_dtype=dtype) if len(texts) else values
+    distinct, codes = coded(texts)
+    return pl.Series([read(text) for text in distinct], dtype=dtype).gather(codes)
+
+
+def coded(texts: pl.Series) -> tuple[pl.Series, pl.Series]:
+    """The distinct texts in order, and each row's place among them."""
+    parts = [texts.slice(start, _SLICE).unique() for start in range(0, len(texts) or 1, _SLICE)]
+    distinct = pl.concat(parts).unique().sort()
+    return distinct, texts.cast(pl.Enum(distinct)).to_physical()

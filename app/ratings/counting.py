@@ -11,6 +11,7 @@ Stayers are not in it, so an obligor touches only the periods of its own events,
 add up. That is what lets a day's upload cost the same after twenty years as after one.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,6 +23,7 @@ from app.compiled import kernel
 from app.ratings.periods import Period
 from app.ratings.scales import WITHDRAWN
 
+_SLICE = 500_000
 Cells = NDArray[np.int32]
 EVENT_COLUMNS = {"obligor": pl.String, "day": pl.Int32, "grade": pl.Int16}
 
@@ -60,22 +62,39 @@ class Tallies:
         return net
 
 
+def obligors_of(events: pl.DataFrame) -> pl.Series:
+    """Each once. The events are sorted."""
+    return events["obligor"].filter(events["obligor"].ne_missing(events["obligor"].shift()))
+
+
+def in_slices(events: pl.DataFrame) -> Iterator[pl.DataFrame]:
+    """Sorted events as slices of whole histories, which keep the memory of work on them small."""
+    start, obligors = 0, events["obligor"]
+    while start < len(obligors):
+        end = min(start + _SLICE, len(obligors))
+        while end < len(obligors) and obligors[end] == obligors[end - 1]:
+            end += 1
+        yield events[start:end]
+        start = end
+
+
 def tally(events: pl.DataFrame, size: int) -> dict[Period, Tallies]:
     """Tally whole histories, for every length of period.
 
     `events` has EVENT_COLUMNS, one row an obligor and day, sorted by both.
     """
-    obligors = events["obligor"].rle_id().to_numpy().astype(np.int64)
-    grades = events["grade"].to_numpy().astype(np.int64)
-    days = events["day"].unique().sort()
-    day_of_event = np.searchsorted(days.to_numpy(), events["day"].to_numpy())
-    tallies = {}
-    for period in Period:
-        numbers, slot_of_day = np.unique(period.number(days.to_numpy().astype(np.int64)), return_inverse=True)
-        cells = np.zeros((len(numbers), size + 1, size + 1), np.int32)
-        _tally(obligors, slot_of_day[day_of_event], grades, cells)
-        tallies[period] = Tallies(numbers, cells).nonzero()
-    return tallies
+    days = events["day"].to_numpy()
+    first = int(days.min()) if len(days) else 0
+    seen = np.flatnonzero(np.bincount(days - first))
+    slots, tallies = np.zeros((len(Period), seen.max(initial=0) + 1), np.int64), {}
+    for period, slot_of_day in zip(Period, slots, strict=True):
+        numbers, slot_of_day[seen] = np.unique(period.number(seen + first), return_inverse=True)
+        tallies[period] = Tallies(numbers, np.zeros((len(numbers), size + 1, size + 1), np.int32))
+    for part in in_slices(events):
+        obligors, grades = (column.to_numpy().astype(np.int64) for column in (part["obligor"].rle_id(), part["grade"]))
+        for slot_of_day, own in zip(slots, tallies.values(), strict=True):
+            _tally(obligors, slot_of_day[part["day"].to_numpy() - first], grades, own.cells)
+    return {period: own.nonzero() for period, own in tallies.items()}
 
 
 @kernel

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 import sqlalchemy as sa
 
-from app.ratings.counting import tally
+from app.ratings.counting import obligors_of, tally
 from app.ratings.history import count_tables
 from app.ratings.periods import Period, to_date
 from app.store import derived, ledger, portfolios
@@ -35,7 +35,7 @@ def apply_events(connection: sa.Connection, portfolio: Portfolio, old: pl.DataFr
         connection,
         portfolio,
         first_day=span and to_date(span[0]),
-        obligors=portfolio.obligors + new["obligor"].n_unique() - old["obligor"].n_unique(),
+        obligors=portfolio.obligors + len(obligors_of(new)) - len(obligors_of(old)),
         population=(np.array(portfolio.population) + changes[Period.DAY].growth().sum(axis=0)).tolist(),
     )
     return portfolio, int(differing["day"].to_numpy().min())

@@ -11,7 +11,7 @@ from app.intake.events import EventOptions, read_events
 from app.intake.files import open_table
 from app.intake.options import Rows
 from app.intake.snapshots import with_withdrawals
-from app.ratings.counting import EVENT_COLUMNS
+from app.ratings.counting import EVENT_COLUMNS, obligors_of
 from app.ratings.history import NO_DEFAULTS, count_tables
 from app.ratings.periods import Period, to_date, to_day
 from app.ratings.snapshots import snapshot_notices
@@ -50,8 +50,7 @@ def upload_events(
     require_past(options.through)
     if options.through and (not data or data.isspace()):
         data = b"[]"
-    table = open_table(data, options, portfolio.scale)
-    rows = read_events(table, portfolio.scale, options, today())
+    rows = read_events(open_table(data, options, portfolio.scale), portfolio.scale, options, today())
     sent = Sent.of(key, "events", data, options)
     return write_batch(database, portfolio.id, sent, lambda batch: _add_events(batch, rows, options), options.dry_run)
 
@@ -88,8 +87,8 @@ def _add_events(batch: Batch, rows: Rows, options: EventUpload) -> None:
         stored = derived.events_of(batch.connection, batch.portfolio, None)
         rows = with_withdrawals(rows, stored, batch.portfolio.scale.default)
     sent = rows.frame.select(*EVENT_COLUMNS)
-    old = derived.events_of(batch.connection, batch.portfolio, sent["obligor"].unique())
-    met = sent.join(old, on=["obligor", "day"], suffix="_stored")
+    old = derived.events_of(batch.connection, batch.portfolio, obligors_of(sent))
+    met = (sent if old.height else sent.clear()).join(old, on=["obligor", "day"], suffix="_stored")
     same = int((met["grade"] == met["grade_stored"]).sum())
     batch.take(rows, added=sent.height - met.height, unchanged=same, corrected=met.height - same)
     last_event = to_date(cast(int, sent["day"].max())) if sent.height else None

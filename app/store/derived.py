@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 import sqlalchemy as sa
 
-from app.ratings.counting import EVENT_COLUMNS, Tallies
+from app.ratings.counting import EVENT_COLUMNS, Tallies, in_slices, obligors_of
 from app.ratings.history import History
 from app.ratings.periods import Period, to_day
 from app.store.bulk import among, copy_in, copy_out
@@ -48,12 +48,13 @@ def events_of(connection: sa.Connection, portfolio: Portfolio, obligors: pl.Seri
 def replace_events(connection: sa.Connection, portfolio: Portfolio, old: pl.DataFrame, new: pl.DataFrame) -> None:
     """Replace the whole histories of some obligors."""
     if old.height:
-        gone = among(histories.c.obligor, old["obligor"].unique())
+        gone = among(histories.c.obligor, obligors_of(old))
         connection.execute(histories.delete().where(_of(histories, portfolio), gone))
     lists = {f"{name}s": pl.col(name).cast(pl.String) for name in ("day", "grade")}
-    packed = new.group_by("obligor", maintain_order=True).agg(**lists)
-    packed = packed.with_columns(("{" + pl.col(name).list.join(",") + "}").alias(name) for name in lists)
-    copy_in(connection, histories, packed, portfolio_id=portfolio.id)
+    for part in in_slices(new):
+        packed = part.group_by("obligor", maintain_order=True).agg(**lists)
+        packed = packed.with_columns(("{" + pl.col(name).list.join(",") + "}").alias(name) for name in lists)
+        copy_in(connection, histories, packed, portfolio_id=portfolio.id)
 
 
 def tallies_from(connection: sa.Connection, portfolio: Portfolio, period: Period, first: int) -> Tallies:

@@ -12,13 +12,13 @@ from scipy import special
 
 from app.arrays import Floats, Ints
 from app.families.likelihoods import FLOOR
+from app.inference import probit
 from app.inference.exponential import exponentials
 from app.ratings.matrices import with_diagonal
 
 NEVER = float(np.log(FLOOR))
 """The signal of a cell whose rate is zero."""
 _HIGHEST = 12.0
-_ENDLESS = 38.0
 _SPARSE = 5
 
 
@@ -155,30 +155,26 @@ class Probit(RatingResponse):
         for term, (_, ladder, k) in enumerate(terms):
             self.cells[term, ladder.origin, ladder.outcomes[k]] = 1
         self.shown = np.ones((size, size)) if migrates else np.maximum(np.eye(size), np.eye(size)[-1])
+        self._edge: Ints = np.minimum(self.upper, self.lower)  # For each outcome, a signal that bounds it.
         self._below: Ints = np.flatnonzero(self.upper < top)  # For each signal, the outcome just below it.
 
     def data(self, counts: Floats, exposure: Floats) -> Floats:
         return np.tensordot(counts, self.cells, ((1, 2), (1, 2)))
 
-    def values(self, signals: Floats, data: Floats) -> Floats:
-        return np.asarray((data * self._logs(signals)[0]).sum(axis=1))
-
     def derivatives(self, signals: Floats, data: Floats, loadings: Floats) -> tuple[Floats, Floats, Floats]:
-        logs, upper, lower = self._logs(signals)
-        possible = np.where(upper > lower, data, 0)
-        high, low = (np.exp(np.minimum(-(edge**2) / 2 - logs, 100)) / np.sqrt(2 * np.pi) for edge in (upper, lower))
-        scores = (possible * high)[:, self._below] - (possible * low)[:, self._below - 1]
-        bends = np.maximum(possible * ((high - low) ** 2 + upper * high - lower * low), 0)
-        return (data * logs).sum(axis=1), scores, _outer(loadings[np.minimum(self.upper, self.lower)], bends)
+        arrays = np.ascontiguousarray(signals), np.ascontiguousarray(data)
+        values, scores, bends = probit.derivatives(*arrays, self.upper, self.lower, FLOOR)
+        return values, scores, _outer(loadings[self._edge], bends)
 
     def matrices(self, signals: Floats, years: float) -> Floats:
-        matrices = np.exp(np.tensordot(self._logs(signals)[0], self.cells, 1)) * self.shown
+        logs = probit.log_chances(np.ascontiguousarray(signals), self.upper, self.lower, FLOOR)
+        matrices = np.exp(np.tensordot(logs, self.cells, 1)) * self.shown
         matrices[:, -1] = np.eye(self.size)[-1]
         return np.asarray(matrices)
 
     def impossible(self, signals: Floats, data: Floats) -> int:
-        _, upper, lower = self._logs(signals[None])
-        return int(data @ (upper <= lower)[0])
+        edges = np.append(signals, [np.inf, -np.inf])
+        return int(data @ (edges[self.upper] <= edges[self.lower]))
 
     def linearised(self, data: Floats, total: Floats) -> Floats:
         same = self.ladder[:, None] == self.ladder[self._below]
@@ -190,15 +186,6 @@ class Probit(RatingResponse):
         density = np.exp(-(special.ndtri(about) ** 2) / 2) / np.sqrt(2 * np.pi)
         seen = special.ndtri(about) + (worse / trials - about) / density
         return np.hstack([seen, obligors * density**2 / (about * (1 - about))])
-
-    def _logs(self, signals: Floats) -> tuple[Floats, Floats, Floats]:
-        """Each outcome's log chance, and its two edges. Taken from the nearer tail, a small chance keeps its digits."""
-        reach = np.abs(signals).max(initial=0) + _ENDLESS
-        edges = np.hstack([signals, np.tile([reach, -reach], (len(signals), 1))])
-        upper, lower = edges[:, self.upper], edges[:, self.lower]
-        turned = upper + lower > 0
-        near, far = special.log_ndtr(np.where(turned, -lower, upper)), special.log_ndtr(np.where(turned, -upper, lower))
-        return near + np.log(np.maximum(-np.expm1(np.minimum(far - near, 0)), FLOOR)), upper, lower
 
 
 class Gaussian(Response):

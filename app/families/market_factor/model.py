@@ -17,12 +17,13 @@ from app.families.course import FREE, Course
 from app.families.futures import along, forced_then_free, spread
 from app.families.laws import AsParticles, OnGrid, stream
 from app.families.likelihoods import floored_log
+from app.families.market_factor import stepping
 from app.families.market_factor.forecast import Forecaster
 from app.families.market_factor.least_squares import fit_least_squares
 from app.families.market_factor.likelihood import fit_likelihood, index_terms
 from app.families.market_factor.schema import MarketOptions, MarketParameters
 from app.families.paths import draw_moves
-from app.inference import grid, signals
+from app.inference import grid, lattice, signals
 from app.inference.latent import grid_smooth
 from app.ratings.feed import Inputs
 from app.ratings.matrices import KINDS, kind_masks, read_generator, square
@@ -58,8 +59,8 @@ class MarketFactor(Family[MarketParameters, MarketOptions, Belief]):
         rates, decay = np.maximum(self.generator, 0), given.mean_reversion * self.period.years
         # Cells with one loading share one exponential, and there are only a few different loadings.
         distinct = np.unique(self.loadings[rates > 0])
-        self._rates_by_loading = (rates[:, :, None] * (self.loadings[:, :, None] == distinct)).sum(axis=1)
-        self._per_move = np.column_stack([self.loadings.ravel(), floored_log(rates).ravel(), rates.ravel() == 0])
+        by_loading = rates[:, :, None] * (self.loadings[:, :, None] == distinct)
+        self._cells = np.dstack([self.loadings, floored_log(rates), rates == 0, by_loading])
         noise = self.sd * math.sqrt(-math.expm1(-2 * decay))
         self.dynamics = signals.Dynamics(
             math.exp(-decay), noise, distinct, self.index.sensitivity if self.index else 0.0
@@ -88,21 +89,23 @@ class MarketFactor(Family[MarketParameters, MarketOptions, Belief]):
         return AsParticles(points, np.array(float(len(points))))
 
     def step(self, state: Belief, seen: Observation) -> Step[Belief]:
-        tilt, constant, impossible = (seen.moves.ravel() @ self._per_move).tolist()
-        reading, precision = 0.0, 0.0
+        reading = precision = level = 0.0
         if self.index and seen.index_gap:
             reading, precision, level = index_terms(seen.index_return, seen.index_gap, self.index.volatility)
-            constant += float(level)
-        signal = signals.Signal(tilt, seen.exposure @ self._rates_by_loading, reading, precision)
         if isinstance(state, OnGrid):
-            law, evidence = signals.grid_step(state.law, self.dynamics, signal)
-            return Step(OnGrid.of(law), constant + evidence, int(impossible))
+            layout, weights, evidence, impossible = stepping.on_grid(
+                state.layout, state.weights, seen.moves, seen.exposure, reading, precision, *self._tables
+            )
+            return Step(OnGrid(layout, weights), level + evidence, impossible)
+        signal, constant, impossible = stepping.read(seen.moves, seen.exposure, self._cells, reading, precision)
         random = stream(self.options.seed, seen.number)
-        shocks = random.standard_normal(len(state.points))
-        points, evidence, effective = signals.particle_step(
-            state.points, self.dynamics, signal, shocks, random.random()
-        )
-        return Step(AsParticles(points, np.array(effective)), constant + evidence, int(impossible))
+        points, evidence, effective = signals.particle_step(state.points, self.dynamics, signal, random)
+        return Step(AsParticles(points, np.array(effective)), level + constant + evidence, impossible)
+
+    @cached_property
+    def _tables(self) -> tuple[Floats, Floats, Floats]:
+        persistence, noise, loadings, slope = self.dynamics
+        return self._cells, np.array([persistence, noise, slope, *loadings]), lattice.table(self.dynamics, self.sd)
 
     def forecast(self, state: Belief, steps: Sequence[Fraction]) -> Floats:
         return self.forecaster.matrices(state.points, state.weights, steps)
