@@ -51,7 +51,12 @@ def baum_welch() -> Iterator[Row]:
     initial, switching = np.full(regimes, 1 / regimes), random.dirichlet(np.full(regimes, 5), (starts, regimes))
 
     sample = Sample(
-        counts.reshape(periods, -1) * 1.0, np.zeros((periods, 0)), pooled.ravel(), np.arange(0, 10, 3), 0.0, 0.0
+        counts.reshape(periods, -1) * 1.0,
+        np.zeros((periods, 0)),
+        pooled.ravel(),
+        np.arange(0, 10, 3),
+        0.0,
+        0.1 * regimes,
     )
 
     def ours() -> Any:
@@ -62,8 +67,8 @@ def baum_welch() -> Iterator[Row]:
             fitted = pool.map(lambda chain: iterate(sample, chain, iterations, 0), chains)
             return np.array([chain.scales.reshape(-1, 3, 3) * pooled for chain in fitted])
 
-    flat = dict.fromkeys(("initial_probs", "transition_matrix", "emission_prior"), 1 + 1e-12)
-    peer = MultinomialHMM(regimes, 3, 3, obligors, **{f"{name}_concentration": value for name, value in flat.items()})
+    priors = {"initial_probs": 1.1, "transition_matrix": 1.1, "emission_prior": 1 + 1e-12}
+    peer = MultinomialHMM(regimes, 3, 3, obligors, **{f"{name}_concentration": value for name, value in priors.items()})
 
     template, properties = peer.initialize(jax.random.key(0), initial_probs=initial)
 
@@ -83,7 +88,13 @@ def baum_welch() -> Iterator[Row]:
         for switches, emissions in zip(switching, matrices, strict=True):
             # Three rows of equal size are one multinomial of nine cells, up to a constant.
             model = hmm.MultinomialHMM(
-                regimes, 3 * obligors, n_iter=iterations, tol=-np.inf, init_params="", implementation="log"
+                regimes,
+                3 * obligors,
+                n_iter=iterations,
+                tol=-np.inf,
+                init_params="",
+                startprob_prior=1.1,
+                transmat_prior=1.1,
             )
             model.startprob_, model.transmat_, model.emissionprob_ = (
                 initial,
@@ -97,12 +108,13 @@ def baum_welch() -> Iterator[Row]:
         [ours, lambda: np.asarray(mapped(switching, matrices)), by_hmmlearn], 3
     )
     for name, theirs, other, target in zip(("dynamax", "hmmlearn"), others, answers, (3, 30), strict=True):
-        assert (agree := (np.abs(answer - other).max(axis=(1, 2, 3)) < 1e-6).mean()) > 0.99, (name, agree, np.isnan(other).mean())
+        assert np.abs(answer - other).max() < 1e-6, name
         yield Row(f"Baum–Welch, beside {name}", own, theirs, "ms", faster=target)
 
 
 def market_factor() -> Iterator[Row]:
     import particles
+    from particles import distributions, state_space_models
 
     days, count, parameters = 1096, 10_000, demo.parameters()
     on_grid = MarketFactor(LETTER, Period.DAY, parameters)
@@ -114,25 +126,34 @@ def market_factor() -> Iterator[Row]:
     hazards = seen.exposure @ (rates[:, :, None] * (loadings[:, :, None] == distinct)).sum(axis=1)
     tilts, constants = (np.tensordot(seen.moves, each) for each in (loadings, np.log(rates + (rates == 0))))
     persistence, noise, gap = on_grid.dynamics.persistence, on_grid.dynamics.noise, Period.DAY.years
-    random, sd = np.random.default_rng(1), index.volatility * gap**0.5
+    sd = index.volatility * gap**0.5
 
     def log_likelihood(t: int, x: Any) -> Any:
         mean = (np.tanh(-index.sensitivity * x) - index.volatility**2 / 2) * gap
         of_index = -(((seen.index_return[t] - mean) / sd) ** 2) / 2 - np.log(sd * (2 * np.pi) ** 0.5)
         return constants[t] + tilts[t] * x - hazards[t] @ np.exp(distinct[:, None] * x) + of_index
 
-    class Model(particles.FeynmanKac):
-        def M0(self, size: int) -> Any:
-            return on_grid.sd * random.standard_normal(size)
+    class Day(distributions.ProbDist):
+        def __init__(self, t: int, x: Any) -> None:
+            self.t, self.x = t, x
 
-        def M(self, t: int, before: Any) -> Any:
-            return persistence * before + noise * random.standard_normal(len(before))
+        def logpdf(self, _: Any) -> Any:
+            return log_likelihood(self.t, self.x)
 
-        def logG(self, t: int, before: Any, x: Any) -> Any:
-            return log_likelihood(t, x)
+    class Declared(state_space_models.StateSpaceModel):
+        def PX0(self) -> Any:
+            return distributions.Normal(scale=on_grid.sd)
+
+        def PX(self, t: int, before: Any) -> Any:
+            return distributions.Normal(loc=persistence * before, scale=noise)
+
+        def PY(self, t: int, before: Any, x: Any) -> Any:
+            return Day(t, x)
 
     def peer() -> float:
-        run = particles.SMC(fk=Model(days), N=count, resampling="systematic", ESSrmin=1, collect="off")
+        """As its manual does it, but branching at every step like the paper's filter."""
+        model = state_space_models.Bootstrap(ssm=Declared(), data=range(days))
+        run = particles.SMC(fk=model, N=count, resampling="systematic", ESSrmin=1, collect="off")
         run.run()
         return float(run.logLt)
 
@@ -175,11 +196,13 @@ def laplace() -> Iterator[Row]:
     constant = stats.norm.logpdf(series, 0, precisions**-0.5).sum()
     assert abs(find_mode(normal, path).log_likelihood + constant - peer.loglike()) < 1e-6
 
-    (own, long, theirs), _ = in_turn(
-        [lambda: find_mode(observed, path), lambda: find_mode(*longer), peer.loglike], 7, 21
-    )
+    # A search starts each likelihood from the mode of the last, whose parameters were a little different.
+    last = find_mode(replace(observed, loadings=1.001 * observed.loadings), path).point
+    works = [lambda: find_mode(observed, path), lambda: find_mode(observed, path, last), lambda: find_mode(*longer)]
+    (own, warm, long, theirs), _ = in_turn([*works, peer.loglike], 7, 21)
     yield Row("a Laplace likelihood, beside statsmodels", own, theirs, "ms", faster=1)
-    yield Row("the same for ten times the periods", long, own, "ms", at_most=10)
+    yield Row("the same within a fit, from the last mode", warm, theirs, "ms", faster=1)
+    yield Row("the first for ten times the periods, beside 150", long, own, "ms", at_most=10)
 
 
 def cohorts() -> Iterator[Row]:

@@ -109,9 +109,10 @@ def upload() -> Iterator[Row]:
     table, own, theirs = events(100_000, 20, "letter"), [], []
     grade = pl.col("rating").replace_strict({name: n for n, name in enumerate(BUILT_IN["letter"].grades)})
     data, bare = table.write_csv().encode(), io.BytesIO()
-    table.select(pl.lit(1).alias("p"), "obligor", "date", pl.lit(1).alias("b"), "rating", grade=grade).write_csv(
-        bare, include_header=False
-    )
+    # In the order of the index, which is COPY's best case.
+    table.sort("obligor", "date").select(
+        pl.lit(1).alias("p"), "obligor", "date", pl.lit(1).alias("b"), "rating", grade=grade
+    ).write_csv(bare, include_header=False)
     with service("--no-worker") as (api, _, _, url), psycopg.connect(url, autocommit=True) as connection:
 
         def copy() -> int:

@@ -120,30 +120,17 @@ def _log_likelihoods(sample: Sample, scales: Floats, result: Floats) -> None:
         for b in range(blocks):
             for c in range(sample.edges[b], sample.edges[b + 1]):
                 excess[b, k] += sample.base[c] * (scales[k, c] - 1)
-    result[:] = 0.0
-    for t in range(len(result)):
-        for c in range(categories):
-            count = sample.counts[t, c]
-            if count != 0:
-                for k in range(states):
-                    result[t, k] += count * logs[c, k]
-        for b in range(blocks):
-            for k in range(states):
-                result[t, k] -= sample.exposure[t, b] * excess[b, k]
+    np.dot(sample.counts, logs, result)
+    if blocks:
+        result -= np.dot(sample.exposure, excess)
 
 
 @kernel
 def _maximise_scales(sample: Sample, weights: Floats, scales: Floats) -> None:
-    states, categories = scales.shape
-    observed, exposed = np.zeros((states, categories)), np.zeros((states, sample.exposure.shape[1]))
-    for t in range(len(weights)):
-        for k in range(states):
-            weight = weights[t, k]
-            if weight > _TINY:
-                for c in range(categories):
-                    observed[k, c] += weight * sample.counts[t, c]
-                for b in range(exposed.shape[1]):
-                    exposed[k, b] += weight * sample.exposure[t, b]
+    states = len(scales)
+    observed, exposed = np.dot(weights.T, sample.counts), np.zeros((states, 0))
+    if sample.exposure.shape[1]:
+        exposed = np.dot(weights.T, sample.exposure)
     for k in range(states):
         for b in range(len(sample.edges) - 1):
             low, high = sample.edges[b], sample.edges[b + 1]

@@ -46,9 +46,9 @@ def step(law: Law, dynamics: signals.Dynamics, signal: signals.Signal, rows: Flo
         weights = np.zeros(high - low)
         for n in range(size):
             place = int(np.floor(persistence * (first + n) + 0.5)) - _HALF_BAND - low
-            row, target, weight = rows[half + first + n], weights[place : place + _BAND], law.weights[n]
-            for j in range(_BAND):
-                target[j] += weight * row[j]
+            source, weight = np.uint64(half + first + n), law.weights[n]
+            for j in range(_BAND):  # Unsigned indices cannot wrap round, which lets this be vectorised.
+                weights[np.uint64(place + j)] += weight * rows[source, j]
     elif resolves(spacing, moments(law)[1], persistence, noise):
         weights = np.exp(predict(law, persistence, noise, low * spacing, spacing, high - low))
     else:
@@ -56,10 +56,10 @@ def step(law: Law, dynamics: signals.Dynamics, signal: signals.Signal, rows: Flo
 
     logs, peak = np.empty(high - low), -np.inf
     for n in range(high - low):
-        at = half + low + n
+        at = np.uint64(half + low + n)
         log = signal.tilt * (low + n) * spacing - signal.precision * (signal.reading - rows[at, _DRIFT]) ** 2 / 2
         for g in range(len(signal.hazards)):
-            log -= signal.hazards[g] * rows[at, _RATES + g]
+            log -= signal.hazards[g] * rows[at, np.uint64(_RATES + g)]
         logs[n], peak = log, max(peak, log)
     total = largest = 0.0
     for n in range(high - low):

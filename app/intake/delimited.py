@@ -40,11 +40,22 @@ def read_delimited(text: bytes, expected: Expected) -> Table:
             line += piece.count(b"\n")
     except (pl.exceptions.PolarsError, csv.Error) as error:
         raise Invalid("unreadable_file", f"the file is not a table of text: {str(error)[:100]}") from None
-    frame = pl.concat(frames, how="diagonal").slice(1)
     form = {"separator": separator, "header_row": header.number}
-    return Table(
-        header.cells, frame.with_columns(pl.nth(range(1 + width, frame.width)).fill_null("")), form, titles=titles
-    )
+    return Table(header.cells, _joined(frames).slice(1), form, titles=titles)
+
+
+def _joined(frames: list[pl.DataFrame]) -> pl.DataFrame:
+    """A column at a time, emptying the `frames`, so that the table is never held twice."""
+    names, heights = max(frames, key=lambda frame: frame.width).columns, [frame.height for frame in frames]
+
+    def whole(name: str) -> pl.Series:
+        parts = zip(frames, heights, strict=True)
+        blank = pl.Series(name, [""])
+        return pl.concat(
+            each.drop_in_place(name) if name in each else blank.new_from_index(0, size) for each, size in parts
+        ).rechunk()
+
+    return pl.DataFrame(list(map(whole, names)))
 
 
 def _pieces(body: bytes) -> Iterator[bytes]:
@@ -52,7 +63,7 @@ def _pieces(body: bytes) -> Iterator[bytes]:
     start = 0
     while start < len(body):
         end = body.find(b"\n", start + _PIECE_BYTES) + 1 or len(body)
-        quotes = body.count(b'"', start, end)
+        quotes = body.count(b'"', start, end) if end < len(body) else 0
         while quotes % 2 and end < len(body):  # The line break is inside a cell.
             later = body.find(b"\n", body.find(b'"', end)) + 1 or len(body)
             quotes, end = quotes + body.count(b'"', end, later), later

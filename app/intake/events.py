@@ -56,9 +56,6 @@ def read_events(table: Table, scale: Scale, options: EventOptions, today: Date) 
         notices += unread_snapshots(table, scale, names["rating"])
     faults, size, form = Faults(), rows.height, table.form
     del table  # Each column of text is let go once it is read, which halves the memory of a large file.
-    if rows["obligor"].str.contains(".", literal=True).any():
-        rows = rows.with_columns(ids(pl.col("obligor")))
-
     ratings, codes = coded(rows["rating"])
     rows = rows.with_columns(grade=read_grades(ratings, scale).gather(codes))
     unrated = rows["grade"].is_null() & by_distinct(ratings, lambda text: fold(text) in NO_RATING, pl.Boolean).gather(
@@ -72,18 +69,24 @@ def read_events(table: Table, scale: Scale, options: EventOptions, today: Date) 
     else:
         rows, date_format = with_days(rows, "date", names["date"], options.date_format, today, faults)
     rows = faults.remove(rows, pl.col("grade").is_null(), names["rating"], "rating", scale.complaint)
-    rows = without_bad_ids(rows, "obligor", names["obligor"], faults)
+    rows = rows.drop("date")
+    obligors, codes = coded(rows["obligor"])
+    if obligors.str.contains(".", literal=True).any():
+        obligors, merged = coded(pl.select(ids(pl.lit(obligors))).to_series())
+        codes = merged.gather(codes)
+    rows = rows.with_columns(code=codes)
+    # Each id is tried once, and the rows only if one fails.
+    if without_bad_ids(obligors.to_frame("id").with_row_index(ROW), "id", "", Faults()).height < len(obligors):
+        rows = without_bad_ids(rows, "obligor", names["obligor"], faults)
 
     if options.same_day == "reject":
-        clash = pl.col("grade").n_unique().over("obligor", "day") > 1
+        clash = pl.col("grade").n_unique().over("code", "day") > 1
         rows = faults.remove(
             rows, clash, names["obligor"], "obligor", lambda id: f'"{id}" has two ratings on this date'
         )
     notices += faults.settle(options.invalid)
 
-    rows = rows.drop("date")
-    obligors, codes = coded(rows["obligor"])
-    rows = rows.with_columns(obligor=codes)
+    rows = rows.drop("obligor").rename({"code": "obligor"})
     kept, overruled = _one_a_day(rows, scale, options.same_day)
     if overruled.height:
         reason = f"whose obligor has another rating on that date, keeping the {options.same_day}"
