@@ -5,7 +5,7 @@ from typing import Annotated
 from fastapi import APIRouter, Path, Query, Request, Response
 
 from app.api.exchange import CSV, Db, Name, reply
-from app.service import forecasts, lifetimes, outlooks, reports, states
+from app.service import forecasts, lifetimes, obligors, outlooks, reports, states
 from app.service.views import ViewQuery
 
 router = APIRouter(prefix="/v1/portfolios/{portfolio}/models/{model}", tags=["forecasts"])
@@ -48,15 +48,15 @@ def get_default_probabilities(
     return reply(request, forecasts.default_probabilities(db, portfolio, model, query))
 
 
-@router.get("/obligors", response_model=forecasts.ObligorsAnswer, responses=CSV)
+@router.get("/obligors", response_model=obligors.ObligorsAnswer, responses=CSV)
 def list_obligors(
-    request: Request, db: Db, portfolio: Name, model: Name, query: Annotated[forecasts.ObligorsQuery, Query()]
+    request: Request, db: Db, portfolio: Name, model: Name, query: Annotated[obligors.ObligorsQuery, Query()]
 ) -> Response:
     """Each obligor's grade at `through`, or at `as_of`, with that grade's PDs."""
-    return reply(request, forecasts.obligors(db, portfolio, model, query))
+    return reply(request, obligors.page(db, portfolio, model, query))
 
 
-@router.get("/obligors/{obligor:path}", response_model=forecasts.ObligorAnswer)
+@router.get("/obligors/{obligor:path}", response_model=obligors.ObligorAnswer)
 def get_obligor(
     request: Request,
     db: Db,
@@ -65,7 +65,7 @@ def get_obligor(
     obligor: Annotated[str, Path(pattern=r"^[^\x00]{1,200}$")],
     query: Annotated[forecasts.PdQuery, Query()],
 ) -> Response:
-    return reply(request, forecasts.obligor(db, portfolio, model, obligor, query))
+    return reply(request, obligors.get(db, portfolio, model, obligor, query))
 
 
 @router.get("/contagion", response_model=reports.ContagionAnswer, responses=CSV)

@@ -1,24 +1,20 @@
-"""Point-in-time matrices and PDs, by grade and by obligor."""
+"""Point-in-time matrices and PDs by grade."""
 
 import math
 from collections.abc import Sequence
 from datetime import date
-from typing import Any, cast
+from typing import Any
 
 from pydantic import Field
 
-from app.errors import Conflict, NotFound
+from app.errors import Conflict
 from app.families.summary import absent
 from app.ratings.horizons import Horizon, parse_horizons
-from app.ratings.periods import to_date
-from app.ratings.scales import WITHDRAWN
 from app.risk.term_structure import TermStructure, term_structure
-from app.schema import Label, Strict
+from app.schema import Strict
 from app.service.origins import Origin
-from app.service.uploads import require_events
 from app.service.views import Provenance, View, ViewQuery
-from app.service.wire import Date, Page, PageQuery, Record, Tabular, matrix_records
-from app.store import ledger
+from app.service.wire import Date, Record, Tabular, matrix_records
 from app.store.database import Database
 
 MEASURES = ("cumulative", "marginal", "conditional")
@@ -49,11 +45,6 @@ class PdQuery(ForecastQuery):
 
 class GradesQuery(PdQuery, BandQuery):
     pass
-
-
-class ObligorsQuery(PdQuery, PageQuery):
-    search: Label | None = None
-    """Keep the ids that hold this text, in any case."""
 
 
 class Forecast(Provenance):
@@ -110,38 +101,6 @@ class PdAnswer(Horizons, Tabular):
         )
 
 
-class Obligor(Strict):
-    """A withdrawn obligor has no PDs; one in default has a cumulative PD of 1."""
-
-    obligor: str
-    grade: str
-    rating: str
-    """As it was sent."""
-    rated_on: date
-    cumulative: list[float] | None
-    marginal: list[float] | None
-    conditional: list[float | None] | None
-
-
-class ObligorAnswer(Obligor, Horizons):
-    pass
-
-
-class ObligorsAnswer(Page[Obligor], Horizons):
-    def records(self) -> list[Record]:
-        return self.stamped(
-            [
-                item.model_dump(exclude=set(MEASURES))
-                | {
-                    f"{name}_{horizon}": None if item.cumulative is None else getattr(item, name)[h]
-                    for name in MEASURES
-                    for h, horizon in enumerate(self.horizons)
-                }
-                for item in self.items
-            ]
-        )
-
-
 def transition_matrix(database: Database, name: str, model_name: str, query: MatrixQuery) -> MatrixAnswer:
     horizon = Horizon.parse(query.horizon)
     with database.read() as connection:
@@ -149,7 +108,7 @@ def transition_matrix(database: Database, name: str, model_name: str, query: Mat
         if view.feed.history.defaults_only or not view.model.migrates:
             detail = "this model sees only defaults, which give no transition matrix; ask for default-probabilities"
             raise Conflict("no_transition_matrix", detail)
-        found, header = _forecast(view, query, [horizon], query.levels)
+        found, header = forecast(view, query, [horizon], query.levels)
     del header["horizons"]
     if found.bands is not None:
         header["quantiles"] = {
@@ -164,7 +123,7 @@ def default_probabilities(database: Database, name: str, model_name: str, query:
     horizons = parse_horizons(query.horizons)
     with database.read() as connection:
         view = View.open(connection, name, model_name, query)
-        found, header = _forecast(view, query, horizons, query.levels)
+        found, header = forecast(view, query, horizons, query.levels)
     live = view.portfolio.scale.live
     if found.bands is not None:
         pds = zip(query.levels, found.bands[:, :, :-1, -1].transpose(0, 2, 1).tolist(), strict=True)
@@ -174,44 +133,7 @@ def default_probabilities(database: Database, name: str, model_name: str, query:
     )
 
 
-def obligors(database: Database, name: str, model_name: str, query: ObligorsQuery) -> ObligorsAnswer:
-    found, header = _obligors(database, name, model_name, query, query.first(str, ""), query.limit + 1, query.search)
-    items, cursor = query.cut(found, lambda item: item.obligor)
-    return ObligorsAnswer(**header, items=list(items), next_cursor=cursor)
-
-
-def obligor(database: Database, name: str, model_name: str, id: str, query: PdQuery) -> ObligorAnswer:
-    found, header = _obligors(database, name, model_name, query, id, 1)
-    if not found or found[0].obligor != id:
-        raise NotFound("unknown_obligor", f'obligor "{id}" has no rating by this date')
-    return ObligorAnswer(**header, **dict(found[0]))
-
-
-def _obligors(
-    database: Database, name: str, model_name: str, query: PdQuery, first: str, limit: int, search: str | None = None
-) -> tuple[list[Obligor], dict[str, Any]]:
-    horizons = parse_horizons(query.horizons)
-    with database.read() as connection:
-        view = View.open(connection, name, model_name, query)
-        require_events(view.portfolio)
-        found, header = _forecast(view, query, horizons)
-        rows = ledger.latest_ratings(
-            connection, view.portfolio, to_date(cast(int, view.feed.rated_day)), view.rewound_to, first, limit, search
-        )
-    measures = measures_of(found)
-    return [
-        Obligor(
-            obligor=row.obligor,
-            grade=view.portfolio.scale.label(row.grade),
-            rating=row.rating,
-            rated_on=row.day,
-            **{name: None if row.grade == WITHDRAWN else values[row.grade] for name, values in measures.items()},
-        )
-        for row in rows
-    ], header
-
-
-def _forecast(
+def forecast(
     view: View, query: ForecastQuery, horizons: Sequence[Horizon], levels: Sequence[float] = ()
 ) -> tuple[TermStructure, dict[str, Any]]:
     origin = Origin.of(view, query.start)
