@@ -7,13 +7,10 @@ from typing import Any
 from app.cli import display
 from app.cli.client import Client
 from app.cli.reading import contents
-from app.errors import Conflict, Fault, NotFound
-from app.intake.sniffing import read_ratings
-from app.ratings.scales import scale_of
-from app.schema import parse
-from app.service.batches import BatchAnswer
-from app.service.portfolios import NewPortfolio
-from app.service.wire import today
+from app.errors import Conflict, Fault, NotFound, Problem
+
+_AS_IN_A_BATCH = ("added", "unchanged", "skipped", "warnings", "errors", "reading")
+_NOT_STORED = {"corrected": 0, "batch": None, "through": None, "known_at": None}
 
 
 @dataclass(frozen=True)
@@ -42,11 +39,13 @@ def load(client: Client, name: str, upload: Upload, wanted: dict[str, Any], as_j
     try:
         portfolio = client.call("GET", "portfolios", name)
     except NotFound:
-        # The file is read here first, so that a bad one leaves no empty portfolio behind.
-        new, preview = _preview(name, upload, wanted)
+        # The file is previewed first, so that a bad one leaves no empty portfolio behind.
+        preview = _preview(client, upload, wanted)
         if upload.dry_run:
-            return _show(preview, f'Portfolio "{name}" does not exist. Nothing was stored', as_json)
-        portfolio = client.call("POST", "portfolios", json=new.model_dump(mode="json"))
+            answer = {field: preview[field] for field in _AS_IN_A_BATCH} | _NOT_STORED
+            return _show(answer, f'Portfolio "{name}" does not exist. Nothing was stored', as_json)
+        new = {"id": name, "scale": preview["scale"], "period": preview["period"]}
+        portfolio = client.call("POST", "portfolios", json=new)
     stored = {"scale": {"grades": portfolio["grades"]} if isinstance(wanted.get("scale"), dict) else portfolio["scale"]}
     for setting, value in wanted.items():
         if value != (portfolio | stored)[setting]:
@@ -56,29 +55,14 @@ def load(client: Client, name: str, upload: Upload, wanted: dict[str, Any], as_j
     return upload.send(client, ("portfolios", name, "counts" if portfolio["period"] else "events"), as_json)
 
 
-def _preview(name: str, upload: Upload, wanted: dict[str, Any]) -> tuple[NewPortfolio, dict[str, Any]]:
-    new = parse(NewPortfolio, {"id": name, "scale": "letter"} | wanted, "option")
-    found = read_ratings(
-        contents(upload.file), upload.reading, scale_of(new.model_dump()["scale"]), new.period, today()
-    )
-    if new.period and not found.period:
-        raise Conflict("holds_events", "the file holds events, and --period is for a portfolio of counts")
-    rows, period = found.rows, found.period
-    tally = {
-        "added": rows.frame.height // (1 + found.defaults_only),
-        "unchanged": rows.repeated,
-        "skipped": rows.skipped,
-    }
-    answer = BatchAnswer(
-        **tally,
-        batch=None,
-        through=None,
-        known_at=None,
-        warnings=rows.notices,
-        errors=rows.faults,
-        reading=rows.reading,
-    )
-    return new.model_copy(update={"period": period}), answer.model_dump(mode="json")
+def _preview(client: Client, upload: Upload, wanted: dict[str, Any]) -> dict[str, Any]:
+    options = upload.reading | wanted
+    if isinstance(wanted.get("scale"), dict):
+        options["scale"] = ",".join(wanted["scale"]["grades"])
+    preview: dict[str, Any] = client.call("POST", "files", "preview", content=contents(upload.file), params=options)
+    if problem := preview["problem"]:
+        raise Problem(problem["code"], problem["detail"], [Fault(**row) for row in problem["errors"]])
+    return preview
 
 
 def _show(answer: dict[str, Any], outcome: str, as_json: bool) -> None:
