@@ -1,18 +1,13 @@
 """`creditcycle keys`. It works on the database itself, so it needs no key and no running service."""
 
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from app.cli.arguments import given
+from app.cli.database import opened
 from app.cli.flags import AsJson, DatabaseUrl, DataDir
-
-if TYPE_CHECKING:
-    from app.store.database import Database
 
 commands = typer.Typer(help="Make, list and revoke API keys.", no_args_is_help=True)
 
@@ -37,7 +32,7 @@ def create(
     new = parse(
         keys.NewKey, given(name=name, scope=scope, portfolios=portfolio or None, expires=expires, rate=rate), ""
     )
-    with _database(data_dir, database_url) as database:
+    with opened(data_dir, database_url, migrated=True) as database:
         key, secret = keys.create(database, new, today())
     if as_json:
         return display.print_json(key.model_dump(mode="json") | {"key": secret})
@@ -51,7 +46,7 @@ def list_keys(data_dir: DataDir = None, database_url: DatabaseUrl = None, as_jso
     from app.cli import display
     from app.service import keys
 
-    with _database(data_dir, database_url) as database:
+    with opened(data_dir, database_url, migrated=True) as database:
         found = keys.by_digest(database).values()
     if as_json:
         return display.print_json([key.model_dump(mode="json") | {"status": key.status} for key in found])
@@ -67,14 +62,6 @@ def revoke(name: str, data_dir: DataDir = None, database_url: DatabaseUrl = None
     """Every replica refuses the key within a second."""
     from app.service import keys
 
-    with _database(data_dir, database_url) as database:
+    with opened(data_dir, database_url, migrated=True) as database:
         keys.revoke(database, name)
     print(f'The key "{name}" is revoked.')
-
-
-@contextmanager
-def _database(data_dir: Path | None, database_url: str | None) -> Iterator["Database"]:
-    from app.cli import running
-
-    with running.reachable(given(data_dir=data_dir, database_url=database_url)) as url, running.migrated(url) as found:
-        yield found[0]

@@ -1,18 +1,13 @@
 """The commands that look after the database."""
 
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
-from app.cli.arguments import given
+from app.cli.database import opened
 from app.cli.flags import DatabaseUrl, DataDir
-from app.errors import Unavailable, plural
-
-if TYPE_CHECKING:
-    from app.store.database import Database
+from app.errors import plural
 
 commands = typer.Typer()
 
@@ -20,13 +15,10 @@ commands = typer.Typer()
 @commands.command()
 def migrate(data_dir: DataDir = None, database_url: DatabaseUrl = None) -> None:
     """Bring the database to this release's schema. `serve` does this too."""
-    from app.cli import running
+    from app.store.migrate import migrate
 
-    with (
-        running.reachable(given(data_dir=data_dir, database_url=database_url)) as url,
-        running.migrated(url) as (_, revision),
-    ):
-        print(f"The database is at revision {revision}.")
+    with opened(data_dir, database_url) as database:
+        print(f"The database is at revision {migrate(database)}.")
 
 
 @commands.command()
@@ -38,7 +30,7 @@ def backup(
     """Save one consistent snapshot of the database, also while the service runs."""
     from app.store.backup import back_up
 
-    with _database(data_dir, database_url) as database:
+    with opened(data_dir, database_url) as database:
         saved = back_up(database, file)
     print(f"Saved {plural(saved.rows, 'row')} of revision {saved.revision} to {file}.")
 
@@ -52,7 +44,7 @@ def restore(
     """Load a backup of this or an earlier release into an empty database: all of it, or nothing."""
     from app.store.backup import restore
 
-    with _database(data_dir, database_url) as database:
+    with opened(data_dir, database_url) as database:
         saved = restore(database, file)
     print(f"Restored {plural(saved.rows, 'row')}, as they were at {saved.taken_at:%Y-%m-%d %H:%M:%S} UTC.")
 
@@ -69,7 +61,7 @@ def verify(
     from app.store.migrate import require_current
 
     checked = differences = 0
-    with _database(data_dir, database_url) as database:
+    with opened(data_dir, database_url) as database:
         require_current(database)
         for name, found in (
             verifying.verify_all(database, repair)
@@ -82,24 +74,3 @@ def verify(
     outcome = "" if not differences else ", now repaired" if repair else "; --repair stores the rebuilt data"
     print(f"Checked {plural(checked, 'portfolio')}: {plural(differences, 'difference')}{outcome}.")
     raise typer.Exit(1 if differences else 0)
-
-
-@contextmanager
-def _database(data_dir: Path | None, database_url: str | None) -> Iterator["Database"]:
-    """As it is, without migrating it."""
-    import psycopg
-    import sqlalchemy as sa
-
-    from app.cli import running
-    from app.store.database import Database
-
-    try:
-        with (
-            running.reachable(given(data_dir=data_dir, database_url=database_url)) as url,
-            closing(Database(url)) as database,
-        ):
-            yield database
-    except (sa.exc.DBAPIError, psycopg.Error) as error:
-        raise Unavailable("database_unavailable", f"the database failed: {getattr(error, 'orig', error)}") from None
-    except SystemExit:  # A signal. It ends a server well, but a script must not take this for a finished backup.
-        raise Unavailable("interrupted", "stopped before the end") from None
