@@ -14,10 +14,12 @@ const ADVICE = {
   forbidden_scope: () => "Forget this key, and enter one with more rights.",
 };
 
-export function failure(problem) {
+/** `retried` says that the page asks again by itself. */
+export function failure(problem, retried = false) {
   if (!(problem instanceof Problem)) throw problem;
   const rows = problem.errors.slice(1, 10).filter((each) => each.row).map((each) => `line ${each.row}: ${each.message}`);
-  const advice = problem.passing ? "Check that it is running. This page tries again by itself." : ADVICE[problem.code]?.();
+  const again = retried ? "This page tries again by itself." : "Try again in a moment.";
+  const advice = problem.passing ? `${problem.status === 429 ? "" : "Check that it is running. "}${again}` : ADVICE[problem.code]?.();
   return h(".note.bad", { role: "alert" }, h("p", `${capital(problem.message)}. `, advice), rows.length > 0 && list(rows));
 }
 
@@ -37,7 +39,7 @@ export function panel(load, draw) {
     own.away = Boolean(found.passing);
     if (found instanceof Error) {
       // Through an outage the last figures stay, under the page's banner.
-      if (!(found.passing && shown) && element.problem !== found.message) fill(element, failure(found));
+      if (!(found.passing && shown) && element.problem !== found.message) fill(element, failure(found, true));
       if (!found.passing) shown = null;
       element.problem = found.message;
     } else if (shown?.length !== found.length || found.some((each, n) => each !== shown[n])) {
