@@ -3,6 +3,7 @@
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from importlib.metadata import version
+from threading import Thread
 from typing import Any
 
 from fastapi import Depends, FastAPI
@@ -33,7 +34,7 @@ from app.store.changes import ChangeListener
 from app.store.database import Database
 
 
-def create_app(database: Database, settings: Settings) -> FastAPI:
+def create_app(database: Database, settings: Settings, warming: Thread) -> FastAPI:
     cache = AnswerCache(settings.cache_bytes)
     listener = ChangeListener(database.conninfo, cache.invalidate)
     database.on_change = cache.invalidate
@@ -74,7 +75,7 @@ def create_app(database: Database, settings: Settings) -> FastAPI:
         for method, operation in operations_by_method.items():
             _document(operation, rules.scope_needed(method.upper(), path))
             routes.append(operation)
-    app.state.database = database
+    app.state.database, app.state.warming = database, warming
     app.state.parameters = {
         operation["operationId"]: {
             parameter["name"]: parameter["schema"].get("type")

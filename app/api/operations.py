@@ -9,11 +9,13 @@ from fastapi.responses import PlainTextResponse
 
 from app.api.exchange import CSV, Db, Name, reply
 from app.callers import caller
+from app.errors import Unavailable
 from app.schema import Strict
 from app.service import audit, gauges
 from app.service.wire import Page
 
 router = APIRouter(tags=["operations"])
+_WARMING_SECONDS = 20
 
 
 class Health(Strict):
@@ -26,8 +28,11 @@ async def check_live() -> Health:
 
 
 @router.get("/health/ready")
-def check_ready(db: Db) -> Health:
-    """The database answers. The port opens only after migration and compilation."""
+def check_ready(request: Request, db: Db) -> Health:
+    """The models are compiled, and the database answers."""
+    request.app.state.warming.join(_WARMING_SECONDS)
+    if request.app.state.warming.is_alive():
+        raise Unavailable("starting", "the models are being compiled, which only the first start does")
     with db.read() as connection:
         connection.execute(sa.select(1))
     return Health(status="ready")

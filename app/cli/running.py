@@ -87,9 +87,11 @@ def _run_api(database: Database, settings: Settings, listening: socket.socket) -
     if settings.demo:
         print("Loading the demo. The first start also compiles the models.", file=sys.stderr, flush=True)
         demo.load(database)
-    warm_up(fitting=False)
+    # The port opens meanwhile, since a first request needs few of the kernels. /health/ready waits for all.
+    warming = threading.Thread(target=warm_up, args=(False,), name="warm-up", daemon=True)
+    warming.start()
     config = uvicorn.Config(
-        create_app(database, settings),
+        create_app(database, settings, warming),
         log_config=None,
         access_log=False,
         server_header=False,

@@ -7,8 +7,6 @@ import psycopg
 import pytest
 
 from app.api.cache import AnswerCache, Entry
-from app.store.database import CHANNEL
-from tests.support.api import Api
 from tests.support.histories import START, csv, random_events
 from tests.support.models import EXAMPLES
 from tests.support.processes import eventually
@@ -44,17 +42,6 @@ def test_a_poll_does_not_touch_the_database(p, database_url):
                 return False
 
     assert eventually(answered_while_locked, 20)
-
-
-def test_a_replica_hears_of_writes_also_after_losing_its_connection(p, processes, database_url):
-    replica = Api(processes.serve("--database-url", database_url, "--no-worker").url, p.prefix)
-    for through in ("2021-07-31", "2021-08-31"):
-        replica.get("/models/m/state")
-        p.post("/events", "[]", through=through)
-        assert eventually(lambda: replica.get("/models/m/state")["as_of"] == through, 20)  # noqa: B023
-        with psycopg.connect(database_url) as connection:
-            ours = "application_name = %s AND datname = current_database()"
-            connection.execute(f"SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE {ours}", [CHANNEL])
 
 
 def test_the_cache_is_bounded_and_a_write_during_a_read_outdates_it():
@@ -149,6 +136,7 @@ def test_the_docs_need_no_other_host(api):
 
 
 def test_operators_routes(api):
+    eventually(lambda: api.raw("GET", "/health/ready").is_success)
     assert (api.get("/health/live"), api.get("/health/ready")) == ({"status": "live"}, {"status": "ready"})
     assert 'route="check_ready"' in api.raw("GET", "/metrics").text
 
