@@ -42,7 +42,7 @@ def serve(given: dict[str, Any]) -> None:
             postgres = stack.enter_context(EmbeddedPostgres(settings.data_dir))
             url = postgres.url
             revivers.append(postgres.keep_alive)
-        database, _ = stack.enter_context(migrated(url))
+        database = stack.enter_context(_migrated(url))
         _require_key(database, settings, listening)
         if settings.worker:
             revivers.append(stack.enter_context(_worker_process(url)))
@@ -63,7 +63,7 @@ def worker(given: dict[str, Any], alive_file: Path | None, supervised: bool) -> 
         threading.Thread(target=_stop_with_parent, daemon=True).start()
     from app.worker.main import work
 
-    with migrated(url) as (database, _):
+    with _migrated(url) as database:
         work(database, alive_file)
 
 
@@ -88,8 +88,8 @@ def _run_api(database: Database, settings: Settings, listening: socket.socket) -
         print("Loading the demo. The first start also compiles the models.", file=sys.stderr, flush=True)
         demo.load(database)
     # The port opens meanwhile, since a first request needs few of the kernels. /health/ready waits for all.
-    warming = threading.Thread(target=warm_up, args=(False,), name="warm-up", daemon=True)
-    warming.start()
+    stopping = threading.Event()
+    warming = threading.Thread(target=warm_up, args=(False, stopping.is_set), name="warm-up")
     config = uvicorn.Config(
         create_app(database, settings, warming),
         log_config=None,
@@ -106,7 +106,11 @@ def _run_api(database: Database, settings: Settings, listening: socket.socket) -
         lines += ["The demo portfolio is simulated. Its point-in-time PDs:", f"  curl '{address}{route}'"]
     print("\n".join(lines), flush=True)
     sys.setswitchinterval(_SWITCH_SECONDS)
-    uvicorn.Server(config).run([listening])
+    warming.start()
+    try:
+        uvicorn.Server(config).run([listening])
+    finally:
+        stopping.set()
 
 
 def _require_key(database: Database, settings: Settings, listening: socket.socket) -> None:
@@ -160,14 +164,14 @@ def _bind(settings: Settings) -> Iterator[socket.socket]:
 
 
 @contextmanager
-def migrated(url: str) -> Iterator[tuple[Database, str]]:
+def _migrated(url: str) -> Iterator[Database]:
     database = Database(url)
     try:
         try:
-            revision = schema.migrate(database)
+            schema.migrate(database)
         except sa.exc.DBAPIError as error:
             raise Unavailable("database_unavailable", f"cannot set up the database: {error.orig}") from None
-        yield database, revision
+        yield database
     finally:
         database.close()
 

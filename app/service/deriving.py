@@ -26,10 +26,7 @@ def apply_events(connection: sa.Connection, portfolio: Portfolio, old: pl.DataFr
 
     before, after = tally(old, portfolio.scale.size), tally(new, portfolio.scale.size)
     changes = {period: after[period].minus(before[period]) for period in Period}
-    for period, change in changes.items():
-        numbers = pl.Series(change.numbers)
-        total = derived.tallies_at(connection, portfolio, period, numbers).plus(change)
-        derived.replace_tallies(connection, portfolio, period, numbers, total.nonzero())
+    derived.add_tallies(connection, portfolio, changes)
     span = derived.span(connection, portfolio, Period.DAY)
     portfolio = portfolios.update(
         connection,

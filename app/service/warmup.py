@@ -1,5 +1,6 @@
 """Compile the kernels before the first request or job needs them."""
 
+from collections.abc import Callable
 from fractions import Fraction
 
 import numpy as np
@@ -22,7 +23,7 @@ _MARKET = {"generator": _RATES, "loadings": np.ones((3, 3)).tolist(), "mean_reve
 _POOL = {"classes": ["a", "b"], "initial": [0.5, 0.5], "generator": _RATES, "contagion": 1}
 
 
-def warm_up(fitting: bool) -> None:
+def warm_up(fitting: bool, stopping: Callable[[], bool] = lambda: False) -> None:
     """Filter a tiny portfolio with each kernel, and for a worker calibrate on it too."""
     load_json(b"[]")
     scale, days = own_scale(["good", "bad", "D"]), 28
@@ -43,6 +44,8 @@ def warm_up(fitting: bool) -> None:
         ),
     ]
     for model in models:
+        if stopping():
+            return
         for position in walk(model, seen):
             model.describe(position.state)
         model.forecast(position.state, [Fraction(1)])

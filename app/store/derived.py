@@ -1,11 +1,14 @@
 """What is derived from the ledger: each obligor's current history, and the tallies of each period."""
 
+from collections.abc import Mapping, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 import polars as pl
 import sqlalchemy as sa
 
+from app.arrays import Ints
 from app.ratings.counting import EVENT_COLUMNS, Tallies, in_slices, obligors_of
 from app.ratings.history import History
 from app.ratings.periods import Period, to_day
@@ -65,14 +68,24 @@ def tallies_at(connection: sa.Connection, portfolio: Portfolio, period: Period, 
     return _tallies(connection, portfolio, period, among(tallies.c.number, numbers))
 
 
+def add_tallies(connection: sa.Connection, portfolio: Portfolio, changes: Mapping[Period, Tallies]) -> None:
+    """All lengths of period together, since a day's upload costs its round trips more than its rows."""
+    which = sa.or_(*(_at(period, change.numbers) for period, change in changes.items()))
+    removed = tallies.delete().where(_of(tallies, portfolio), which)
+    rows = sorted(connection.execute(removed.returning(tallies.c.number, tallies.c.period, tallies.c.cells)))
+    totals = {
+        period: _unpacked(portfolio, [row for row in rows if row.period == period]).plus(change).nonzero()
+        for period, change in changes.items()
+    }
+    _insert(connection, portfolio, totals)
+
+
 def replace_tallies(
     connection: sa.Connection, portfolio: Portfolio, period: Period, numbers: pl.Series, new: Tallies
 ) -> None:
     """Remove the periods `numbers`, and store `new`."""
-    connection.execute(tallies.delete().where(_in(portfolio, period), among(tallies.c.number, numbers)))
-    cells = pl.Series([table.astype(_CELL).tobytes() for table in new.cells], dtype=pl.Binary)
-    rows = pl.DataFrame({"number": new.numbers, "cells": "\\x" + cells.bin.encode("hex")})
-    copy_in(connection, tallies, rows.with_columns(period=pl.lit(period.value)), portfolio_id=portfolio.id)
+    connection.execute(tallies.delete().where(_of(tallies, portfolio), _at(period, numbers.to_numpy())))
+    _insert(connection, portfolio, {period: new})
 
 
 def span(connection: sa.Connection, portfolio: Portfolio, period: Period) -> tuple[int, int] | None:
@@ -89,7 +102,25 @@ def clear(connection: sa.Connection, portfolio: Portfolio) -> None:
 
 def _tallies(connection: sa.Connection, portfolio: Portfolio, period: Period, which: sa.ColumnElement[bool]) -> Tallies:
     query = sa.select(tallies.c.number, tallies.c.cells).where(_in(portfolio, period), which).order_by(tallies.c.number)
-    rows = connection.execute(query).all()
+    return _unpacked(portfolio, connection.execute(query).all())
+
+
+def _insert(connection: sa.Connection, portfolio: Portfolio, new: Mapping[Period, Tallies]) -> None:
+    rows = [
+        (period.value, number, f"\\x{table.astype(_CELL).tobytes().hex()}")
+        for period, own in new.items()
+        for number, table in zip(own.numbers.tolist(), own.cells, strict=True)
+    ]
+    copy_in(
+        connection, tallies, pl.DataFrame(rows, ["period", "number", "cells"], orient="row"), portfolio_id=portfolio.id
+    )
+
+
+def _at(period: Period, numbers: Ints) -> sa.ColumnElement[bool]:
+    return (tallies.c.period == period.value) & among(tallies.c.number, pl.Series(numbers))
+
+
+def _unpacked(portfolio: Portfolio, rows: Sequence[Any]) -> Tallies:
     side = portfolio.scale.size + (portfolio.period is None)
     cells = np.frombuffer(b"".join(row.cells for row in rows), _CELL).reshape(-1, side, side)
     return Tallies(np.array([row.number for row in rows], np.int64), cells)

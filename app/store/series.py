@@ -84,7 +84,7 @@ def followers(connection: sa.Connection, name: str) -> dict[int, bool]:
         .select_from(followings.join(versions).join(models).join(portfolios))
         .where(followings.c.series == name, portfolios.c.deleted_at.is_(None))
     )
-    return dict(connection.execute(query.group_by(portfolios.c.id)).tuples().all())
+    return dict(connection.execute(query.group_by(portfolios.c.id)).all())
 
 
 def add_ticks(connection: sa.Connection, owner: Series, batch: int, rows: pl.DataFrame) -> None:
@@ -130,7 +130,7 @@ def tick_page(
 
 def _closes(connection: sa.Connection, known_at: datetime | None, name: str, first: int, last: int) -> Closes:
     arguments = {"name": name, "first": to_date(first), "last": to_date(last), "known_at": known_at}
-    rows = sorted(connection.execute(_closes_query(known_at is not None), arguments).tuples())
+    rows = sorted(connection.execute(_closes_query(known_at is not None), arguments))
     return Closes(np.array([day for day, _ in rows], np.int64), np.array([value for _, value in rows], float))
 
 

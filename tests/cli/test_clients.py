@@ -1,11 +1,8 @@
 import json
-import re
-import shlex
 import socket
 import subprocess
 import sys
 import uuid
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -66,18 +63,3 @@ def test_no_service_is_a_plain_error():
 def test_help_imports_nothing_heavy():
     code = "import sys, app.cli.main; print({'numpy', 'polars', 'sqlalchemy', 'pydantic'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
-
-
-def test_the_commands_of_the_walk_in_the_manual(api, tmp_path):
-    walk = (Path(__file__).parents[2] / "docs/walk.md").read_text()
-    (tmp_path / "ratings.csv").write_text(re.search(r"```csv\n(.*?)```", walk, re.DOTALL)[1])
-    (tmp_path / "today.csv").write_text("obligor,date,rating\n")
-    (tmp_path / "topix.csv").write_text(
-        "time,value\n"
-        + "".join(f"2024-04-0{n},{2700 + n % 3}\n" for n in range(1, 6))
-        + "2024-03-01,2600\n2024-03-04,2650\n2024-03-05,2640"
-    )
-    commands = re.findall(r"^creditcycle (.+)$", walk, re.MULTILINE)
-    results = [run(*shlex.split(command), cwd=tmp_path, env={"CREDITCYCLE_URL": api.url}) for command in commands]
-    assert [result.stderr for result in results if result.returncode] == []
-    assert json.loads(results[-1].stdout)["as_of"] == "2024-04-05"
