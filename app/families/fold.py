@@ -10,7 +10,7 @@ from app.ratings.observations import Observations
 _FORMAT = 1
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)  # Not frozen, for the same reason as Observation.
 class Position:
     """Where a model's filter stands after period `number`."""
 

@@ -10,6 +10,7 @@ import numpy as np
 from app.arrays import Floats, Ints
 from app.compiled import kernel
 
+Triple = tuple[float, float, float]
 _ENDLESS = 38.0
 _SMALL = 1e-100
 _ROOT_HALF, _LOG_ROOT_TAU = math.sqrt(0.5), math.log(2 * math.pi) / 2
@@ -22,7 +23,7 @@ def log_chances(signals: Floats, upper: Ints, lower: Ints, floor: float) -> Floa
     for n in range(len(signals)):
         _fill_edges(signals[n], edges)
         for m in range(len(upper)):
-            logs[n, m] = _interval(edges, upper[m], lower[m], floor)[0]
+            logs[n, m] = _interval(_edge(edges, upper[m]), _edge(edges, lower[m]), floor)[0]
     return logs
 
 
@@ -40,7 +41,7 @@ def derivatives(
             count = counts[n, m]
             if count != 0:
                 top, bottom = upper[m], lower[m]
-                log, high, low = _interval(edges, top, bottom, floor)
+                log, high, low = _interval(_edge(edges, top), _edge(edges, bottom), floor)
                 values[n] += count * log
                 if top < size:
                     scores[n, top] += count * high
@@ -67,16 +68,21 @@ def _fill_edges(signals: Floats, edges: Floats) -> None:
 
 
 @kernel
-def _interval(edges: Floats, top: int, bottom: int, floor: float) -> tuple[float, float, float]:
+def _edge(edges: Floats, s: int) -> Triple:
+    return edges[0, s], edges[1, s], edges[2, s]
+
+
+@kernel
+def _interval(top: Triple, bottom: Triple, floor: float) -> Triple:
     """The log chance, and the density at each edge over the chance. Taken from the tails, a chance keeps its digits."""
-    high, low = edges[0, top], edges[0, bottom]
+    high, low = top[0], bottom[0]
     if low < 0 < high:
-        outside = edges[1, top] + edges[1, bottom]
+        outside = top[1] + bottom[1]
         if outside < 1:
-            return math.log1p(-outside), edges[2, top] / (1 - outside), edges[2, bottom] / (1 - outside)
-    elif high > low and abs(edges[1, top] - edges[1, bottom]) > _SMALL:
-        chance = abs(edges[1, top] - edges[1, bottom])
-        return math.log(chance), edges[2, top] / chance, edges[2, bottom] / chance
+            return math.log1p(-outside), top[2] / (1 - outside), bottom[2] / (1 - outside)
+    elif high > low and abs(top[1] - bottom[1]) > _SMALL:
+        chance = abs(top[1] - bottom[1])
+        return math.log(chance), top[2] / chance, bottom[2] / chance
     near, far = _log_below(min(high, -low)), _log_below(min(low, -high))
     log = near + math.log(max(-math.expm1(min(far - near, 0.0)), floor))
     if high <= low:

@@ -85,9 +85,9 @@ def _parsed(piece: bytes, separator: str, width: int, line: int) -> pl.DataFrame
     )
     if frame.select(cells[width:]).null_count().sum_horizontal().item() == _SPARE * frame.height:
         cells = cells[:width]
-    numbers, texts = pl.int_range(pl.len(), dtype=pl.Int64) + line, pl.col(cells).fill_null("")
+    numbers, texts = pl.int_range(pl.len(), dtype=pl.Int32) + line, pl.col(cells).fill_null("")
     if b'"' in piece:
-        breaks = pl.sum_horizontal(texts.str.count_matches("\n", literal=True)).cast(pl.Int64)
+        breaks = pl.sum_horizontal(texts.str.count_matches("\n", literal=True)).cast(pl.Int32)
         numbers += breaks.cum_sum() - breaks
     if not piece.isascii() or any(blank in piece for blank in _ASCII_BLANKS if blank != separator.encode()):
         texts = trimmed(texts)

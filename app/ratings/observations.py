@@ -10,7 +10,7 @@ from app.arrays import Bools, Floats
 from app.ratings.periods import Period
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)  # Never changed, but freezing it would cost a fifth of a daily step.
 class Observation:
     """One period, on a scale of R grades. Where ratings were not observed, every array is zero."""
 
