@@ -4,6 +4,7 @@ from datetime import date
 import pytest
 
 from app.errors import Invalid
+from app.intake import delimited
 from app.intake.events import EventOptions, read_events
 from app.intake.files import open_table
 from app.ratings.periods import to_date
@@ -142,3 +143,15 @@ def test_a_guessed_code_page_is_said_and_a_stray_byte_is_refused():
 
 def test_an_id_that_a_spreadsheet_made_a_decimal():
     assert read(HEADER + "7.0,2020-01-01,A\n7.10,2020-01-01,A").frame["obligor"].to_list() == ["7", "7.10"]
+
+
+@pytest.mark.parametrize("size", [1, 7, 30, 55])
+def test_a_file_read_in_pieces_gives_the_same_rows_and_lines(monkeypatch, size):
+    lines = ["note,obligor,date,rating", '"two\n\nlines",a,2020-01-01,A', "", "", "short", " x , b ,2020-01-02,B"]
+    data = "\n".join([*lines, ",\ufeffc,2020-01-03,BB,,", "", '"say ""hi""",d,2020-01-04,?', "x,e,2020-01-05,A"])
+    whole = read(data, invalid="skip")
+    monkeypatch.setattr(delimited, "_PIECE_BYTES", size)
+    parts = read(data, invalid="skip")
+    assert (rows(parts), parts.faults, parts.notices) == (rows(whole), whole.faults, whole.notices)
+    assert ([row[0] for row in rows(parts)], [fault.row for fault in parts.faults]) == (list("abce"), [11])
+    assert "line 13: this row has more cells" in refusal(data + "\nx,f,2020-01-05,A,more").detail

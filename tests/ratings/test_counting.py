@@ -5,11 +5,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from app.ratings import counting
 from app.ratings.history import History
 from app.ratings.observations import Observations
 from app.ratings.periods import Period, to_date, to_day
+from app.ratings.simulation import simulate_events
 from tests.support import histories
 from tests.support.histories import SCALE, count_by_hand, history
+from tests.support.models import GENERATOR
 
 THROUGH = date(2021, 3, 14)
 
@@ -66,3 +69,13 @@ def test_exposure_of_counts_is_the_mean_population():
 def test_an_empty_history_has_no_first_day():
     empty = histories.pl.DataFrame(schema=histories.EVENT_COLUMNS)
     assert History.of_events(SCALE, empty, None).first_day is None
+
+
+def test_slices_hold_whole_histories(monkeypatch):
+    events = simulate_events(
+        np.array([GENERATOR] * 900, float), 0, np.array([40, 40, 40, 0]), 0.1, np.random.default_rng(0)
+    )
+    whole = counting.tally(events, 4)
+    monkeypatch.setattr(counting, "_SLICE", 3)
+    assert sum(len(counting.obligors_of(part)) for part in counting.in_slices(events)) == events["obligor"].n_unique()
+    assert not any(len(own.minus(whole[period]).numbers) for period, own in counting.tally(events, 4).items())
