@@ -51,10 +51,12 @@ def test_from_an_empty_service_to_a_forecast_and_its_evidence(page, processes, n
     expect(cell(page, "Dates", 0)).to_have_text("DD/MM/YYYY")
     assert api.get("/v1/portfolios")["items"] == []
     page.get_by_role("button", name="Load it").click()
+    expect(page.get_by_role("option", name="ensemble")).to_be_attached()
     page.get_by_role("button", name="Calibrate").click()
     expect(page.get_by_role("progressbar")).to_be_visible()
     expect(page.get_by_role("heading", level=1)).to_have_text("my-book / cycle")
     drawn(page, 3)
+    assert api.get("/v1/portfolios/my-book/models/cycle")["family"] == "auto"
     served = api.get("/v1/portfolios/my-book/models/cycle/default-probabilities")["cumulative"]
     assert {row[0]: [float(row[1])] for row in downloaded(page, "One-year PDs")[1:]} == served
 

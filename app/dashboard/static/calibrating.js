@@ -1,7 +1,7 @@
 // Fit a model to a portfolio, follow the job, and go to the result.
 
 import { get, itemsOf, modelPath, pages, send } from "./api.js";
-import { card, field, fill, h, select } from "./dom.js";
+import { card, field, h, select } from "./dom.js";
 import { isUnfinished, progress } from "./jobs.js";
 import { action, panel } from "./panel.js";
 import { address, set, setting } from "./route.js";
@@ -18,7 +18,7 @@ export function calibrating(portfolio) {
   family.addEventListener("change", adapt);
   Promise.all([get("/families"), pages("/series")]).then(([families, stored]) => {
     const others = families.items.map((each) => each.id).filter((id) => id !== "auto");
-    fill(family, [...select([["auto", "auto (recommended)"], ...others], setting("family")).options]);
+    family.append(...others.map((id) => h("option", { value: id, selected: id === setting("family") }, id)));
     series.append(...itemsOf(stored).map(({ id }) => h("option", { value: id }, id)));
     followers = families.items.filter((each) => each.options.properties.index).map((each) => each.id);
     adapt();

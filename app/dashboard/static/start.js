@@ -11,9 +11,9 @@ export const idFrom = (file) => file.name.replace(/\..*/, "").replace(/[^\w-]+/g
 
 // Each option of the reader: its title, and an example or its choices.
 const OPTIONS = {
-  where: ["Keep only rows with", "Agency:S&P"],
-  date_format: ["Date format", "DD/MM/YYYY"],
-  period: ["Period of the counts", "2008, or month"],
+  where: ["Keep only rows", "Agency:S&P"],
+  date_format: ["Dates", "DD/MM/YYYY"],
+  period: ["Counts' period", "2008, or month"],
   obligor: ["Obligor column", ""],
   date: ["Date column", ""],
   rating: ["Rating column", ""],
@@ -21,7 +21,7 @@ const OPTIONS = {
   sheet: ["Sheet", ""],
   encoding: ["Encoding", "cp1250"],
   decimal: ["Decimal mark", [["", "detect it"], "point", "comma"]],
-  missing: ["An obligor missing on a date", [["", "keeps its rating"], ["withdrawn", "is withdrawn"]]],
+  missing: ["An absent obligor", [["", "keeps its rating"], ["withdrawn", "is withdrawn"]]],
   invalid: ["Bad rows", [["", "refuse the file"], ["skip", "are skipped"]]],
 };
 
@@ -29,7 +29,7 @@ export function start() {
   let [file, preview, turn] = [null, null, 0];
   const id = h("input", { ...ID, value: setting("portfolio") });
   const scale = h("input", { required: true, value: "letter", list: "scales" });
-  const controls = Object.entries(OPTIONS).map(([name, [title, hint]]) => field(title, Array.isArray(hint) ? select(hint, "", { name }) : h("input", { name, placeholder: hint && `e.g. ${hint}` })));
+  const controls = Object.entries(OPTIONS).map(([name, [title, hint]]) => field(`${title} (${name})`, Array.isArray(hint) ? select(hint, "", { name }) : h("input", { name, placeholder: hint && `e.g. ${hint}` })));
   const options = h("details", h("summary", "Options for reading it"), h(".fields", controls));
   const [reading, outcome] = [h(".stack", { "aria-live": "polite" }), h("div")];
   const load = h("button.primary", { disabled: true }, "Load it");
@@ -91,7 +91,8 @@ function summary({ reading, holds, period, added, skipped, first_date, last_date
   const what = period ? `counts of ${holds} by ${period}` : "rating events";
   const form = [["Format", [reading.format, reading.compression, reading.sheet, reading.encoding, reading.separator && `separator ${JSON.stringify(reading.separator)}`].filter(Boolean).join(", ")]];
   const columns = Object.entries(reading.columns).map(([role, name]) => [`Column for ${role}`, name]);
-  const grades = Object.entries(reading.grades).map(([text, grade]) => (text === grade ? grade : `${text} → ${grade}`)).join(", ");
+  const others = (grade) => Object.keys(reading.grades).filter((text) => text !== grade && reading.grades[text] === grade).join(", ");
+  const grades = [...new Set(Object.values(reading.grades))].map((grade) => (others(grade) ? `${grade} (${others(grade)})` : grade)).join("; ");
   const remarks = [...warnings.map((each) => each.message), ...errors.slice(0, 5).map((each) => `line ${each.row}: ${each.message}`)];
   return [
     h("p", h("strong", counted(added, "row")), ` of ${what}`, first_date && `, from ${first_date} to ${last_date}`, skipped > 0 && `; ${skipped.toLocaleString("en")} skipped`, "."),
