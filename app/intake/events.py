@@ -55,7 +55,7 @@ def read_events(table: Table, scale: Scale, options: EventOptions, today: Date) 
         rows, names = pick(table, options.chosen)
         notices += unread_snapshots(table, scale, names["rating"])
     faults, size, form = Faults(), rows.height, table.form
-    del table  # Each column of text is let go once it is read, which halves the memory of a large file.
+    del table  # Each column of text is let go once it is read, since a large file would not fit twice.
     ratings, codes = coded(rows["rating"])
     rows = rows.with_columns(grade=read_grades(ratings, scale).gather(codes))
     unrated = rows["grade"].is_null() & by_distinct(ratings, lambda text: fold(text) in NO_RATING, pl.Boolean).gather(
