@@ -10,8 +10,8 @@ from functools import partial
 import numpy as np
 from scipy.special import ndtri
 
-from app.families.calibration import calibrate
 from app.families.factor.model import Factor
+from app.modelling.calibration import calibrate
 from app.ratings.periods import Period
 from app.ratings.scales import own_scale
 

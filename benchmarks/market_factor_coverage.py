@@ -9,9 +9,9 @@ from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 
-from app.families.calibration import calibrate
-from app.families.fold import walk
 from app.families.market_factor.model import MarketFactor
+from app.modelling.calibration import calibrate
+from app.modelling.filtering import filter_steps
 from app.ratings.periods import Period
 from app.ratings.scales import own_scale
 
@@ -24,7 +24,7 @@ TRUTH = {
     "volatility": 3.6**0.5,
     "index": {"series": "index", "sensitivity": 0.25, "volatility": 0.23},
 }
-FREE = {
+UNFORCED = {
     "generator": [(i, j) for i in range(3) for j in range(4) if i != j],
     "loadings": [(0, 1), (1, 0), (0, 3), (1, 3), (2, 3)],
     "mean_reversion": [()],
@@ -42,9 +42,9 @@ def replicate(seed: int) -> dict[str, list[bool]]:
     random, covered = np.random.default_rng(seed), defaultdict(list)
     daily = MarketFactor(SCALE, Period.DAY, TRUTH)
     path = daily.draw_path(1096, random)
-    for position, truth in list(zip(walk(daily, daily.simulate_along(path, POPULATION, random)), path, strict=True))[
-        ::30
-    ]:
+    for position, truth in list(
+        zip(filter_steps(daily, daily.simulate_along(path, POPULATION, random)), path, strict=True)
+    )[::30]:
         band = daily.describe(position.state)["factor"]["quantiles"]
         covered["90% band of the factor, 3 years of days"].append(band["0.05"][0] <= truth <= band["0.95"][0])
 
@@ -52,7 +52,7 @@ def replicate(seed: int) -> dict[str, list[bool]]:
     for shrinkage in (0, 5):
         fit = calibrate(MarketFactor, SCALE, seen, {"index": "index", "shrinkage": shrinkage}).fit
         covered[f"converged, shrinkage {shrinkage}"].append(fit["converged"])
-        for name, paths in FREE.items():
+        for name, paths in UNFORCED.items():
             for path in paths:
                 low, truth, high = (
                     at(tree[name], path) for tree in (fit["intervals"]["lower"], TRUTH, fit["intervals"]["upper"])

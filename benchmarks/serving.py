@@ -20,8 +20,8 @@ import psycopg
 
 from app.ratings.periods import to_day
 from app.ratings.scales import BUILT_IN
-from app.service import demo
-from app.store.embedded import running_url
+from app.service.operations import demo
+from app.store.postgres.embedded import running_url
 from benchmarks.measuring import Row, timed
 from tests.support.api import Api
 from tests.support.processes import Process, Processes, eventually, run
@@ -50,11 +50,13 @@ def events(obligors: int, years: int, scale: str) -> pl.DataFrame:
     """Ten for each obligor, a grade apart, as a bank's export has them: in order of date."""
     random, grades, stride = np.random.default_rng(0), BUILT_IN[scale].grades, int(36.5 * years)
     days = to_day(END) - stride * np.arange(10)[::-1] - random.integers(stride, size=(obligors, 10))
-    walk = random.integers(len(grades) - 1, size=(obligors, 1)) + random.choice([-1, 1], (obligors, 10)).cumsum(axis=1)
+    filter_steps = random.integers(len(grades) - 1, size=(obligors, 1)) + random.choice([-1, 1], (obligors, 10)).cumsum(
+        axis=1
+    )
     return pl.select(
         obligor="obligor-" + pl.lit(pl.Series(np.repeat(np.arange(obligors), 10))).cast(pl.String).str.zfill(7),
         date=pl.Series(days.ravel()).cast(pl.Date),
-        rating=pl.Series(grades).gather(walk.clip(0, len(grades) - 1).ravel()),
+        rating=pl.Series(grades).gather(filter_steps.clip(0, len(grades) - 1).ravel()),
     ).sort("date")
 
 

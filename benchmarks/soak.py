@@ -24,8 +24,8 @@ import numpy as np
 import psutil
 import psycopg
 
-from app.errors import Unavailable
-from app.store.embedded import EmbeddedPostgres, running_url
+from app.core.errors import Unavailable
+from app.store.postgres.embedded import EmbeddedPostgres, running_url
 from tests.support.api import GRADES, Api
 from tests.support.histories import DAY, START, csv, random_events
 from tests.support.models import EXAMPLES, market_model

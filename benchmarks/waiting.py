@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from datetime import date
 from pathlib import Path
 
-from app.service import demo
+from app.service.operations import demo
 from benchmarks.measuring import timed
 from tests.support.api import Api
 from tests.support.processes import Processes, environment

@@ -1,8 +1,8 @@
-"""Alembic runs this with the connection that app.store.migrate gives it."""
+"""Alembic runs this with the connection that app.store.postgres.migrate gives it."""
 
 from alembic import context
 
-from app.store.migrate import is_ours
+from app.store.postgres.migrate import is_ours
 from app.store.tables import metadata
 
 context.configure(connection=context.config.attributes["connection"], target_metadata=metadata, include_name=is_ours)

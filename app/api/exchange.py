@@ -11,12 +11,13 @@ from fastapi import Depends, Header, Path, Query, Request, Response
 from pydantic import BaseModel
 from starlette.datastructures import UploadFile
 
-from app.errors import Fault, Invalid, suggestion
-from app.intake.records import load_json
-from app.schema import ID_PATTERN, Schema, parse
-from app.service.views import Provenance
-from app.service.wire import Page, PageQuery, Record, Tabular
-from app.store.database import Database
+from app.core.errors import Fault, Invalid, suggestion
+from app.core.schema import ID_PATTERN, Schema, parse
+from app.intake.formats.records import load_json
+from app.service.common.paging import Page, PageQuery
+from app.service.common.tables import Record, Tabular
+from app.service.models.as_of import Provenance
+from app.store.postgres.database import Database
 
 _FORMULA = re.compile(r"'*\s*([=+@]|-(?![0-9]+$))")
 CSV: dict[int | str, dict[str, Any]] = {200: {"content": {"text/csv": {"schema": {"type": "string"}}}}}

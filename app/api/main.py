@@ -9,29 +9,17 @@ from typing import Any
 from fastapi import Depends, FastAPI
 from fastapi_offline import FastAPIOffline
 
-from app.api import (
-    data,
-    examples,
-    files,
-    forecasts,
-    matrices,
-    models,
-    operations,
-    pages,
-    problems,
-    risk,
-    rules,
-    series,
-    validation,
-)
-from app.api.access import Access
-from app.api.cache import AnswerCache, Polling
+from app.api import examples, problems
 from app.api.exchange import known_parameters_only
-from app.api.limits import BodyLimit, HeavyLimit
-from app.api.tracing import Tracing
-from app.settings import Settings
-from app.store.changes import ChangeListener
-from app.store.database import Database
+from app.api.middleware import rules
+from app.api.middleware.access import Access
+from app.api.middleware.cache import AnswerCache, Polling
+from app.api.middleware.limits import BodyLimit, HeavyLimit
+from app.api.middleware.tracing import Tracing
+from app.api.routes import dashboard, files, forecasts, ledger, models, operations, risk, series, tools, validation
+from app.core.settings import Settings
+from app.store.postgres.database import Database
+from app.store.postgres.listener import ChangeListener
 
 
 def create_app(database: Database, settings: Settings, warming: Thread) -> FastAPI:
@@ -57,7 +45,7 @@ def create_app(database: Database, settings: Settings, warming: Thread) -> FastA
         generate_unique_id_function=lambda route: route.name,
         separate_input_output_schemas=False,
     )
-    for module in (data, files, series, models, forecasts, risk, validation, matrices, operations, pages):
+    for module in (ledger, files, series, models, forecasts, risk, validation, tools, operations, dashboard):
         app.include_router(module.router)
     problems.install(app)
     # The last to be added is the first to see a request.

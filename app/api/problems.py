@@ -8,9 +8,8 @@ from fastapi import FastAPI, Response
 from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 
-from app.errors import Fault, Invalid, Problem, Unavailable
-from app.families.summary import absent
-from app.schema import Strict, refusal
+from app.core.errors import Fault, Invalid, Problem, Unavailable
+from app.core.schema import Strict, absent, refusal
 
 MEDIA_TYPE = "application/problem+json"
 _HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 429: {"Retry-After": "1"}, 503: {"Retry-After": "2"}}

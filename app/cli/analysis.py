@@ -6,12 +6,12 @@ from typing import Any
 
 from app.cli import display
 from app.cli.reading import contents
+from app.core.errors import Invalid
+from app.core.schema import parse
 from app.dashboard.report import render
-from app.errors import Invalid
 from app.ratings.matrices import KINDS
 from app.ratings.scales import scale_of
-from app.schema import parse
-from app.service import analysis
+from app.service.tools import analysis
 
 _MOST_SPELLS = 8
 

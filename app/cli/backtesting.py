@@ -6,7 +6,7 @@ from typing import Any
 from app.cli import display
 from app.cli.client import Client
 from app.cli.modelling import run_job
-from app.errors import plural
+from app.core.errors import plural
 
 _SCORES = {"log_score_gain": "+.1f", "downgrade_r2": ".3f", "pd_r2": ".3f"}
 

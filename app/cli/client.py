@@ -6,8 +6,8 @@ from typing import Any
 
 import httpx
 
-from app.errors import Fault, Invalid, NotFound, Problem, Unavailable
-from app.schema import ID_PATTERN
+from app.core.errors import Fault, Invalid, NotFound, Problem, Unavailable
+from app.core.schema import ID_PATTERN
 
 
 class Client:

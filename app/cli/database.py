@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from app.cli.arguments import given
-from app.errors import Unavailable
+from app.core.errors import Unavailable
 
 if TYPE_CHECKING:
-    from app.store.database import Database
+    from app.store.postgres.database import Database
 
 
 @contextmanager
@@ -18,8 +18,8 @@ def opened(data_dir: Path | None, database_url: str | None, migrated: bool = Fal
     import sqlalchemy as sa
 
     from app.cli import running
-    from app.store.database import Database
-    from app.store.migrate import migrate
+    from app.store.postgres.database import Database
+    from app.store.postgres.migrate import migrate
 
     try:
         with (

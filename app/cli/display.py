@@ -11,7 +11,7 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 from rich.table import Table
 from rich.text import Text
 
-from app.errors import plural
+from app.core.errors import plural
 
 _errors = Console(stderr=True, markup=False, highlight=False, soft_wrap=True)
 

@@ -25,9 +25,9 @@ def create(
 ) -> None:
     """Print a new key, once. From the first key on, every request needs one."""
     from app.cli import display
-    from app.schema import parse
-    from app.service import keys
-    from app.service.wire import today
+    from app.core.schema import parse
+    from app.service.common.clock import today
+    from app.service.operations import keys
 
     new = parse(
         keys.NewKey, given(name=name, scope=scope, portfolios=portfolio or None, expires=expires, rate=rate), ""
@@ -44,7 +44,7 @@ def create(
 def list_keys(data_dir: DataDir = None, database_url: DatabaseUrl = None, as_json: AsJson = False) -> None:
     """Every key's rights and status."""
     from app.cli import display
-    from app.service import keys
+    from app.service.operations import keys
 
     with opened(data_dir, database_url, migrated=True) as database:
         found = keys.by_digest(database).values()
@@ -60,7 +60,7 @@ def list_keys(data_dir: DataDir = None, database_url: DatabaseUrl = None, as_jso
 @commands.command()
 def revoke(name: str, data_dir: DataDir = None, database_url: DatabaseUrl = None) -> None:
     """Every replica refuses the key within a second."""
-    from app.service import keys
+    from app.service.operations import keys
 
     with opened(data_dir, database_url, migrated=True) as database:
         keys.revoke(database, name)

@@ -7,7 +7,7 @@ from typing import Any
 from app.cli import display
 from app.cli.client import Client
 from app.cli.reading import contents
-from app.errors import Conflict, Fault, NotFound, Problem
+from app.core.errors import Conflict, Fault, NotFound, Problem
 
 _AS_IN_A_BATCH = ("added", "unchanged", "skipped", "warnings", "errors", "reading")
 _NOT_STORED = {"corrected": 0, "batch": None, "through": None, "known_at": None}

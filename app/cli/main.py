@@ -11,7 +11,7 @@ from app.cli import keys, maintenance
 from app.cli.arguments import given, pairs, period_of, recipes, scale_of
 from app.cli.flags import AsJson, DatabaseUrl, DataDir, Url, setting
 from app.cli.reading import RATINGS, TICKS, reads
-from app.errors import Problem
+from app.core.errors import Problem
 
 cli = typer.Typer(
     help="Point-in-time default probabilities and rating transition matrices.",

@@ -7,7 +7,7 @@ import typer
 
 from app.cli.database import opened
 from app.cli.flags import DatabaseUrl, DataDir
-from app.errors import plural
+from app.core.errors import plural
 
 commands = typer.Typer()
 
@@ -15,7 +15,7 @@ commands = typer.Typer()
 @commands.command()
 def migrate(data_dir: DataDir = None, database_url: DatabaseUrl = None) -> None:
     """Bring the database to this release's schema. `serve` does this too."""
-    from app.store.migrate import migrate
+    from app.store.postgres.migrate import migrate
 
     with opened(data_dir, database_url) as database:
         print(f"The database is at revision {migrate(database)}.")
@@ -28,7 +28,7 @@ def backup(
     database_url: DatabaseUrl = None,
 ) -> None:
     """Save one consistent snapshot of the database, also while the service runs."""
-    from app.store.backup import back_up
+    from app.store.postgres.backup import back_up
 
     with opened(data_dir, database_url) as database:
         saved = back_up(database, file)
@@ -42,7 +42,7 @@ def restore(
     database_url: DatabaseUrl = None,
 ) -> None:
     """Load a backup of this or an earlier release into an empty database: all of it, or nothing."""
-    from app.store.backup import restore
+    from app.store.postgres.backup import restore
 
     with opened(data_dir, database_url) as database:
         saved = restore(database, file)
@@ -57,8 +57,8 @@ def verify(
     database_url: DatabaseUrl = None,
 ) -> None:
     """Rebuild the derived data from the ledger, and list the differences. The status is 1 if there are any."""
-    from app.service import verifying
-    from app.store.migrate import require_current
+    from app.service.operations import verifying
+    from app.store.postgres.migrate import require_current
 
     checked = differences = 0
     with opened(data_dir, database_url) as database:

@@ -5,7 +5,7 @@ from typing import Any
 
 from app.cli import display
 from app.cli.client import Client
-from app.errors import Problem
+from app.core.errors import Problem
 
 _POLL_SECONDS = 0.2
 

@@ -47,7 +47,7 @@ def reads(names: tuple[str, ...]) -> Callable[[Command], Command]:
 
 
 def contents(file: Path) -> bytes:
-    from app.limits import require_within
+    from app.core.limits import require_within
 
     require_within("max_upload_bytes", file.stat().st_size, "the file is larger than {} bytes")
     return file.read_bytes()

@@ -16,14 +16,14 @@ import sqlalchemy as sa
 import structlog
 from pydantic import ValidationError
 
-from app.errors import Invalid, Problem, Unavailable
-from app.limits import limits
-from app.logs import configure_logging
-from app.schema import refusal
-from app.settings import Settings
-from app.store import migrate as schema
-from app.store.database import Database
-from app.store.embedded import EmbeddedPostgres, running_url
+from app.core.errors import Invalid, Problem, Unavailable
+from app.core.limits import limits
+from app.core.logs import configure_logging
+from app.core.schema import refusal
+from app.core.settings import Settings
+from app.store.postgres import migrate as schema
+from app.store.postgres.database import Database
+from app.store.postgres.embedded import EmbeddedPostgres, running_url
 
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _STOP_SECONDS = 10
@@ -81,8 +81,8 @@ def _run_api(database: Database, settings: Settings, listening: socket.socket) -
     import uvicorn
 
     from app.api.main import create_app
-    from app.service import demo
-    from app.service.warmup import warm_up
+    from app.service.operations import demo
+    from app.service.operations.warmup import warm_up
 
     if settings.demo:
         print("Loading the demo. The first start also compiles the models.", file=sys.stderr, flush=True)
@@ -114,7 +114,7 @@ def _run_api(database: Database, settings: Settings, listening: socket.socket) -
 
 
 def _require_key(database: Database, settings: Settings, listening: socket.socket) -> None:
-    from app.service import keys
+    from app.service.operations import keys
 
     if settings.admin_key or ipaddress.ip_address(listening.getsockname()[0]).is_loopback:
         return

@@ -1,9 +1,9 @@
 """The families that users can name."""
 
-from app.errors import Invalid, suggestion
-from app.families.base import Model
+from app.core.errors import Invalid, suggestion
 from app.families.ensemble.members import SINGLE
 from app.families.ensemble.model import Auto, Ensemble
+from app.modelling.family import Model
 
 _ALL: list[type[Model]] = [*SINGLE, Ensemble, Auto]
 FAMILIES = {family.name: family for family in _ALL}

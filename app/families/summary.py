@@ -1,15 +1,8 @@
 """The fields with which families describe their state. An answer holds those of its family only."""
 
-from typing import Any, Literal
+from typing import Literal
 
-from pydantic import Field
-
-from app.schema import Strict
-
-
-def absent() -> Any:
-    """The default of a field that is left out of answers to which it does not apply."""
-    return Field(None, exclude_if=lambda value: value is None)
+from app.core.schema import Strict, absent
 
 
 class RegimeLaws(Strict):

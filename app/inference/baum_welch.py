@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.arrays import Floats, Ints
-from app.compiled import kernel
+from app.core.arrays import Floats, Ints
+from app.core.compiled import kernel
 from app.inference.finite import backward, forward
 
 _TINY = 1e-100

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import linalg
 
-from app.arrays import Floats
+from app.core.arrays import Floats
 
 
 def improve_generator(generator: Floats, counts: Floats, years: float) -> Floats:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from app.arrays import Floats
+from app.core.arrays import Floats
 
 
 def exponentials(generators: Floats) -> Floats:

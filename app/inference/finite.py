@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.arrays import Floats
-from app.compiled import kernel
+from app.core.arrays import Floats
+from app.core.compiled import kernel
 
 # exp() of less than this is denormal or zero: slow to compute with, and too small to matter.
 _NEGLIGIBLE = -690.0

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.arrays import Floats
-from app.compiled import kernel
+from app.core.arrays import Floats
+from app.core.compiled import kernel
 
 DEPTH = 50.0
 MAX_POINTS = 16_384

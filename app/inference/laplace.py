@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from app.arrays import Floats
-from app.compiled import kernel
+from app.core.arrays import Floats
+from app.core.compiled import kernel
 from app.inference.latent import Evidence, Likelihood, Path, pair_covariances, with_previous
 
 _MAX_ITERATIONS = 200

@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from app.arrays import Floats, Ints
+from app.core.arrays import Floats, Ints
 from app.inference import grid
 
 

@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from app.arrays import Floats
-from app.compiled import kernel
+from app.core.arrays import Floats
+from app.core.compiled import kernel
 from app.inference import signals
 from app.inference.grid import DEPTH, Law, moments, predict, resolves
 

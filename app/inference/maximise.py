@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize
 
-from app.arrays import Bools, Floats
+from app.core.arrays import Bools, Floats
 
 Objective = Callable[[Floats], tuple[float, Floats]]
 """The value and its gradient."""
@@ -40,10 +40,10 @@ def maximise(
     start: Floats,
     scales: Floats,
     bounds: Floats,
-    report: Callable[[float], None],
+    progress: Callable[[float], None],
     curvature: bool = True,
 ) -> Maximum:
-    """`scales` [P] are rough standard errors, and `bounds` is [P, 2]. `report` is told of progress.
+    """`scales` [P] are rough standard errors, and `bounds` is [P, 2]. `progress` is told of progress.
 
     Without `curvature` only the point and the value are worked out, for about half the cost.
     """
@@ -52,7 +52,7 @@ def maximise(
     def loss(scaled: Floats) -> tuple[float, Floats]:
         nonlocal evaluations
         evaluations += 1
-        report(evaluations / (evaluations + expected / 2))
+        progress(evaluations / (evaluations + expected / 2))
         value, gradient = objective(scaled * scales)
         return -value, -gradient * scales
 

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from app.arrays import Floats
-from app.compiled import kernel
+from app.core.arrays import Floats
+from app.core.compiled import kernel
 
 _ORDER = 6
 _PER_SD = 8

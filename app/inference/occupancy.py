@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from app.arrays import Floats, Ints
-from app.compiled import kernel
+from app.core.arrays import Floats, Ints
+from app.core.compiled import kernel
 
 
 class Space(NamedTuple):

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import optimize
 
-from app.arrays import Floats
+from app.core.arrays import Floats
 from app.inference.laplace import Mode
 from app.inference.latent import Likelihood, Path
 
@@ -50,7 +50,7 @@ def smoothed_maximum(
     covariance: Floats,
     bounds: Floats,
     seed: int,
-    report: Callable[[float], None],
+    progress: Callable[[float], None],
 ) -> tuple[Floats, bool]:
     """Maximise a Gaussian-process regression on values around a first estimate. False if that lies at their edge."""
     from scipy.stats import qmc
@@ -66,7 +66,7 @@ def smoothed_maximum(
     design = _REACH * (2 * qmc.Halton(len(centre), seed=seed).random(_POINTS_A_PARAMETER * len(centre)) - 1)
     values: list[float] = []
     for unit in design:
-        report(len(values) / len(design))
+        progress(len(values) / len(design))
         values.append(noisy(placed(unit)))
     shape = kernels.ConstantKernel(10, (1e-2, 1e5)) * kernels.RBF(5, (1, 100)) + kernels.WhiteKernel(1e-3, (1e-6, 1))
     with warnings.catch_warnings():

@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
-from app.arrays import Floats, Ints
-from app.compiled import kernel
+from app.core.arrays import Floats, Ints
+from app.core.compiled import kernel
 
 Triple = tuple[float, float, float]
 _ENDLESS = 38.0

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from app.arrays import Floats
+from app.core.arrays import Floats
 from app.inference.baum_welch import Chain, Sample, fit_scales, iterate
 
 _SCOUTING_ITERATIONS = 15
@@ -33,21 +33,21 @@ def threads() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def best_chain(sample: Sample, states: int, search: Search, report: Callable[[float], None]) -> Chain:
-    """Run every start briefly and the most promising to convergence. `report` may raise to stop the search.
+def best_chain(sample: Sample, states: int, search: Search, progress: Callable[[float], None]) -> Chain:
+    """Run every start briefly and the most promising to convergence. `progress` may raise to stop the search.
 
     Each start has its own random stream, so the result does not depend on the number of threads.
     """
     seeder = Seeder(sample)
 
     def scout(start: int) -> Chain:
-        report(0.7 * start / search.starts)
+        progress(0.7 * start / search.starts)
         chain = seeder.draw(states, np.random.default_rng([search.seed, states, start]))
         return iterate(sample, chain, min(_SCOUTING_ITERATIONS, search.max_iterations), search.tolerance)
 
     def finish(chain: Chain) -> Chain:
         while not chain.converged and (left := search.max_iterations - chain.iterations) > 0:
-            report(0.7 + 0.3 * chain.iterations / search.max_iterations)
+            progress(0.7 + 0.3 * chain.iterations / search.max_iterations)
             chain = iterate(sample, chain, min(_ITERATIONS_BETWEEN_REPORTS, left), search.tolerance)
         return chain
 

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.arrays import Floats
-from app.compiled import kernel
+from app.core.arrays import Floats
+from app.core.compiled import kernel
 from app.inference.grid import MAX_PASSES, Law, better_grid, first_grid, normalise, predict, smooth_back
 
 _HUGE = 300.0  # The largest exponent: a hazard times its exponential stays finite.

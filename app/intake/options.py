@@ -7,9 +7,9 @@ from typing import Annotated, ClassVar, Literal
 import polars as pl
 from pydantic import Field
 
-from app.errors import Fault, Invalid, Notice
-from app.intake.numbers import Mark
-from app.schema import Label, Strict
+from app.core.errors import Fault, Invalid, Notice
+from app.core.schema import Label, Strict
+from app.intake.cells.numbers import Mark
 
 Handling = Annotated[
     Literal["reject", "skip"], Field(description="Refuse a batch with bad rows, or take the rest and list them.")

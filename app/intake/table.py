@@ -9,8 +9,8 @@ from typing import Any
 
 import polars as pl
 
-from app.errors import Fault, Invalid, Notice, Problem, plural, suggestion
-from app.limits import require_within
+from app.core.errors import Fault, Invalid, Notice, Problem, plural, suggestion
+from app.core.limits import require_within
 
 MAX_FAULTS = 100
 ROW = "row"

@@ -18,8 +18,8 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from app.arrays import Bools, Ints
-from app.compiled import kernel
+from app.core.arrays import Bools, Ints
+from app.core.compiled import kernel
 from app.ratings.periods import Period
 from app.ratings.scales import WITHDRAWN
 
@@ -85,10 +85,10 @@ def tally(events: pl.DataFrame, size: int) -> dict[Period, Tallies]:
     """
     days = events["day"].to_numpy()
     first = int(days.min()) if len(days) else 0
-    seen = np.flatnonzero(np.bincount(days - first))
-    slots, tallies = np.zeros((len(Period), seen.max(initial=0) + 1), np.int64), {}
+    observations = np.flatnonzero(np.bincount(days - first))
+    slots, tallies = np.zeros((len(Period), observations.max(initial=0) + 1), np.int64), {}
     for period, slot_of_day in zip(Period, slots, strict=True):
-        numbers, slot_of_day[seen] = np.unique(period.number(seen + first), return_inverse=True)
+        numbers, slot_of_day[observations] = np.unique(period.number(observations + first), return_inverse=True)
         tallies[period] = Tallies(numbers, np.zeros((len(numbers), size + 1, size + 1), np.int32))
     for part in in_slices(events):
         obligors, grades = (column.to_numpy().astype(np.int64) for column in (part["obligor"].rle_id(), part["grade"]))

@@ -5,10 +5,10 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from app.arrays import Floats, Ints
+from app.core.arrays import Floats, Ints
+from app.core.schema import Id, Strict
 from app.ratings.periods import DAYS_A_YEAR, Period
-from app.ratings.series import Closes, Market
-from app.schema import Id, Strict
+from app.ratings.series import Closes, SeriesReader
 
 _FEWEST_RETURNS = 10
 
@@ -27,7 +27,7 @@ class Covariate(Strict):
     def label(self) -> str:
         return self.series if self.transform == "level" else f"{self.transform} of {self.series}"
 
-    def public_by(self, market: Market, period: Period, first: int, last: int) -> Floats:
+    def public_by(self, market: SeriesReader, period: Period, first: int, last: int) -> Floats:
         """The value at the end of each of the periods `first` to `last`; NaN where it is missing."""
         span = 0 if self.transform == "level" else self.span
         days = period.first_day(np.arange(first - span, last + 1) + 1) - 1 - self.lag_days

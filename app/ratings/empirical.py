@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg, special
 
-from app.arrays import Bools, Floats
+from app.core.arrays import Bools, Floats
 from app.ratings.matrices import with_diagonal
 from app.ratings.observations import Observations
 
@@ -22,16 +22,16 @@ class Estimate:
     upper: Floats
 
 
-def cohort(seen: Observations, level: float) -> Estimate:
+def cohort(observations: Observations, level: float) -> Estimate:
     """Counts pooled over periods, with Clopper–Pearson intervals."""
-    counts = seen.counts.sum(axis=0)
+    counts = observations.counts.sum(axis=0)
     at_risk = counts.sum(axis=1, keepdims=True)
     return _binomial(counts / np.maximum(at_risk, 1), np.maximum(at_risk, 1), at_risk[:, 0] == 0, level)
 
 
-def intensities(seen: Observations, level: float) -> Estimate:
+def intensities(observations: Observations, level: float) -> Estimate:
     """Moves over exposure, with exact Poisson intervals."""
-    moves, exposure = seen.moves.sum(axis=0), seen.exposure.sum(axis=0)[:, None]
+    moves, exposure = observations.moves.sum(axis=0), observations.exposure.sum(axis=0)[:, None]
     leaving = np.diag(moves.sum(axis=1))
     events, tail = moves + leaving, (1 - level) / 2
     years = np.where(exposure > 0, exposure, np.nan)
@@ -44,9 +44,9 @@ def intensities(seen: Observations, level: float) -> Estimate:
     return Estimate(*tables)
 
 
-def duration(seen: Observations, years: float, level: float) -> Estimate:
+def duration(observations: Observations, years: float, level: float) -> Estimate:
     """exp(generator · years), with the variance of the delta method."""
-    moves, exposure = seen.moves.sum(axis=0), seen.exposure.sum(axis=0)
+    moves, exposure = observations.moves.sum(axis=0), observations.exposure.sum(axis=0)
     generator = with_diagonal(moves / np.where(exposure > 0, exposure, np.inf)[:, None], 0)
     variance = np.zeros_like(generator)
     for i, j in zip(*np.nonzero(moves * exposure[:, None]), strict=True):
@@ -57,20 +57,22 @@ def duration(seen: Observations, years: float, level: float) -> Estimate:
     return _from_variance(linalg.expm(generator * years), variance, exposure / years, level)
 
 
-def aalen_johansen(seen: Observations, level: float) -> Estimate:
+def aalen_johansen(observations: Observations, level: float) -> Estimate:
     """The product of each step's observed matrix, with Greenwood's variance.
 
     Obligors withdrawn in a step were at risk in it, as censoring follows events on the same day.
     """
-    size = seen.size
+    size = observations.size
     matrix, covariance = np.eye(size), np.zeros((size, size, size))  # One covariance for each starting grade.
-    for t in np.flatnonzero(seen.moves.any(axis=(1, 2))):
-        at_risk = np.maximum(seen.opening[t], 1)
-        step = with_diagonal(seen.moves[t] / at_risk[:, None], 1)
+    for t in np.flatnonzero(observations.moves.any(axis=(1, 2))):
+        at_risk = np.maximum(observations.opening[t], 1)
+        step = with_diagonal(observations.moves[t] / at_risk[:, None], 1)
         noise = (step[:, :, None] * np.eye(size) - step[:, :, None] * step[:, None, :]) / at_risk[:, None, None]
         covariance = step.T @ covariance @ step + np.tensordot(matrix**2, noise, 1)
         matrix = matrix @ step
-    return _from_variance(matrix, np.einsum("ijj->ij", covariance), seen.opening[seen.rated].mean(axis=0), level)
+    return _from_variance(
+        matrix, np.einsum("ijj->ij", covariance), observations.opening[observations.rated].mean(axis=0), level
+    )
 
 
 def _from_variance(matrix: Floats, variance: Floats, obligors: Floats, level: float) -> Estimate:

@@ -6,12 +6,12 @@ from typing import TypeVar
 
 import numpy as np
 
-from app.errors import Invalid
+from app.core.errors import Invalid
 from app.ratings.covariates import Covariate
 from app.ratings.history import History
 from app.ratings.observations import Observation, Observations
 from app.ratings.periods import Period, to_day
-from app.ratings.series import Market
+from app.ratings.series import SeriesReader
 
 Seen = TypeVar("Seen", Observation, Observations)
 FAR_FUTURE = to_day(date(2200, 1, 1))
@@ -31,19 +31,23 @@ class Inputs:
         return sorted({*filter(None, [self.index]), *(covariate.series for covariate in self.covariates)})
 
 
-def narrowed(seen: Seen, offered: Inputs, wanted: Inputs) -> Seen:
+def select_inputs(observations: Seen, offered: Inputs, wanted: Inputs) -> Seen:
     """Without the series that were offered but are not wanted."""
     if offered.index and not wanted.index:
-        seen = replace(seen, index_return=0 * seen.index_return, index_gap=0 * seen.index_gap)
-    if seen.covariates is None:
-        return seen
-    return replace(seen, covariates=seen.covariates[..., list(map(offered.covariates.index, wanted.covariates))])
+        observations = replace(
+            observations, index_return=0 * observations.index_return, index_gap=0 * observations.index_gap
+        )
+    if observations.covariates is None:
+        return observations
+    return replace(
+        observations, covariates=observations.covariates[..., list(map(offered.covariates.index, wanted.covariates))]
+    )
 
 
 @dataclass(frozen=True)
 class Feed:
     history: History
-    market: Market
+    market: SeriesReader
     period: Period
     inputs: Inputs
     as_of: int = FAR_FUTURE
@@ -68,22 +72,27 @@ class Feed:
 
     def for_fitting(self, start: date | None = None, end: date | None = None) -> Observations:
         """The whole periods of ratings between two dates."""
-        seen = self._with_series(replace(self.history, through=self.rated_day).whole_periods(self.period, start, end))
-        if self.inputs.index and (seen.index_gap > 0).sum() < 3:
+        observations = self._with_series(
+            replace(self.history, through=self.rated_day).whole_periods(self.period, start, end)
+        )
+        if self.inputs.index and (observations.index_gap > 0).sum() < 3:
             detail = f'series "{self.inputs.index}" has closes in too few of the {self.period}s that have ratings'
             raise Invalid("no_index_data", detail)
-        return seen
+        return observations
 
-    def _with_series(self, seen: Observations) -> Observations:
-        if self.inputs.covariates and len(seen):
+    def _with_series(self, observations: Observations) -> Observations:
+        if self.inputs.covariates and len(observations):
             public = np.transpose(
-                [each.public_by(self.market, self.period, seen.first - 1, seen.last) for each in self.inputs.covariates]
+                [
+                    each.public_by(self.market, self.period, observations.first - 1, observations.last)
+                    for each in self.inputs.covariates
+                ]
             )
-            seen = replace(seen, covariates=np.stack([public[:-1], public[1:]], axis=1))
-        if not self.inputs.index or not len(seen):
-            return seen
-        days = self.period.first_day(seen.first), min(self.period.last_day(seen.last), self.as_of)
+            observations = replace(observations, covariates=np.stack([public[:-1], public[1:]], axis=1))
+        if not self.inputs.index or not len(observations):
+            return observations
+        days = self.period.first_day(observations.first), min(self.period.last_day(observations.last), self.as_of)
         closes = self.market(self.inputs.index, *days)
         closes.require_positive(self.inputs.index)
-        returns, gaps = closes.returns(self.period, seen.first, len(seen))
-        return replace(seen, index_return=returns, index_gap=gaps)
+        returns, gaps = closes.returns(self.period, observations.first, len(observations))
+        return replace(observations, index_return=returns, index_gap=gaps)

@@ -7,8 +7,8 @@ from typing import Literal
 import numpy as np
 from scipy import linalg, optimize
 
-from app.arrays import Floats
-from app.errors import Invalid
+from app.core.arrays import Floats
+from app.core.errors import Invalid
 from app.ratings.matrices import with_diagonal
 
 Method = Literal["least_squares", "diagonal", "weighted", "quasi_optimisation"]

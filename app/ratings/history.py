@@ -7,8 +7,8 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from app.arrays import Ints
-from app.errors import Invalid, Notice, plural
+from app.core.arrays import Ints
+from app.core.errors import Invalid, Notice, plural
 from app.ratings.counting import Tallies, tally
 from app.ratings.observations import Observations
 from app.ratings.periods import DAYS_A_YEAR, Period, to_date, to_day
@@ -78,14 +78,14 @@ class History:
         if start is not None:
             first = max(first, period.first_whole(to_day(start)))
         last = period.last_whole(self.through if end is None else min(self.through, to_day(end)))
-        seen = self.observe(period, first, last)
-        if not seen.exposure.any():
+        observations = self.observe(period, first, last)
+        if not observations.exposure.any():
             raise Invalid(
                 "no_data",
                 f"nobody is at risk in any whole {period} of that range; "
                 f"the ratings run from {to_date(self.first_day)} through {to_date(self.through)}",
             )
-        return seen
+        return observations
 
     def observe(self, period: Period, first: int, last: int) -> Observations:
         """The periods `first` to `last`. Those that end after `through` are not rated."""
@@ -103,10 +103,10 @@ class History:
         self, population: Ints, period: Period, first: int, length: int, last_rated: int
     ) -> Observations:
         size, live, outside = self.scale.size, self.scale.default, self.scale.size
-        seen = Observations.of_cohorts(period, first, np.zeros((length, size, size)), np.zeros(length, bool))
+        observations = Observations.of_cohorts(period, first, np.zeros((length, size, size)), np.zeros(length, bool))
         rated = last_rated - first + 1
         if rated <= 0:
-            return seen
+            return observations
         starts = period.first_day(np.arange(first, last_rated + 2))
         later = self.tallies_from(Period.DAY, int(starts[0]))
         days = later.between(int(starts[0]), int(starts[-1]) - 1)
@@ -117,21 +117,21 @@ class History:
         held[0] = population - later.growth().sum(axis=0)
         held[days.numbers - starts[0] + 1] = days.growth()
         held = held.cumsum(axis=0)[:-1]
-        seen.rated[:rated] = True
-        seen.opening[:rated] = held[starts[:-1] - starts[0]]
-        seen.exposure[:rated] = np.add.reduceat(held, starts[:-1] - starts[0]) / DAYS_A_YEAR
+        observations.rated[:rated] = True
+        observations.opening[:rated] = held[starts[:-1] - starts[0]]
+        observations.exposure[:rated] = np.add.reduceat(held, starts[:-1] - starts[0]) / DAYS_A_YEAR
 
         slots = period.number(days.numbers) - first
-        np.add.at(seen.moves[:, :live], slots, days.cells[:, :live, :size].astype(float))
+        np.add.at(observations.moves[:, :live], slots, days.cells[:, :live, :size].astype(float))
         slots_of_cohorts = cohorts.numbers - first
-        seen.counts[slots_of_cohorts, :live] = cohorts.cells[:, :live, :size]
-        stayers = seen.opening.copy()
+        observations.counts[slots_of_cohorts, :live] = cohorts.cells[:, :live, :size]
+        stayers = observations.opening.copy()
         stayers[slots_of_cohorts, :live] -= cohorts.cells[:, :live].sum(axis=2)
-        seen.counts[:, np.arange(size), np.arange(size)] = stayers
+        observations.counts[:, np.arange(size), np.arange(size)] = stayers
 
-        seen.left_out_of_counts[slots_of_cohorts] = cohorts.cells[:, outside, live]
-        np.add.at(seen.left_out_of_moves, slots, days.cells[:, outside, live])
-        return seen
+        observations.left_out_of_counts[slots_of_cohorts] = cohorts.cells[:, outside, live]
+        np.add.at(observations.left_out_of_moves, slots, days.cells[:, outside, live])
+        return observations
 
 
 def count_tables(rows: pl.DataFrame, size: int) -> Tallies:
@@ -146,12 +146,12 @@ def _from(tallies: Tallies, first: int) -> Tallies:
     return tallies.select(tallies.numbers >= first)
 
 
-def default_notices(seen: Observations, cohort: bool) -> list[Notice]:
+def default_notices(observations: Observations, cohort: bool) -> list[Notice]:
     """The ways in which the data understate defaults."""
     notices = []
-    if left_out := seen.left_out(cohort):
+    if left_out := observations.left_out(cohort):
         message = f"left out {plural(left_out, 'default')} that followed a withdrawal, which biases PDs down"
         notices.append(Notice("defaults_left_out", message))
-    if not (seen.counts if cohort else seen.moves)[:, :-1, -1].any():
+    if not (observations.counts if cohort else observations.moves)[:, :-1, -1].any():
         notices.append(NO_DEFAULTS)
     return notices

@@ -7,8 +7,8 @@ from datetime import date, timedelta
 from fractions import Fraction
 from itertools import pairwise
 
-from app.errors import Invalid
-from app.limits import require_within
+from app.core.errors import Invalid
+from app.core.limits import require_within
 from app.ratings.periods import Period
 
 MAX_YEARS = 100

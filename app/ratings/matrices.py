@@ -5,8 +5,8 @@ from typing import Literal
 
 import numpy as np
 
-from app.arrays import Floats
-from app.errors import Invalid, Notice
+from app.core.arrays import Floats
+from app.core.errors import Invalid, Notice
 
 Rows = Sequence[Sequence[float]]
 Kind = Literal["downgrade", "upgrade", "default"]

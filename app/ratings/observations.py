@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from app.arrays import Bools, Floats
+from app.core.arrays import Bools, Floats
 from app.ratings.periods import Period
 
 

@@ -7,7 +7,7 @@ from typing import overload
 
 import numpy as np
 
-from app.arrays import Ints
+from app.core.arrays import Ints
 
 DAYS_A_YEAR = 365.25
 _EPOCH = date(1970, 1, 1)

@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from app.errors import Invalid, suggestion
-from app.limits import MOST_GRADES
+from app.core.errors import Invalid, suggestion
+from app.core.limits import MOST_GRADES
 
 ScaleDefinition = str | dict[str, Any]
 """The name of a built-in scale, or the arguments of `own_scale`."""

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from app.arrays import Floats, Ints
-from app.errors import Invalid, Notice
+from app.core.arrays import Floats, Ints
+from app.core.errors import Invalid, Notice
 from app.ratings.periods import DAYS_A_YEAR, Period, to_date
 
 TICK_COLUMNS = {"day": pl.Int32, "instant": pl.Int64, "value": pl.Float64}
@@ -64,9 +64,9 @@ class Closes:
         return returns, gaps
 
 
-Market = Callable[[str, int, int], Closes]
+SeriesReader = Callable[[str, int, int], Closes]
 """The closes of a named series `covering` two days."""
 
 
-def no_market(name: str, first: int, last: int) -> Closes:
+def no_series(name: str, first: int, last: int) -> Closes:
     return Closes(np.zeros(0, np.int64), np.zeros(0))

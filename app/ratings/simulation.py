@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from app.arrays import Floats, Ints
+from app.core.arrays import Floats, Ints
 from app.ratings.periods import DAYS_A_YEAR
 from app.ratings.scales import WITHDRAWN
 

@@ -5,7 +5,7 @@ All of a month's moves then fall on one day. A model that steps by day would rea
 
 import numpy as np
 
-from app.errors import Notice
+from app.core.errors import Notice
 from app.ratings.history import History
 from app.ratings.periods import Period
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from app.callers import caller, request_id
+from app.core.callers import caller, request_id
 from app.store.tables import audit, portfolios
 
 Entry = sa.Row[*tuple[Any, ...]]

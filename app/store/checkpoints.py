@@ -4,8 +4,8 @@ from collections.abc import Iterable
 
 import sqlalchemy as sa
 
-from app.families.base import Model
-from app.families.fold import Position
+from app.modelling.family import Model
+from app.modelling.filtering import FilterPosition
 from app.store.models import Version
 from app.store.tables import checkpoints
 
@@ -13,16 +13,16 @@ SPACING = 32
 """The most periods that a replay or a past state has to filter before it reaches the one that it wants."""
 
 
-def latest(connection: sa.Connection, version: Version, model: Model, number: int) -> Position | None:
+def latest(connection: sa.Connection, version: Version, model: Model, number: int) -> FilterPosition | None:
     """The last stored position at or before a period."""
     query = sa.select(checkpoints.c.position).where(_of(version), checkpoints.c.number <= number)
     stored = connection.execute(query.order_by(checkpoints.c.number.desc()).limit(1)).scalar()
-    return stored and Position.decode(model, stored)
+    return stored and FilterPosition.decode(model, stored)
 
 
-def extend(connection: sa.Connection, version: Version, model: Model, positions: Iterable[Position]) -> None:
+def extend(connection: sa.Connection, version: Version, model: Model, positions: Iterable[FilterPosition]) -> None:
     """Keep what is needed of positions that follow the stored ones."""
-    kept: list[Position] = []
+    kept: list[FilterPosition] = []
     for position in positions:
         if kept and kept[-1].number % SPACING:
             kept.pop()

@@ -8,12 +8,12 @@ import numpy as np
 import polars as pl
 import sqlalchemy as sa
 
-from app.arrays import Ints
+from app.core.arrays import Ints
 from app.ratings.counting import EVENT_COLUMNS, Tallies, in_slices, obligors_of
 from app.ratings.history import History
 from app.ratings.periods import Period, to_day
-from app.store.bulk import among, copy_in, copy_out
 from app.store.portfolios import Portfolio
+from app.store.postgres.bulk import among, copy_in, copy_out
 from app.store.tables import histories, tallies
 
 _CELL = np.dtype("<i4")

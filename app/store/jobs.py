@@ -12,12 +12,12 @@ from typing import Any
 import procrastinate
 import sqlalchemy as sa
 
-from app.callers import caller
-from app.errors import NotFound
-from app.families.base import Json
+from app.core.callers import caller
+from app.core.errors import NotFound
+from app.core.schema import Json
 from app.store import audit
-from app.store.database import driver
 from app.store.portfolios import Portfolio
+from app.store.postgres.database import driver
 from app.store.tables import jobs, portfolios
 
 TASK = "run_job"

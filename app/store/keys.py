@@ -6,7 +6,7 @@ from typing import Any
 import sqlalchemy as sa
 from sqlalchemy.dialects.postgresql import insert
 
-from app.store.database import announce
+from app.store.postgres.database import announce
 from app.store.tables import keys
 
 TOPIC = "/keys"

@@ -15,8 +15,8 @@ from sqlalchemy.dialects.postgresql import distinct_on
 from app.ratings.counting import EVENT_COLUMNS
 from app.ratings.history import COUNT_COLUMNS
 from app.ratings.periods import to_day
-from app.store.bulk import among, as_day, copy_in, copy_out
 from app.store.portfolios import Portfolio
+from app.store.postgres.bulk import among, as_day, copy_in, copy_out
 from app.store.tables import batches, counts, events, receipts
 
 Row = sa.Row[*tuple[Any, ...]]

@@ -7,9 +7,10 @@ from typing import Any
 import sqlalchemy as sa
 from sqlalchemy.dialects.postgresql import distinct_on, insert
 
-from app.errors import Conflict, NotFound, Notice
-from app.families.base import Json, Model
+from app.core.errors import Conflict, NotFound, Notice
+from app.core.schema import Json
 from app.families.registry import family_named
+from app.modelling.family import Model
 from app.ratings.periods import Period
 from app.ratings.scales import Scale
 from app.store import audit

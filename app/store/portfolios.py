@@ -10,11 +10,11 @@ from typing import Any
 import sqlalchemy as sa
 from sqlalchemy.dialects.postgresql import insert
 
-from app.errors import Conflict, NotFound
+from app.core.errors import Conflict, NotFound
 from app.ratings.periods import Period
 from app.ratings.scales import Scale, ScaleDefinition, scale_of
 from app.store import audit
-from app.store.database import announce
+from app.store.postgres.database import announce
 from app.store.tables import portfolios
 
 _LISTED = portfolios.c.deleted_at.is_(None)

@@ -10,11 +10,11 @@ import polars as pl
 import sqlalchemy as sa
 from sqlalchemy.dialects.postgresql import distinct_on, insert
 
-from app.errors import NotFound
+from app.core.errors import NotFound
 from app.ratings.periods import to_date
-from app.ratings.series import TICK_COLUMNS, Closes, Market
-from app.store.bulk import as_day, copy_in, copy_out
+from app.ratings.series import TICK_COLUMNS, Closes, SeriesReader
 from app.store.ledger import Moment, Row, stands
+from app.store.postgres.bulk import as_day, copy_in, copy_out
 from app.store.tables import batches, followings, models, portfolios, series, ticks, versions
 
 _LOCKS = 0x5345  # The class of our advisory locks on series.
@@ -98,7 +98,7 @@ def effective_ticks(connection: sa.Connection, owner: Series, first: int, last: 
     return copy_out(connection, query, TICK_COLUMNS)
 
 
-def market(connection: sa.Connection, known_at: datetime | None = None) -> Market:
+def market(connection: sa.Connection, known_at: datetime | None = None) -> SeriesReader:
     return partial(_closes, connection, known_at)
 
 

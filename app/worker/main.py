@@ -11,9 +11,10 @@ import psycopg
 import sqlalchemy as sa
 import structlog
 
-from app.service import jobs, schedules
-from app.store.database import Database
+from app.service.common import jobs
+from app.service.models import schedules
 from app.store.jobs import TASK
+from app.store.postgres.database import Database
 from app.worker.supervisor import Supervisor
 
 _HEARTBEAT_SECONDS = 2

@@ -7,11 +7,13 @@ import threading
 from contextlib import suppress
 from multiprocessing.connection import Connection
 
-from app.logs import configure_logging
-from app.service import backtests, calibrations, jobs
-from app.service.warmup import warm_up
-from app.store.database import Database
-from app.store.outages import is_outage
+from app.core.logs import configure_logging
+from app.service.common import jobs
+from app.service.models import calibrations
+from app.service.operations.warmup import warm_up
+from app.service.validation import backtests
+from app.store.postgres.database import Database
+from app.store.postgres.outages import is_outage
 from app.worker.process import Outcome
 
 RUNNERS: dict[str, jobs.Runner] = {

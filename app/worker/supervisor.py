@@ -8,12 +8,12 @@ from typing import TypeVar
 
 import structlog
 
-from app.errors import Problem, Unavailable, plural
-from app.limits import limits
-from app.service import jobs
-from app.store.database import Database
+from app.core.errors import Problem, Unavailable, plural
+from app.core.limits import limits
+from app.service.common import jobs
 from app.store.jobs import Job
-from app.store.outages import is_outage
+from app.store.postgres.database import Database
+from app.store.postgres.outages import is_outage
 from app.worker.process import JobProcess, Outcome
 
 _POLL_SECONDS = 0.1

@@ -10,8 +10,8 @@ import psycopg
 import pytest
 import yaml
 
-from app.service import keys
-from app.store.database import Database
+from app.service.operations import keys
+from app.store.postgres.database import Database
 from tests.support.api import Api
 from tests.support.histories import csv, random_events
 from tests.support.models import EXAMPLES

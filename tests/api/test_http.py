@@ -6,7 +6,7 @@ import jsonschema
 import psycopg
 import pytest
 
-from app.api.cache import AnswerCache, Entry
+from app.api.middleware.cache import AnswerCache, Entry
 from tests.support.histories import START, csv, random_events
 from tests.support.models import EXAMPLES
 from tests.support.processes import eventually

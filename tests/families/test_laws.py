@@ -7,10 +7,10 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from app.families.calibration import calibrate
-from app.families.fold import Position, fold, walk
 from app.families.registry import FAMILIES
 from app.families.summary import Summary
+from app.modelling.calibration import calibrate
+from app.modelling.filtering import FilterPosition, filter_steps, fold
 from tests.support.histories import SCALE
 from tests.support.models import EXAMPLES, POPULATION, build, numbers
 
@@ -23,7 +23,7 @@ def model(request):
 
 
 @pytest.fixture
-def seen(model):
+def observations(model):
     return model.simulate(POPULATION / 10, 30, np.random.default_rng(0))
 
 
@@ -31,44 +31,46 @@ def test_every_family_has_an_example():
     assert {body["family"] for body in EXAMPLES.values()} == set(FAMILIES)
 
 
-def test_forecasts_are_transition_matrices_whose_pds_rise_with_the_horizon(model, seen):
-    matrices = model.forecast(fold(model, seen).state, STEPS)
+def test_forecasts_are_transition_matrices_whose_pds_rise_with_the_horizon(model, observations):
+    matrices = model.forecast(fold(model, observations).state, STEPS)
     np.testing.assert_allclose(matrices.sum(axis=2), 1, atol=1e-11)
     assert matrices.min() >= -1e-15
     np.testing.assert_allclose(matrices[:, -1, -1], 1, atol=1e-11)
     assert (np.diff(matrices[:, :-1, -1], axis=0) > 0).all()
 
 
-def test_a_horizon_does_not_depend_on_the_others_asked_for(model, seen):
-    state = fold(model, seen).state
+def test_a_horizon_does_not_depend_on_the_others_asked_for(model, observations):
+    state = fold(model, observations).state
     np.testing.assert_allclose(model.forecast(state, STEPS)[3], model.forecast(state, STEPS[3:4])[0], atol=1e-12)
 
 
-def test_online_equals_batch_through_storage(model, seen):
+def test_online_equals_batch_through_storage(model, observations):
     position = None
-    for number in range(seen.first, seen.last + 1):
-        position = fold(model, seen.between(number, number), position)
-        position = Position.decode(model, json.loads(json.dumps(position.encode(model), allow_nan=False)))
-    assert position.encode(model) == fold(model, seen).encode(model)
+    for number in range(observations.first, observations.last + 1):
+        position = fold(model, observations.between(number, number), position)
+        position = FilterPosition.decode(model, json.loads(json.dumps(position.encode(model), allow_nan=False)))
+    assert position.encode(model) == fold(model, observations).encode(model)
 
 
-def test_nothing_looks_ahead(model, seen):
-    whole = list(walk(model, seen))
-    assert whole[9].encode(model) == fold(model, seen.between(seen.first, whole[9].number)).encode(model)
+def test_nothing_looks_ahead(model, observations):
+    whole = list(filter_steps(model, observations))
+    assert whole[9].encode(model) == fold(model, observations.between(observations.first, whole[9].number)).encode(
+        model
+    )
 
 
-def test_parameters_survive_a_round_trip(model, seen):
+def test_parameters_survive_a_round_trip(model, observations):
     stored = json.loads(json.dumps([model.parameters, model.options.model_dump(mode="json")]))
     again = type(model)(SCALE, model.period, *stored)
     assert (again.parameters, again.notices) == (model.parameters, [])
-    assert fold(again, seen).encode(again) == fold(model, seen).encode(model)
+    assert fold(again, observations).encode(again) == fold(model, observations).encode(model)
 
 
-def test_ten_million_obligors_and_a_sudden_collapse_stay_finite(model, seen):
-    huge = {name: getattr(seen, name) * 12_500 for name in ("counts", "moves", "exposure", "opening")}
+def test_ten_million_obligors_and_a_sudden_collapse_stay_finite(model, observations):
+    huge = {name: getattr(observations, name) * 12_500 for name in ("counts", "moves", "exposure", "opening")}
     for name in ("counts", "moves"):
         huge[name][-1, :-1, -1] = huge["opening"][-1, :-1] / 2
-    position = fold(model, replace(seen, **huge))
+    position = fold(model, replace(observations, **huge))
     summary = Summary(**model.describe(position.state)).model_dump()
     assert np.isfinite([position.log_likelihood, *numbers(summary)]).all()
     np.testing.assert_allclose(model.forecast(position.state, STEPS).sum(axis=2), 1, atol=1e-9)
@@ -78,20 +80,20 @@ def test_calibration_recovers_what_was_simulated(model):
     """Judged by forecasts, which do not depend on how hidden states are labelled."""
     # `trailing` feeds on its own output, so its level wanders: only a short history pins its matrix down.
     # A pool says all that it can of its classes while it seasons.
-    seen = model.simulate(
+    observations = model.simulate(
         POPULATION, {"trailing": 12, "hidden_classes": 40}.get(model.name, 400), np.random.default_rng(1)
     )
-    found = calibrate(type(model), SCALE, seen, model.options.model_dump(mode="json"))
+    found = calibrate(type(model), SCALE, observations, model.options.model_dump(mode="json"))
     assert found.fit["converged"]
-    assert found.fit["log_likelihood"] > fold(model, seen).log_likelihood - 5
-    truth, fitted = (each.forecast(fold(each, seen).state, [Fraction(3)])[0] for each in (model, found.model))
+    assert found.fit["log_likelihood"] > fold(model, observations).log_likelihood - 5
+    truth, fitted = (each.forecast(fold(each, observations).state, [Fraction(3)])[0] for each in (model, found.model))
     np.testing.assert_allclose(fitted, truth, rtol=0.15, atol=0.002)
 
 
 def test_default_options_give_every_grade_a_pd_on_thin_data(model):
-    seen = model.simulate(np.array([4.0, 0, 0, 0]), 5, np.random.default_rng(2))
-    found = calibrate(type(model), SCALE, seen, model.options.model_dump(mode="json"))
-    assert found.model.forecast(fold(found.model, seen).state, [Fraction(1)])[0, :-1, -1].min() > 0
+    observations = model.simulate(np.array([4.0, 0, 0, 0]), 5, np.random.default_rng(2))
+    found = calibrate(type(model), SCALE, observations, model.options.model_dump(mode="json"))
+    assert found.model.forecast(fold(found.model, observations).state, [Fraction(1)])[0, :-1, -1].min() > 0
     assert ("row_from_prior" if model.by_grade else "classes_not_identified") in {
         notice.code for notice in found.notices
     }

@@ -2,8 +2,8 @@ from contextlib import closing
 
 import pytest
 
-from app.service.verifying import verify
-from app.store.database import Database
+from app.service.operations.verifying import verify
+from app.store.postgres.database import Database
 from tests.support.api import Api
 from tests.support.processes import Processes
 

@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from app.store.embedded import running_url
+from app.store.postgres.embedded import running_url
 from tests.support.api import Api
 from tests.support.histories import csv, random_events
 from tests.support.jobs import loaded

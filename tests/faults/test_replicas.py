@@ -7,8 +7,8 @@ import psycopg
 import pytest
 import sqlalchemy as sa
 
-from app.service import demo
-from app.store.database import CHANNEL, Database
+from app.service.operations import demo
+from app.store.postgres.database import CHANNEL, Database
 from tests.support.api import Api
 from tests.support.histories import DAY, START, csv, random_events
 from tests.support.jobs import ENDLESS, loaded, under_way

@@ -3,7 +3,7 @@ import signal
 import psycopg
 import pytest
 
-from app.service.jobs import MAX_ATTEMPTS
+from app.service.common.jobs import MAX_ATTEMPTS
 from tests.support.jobs import BRIEF, ENDLESS, loaded, under_way
 from tests.support.locks import WAITING, blocking
 from tests.support.processes import eventually, is_running

@@ -8,12 +8,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from app.errors import Invalid, TooLarge
-from app.intake.exposures import ExposureOptions, read_exposures
-from app.intake.files import open_table
-from app.intake.sniffing import read_ratings
-from app.intake.squares import SquareOptions, read_square
-from app.intake.ticks import TickOptions, read_ticks
+from app.core.errors import Invalid, TooLarge
+from app.intake.formats.files import open_table
+from app.intake.readers.exposures import ExposureOptions, read_exposures
+from app.intake.readers.sniffing import read_ratings
+from app.intake.readers.squares import SquareOptions, read_square
+from app.intake.readers.ticks import TickOptions, read_ticks
 from app.ratings.periods import Period, to_day
 from app.ratings.scales import BUILT_IN
 from app.ratings.series import END_OF_DAY

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from app.errors import Invalid
+from app.core.errors import Invalid
 from app.ratings.horizons import Horizon, parse_horizons
 from app.ratings.periods import Period, to_date, to_day
 

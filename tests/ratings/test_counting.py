@@ -21,15 +21,15 @@ THROUGH = date(2021, 3, 14)
 def test_every_period_matches_counting_by_hand(events, period, skipped):
     first = period.number(to_day(histories.START)) + skipped
     last = min(period.last_whole(to_day(THROUGH)), first + 20)
-    seen = history(events, THROUGH).observe(period, first, last)
-    assert len(seen) == max(last - first + 1, 0)
-    for t, observation in enumerate(seen):
+    observations = history(events, THROUGH).observe(period, first, last)
+    assert len(observations) == max(last - first + 1, 0)
+    for t, observation in enumerate(observations):
         span = to_date(period.first_day(observation.number)), to_date(period.last_day(observation.number))
         counts, moves, days, left_out = count_by_hand(events, *span)
         np.testing.assert_array_equal(observation.counts, counts)
         np.testing.assert_array_equal(observation.moves, moves)
         np.testing.assert_array_equal(observation.exposure, days / 365.25)
-        assert [seen.left_out_of_counts[t], seen.left_out_of_moves[t]] == left_out
+        assert [observations.left_out_of_counts[t], observations.left_out_of_moves[t]] == left_out
 
 
 @pytest.mark.parametrize(
@@ -49,21 +49,21 @@ def test_a_cohort_counts_an_obligor_once(later, cell):
 
 
 def test_periods_after_through_are_not_rated():
-    seen = history({("a", date(2021, 1, 31)): "fair"}, THROUGH).observe(Period.MONTH, 613, 615)
-    assert seen.rated.tolist() == [True, False, False]
-    assert seen.counts.sum(axis=(1, 2)).tolist() == [1, 0, 0]
+    observations = history({("a", date(2021, 1, 31)): "fair"}, THROUGH).observe(Period.MONTH, 613, 615)
+    assert observations.rated.tolist() == [True, False, False]
+    assert observations.counts.sum(axis=(1, 2)).tolist() == [1, 0, 0]
 
 
 def test_from_and_to_select_whole_periods():
     found = history({("a", date(2019, 12, 31)): "fair"}, THROUGH)
-    seen = found.whole_periods(Period.QUARTER, date(2020, 1, 2), date(2020, 12, 30))
-    assert [Period.QUARTER.label(observation.number) for observation in seen] == ["2020-Q2", "2020-Q3"]
+    observations = found.whole_periods(Period.QUARTER, date(2020, 1, 2), date(2020, 12, 30))
+    assert [Period.QUARTER.label(observation.number) for observation in observations] == ["2020-Q2", "2020-Q3"]
 
 
 def test_exposure_of_counts_is_the_mean_population():
     counts = np.array([[[90.0, 8, 0, 2], [4, 40, 6, 0], [0, 0, 0, 0], [0, 0, 0, 0]]])
-    seen = Observations.of_cohorts(Period.QUARTER, 0, counts)
-    np.testing.assert_allclose(seen.exposure[0] * 4, [97, 49, 3, 0])
+    observations = Observations.of_cohorts(Period.QUARTER, 0, counts)
+    np.testing.assert_allclose(observations.exposure[0] * 4, [97, 49, 3, 0])
 
 
 def test_an_empty_history_has_no_first_day():

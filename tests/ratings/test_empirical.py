@@ -40,8 +40,8 @@ def test_intervals_cover_the_truth_under_censoring():
     generators, covered = np.tile(np.array(GENERATOR) * 6, (60, 1, 1)), []
     for _ in range(60):
         events = simulate_events(generators, 0, np.array([500, 500, 500, 0]), 1.0, random)
-        seen = History.of_events(SCALE, events, 60).whole_periods(Period.DAY)
-        estimates = empirical.duration(seen, 60 / 365.25, 0.9), empirical.aalen_johansen(seen, 0.9)
+        observations = History.of_events(SCALE, events, 60).whole_periods(Period.DAY)
+        estimates = empirical.duration(observations, 60 / 365.25, 0.9), empirical.aalen_johansen(observations, 0.9)
         covered.append([((found.lower <= truth) & (truth <= found.upper))[:3].mean() for found in estimates])
     assert np.mean(covered, axis=0) == pytest.approx([0.92, 0.92], abs=0.04)
 

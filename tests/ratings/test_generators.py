@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import linalg, optimize
 
-from app.errors import Invalid
+from app.core.errors import Invalid
 from app.ratings.generators import exact_generator_exists, generator_of, merge
 from tests.support.models import GENERATOR
 from tests.support.published import R_AND_I

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from app.errors import Invalid
+from app.core.errors import Invalid
 from app.ratings.matrices import mobility, read_generator, read_matrix
 from tests.support.models import CALM, GENERATOR
 from tests.support.published import R_AND_I, S_AND_P

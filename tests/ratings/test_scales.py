@@ -1,6 +1,6 @@
 import pytest
 
-from app.errors import Invalid
+from app.core.errors import Invalid
 from app.ratings.scales import BUILT_IN, WITHDRAWN, own_scale
 
 

@@ -11,10 +11,10 @@ from pathlib import Path
 import typer
 
 from app.cli.main import cli
-from app.service.keys import digest
+from app.service.operations.keys import digest
 from app.store import keys
-from app.store.database import Database
-from app.store.embedded import running_url
+from app.store.postgres.database import Database
+from app.store.postgres.embedded import running_url
 from tests.support.api import GRADES, Api
 from tests.support.histories import csv, random_events
 from tests.support.models import EXAMPLES, market_model

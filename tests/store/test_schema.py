@@ -5,9 +5,9 @@ import sqlalchemy as sa
 from alembic.autogenerate import compare_metadata
 from alembic.runtime.migration import MigrationContext
 
-from app.errors import Conflict
-from app.store.database import Database
-from app.store.migrate import is_ours, migrate
+from app.core.errors import Conflict
+from app.store.postgres.database import Database
+from app.store.postgres.migrate import is_ours, migrate
 from app.store.tables import APPEND_ONLY, metadata
 from tests.support.processes import run
 

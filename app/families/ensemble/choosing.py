@@ -7,13 +7,14 @@ from itertools import pairwise
 import numpy as np
 from scipy import optimize, special
 
-from app.arrays import Floats, Ints
-from app.errors import Invalid, Notice, plural
-from app.families.base import Json, Report, stage
+from app.core.arrays import Floats, Ints
+from app.core.errors import Invalid, Notice, plural
+from app.core.progress import Progress, sub_progress
+from app.core.schema import Json
 from app.families.ensemble.members import Candidate
-from app.families.likelihoods import SCORING_FLOOR
+from app.modelling.likelihoods import SCORING_FLOOR
 from app.ratings.covariates import Covariate
-from app.ratings.feed import Inputs, narrowed
+from app.ratings.feed import Inputs, select_inputs
 from app.ratings.observations import Observations
 from app.ratings.scales import Scale
 
@@ -36,36 +37,35 @@ class Choice:
     notices: list[Notice]
 
 
-def offered_by(index: str | None) -> Inputs:
+def offered_inputs(index: str | None) -> Inputs:
     """What the candidates may read: the index's returns, and its volatility."""
     return Inputs(index, covariates=(Covariate(series=index, transform="volatility"),) if index else ())
 
 
-def choose(scale: Scale, seen: Observations, index: str | None, report: Report) -> Choice:
-    usable = np.flatnonzero(seen.counts.any(axis=(1, 2)))
-    moves = int((seen.counts * (1 - np.eye(seen.size))).sum())
+def choose(scale: Scale, observations: Observations, index: str | None, progress: Progress) -> Choice:
+    usable = np.flatnonzero(observations.counts.any(axis=(1, 2)))
+    moves = int((observations.counts * (1 - np.eye(observations.size))).sum())
     if len(usable) < _FEWEST_PERIODS or moves < _FEWEST_MOVES:
         message = (
-            f"{plural(len(usable), seen.period)} with {plural(moves, 'move')} cannot show which model forecasts best, "
-            f"so ttc was fitted; a trial needs {_FEWEST_PERIODS} and {_FEWEST_MOVES}"
+            f"{plural(len(usable), observations.period)} with {plural(moves, 'move')} cannot show "
+            f"which model forecasts best, so ttc was fitted; a trial needs {_FEWEST_PERIODS} and {_FEWEST_MOVES}"
         )
         return Choice([_SIMPLE], [], [Notice("too_thin_to_choose", message)])
     cuts = [int(usable[round(share * len(usable)) - 1]) + 1 for share in _CUTS]
     notices, tried, forecasts = [], [], []
-    if index and (seen.index_gap[: cuts[0]] > 0).sum() < _FEWEST_RETURNS:
-        message = (
-            f'"{index}" was left out: a trial needs its closes from before {seen.period.label(seen.first + cuts[0])}'
-        )
+    if index and (observations.index_gap[: cuts[0]] > 0).sum() < _FEWEST_RETURNS:
+        first_scored = observations.period.label(observations.first + cuts[0])
+        message = f'"{index}" was left out: a trial needs its closes from before {first_scored}'
         notices.append(Notice("index_left_out", message))
-    candidates = _candidates(seen, offered_by(None if notices else index), usable[usable < cuts[0]])
+    candidates = _candidates(observations, offered_inputs(None if notices else index), usable[usable < cuts[0]])
     for n, candidate in enumerate(candidates):
-        told = stage(report, n / len(candidates), 1 / len(candidates))
+        piece_progress = sub_progress(progress, n / len(candidates), 1 / len(candidates))
         try:
-            forecasts.append(_forecasts(candidate, scale, seen, offered_by(index), cuts, told))
+            forecasts.append(_forecasts(candidate, scale, observations, offered_inputs(index), cuts, piece_progress))
             tried.append(candidate)
         except Invalid as error:
             notices.append(Notice("candidate_left_out", f"{candidate.family} was left out: {error.detail}"))
-    counts = seen.counts[cuts[0] : cuts[-1]]
+    counts = observations.counts[cuts[0] : cuts[-1]]
     chances = np.maximum(np.array(forecasts)[:, counts > 0], SCORING_FLOOR)
     weights, scores = stack(chances, counts[counts > 0]).tolist(), np.log(chances) @ counts[counts > 0]
     trial = [
@@ -90,15 +90,15 @@ def stack(chances: Floats, counts: Floats) -> Floats:
     return np.asarray(special.softmax(optimize.minimize(loss, np.zeros(len(chances)), jac=True, method="BFGS").x))
 
 
-def _candidates(seen: Observations, offered: Inputs, earliest: Ints) -> list[Candidate]:
+def _candidates(observations: Observations, offered: Inputs, earliest: Ints) -> list[Candidate]:
     """`earliest` are the periods with data in the first fit."""
     # The logit reads cohorts, as the score does. Rates fitted to them would count a period's second moves twice.
-    factor: Json = {} if seen.defaults_only else {"link": "logit", "drift": True}
+    factor: Json = {} if observations.defaults_only else {"link": "logit", "drift": True}
     if offered.index:
         factor["index"] = offered.index
         # A fit leaves out the ratings of periods that lack a covariate, so the volatility must be there nearly always.
-        known = ~np.isnan(seen.covariates[:, 0, 0])
-        if known[earliest].sum() >= _FEWEST_VOLATILITIES and known[seen.rated].mean() >= _LEAST_COVERED:
+        known = ~np.isnan(observations.covariates[:, 0, 0])
+        if known[earliest].sum() >= _FEWEST_VOLATILITIES and known[observations.rated].mean() >= _LEAST_COVERED:
             factor["covariates"] = [each.model_dump(exclude_defaults=True) for each in offered.covariates]
     return [
         _SIMPLE,
@@ -109,19 +109,27 @@ def _candidates(seen: Observations, offered: Inputs, earliest: Ints) -> list[Can
 
 
 def _forecasts(
-    candidate: Candidate, scale: Scale, seen: Observations, offered: Inputs, cuts: list[int], report: Report
+    candidate: Candidate, scale: Scale, observations: Observations, offered: Inputs, cuts: list[int], progress: Progress
 ) -> Floats:
     """[T, R, R] for each period from the first cut to the last, from those before it."""
     found, share = [], 1 / (len(cuts) - 1)
     for n, (start, end) in enumerate(pairwise(cuts)):
         fit = candidate.fit(
-            scale, seen.between(seen.first, seen.first + start - 1), offered, stage(report, n * share, share)
+            scale,
+            observations.between(observations.first, observations.first + start - 1),
+            offered,
+            sub_progress(progress, n * share, share),
         )
-        model = candidate.kind(scale, seen.period, fit.parameters, candidate.options)
-        state, own = model.start(), narrowed(seen.between(seen.first, seen.first + end - 1), offered, model.inputs)
+        model = candidate.kind(scale, observations.period, fit.parameters, candidate.options)
+        state, own = (
+            model.start(),
+            select_inputs(
+                observations.between(observations.first, observations.first + end - 1), offered, model.inputs
+            ),
+        )
         for t, observation in enumerate(own):
             if t >= start:
                 found.append(model.forecast(state, [Fraction(1)])[0])
             state = model.step(state, observation).state
-            report((n + 1) * share)
+            progress((n + 1) * share)
     return np.array(found)

@@ -5,19 +5,20 @@ from typing import Annotated
 
 from pydantic import Field, field_validator
 
-from app.errors import Invalid
-from app.families.base import Fit, Json, Model, Report
+from app.core.errors import Invalid
+from app.core.progress import Progress
+from app.core.schema import Json, Label, Strict
+from app.families.baselines.trailing import Trailing
+from app.families.baselines.ttc import Ttc
 from app.families.factor.model import Factor
 from app.families.hidden_classes.model import HiddenClasses
 from app.families.market_factor.model import MarketFactor
 from app.families.regime.cohort import Regime
 from app.families.regime.intensity import RegimeIntensity
-from app.families.trailing import Trailing
-from app.families.ttc import Ttc
-from app.ratings.feed import Inputs, narrowed
+from app.modelling.family import Fit, Model
+from app.ratings.feed import Inputs, select_inputs
 from app.ratings.observations import Observations
 from app.ratings.scales import Scale
-from app.schema import Label, Strict
 
 SINGLE: list[type[Model]] = [Ttc, Trailing, Regime, RegimeIntensity, MarketFactor, Factor, HiddenClasses]
 
@@ -45,16 +46,16 @@ class Candidate(Strict):
     def inputs(self, scale: Scale) -> Inputs:
         return self.kind.inputs_for(self.kind.read_options(scale, self.options))
 
-    def fit(self, scale: Scale, seen: Observations, offered: Inputs, report: Report) -> Fit:
-        own = narrowed(seen, offered, self.inputs(scale))
-        return self.kind.calibrate(scale, own, self.kind.read_options(scale, self.options), report)
+    def fit(self, scale: Scale, observations: Observations, offered: Inputs, progress: Progress) -> Fit:
+        own = select_inputs(observations, offered, self.inputs(scale))
+        return self.kind.calibrate(scale, own, self.kind.read_options(scale, self.options), progress)
 
 
 class Member(Candidate):
     parameters: Json
 
 
-def united(inputs: Iterable[Inputs]) -> Inputs:
+def merge_inputs(inputs: Iterable[Inputs]) -> Inputs:
     """An ensemble moves when a period's ratings are complete, even if a member alone would follow later closes."""
     inputs = list(inputs)
     indices = {each.index for each in inputs if each.index}

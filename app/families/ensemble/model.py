@@ -8,20 +8,21 @@ from typing import Annotated, Any, TypeVar
 import numpy as np
 from pydantic import Field, PrivateAttr
 
-from app.arrays import Floats
-from app.errors import Invalid, Notice
-from app.families.base import Family, Fit, Json, Model, Report, Step, stage
-from app.families.course import FREE, Course
-from app.families.ensemble.choosing import choose, offered_by
-from app.families.ensemble.members import SINGLE, Candidate, Member, united
-from app.families.futures import mixed
-from app.families.likelihoods import floored_log
-from app.families.pd_policy import CommonOptions
-from app.ratings.feed import Inputs, narrowed
+from app.core.arrays import Floats
+from app.core.errors import Invalid, Notice
+from app.core.progress import Progress, sub_progress
+from app.core.schema import Id, Json, Strict
+from app.families.ensemble.choosing import choose, offered_inputs
+from app.families.ensemble.members import SINGLE, Candidate, Member, merge_inputs
+from app.families.shared.path_sampling import mixed
+from app.modelling.family import Family, Fit, Model, Step
+from app.modelling.forcing import UNFORCED, Forcing
+from app.modelling.likelihoods import floored_log
+from app.modelling.options import CommonOptions
+from app.ratings.feed import Inputs, select_inputs
 from app.ratings.history import History
 from app.ratings.observations import Observation, Observations
 from app.ratings.scales import Scale
-from app.schema import Id, Strict
 
 MAX_MEMBERS = 10
 _CHOOSING_SHARE = 0.8
@@ -48,7 +49,7 @@ class AutoOptions(CommonOptions):
     """A series whose returns may lead the cycle."""
 
 
-class _Pooled(Family[EnsembleParameters, Options, States]):
+class _Weighted(Family[EnsembleParameters, Options, States]):
     parameters_type = EnsembleParameters
 
     def load(self, given: EnsembleParameters) -> Json:
@@ -57,7 +58,7 @@ class _Pooled(Family[EnsembleParameters, Options, States]):
         ]
         weights = np.array([each.weight for each in given.members])
         self.weights = weights / weights.sum()
-        self._inputs = united(member.inputs for member in self.members)
+        self._inputs = merge_inputs(member.inputs for member in self.members)
         self.migrates = all(member.migrates for member in self.members)
         self.by_grade = any(member.by_grade for member in self.members)
         self.notices += [notice for member in self.members for notice in _of(member.name, member.notices)]
@@ -75,14 +76,15 @@ class _Pooled(Family[EnsembleParameters, Options, States]):
     def start(self) -> States:
         return tuple(member.start() for member in self.members)
 
-    def step(self, state: States, seen: Observation) -> Step[States]:
+    def step(self, state: States, observation: Observation) -> Step[States]:
         after = tuple(
-            member.step(own, narrowed(seen, self.inputs, member.inputs)).state for member, own in self._each(state)
+            member.step(own, select_inputs(observation, self.inputs, member.inputs)).state
+            for member, own in self._each(state)
         )
-        if not seen.counts.any():
+        if not observation.counts.any():
             return Step(after, 0.0)
         # Members' likelihoods are of different things, so the ensemble's is that of its own forecast.
-        counts, chances = seen.counts, self.forecast(state, [Fraction(1)])[0]
+        counts, chances = observation.counts, self.forecast(state, [Fraction(1)])[0]
         if not self.migrates:
             counts, chances = (np.add.reduceat(table, [0, self.scale.default], axis=1) for table in (counts, chances))
         return Step(after, float((counts * floored_log(chances)).sum()), int(counts[chances == 0].sum()))
@@ -101,12 +103,14 @@ class _Pooled(Family[EnsembleParameters, Options, States]):
     def shocked(self, state: States, log_return: float) -> States:
         return tuple(member.shocked(own, log_return) for member, own in self._each(state))
 
-    def forecast_along(self, state: States, steps: Sequence[Fraction], course: Course) -> Floats:
-        forecasts = [member.forecast_along(own, steps, course) for member, own in self._each(state)]
+    def forecast_along(self, state: States, steps: Sequence[Fraction], forcing: Forcing) -> Floats:
+        forecasts = [member.forecast_along(own, steps, forcing) for member, own in self._each(state)]
         return np.tensordot(self.weights, forecasts, 1)
 
-    def paths(self, state: States, steps: Sequence[Fraction], count: int, course: Course = FREE) -> Iterator[Floats]:
-        sources = [partial(member.paths, own, steps, course=course) for member, own in self._each(state)]
+    def paths(
+        self, state: States, steps: Sequence[Fraction], count: int, forcing: Forcing = UNFORCED
+    ) -> Iterator[Floats]:
+        sources = [partial(member.paths, own, steps, forcing=forcing) for member, own in self._each(state)]
         return mixed(self.weights, sources, count)
 
     def simulate(self, opening: Floats, periods: int, random: np.random.Generator) -> Observations:
@@ -116,11 +120,11 @@ class _Pooled(Family[EnsembleParameters, Options, States]):
         weighted = zip(self._each(state), self.weights.tolist(), strict=True)
         return {"members": [{"family": each.name, "weight": w, **each.describe(own)} for (each, own), w in weighted]}
 
-    def notices_of(self, state: States) -> list[Notice]:
-        return [notice for member, own in self._each(state) for notice in _of(member.name, member.notices_of(own))]
+    def state_warnings(self, state: States) -> list[Notice]:
+        return [notice for member, own in self._each(state) for notice in _of(member.name, member.state_warnings(own))]
 
-    def smooth(self, seen: Observations) -> list[Json]:
-        own = [member.smooth(narrowed(seen, self.inputs, member.inputs)) for member in self.members]
+    def smooth(self, observations: Observations) -> list[Json]:
+        own = [member.smooth(select_inputs(observations, self.inputs, member.inputs)) for member in self.members]
         return [{"members": list(period)} if any(period) else {} for period in zip(*own, strict=True)]
 
     def encode(self, state: States) -> Json:
@@ -133,14 +137,14 @@ class _Pooled(Family[EnsembleParameters, Options, States]):
         return list(zip(self.members, state, strict=True))
 
 
-class Ensemble(_Pooled[EnsembleOptions]):
+class Ensemble(_Weighted[EnsembleOptions]):
     name = "ensemble"
     options_type = EnsembleOptions
 
     @classmethod
     def read_options(cls, scale: Scale, options: Mapping[str, Any]) -> EnsembleOptions:
         read = super().read_options(scale, options)
-        read._inputs = united(candidate.inputs(scale) for candidate in read.members)
+        read._inputs = merge_inputs(candidate.inputs(scale) for candidate in read.members)
         return read
 
     @classmethod
@@ -153,11 +157,11 @@ class Ensemble(_Pooled[EnsembleOptions]):
             each.kind.check_fit(each.kind.read_options(history.scale, each.options), history)
 
     @classmethod
-    def calibrate(cls, scale: Scale, seen: Observations, options: EnsembleOptions, report: Report) -> Fit:
-        return _fit_all(options.members, scale, seen, cls.inputs_for(options), report)
+    def calibrate(cls, scale: Scale, observations: Observations, options: EnsembleOptions, progress: Progress) -> Fit:
+        return _fit_all(options.members, scale, observations, cls.inputs_for(options), progress)
 
 
-class Auto(_Pooled[AutoOptions]):
+class Auto(_Weighted[AutoOptions]):
     name = "auto"
     options_type = AutoOptions
 
@@ -173,19 +177,24 @@ class Auto(_Pooled[AutoOptions]):
 
     @classmethod
     def inputs_for(cls, options: AutoOptions) -> Inputs:
-        return offered_by(options.index)
+        return offered_inputs(options.index)
 
     @classmethod
-    def calibrate(cls, scale: Scale, seen: Observations, options: AutoOptions, report: Report) -> Fit:
-        choice = choose(scale, seen, options.index, stage(report, 0, _CHOOSING_SHARE))
-        rest = stage(report, _CHOOSING_SHARE, 1 - _CHOOSING_SHARE)
-        fit = _fit_all(choice.members, scale, seen, cls.inputs_for(options), rest)
+    def calibrate(cls, scale: Scale, observations: Observations, options: AutoOptions, progress: Progress) -> Fit:
+        choice = choose(scale, observations, options.index, sub_progress(progress, 0, _CHOOSING_SHARE))
+        rest = sub_progress(progress, _CHOOSING_SHARE, 1 - _CHOOSING_SHARE)
+        fit = _fit_all(choice.members, scale, observations, cls.inputs_for(options), rest)
         return Fit(fit.parameters, fit.diagnostics | {"trial": choice.trial}, [*choice.notices, *fit.notices])
 
 
-def _fit_all(members: Sequence[Candidate], scale: Scale, seen: Observations, offered: Inputs, report: Report) -> Fit:
+def _fit_all(
+    members: Sequence[Candidate], scale: Scale, observations: Observations, offered: Inputs, progress: Progress
+) -> Fit:
     share = 1 / len(members)
-    fits = [(each, each.fit(scale, seen, offered, stage(report, n * share, share))) for n, each in enumerate(members)]
+    fits = [
+        (each, each.fit(scale, observations, offered, sub_progress(progress, n * share, share)))
+        for n, each in enumerate(members)
+    ]
     return Fit(
         {"members": [each.model_dump() | {"parameters": fit.parameters} for each, fit in fits]},
         {

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from app.errors import Invalid
-from app.families.base import Json
+from app.core.errors import Invalid
+from app.core.schema import Json
 from app.families.factor.designs import cell_groups
 from app.families.factor.links import CellLink, Link, link_named
 from app.families.factor.schema import Engine, FactorOptions
@@ -50,14 +50,14 @@ def check_drift(link: Link, options: FactorOptions) -> None:
         raise _refusal("only the links intensity and logit can drift")
 
 
-def factors_by_pca(scale: Scale, seen: Observations) -> tuple[int, Json]:
+def factors_by_pca(scale: Scale, observations: Observations) -> tuple[int, Json]:
     """How many principal components of the transition series stand out from sampling noise.
 
     Each series is a group's Pearson residual, of variance one without a cycle. Noise alone then gives eigenvalues up
     to (1 + √(series / periods))², and a fifth more is allowed for a short sample.
     """
-    at_risk = seen.exposure.any(axis=1)
-    moves, exposure = seen.moves[at_risk], seen.exposure[at_risk]
+    at_risk = observations.exposure.any(axis=1)
+    moves, exposure = observations.moves[at_risk], observations.exposure[at_risk]
     masks = np.array(list(cell_groups(scale.grades, "bands").values()))
     observed = np.tensordot(moves, masks, ((1, 2), (1, 2)))
     rates = moves.sum(axis=0) / np.maximum(exposure.sum(axis=0), 1e-300)[:, None]

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from app.arrays import Floats
-from app.errors import Invalid
-from app.families.base import Json
+from app.core.arrays import Floats
+from app.core.errors import Invalid
+from app.core.schema import Json
 from app.families.factor.schema import CovariateModel, covariance_of, shaped
 from app.ratings.covariates import Covariate
 

@@ -7,7 +7,7 @@ from functools import singledispatch
 import numpy as np
 from scipy import special
 
-from app.arrays import Bools, Floats, Ints
+from app.core.arrays import Bools, Floats, Ints
 from app.families.factor.links import (
     Arrays,
     CellLink,

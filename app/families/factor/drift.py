@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from app.arrays import Floats
+from app.core.arrays import Floats
 from app.families.factor.designs import far_moves
 from app.families.factor.responses import Response
-from app.families.pooling import DEFAULT_SHRINKAGE
+from app.ratings.ttc_prior import DEFAULT_SHRINKAGE
 
 _MEMORY_YEARS = 1.0
 

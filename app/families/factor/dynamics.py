@@ -8,8 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
-from app.arrays import Floats
-from app.errors import Invalid
+from app.core.arrays import Floats
+from app.core.errors import Invalid
 from app.families.factor.designs import Part
 from app.families.factor.links import Arrays
 from app.families.factor.schema import FactorParameters, covariance_of, shaped

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from app.arrays import Bools, Floats
-from app.errors import Invalid, Notice, plural
-from app.families.base import Fit, Json, Report, stage
+from app.core.arrays import Bools, Floats
+from app.core.errors import Invalid, Notice, plural
+from app.core.progress import Progress, sub_progress
+from app.core.schema import Json
 from app.families.factor.choices import check_options, factors_by_pca
 from app.families.factor.covariates import Components
 from app.families.factor.designs import Evidenced, design_for, moved_kinds
@@ -17,11 +18,12 @@ from app.families.factor.links import Arrays, CellLink
 from app.families.factor.objective import Objective, Sample
 from app.families.factor.responses import Gaussian
 from app.families.factor.schema import FactorOptions
-from app.families.pooling import DEFAULT_SHRINKAGE, imagined_obligors, pooled_generator, pooled_matrix
 from app.inference.maximise import Maximum, maximise
 from app.inference.particles import smoothed_maximum
+from app.modelling.family import Fit
 from app.ratings.observations import Observations
 from app.ratings.scales import Scale
+from app.ratings.ttc_prior import DEFAULT_SHRINKAGE, imagined_obligors, pooled_generator, pooled_matrix
 
 _FEWEST_WITH_COVARIATES = 8
 _PRIOR_SHARE = 0.5
@@ -33,26 +35,30 @@ def nullable(array: Floats) -> Any:
 
 
 class Fitting:
-    def __init__(self, scale: Scale, seen: Observations, options: FactorOptions) -> None:
+    def __init__(self, scale: Scale, observations: Observations, options: FactorOptions) -> None:
         self.scale, self.options, self.notices = scale, options, list[Notice]()
         self.figures: Json = {}
-        self.link, self.engine = check_options(scale, options, seen.defaults_only)
-        seen, covariates = self._with_covariates(seen)
-        self.factors = self._count_factors(seen)
-        leads, self.index = self._leads(seen)
+        self.link, self.engine = check_options(scale, options, observations.defaults_only)
+        observations, covariates = self._with_covariates(observations)
+        self.factors = self._count_factors(observations)
+        leads, self.index = self._leads(observations)
 
         response = self.link.response
-        counts = seen.counts if response.cohort else seen.moves
-        at_risk = seen.counts.sum(axis=(0, 2)) if response.cohort else seen.exposure.sum(axis=0)
+        counts = observations.counts if response.cohort else observations.moves
+        at_risk = observations.counts.sum(axis=(0, 2)) if response.cohort else observations.exposure.sum(axis=0)
         moves, more = imagined_obligors(
-            counts.sum(axis=0) * (1 - np.eye(scale.size)), at_risk, options.shrinkage, seen.defaults_only
+            counts.sum(axis=0) * (1 - np.eye(scale.size)), at_risk, options.shrinkage, observations.defaults_only
         )
         imagined = moves + np.diag(np.maximum(more - moves.sum(axis=1), 0)) if response.cohort else moves
-        pooled = (pooled_matrix if response.cohort else pooled_generator)(seen, options.shrinkage)
+        pooled = (pooled_matrix if response.cohort else pooled_generator)(observations, options.shrinkage)
         self.evidenced = Evidenced(scale.grades, pooled, counts.sum(axis=0) + moves, self.factors, self.names, options)
         design = design_for(self.link, self.evidenced)
         sample = Sample(
-            response, response.data(counts, seen.exposure), covariates, leads, response.data(imagined[None], more[None])
+            response,
+            response.data(counts, observations.exposure),
+            covariates,
+            leads,
+            response.data(imagined[None], more[None]),
         )
         if self.engine == "linearised":
             total = sample.data.sum(axis=0) + sample.imagined[0]
@@ -60,20 +66,27 @@ class Fitting:
         full = options.autoregression == "full"
         # Without correlation the two-factor likelihood is the product of the paper's two steps.
         moving = dynamics_parts(
-            self.factors, seen.period.years, len(seen), full, self.engine != "stepwise", bool(self.index)
+            self.factors,
+            observations.period.years,
+            len(observations),
+            full,
+            self.engine != "stepwise",
+            bool(self.index),
         )
         self.objective = Objective(
             self.link, design, moving, sample, options.shrinkage / DEFAULT_SHRINKAGE, full, self.engine == "grid"
         )
-        self._warn_of_defaults(counts.sum(axis=0), seen.defaults_only)
+        self._warn_of_defaults(counts.sum(axis=0), observations.defaults_only)
 
-    def run(self, report: Report) -> Fit:
+    def run(self, progress: Progress) -> Fit:
         kept = list(range(len(self.names)))
         share = 1 / (1 + len(kept) + (self.engine == "particle_gpr") * 3)
-        found = self._maximise(kept, self._start(stage(report, 0, 0)), stage(report, 0, share))
+        found = self._maximise(kept, self._start(sub_progress(progress, 0, 0)), sub_progress(progress, 0, share))
         dropped = []
         while True:
-            tests = [self._test(found, kept, c, stage(report, share * (n + 1), share)) for n, c in enumerate(kept)]
+            tests = [
+                self._test(found, kept, c, sub_progress(progress, share * (n + 1), share)) for n, c in enumerate(kept)
+            ]
             weakest = max(range(len(kept)), key=lambda n: tests[n]["p_value"], default=None)
             if (
                 weakest is None
@@ -83,24 +96,24 @@ class Fitting:
                 break
             dropped.append(tests[weakest])
             del kept[weakest]
-            found = self._maximise(kept, found.point, stage(report, 0, share))
+            found = self._maximise(kept, found.point, sub_progress(progress, 0, share))
         if self.engine == "particle_gpr" and self.factors:
-            found = self._by_particles(found, stage(report, 1 - 3 * share, 3 * share))
+            found = self._by_particles(found, sub_progress(progress, 1 - 3 * share, 3 * share))
         if self.names:
             self.figures |= {"covariate_tests": tests, "covariates_dropped": dropped}
         return self._report(found, kept)
 
-    def _with_covariates(self, seen: Observations) -> tuple[Observations, Floats]:
+    def _with_covariates(self, observations: Observations) -> tuple[Observations, Floats]:
         """Leave out the ratings of periods in which a covariate is missing."""
-        covariates, values = self.options.covariates, seen.covariates[:, 0]
+        covariates, values = self.options.covariates, observations.covariates[:, 0]
         self.components, self.names = Components.read(None, 0), []
         if not covariates:
-            return seen, values
-        missing = np.isnan(values) & seen.rated[:, None]
-        usable = seen.rated & ~missing.any(axis=1)
+            return observations, values
+        missing = np.isnan(values) & observations.rated[:, None]
+        usable = observations.rated & ~missing.any(axis=1)
         gaps = [
-            f"{covariate.label} is missing in {plural(int(gap.sum()), seen.period)}, "
-            f"first in {seen.period.label(seen.first + int(gap.argmax()))}"
+            f"{covariate.label} is missing in {plural(int(gap.sum()), observations.period)}, "
+            f"first in {observations.period.label(observations.first + int(gap.argmax()))}"
             for covariate, gap in zip(covariates, missing.T, strict=True)
             if gap.any()
         ]
@@ -115,14 +128,14 @@ class Fitting:
         self.names = [f"component {c}" for c in range(self.options.components or 0)] or [
             covariate.label for covariate in covariates
         ]
-        emptied = {name: (getattr(seen, name).T * usable).T for name in ("counts", "moves", "exposure")}
+        emptied = {name: (getattr(observations, name).T * usable).T for name in ("counts", "moves", "exposure")}
         # Those periods now have no data, so the number that stands for their covariates bears on nothing.
-        return replace(seen, **emptied), np.nan_to_num(self.components.of(values))
+        return replace(observations, **emptied), np.nan_to_num(self.components.of(values))
 
-    def _count_factors(self, seen: Observations) -> int:
+    def _count_factors(self, observations: Observations) -> int:
         asked, counts = self.options.factors, self.link.factor_counts
         if isinstance(self.link, CellLink):
-            kinds = len(moved_kinds(pooled_generator(seen, self.options.shrinkage)))
+            kinds = len(moved_kinds(pooled_generator(observations, self.options.shrinkage)))
             if not kinds:
                 raise Invalid("no_data", "nobody moves in these data, so without shrinkage there is nothing to fit")
             counts = counts[: kinds + 1]
@@ -133,15 +146,15 @@ class Fitting:
                 )
         most = 1 if self.engine == "grid" else counts[-1]
         if asked == "pca":
-            asked, self.figures["pca"] = factors_by_pca(self.scale, seen)
+            asked, self.figures["pca"] = factors_by_pca(self.scale, observations)
             needed = bool(self.options.index) or self.engine in ("particle_gpr", "stepwise")
             return min(count for count in counts if count >= min(max(asked, needed), most))
         return most if asked is None else asked
 
-    def _leads(self, seen: Observations) -> tuple[Floats, Json | None]:
+    def _leads(self, observations: Observations) -> tuple[Floats, Json | None]:
         if self.options.index is None:
-            return np.full(len(seen), np.nan), None
-        returns = np.where(seen.index_gap > 0, seen.index_return, np.nan)
+            return np.full(len(observations), np.nan), None
+        returns = np.where(observations.index_gap > 0, observations.index_return, np.nan)
         mean, sd = float(np.nanmean(returns)), float(np.nanstd(returns))
         if sd < 1e-9:
             raise Invalid(
@@ -149,7 +162,9 @@ class Fitting:
             )
         if missing := int(np.isnan(returns).sum()):
             self.notices.append(
-                Notice("missing_values", f"the index has no return in {plural(missing, seen.period)} of the fit")
+                Notice(
+                    "missing_values", f"the index has no return in {plural(missing, observations.period)} of the fit"
+                )
             )
         return np.append(np.nan, (returns[:-1] - mean) / sd), {"series": self.options.index, "mean": mean, "sd": sd}
 
@@ -168,7 +183,7 @@ class Fitting:
                 )
             )
 
-    def _start(self, report: Report) -> Floats:
+    def _start(self, progress: Progress) -> Floats:
         """Intercepts by moments are set beforehand, and again from each estimate of the loadings.
 
         Letting them follow the loadings within a search would bend the loadings to mend the moments' own errors.
@@ -179,7 +194,7 @@ class Fitting:
                 held = point[self.objective.part_of == "loadings"]
                 self.objective.design = design_for(self.link, replace(self.evidenced, held=held))
                 if again:
-                    point = self._maximise([], point, report, curvature=False).point
+                    point = self._maximise([], point, progress, curvature=False).point
         return point
 
     def _free(self, kept: list[int]) -> Bools:
@@ -189,14 +204,14 @@ class Fitting:
             free[theirs] = np.repeat(np.isin(np.arange(len(self.names)), kept), theirs.sum() // len(self.names))
         return free
 
-    def _maximise(self, kept: list[int], start: Floats, report: Report, curvature: bool = True) -> Maximum:
+    def _maximise(self, kept: list[int], start: Floats, progress: Progress, curvature: bool = True) -> Maximum:
         bounds = self.objective.bounds * self._free(kept)[:, None]
-        return maximise(self.objective, start, self.objective.scales, bounds, report, curvature)
+        return maximise(self.objective, start, self.objective.scales, bounds, progress, curvature)
 
-    def _test(self, found: Maximum, kept: list[int], covariate: int, report: Report) -> Json:
+    def _test(self, found: Maximum, kept: list[int], covariate: int, progress: Progress) -> Json:
         """The likelihood ratio against the model without one covariate."""
         others = [c for c in kept if c != covariate]
-        statistic = max(2 * (found.value - self._maximise(others, found.point, report, curvature=False).value), 0)
+        statistic = max(2 * (found.value - self._maximise(others, found.point, progress, curvature=False).value), 0)
         degrees = int(self._free(kept).sum() - self._free(others).sum())
         return {
             "covariate": self.names[covariate],
@@ -205,7 +220,7 @@ class Fitting:
             "p_value": float(special.chdtrc(degrees, statistic)),
         }
 
-    def _by_particles(self, found: Maximum, report: Report) -> Maximum:
+    def _by_particles(self, found: Maximum, progress: Progress) -> Maximum:
         """Search the loadings and the dynamics around Laplace's estimate. The rest stay where that put them."""
         searched = np.isin(self.objective.part_of, ["loadings", "persistence", "correlation", "push"])
         point = found.point.copy()
@@ -221,7 +236,7 @@ class Fitting:
             spread[np.ix_(searched, searched)],
             self.objective.bounds[searched],
             self.options.seed,
-            report,
+            progress,
         )
         return replace(found, point=point, converged=found.converged and inside)
 

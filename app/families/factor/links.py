@@ -10,9 +10,9 @@ from typing import ClassVar
 import numpy as np
 from scipy import special
 
-from app.arrays import Floats
-from app.errors import Invalid, Notice
-from app.families.base import Json
+from app.core.arrays import Floats
+from app.core.errors import Invalid, Notice
+from app.core.schema import Json
 from app.families.factor.responses import NEVER, Ladder, Logit, Poisson, Probit, RatingResponse
 from app.families.factor.schema import Engine, FactorParameters, LinkName, shaped
 from app.ratings.matrices import read_matrix

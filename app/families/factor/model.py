@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from scipy import linalg, special
 
-from app.arrays import Floats
-from app.errors import Invalid, Notice, plural
-from app.families.base import Family, Fit, Json, Report, Step
-from app.families.course import FREE, Course
+from app.core.arrays import Floats
+from app.core.errors import Invalid, Notice, plural
+from app.core.progress import Progress
+from app.core.schema import Json
 from app.families.factor import drift
 from app.families.factor.choices import check_drift, check_options
 from app.families.factor.covariates import Components
@@ -22,11 +22,13 @@ from app.families.factor.links import link_named
 from app.families.factor.paths import PATHS, Forced, normal_shocks, root
 from app.families.factor.responses import Observed, Poisson
 from app.families.factor.schema import FactorOptions, FactorParameters
-from app.families.laws import LEVELS, OnGrid, factor_fields
-from app.families.paths import draw_cohorts, draw_moves
+from app.families.shared.factor_posterior import LEVELS, OnGrid, factor_fields
+from app.families.shared.simulation import draw_cohorts, draw_moves
 from app.inference import grid
 from app.inference.laplace import find_mode
 from app.inference.latent import Path, grid_smooth, grid_step
+from app.modelling.family import Family, Fit, Step
+from app.modelling.forcing import UNFORCED, Forcing
 from app.ratings.feed import Inputs
 from app.ratings.history import History
 from app.ratings.observations import Observation, Observations
@@ -75,8 +77,8 @@ class Factor(Family[FactorParameters, FactorOptions, FactorState]):
         return Inputs(self.index.series if self.index else None, covariates=self.covariates)
 
     @classmethod
-    def calibrate(cls, scale: Scale, seen: Observations, options: FactorOptions, report: Report) -> Fit:
-        return Fitting(scale, seen, options).run(report)
+    def calibrate(cls, scale: Scale, observations: Observations, options: FactorOptions, progress: Progress) -> Fit:
+        return Fitting(scale, observations, options).run(progress)
 
     def load(self, given: FactorParameters) -> Json:
         if (name := given.link or self.options.link) is None:
@@ -124,10 +126,12 @@ class Factor(Family[FactorParameters, FactorOptions, FactorState]):
         law = grid.normal_law(covariance[0, 0] ** 0.5, self.dynamics.transition[0, 0], self.dynamics.noise[0, 0] ** 0.5)
         return replace(state, exact=np.array([law.start, law.spacing, *law.weights]))
 
-    def step(self, state: FactorState, seen: Observation) -> Step[FactorState]:
-        now, following = (None, None) if seen.covariates is None else seen.covariates
+    def step(self, state: FactorState, observation: Observation) -> Step[FactorState]:
+        now, following = (None, None) if observation.covariates is None else observation.covariates
         components = self.components.filled(now, state.ahead)
-        data = self.link.response.data((seen.counts if self.cohort else seen.moves)[None], seen.exposure[None])
+        data = self.link.response.data(
+            (observation.counts if self.cohort else observation.moves)[None], observation.exposure[None]
+        )
         offsets = self.intercepts + components @ self.loadings[self.factors :]
         after, evidence = self._condition(
             state,
@@ -143,19 +147,23 @@ class Factor(Family[FactorParameters, FactorOptions, FactorState]):
         carried = (
             state.spread * np.outer(persistence, persistence).ravel() * unknown_now + self.components.noise.ravel()
         )
-        lead = [(seen.index_return - self.index.mean) / self.index.sd] if self.index and seen.index_gap else []
+        lead = (
+            [(observation.index_return - self.index.mean) / self.index.sd]
+            if self.index and observation.index_gap
+            else []
+        )
         lacking = (bool(self.covariates) and unknown_now) or (self.index is not None and not lead)
         after = replace(
             after,
             lead=np.array(lead),
             ahead=self.components.filled(following, persistence * components),
             spread=carried * unknown_next,
-            missing=np.array(state.missing + (seen.rated and lacking)),
+            missing=np.array(state.missing + (observation.rated and lacking)),
         )
         return Step(after, evidence, self.link.response.impossible(self.intercepts, data[0]))
 
     def forecast(self, state: FactorState, steps: Sequence[Fraction]) -> Floats:
-        return self.forecast_along(state, steps, FREE)
+        return self.forecast_along(state, steps, UNFORCED)
 
     @property
     def levers(self) -> dict[str, float]:
@@ -166,15 +174,15 @@ class Factor(Family[FactorParameters, FactorOptions, FactorState]):
         """The shock adds to the last period's return, which pushes the coming one."""
         return replace(state, lead=np.array([state.lead.sum() + log_return / self.index.sd])) if self.index else state
 
-    def forecast_along(self, state: FactorState, steps: Sequence[Fraction], course: Course) -> Floats:
-        return np.array([matrices.mean(axis=0) for matrices in self.paths(state, steps, PATHS, course)])
+    def forecast_along(self, state: FactorState, steps: Sequence[Fraction], forcing: Forcing) -> Floats:
+        return np.array([matrices.mean(axis=0) for matrices in self.paths(state, steps, PATHS, forcing)])
 
     def paths(
-        self, state: FactorState, steps: Sequence[Fraction], count: int, course: Course = FREE
+        self, state: FactorState, steps: Sequence[Fraction], count: int, forcing: Forcing = UNFORCED
     ) -> Iterator[Floats]:
         if steps[-1] > MAX_STEPS:
             raise Invalid("invalid_horizon", f"a factor model forecasts at most {MAX_STEPS} {self.period}s ahead")
-        response, years, signals = self.link.response, self.period.years, self._future_signals(state, count, course)
+        response, years, signals = self.link.response, self.period.years, self._future_signals(state, count, forcing)
         current = next(signals)
         before, reached = np.eye(self.scale.size), 1
         after = response.matrices(current, years)
@@ -192,7 +200,7 @@ class Factor(Family[FactorParameters, FactorOptions, FactorState]):
         fields = {"factor": self._law_fields(state)} if self.factors else {}
         return fields | ({"missing_values": int(state.missing)} if self.inputs.names else {})
 
-    def notices_of(self, state: FactorState) -> list[Notice]:
+    def state_warnings(self, state: FactorState) -> list[Notice]:
         if not state.missing and not state.spread.any():
             return []
         when = [plural(int(state.missing), f"past {self.period}")] * bool(state.missing) + ["the coming one"] * bool(
@@ -205,12 +213,12 @@ class Factor(Family[FactorParameters, FactorOptions, FactorState]):
             )
         ]
 
-    def smooth(self, seen: Observations) -> list[Json]:
+    def smooth(self, observations: Observations) -> list[Json]:
         states = [self.start()]
-        for observation in seen:
+        for observation in observations:
             states.append(self.step(states[-1], observation).state)
         if not self.factors:
-            return super().smooth(seen)
+            return super().smooth(observations)
         shifts, noises = map(np.array, zip(*map(self._shock, states[:-1]), strict=True))
         transition = self.dynamics.transition
         if self.on_grid:
@@ -238,23 +246,23 @@ class Factor(Family[FactorParameters, FactorOptions, FactorState]):
             drivers.append(transition @ drivers[-1] + push * lead + shock)
         response, signals = self.link.response, self.intercepts + np.array(drivers[:-1]) @ self.loadings
         if isinstance(response, Poisson):
-            seen = draw_moves(self.period, response.generators(signals), opening, random)
+            observations = draw_moves(self.period, response.generators(signals), opening, random)
         else:
             matrices = response.matrices(signals, self.period.years)
-            seen = replace(
+            observations = replace(
                 draw_cohorts(self.period, matrices / matrices.sum(axis=2, keepdims=True), opening, random),
                 defaults_only=not self.migrates,
             )
         if self.covariates:
             values = self.components.values_of(np.array(drivers)[:, self.factors :])
-            seen = replace(seen, covariates=np.stack([values[:-1], values[1:]], axis=1))
+            observations = replace(observations, covariates=np.stack([values[:-1], values[1:]], axis=1))
         if self.index:
-            seen = replace(
-                seen,
+            observations = replace(
+                observations,
                 index_return=self.index.mean + self.index.sd * returns[:-1],
                 index_gap=np.full(periods, self.period.years),
             )
-        return seen
+        return observations
 
     def _check_extras(self, given: FactorParameters, written: Mapping[str, Any]) -> None:
         for field, value in given.model_dump(exclude=_SHARED_FIELDS, exclude_none=True).items():
@@ -308,9 +316,9 @@ class Factor(Family[FactorParameters, FactorOptions, FactorState]):
         transition = linalg.block_diag(self.dynamics.transition, np.diag(self.components.persistence))
         return transition.reshape(size, size), linalg.block_diag(noise, self.components.noise).reshape(size, size)
 
-    def _future_signals(self, state: FactorState, count: int, course: Course) -> Iterator[Floats]:
+    def _future_signals(self, state: FactorState, count: int, forcing: Forcing) -> Iterator[Floats]:
         transition, noise = self._joint(self.dynamics.blind_noise)
-        first, (mean, covariance) = normal_shocks(0, len(noise), count, course.seed), self._predicted(state)
+        first, (mean, covariance) = normal_shocks(0, len(noise), count, forcing.seed), self._predicted(state)
         factors = mean + first[:, : self.factors] @ root(covariance)
         if self.on_grid:
             shift, own = self._shock(state)
@@ -319,11 +327,11 @@ class Factor(Family[FactorParameters, FactorOptions, FactorState]):
         components = state.ahead + first[:, self.factors :] @ root(state.spread.reshape(self.components.noise.shape))
         drivers, spread = np.hstack([factors, components]), root(noise)
         sds = np.sqrt(np.diag(self.dynamics.stationary(self.dynamics.noise)))
-        forced = Forced.of(course, sds, self.components, [each.label for each in self.covariates]) if course else None
+        forced = Forced.of(forcing, sds, self.components, [each.label for each in self.covariates]) if forcing else None
         for step in range(1, MAX_STEPS + 1):
             drivers = forced.apply(drivers, step - 1, noise) if forced else drivers
             yield self._drifted(self.intercepts, state) + drivers @ self.loadings
-            drivers = drivers @ transition.T + normal_shocks(step, len(noise), count, course.seed) @ spread
+            drivers = drivers @ transition.T + normal_shocks(step, len(noise), count, forcing.seed) @ spread
 
     def _law_fields(self, state: FactorState) -> Json:
         if self.on_grid:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from app.arrays import Bools, Floats
+from app.core.arrays import Bools, Floats
 from app.families.factor.designs import Design, Part
 from app.families.factor.dynamics import Dynamics, dynamics_arrays
 from app.families.factor.links import Arrays, Link

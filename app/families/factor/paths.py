@@ -7,9 +7,9 @@ from functools import lru_cache
 import numpy as np
 from scipy import linalg, special
 
-from app.arrays import Floats
-from app.families.course import Course, require_plausible
+from app.core.arrays import Floats
 from app.families.factor.covariates import Components
+from app.modelling.forcing import Forcing, require_plausible
 
 PATHS = 2048
 
@@ -40,10 +40,10 @@ class Forced:
     """[T, F + U] NaN where free."""
 
     @classmethod
-    def of(cls, course: Course, sds: Floats, components: Components, labels: Sequence[str]) -> "Forced":
-        paths = list(course.factors_within(sds).T) if len(sds) else []
+    def of(cls, forcing: Forcing, sds: Floats, components: Components, labels: Sequence[str]) -> "Forced":
+        paths = list(forcing.factors_within(sds).T) if len(sds) else []
         for label, mean, sd in zip(labels, components.mean, components.sd, strict=True):
-            paths.append((np.array(course.covariates.get(label, ()), float) - mean) / sd)
+            paths.append((np.array(forcing.covariates.get(label, ()), float) - mean) / sd)
             require_plausible(paths[-1], f"covariates.{label}")
         values = np.full((max(map(len, paths), default=0), len(paths)), np.nan)
         for column, path in zip(values.T, paths, strict=True):

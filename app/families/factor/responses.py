@@ -10,10 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from app.arrays import Floats, Ints
-from app.families.likelihoods import FLOOR
+from app.core.arrays import Floats, Ints
 from app.inference import probit
 from app.inference.exponential import exponentials
+from app.modelling.likelihoods import FLOOR
 from app.ratings.matrices import with_diagonal
 
 NEVER = float(np.log(FLOOR))

@@ -5,12 +5,12 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from app.arrays import Floats
-from app.errors import Invalid
-from app.families.pd_policy import CommonOptions
-from app.families.pooling import DEFAULT_SHRINKAGE, Shrinkage
+from app.core.arrays import Floats
+from app.core.errors import Invalid
+from app.core.schema import Id, Strict
+from app.modelling.options import CommonOptions
 from app.ratings.covariates import Covariate
-from app.schema import Id, Strict
+from app.ratings.ttc_prior import DEFAULT_SHRINKAGE, Shrinkage
 
 LinkName = Literal["default_probit", "two_factor_probit", "logit", "ordered_probit", "z_shift", "intensity"]
 Engine = Literal["grid", "laplace", "particle_gpr", "stepwise", "linearised"]

@@ -8,9 +8,9 @@ from typing import Protocol
 import numpy as np
 from scipy import optimize, special
 
-from app.arrays import Floats, Ints
-from app.families.hidden_classes.pool import Ahead, Pool, PoolState
-from app.families.laws import stream
+from app.core.arrays import Floats, Ints
+from app.families.hidden_classes.pool import DefaultCountForecast, Pool, PoolState
+from app.families.shared.factor_posterior import stream
 from app.inference import occupancy
 
 Conditioned = tuple[PoolState, float]
@@ -34,7 +34,7 @@ class Engine(Protocol):
     def moments(self, state: PoolState) -> tuple[Floats, Floats]:
         """[d] each class's expected size and its standard deviation."""
 
-    def ahead(self, state: PoolState, horizons: Sequence[float], laws: bool) -> Iterator[Ahead]: ...
+    def ahead(self, state: PoolState, horizons: Sequence[float], laws: bool) -> Iterator[DefaultCountForecast]: ...
 
 
 def log_binomial(hits: Floats | Ints | int, trials: Floats | Ints | int, chance: Floats | float) -> Floats:
@@ -63,13 +63,13 @@ class ClosedForm:
     def moments(self, state: PoolState) -> tuple[Floats, Floats]:
         return state.start * state.law, np.sqrt(state.start * state.law * np.maximum(1 - state.law, 0))
 
-    def ahead(self, state: PoolState, horizons: Sequence[float], laws: bool) -> Iterator[Ahead]:
+    def ahead(self, state: PoolState, horizons: Sequence[float], laws: bool) -> Iterator[DefaultCountForecast]:
         firms = int(state.start)
         for years in horizons:
             chance = min(float(self._after(state, years)[-1]), 1)
             reach = 9 * math.sqrt(firms * chance * (1 - chance)) + 30
             numbers = np.arange(max(int(firms * chance - reach), 0), min(int(firms * chance + reach), firms) + 1)
-            yield Ahead(
+            yield DefaultCountForecast(
                 firms * chance, int(numbers[0]), np.exp(log_binomial(numbers[: len(numbers) * laws], firms, chance))
             )
 
@@ -128,7 +128,7 @@ class Exact:
         mean = state.law @ states
         return mean, np.sqrt(state.law @ (states - mean) ** 2)
 
-    def ahead(self, state: PoolState, horizons: Sequence[float], laws: bool) -> Iterator[Ahead]:
+    def ahead(self, state: PoolState, horizons: Sequence[float], laws: bool) -> Iterator[DefaultCountForecast]:
         firms, starts = self.largest(state), self.states(state).sum(axis=1)
         totals = self._space(firms).states[: self._run(firms).stop].sum(axis=1)
         # After an unseen period the number of survivors is itself uncertain, and each number has its own defaults.
@@ -146,7 +146,7 @@ class Exact:
             for size, part in zip(sizes, moved, strict=True):
                 if size is not None:
                     chances[: size + 1] += np.bincount(totals, part)[size::-1]
-            yield Ahead(max(alive - float(sum(moved) @ totals), 0), 0, chances)
+            yield DefaultCountForecast(max(alive - float(sum(moved) @ totals), 0), 0, chances)
 
     def _evolve(self, law: Floats, first: int, firms: int, years: float) -> Floats:
         steps = None if self.steps_a_year is None else round(years * self.steps_a_year, 9)
@@ -229,7 +229,7 @@ class Particles:
         means = [island.mean(axis=0) for island in np.array_split(state.law, ISLANDS)]
         return np.asarray(np.std(means, axis=0, ddof=1) / ISLANDS**0.5)
 
-    def ahead(self, state: PoolState, horizons: Sequence[float], laws: bool) -> Iterator[Ahead]:
+    def ahead(self, state: PoolState, horizons: Sequence[float], laws: bool) -> Iterator[DefaultCountForecast]:
         """In fixed strides, each with its own random stream, so that horizons do not disturb each other."""
         states, stride, done, expected = state.law.astype(np.int64), 1 / max(self.pool.strides(1), 4), 0, 0.0
         for years in horizons:
@@ -239,7 +239,7 @@ class Particles:
             last, more = self._freely(states, years - done * stride, stream(self.seed, 2**31 + done))
             defaults = (state.law.sum(axis=1) - last.sum(axis=1)).astype(np.int64)
             chances = np.bincount(defaults - defaults.min()) / len(defaults) if laws else np.zeros(0)
-            yield Ahead(expected + more, int(defaults.min()), chances)
+            yield DefaultCountForecast(expected + more, int(defaults.min()), chances)
 
     def _freely(self, states: Ints, years: float, random: np.random.Generator) -> tuple[Ints, float]:
         """The particles some time later, and the expected defaults, which has less noise than their count."""

@@ -9,17 +9,19 @@ from collections.abc import Callable
 import numpy as np
 from scipy import optimize, special
 
-from app.arrays import Floats
-from app.errors import Invalid, Notice
-from app.families.base import Fit, Json, Model, Report, stage
-from app.families.fold import fold, walk
+from app.core.arrays import Floats
+from app.core.errors import Invalid, Notice
+from app.core.progress import Progress, sub_progress
+from app.core.schema import Json
 from app.families.hidden_classes.engines import log_binomial
 from app.families.hidden_classes.pool import Pool
 from app.families.hidden_classes.schema import PoolOptions
-from app.families.pooling import DEFAULT_SHRINKAGE
 from app.inference.occupancy import states_below
+from app.modelling.family import Fit, Model
+from app.modelling.filtering import filter_steps, fold
 from app.ratings.matrices import with_diagonal
 from app.ratings.observations import Observations
+from app.ratings.ttc_prior import DEFAULT_SHRINKAGE
 
 _EXACT_STATES = 1500  # Up to this many occupancy vectors, the exact likelihood is the one maximised.
 _STARTS = ((2.0, -1.5, -1.5, -1.5), (2.0, -1.5, -1.5, 1.0), (4.0, -3.0, -1.0, -2.0), (4.0, -0.5, -2.5, -3.0))
@@ -38,18 +40,18 @@ def ladder(vectors: Floats, classes: int) -> Pool:
     return Pool(special.softmax(tilt * ranks, axis=-1), with_diagonal(rates, 0), contagion[..., 0])
 
 
-def large_pool_log_likelihood(pool: Pool, seen: Observations) -> Floats:
+def large_pool_log_likelihood(pool: Pool, observations: Observations) -> Floats:
     """The classes' shares follow their expected path, and defaults are binomial given those.
 
     It is exact for a closed pool without contagion, and free of Monte Carlo noise always.
     """
     shares, firms, total = pool.initial, 0.0, np.zeros(pool.contagion.shape)
-    strides = int(np.ceil(_STRIDES_A_YEAR * seen.period.years))
-    for period in seen:
+    strides = int(np.ceil(_STRIDES_A_YEAR * observations.period.years))
+    for period in observations:
         if period.rated and (opening := period.opening.sum()) > 0:
             kept = np.minimum(firms / opening, 1)
             shares = kept * shares + (1 - kept) * pool.initial
-        after = np.einsum("...i,...ij->...j", shares, pool.matrices(shares, seen.period.years, strides))
+        after = np.einsum("...i,...ij->...j", shares, pool.matrices(shares, observations.period.years, strides))
         pd, obligors, defaults = (
             after[..., -1:].clip(1e-300, 1 - 1e-15),
             int(period.counts.sum()),
@@ -61,39 +63,47 @@ def large_pool_log_likelihood(pool: Pool, seen: Observations) -> Floats:
     return total
 
 
-def fit_pool(seen: Observations, options: PoolOptions, build: Callable[[Json, Json], Model], report: Report) -> Fit:
+def fit_pool(
+    observations: Observations, options: PoolOptions, build: Callable[[Json, Json], Model], progress: Progress
+) -> Fit:
     """`build` makes a model from parameters and changes to the options."""
-    obligors, defaults = seen.counts.sum(axis=(1, 2)), seen.counts[:, :, -1].sum(axis=1)
+    obligors, defaults = observations.counts.sum(axis=(1, 2)), observations.counts[:, :, -1].sum(axis=1)
     if not obligors.any():
-        raise Invalid("no_data", f"nobody is in the pool at both ends of any {seen.period}; try a shorter period")
+        raise Invalid(
+            "no_data", f"nobody is in the pool at both ends of any {observations.period}; try a shorter period"
+        )
     # The prior is needed only where plain frequencies would give a PD of 0 or 1.
     imagined = 0.1 * options.shrinkage * (defaults.sum() in (0, obligors.sum()))
     pd = (defaults.sum() + imagined) / (obligors.sum() + 2 * imagined)
-    rate = min(-np.log1p(-min(pd, 1 - 1e-12)) / seen.period.years, 100.0)
+    rate = min(-np.log1p(-min(pd, 1 - 1e-12)) / observations.period.years, 100.0)
     constant = {"classes": ["pool"], "initial": [1.0], "generator": [[-rate, rate], [0.0, 0.0]], "contagion": 0.0}
     baseline = float(log_binomial(defaults, obligors, pd).sum())
     figures: Json = {"converged": True, "constant_pd_log_likelihood": baseline}
     notices = []
-    if seen.counts.any(axis=(0, 2)).sum() > 1:
+    if observations.counts.any(axis=(0, 2)).sum() > 1:
         notices.append(Notice("grades_pooled", "this family ignores grades: all form one pool, and get one PD"))
     if options.classes == 1:
         return Fit(constant, figures, notices)
 
     if options.substeps and defaults.max() > options.substeps:
-        detail = f"a {seen.period} has {defaults.max():.0f} defaults, and the chain makes at most one jump a step"
+        detail = (
+            f"a {observations.period} has {defaults.max():.0f} defaults, and the chain makes at most one jump a step"
+        )
         raise Invalid("invalid_options", f"options: {detail}; raise `substeps` well above that, or leave it out")
 
     def exactly(vector: Floats) -> float:
-        position = fold(build(_written(ladder(vector, options.classes)), {"engine": "exact"}), seen)
+        position = fold(build(_written(ladder(vector, options.classes)), {"engine": "exact"}), observations)
         assert position is not None
         return position.log_likelihood
 
     gain, degrees = 0.0, 4 + options.contagion
     if 0 < defaults.sum() < obligors.sum():
-        small = states_below(int(seen.opening.sum(axis=1).max()) + 1, options.classes) <= _EXACT_STATES
-        best = _maximise(seen, options, np.log(rate), exactly if small else None, stage(report, 0, 0.5))
+        small = states_below(int(observations.opening.sum(axis=1).max()) + 1, options.classes) <= _EXACT_STATES
+        best = _maximise(
+            observations, options, np.log(rate), exactly if small else None, sub_progress(progress, 0, 0.5)
+        )
         model = build(_written(ladder(best.x, options.classes)), {})
-        likelihood, troubles = _filtered(model, seen, stage(report, 0.5, 0.5))
+        likelihood, troubles = _filtered(model, observations, sub_progress(progress, 0.5, 0.5))
         gain = likelihood - baseline
         if gain <= 0 and troubles:
             message = f"the classes could not be judged, so one class was fitted: {troubles[0].message}"
@@ -115,49 +125,53 @@ def fit_pool(seen: Observations, options: PoolOptions, build: Callable[[Json, Js
     return Fit(_written(ladder(best.x, options.classes)), figures | {"converged": bool(best.success)}, notices)
 
 
-def _filtered(model: Model, seen: Observations, report: Report) -> tuple[float, list[Notice]]:
+def _filtered(model: Model, observations: Observations, progress: Progress) -> tuple[float, list[Notice]]:
     """The log-likelihood, and the filter's warnings in any period."""
     likelihood, notices = 0.0, []
-    for done, position in enumerate(walk(model, seen), 1):
+    for done, position in enumerate(filter_steps(model, observations), 1):
         likelihood = position.log_likelihood
-        notices += model.notices_of(position.state)
-        report(done / len(seen))
+        notices += model.state_warnings(position.state)
+        progress(done / len(observations))
     return likelihood, notices
 
 
 def _maximise(
-    seen: Observations, options: PoolOptions, level: float, exact: Callable[[Floats], float] | None, report: Report
+    observations: Observations,
+    options: PoolOptions,
+    level: float,
+    exact: Callable[[Floats], float] | None,
+    progress: Progress,
 ) -> "optimize.OptimizeResult":
     # The bounds keep the fastest rate, with full contagion, within what a model may have.
     top = min(level + 2, np.log(16) - 3)
     bounds = optimize.Bounds([min(level, top) - 8, 0, -7, -7, -6, 0], [top, 6, 0.5, 0.5, 6, 9 * options.contagion])
     precision = options.shrinkage / DEFAULT_SHRINKAGE / _PRIOR_SD**2
     nudges = np.vstack([np.zeros(6), _STEP * np.eye(6), -_STEP * np.eye(6)])
-    scale = 1 / np.sqrt(1 + seen.counts[:, :, -1].sum())  # So that one tolerance suits pools of any size.
+    scale = 1 / np.sqrt(1 + observations.counts[:, :, -1].sum())  # So that one tolerance suits pools of any size.
 
     def penalty(vectors: Floats) -> Floats:
         return np.asarray((vectors - _PRIOR_MEAN) ** 2 @ precision / 2)
 
-    def loss(vector: Floats, told: Report) -> tuple[float, Floats]:
-        told(0)
+    def loss(vector: Floats, piece_progress: Progress) -> tuple[float, Floats]:
+        piece_progress(0)
         losses = scale * (
-            penalty(vector + nudges) - large_pool_log_likelihood(ladder(vector + nudges, options.classes), seen)
+            penalty(vector + nudges) - large_pool_log_likelihood(ladder(vector + nudges, options.classes), observations)
         )
         return float(losses[0]), (losses[1:7] - losses[7:]) / (2 * _STEP)
 
     found = []
     for n, start in enumerate(_STARTS):
-        first, told = (
+        first, piece_progress = (
             np.clip([level - 0.3, *start, 0.3], bounds.lb, bounds.ub),
-            stage(report, n / (len(_STARTS) + 1), 0),
+            sub_progress(progress, n / (len(_STARTS) + 1), 0),
         )
-        found.append(optimize.minimize(loss, first, (told,), "L-BFGS-B", jac=True, bounds=bounds, tol=1e-8))
+        found.append(optimize.minimize(loss, first, (piece_progress,), "L-BFGS-B", jac=True, bounds=bounds, tol=1e-8))
     best = min(found, key=lambda result: result.fun)
     if exact is None:
         return best
 
     def exact_loss(vector: Floats) -> float:
-        report(len(_STARTS) / (len(_STARTS) + 1))
+        progress(len(_STARTS) / (len(_STARTS) + 1))
         return float(penalty(vector)) - exact(vector)
 
     return optimize.minimize(exact_loss, best.x, method="L-BFGS-B", bounds=bounds, tol=1e-6)

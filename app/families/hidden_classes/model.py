@@ -7,18 +7,20 @@ from typing import Any
 
 import numpy as np
 
-from app.arrays import Floats
-from app.errors import Invalid, Notice
-from app.families.base import Family, Fit, Json, Report, Step
-from app.families.course import FREE, Course
-from app.families.futures import spread
+from app.core.arrays import Floats
+from app.core.errors import Invalid, Notice
+from app.core.progress import Progress
+from app.core.schema import Json
 from app.families.hidden_classes.engines import ClosedForm, Engine, Exact, Particles
 from app.families.hidden_classes.fitting import fit_pool
-from app.families.hidden_classes.pool import Ahead, EngineName, Pool, PoolState
+from app.families.hidden_classes.pool import DefaultCountForecast, EngineName, Pool, PoolState
 from app.families.hidden_classes.schema import PoolOptions, PoolParameters
-from app.families.laws import stream
-from app.families.likelihoods import FLOOR
+from app.families.shared.factor_posterior import stream
+from app.families.shared.path_sampling import spread
 from app.inference.occupancy import states_below
+from app.modelling.family import Family, Fit, Step
+from app.modelling.forcing import UNFORCED, Forcing
+from app.modelling.likelihoods import FLOOR
 from app.ratings.history import History
 from app.ratings.matrices import read_generator, read_law
 from app.ratings.observations import Observation, Observations
@@ -74,21 +76,25 @@ class HiddenClasses(Family[PoolParameters, PoolOptions, PoolState]):
         return given.model_dump() | {"initial": self.pool.initial.tolist(), "generator": generator.tolist()}
 
     @classmethod
-    def calibrate(cls, scale: Scale, seen: Observations, options: PoolOptions, report: Report) -> Fit:
+    def calibrate(cls, scale: Scale, observations: Observations, options: PoolOptions, progress: Progress) -> Fit:
         def build(parameters: Json, changes: Json) -> "HiddenClasses":
-            return cls(scale, seen.period, parameters, options.model_dump() | changes)
+            return cls(scale, observations.period, parameters, options.model_dump() | changes)
 
-        return fit_pool(seen, options, build, report)
+        return fit_pool(observations, options, build, progress)
 
     def start(self) -> PoolState:
         return PoolState.of("closed_form", 0, self.pool.initial)
 
-    def step(self, state: PoolState, seen: Observation) -> Step[PoolState]:
-        random = stream(self.options.seed, seen.number)
-        if not seen.rated:
+    def step(self, state: PoolState, observation: Observation) -> Step[PoolState]:
+        random = stream(self.options.seed, observation.number)
+        if not observation.rated:
             return Step(self.engines[state.name].drift(state, self.period.years, random), 0.0)
         # Entrants join at the period's start, and firms that are withdrawn in it leave then.
-        opening, firms, defaults = int(seen.opening.sum()), int(seen.counts.sum()), int(seen.counts[:, -1].sum())
+        opening, firms, defaults = (
+            int(observation.opening.sum()),
+            int(observation.counts.sum()),
+            int(observation.counts[:, -1].sum()),
+        )
         state = self._able_to_hold(state, opening, random)
         engine = self.engines[state.name]
         state = engine.resize(engine.resize(state, opening, random), firms, random)
@@ -102,7 +108,9 @@ class HiddenClasses(Family[PoolParameters, PoolOptions, PoolState]):
         pds = np.array([ahead.expected for ahead in self.ahead(state, steps, laws=False)]) / self.survivors(state)
         return self._as_matrices(np.maximum.accumulate(pds.clip(0, 1)))
 
-    def paths(self, state: PoolState, steps: Sequence[Fraction], count: int, course: Course = FREE) -> Iterator[Floats]:
+    def paths(
+        self, state: PoolState, steps: Sequence[Fraction], count: int, forcing: Forcing = UNFORCED
+    ) -> Iterator[Floats]:
         """Contagion is no shared state, so this stands in for it: the share that defaults, less its binomial noise.
 
         Independent firms with these PDs have the pool's own mean and variance of defaults, unless that is lower.
@@ -128,7 +136,7 @@ class HiddenClasses(Family[PoolParameters, PoolOptions, PoolState]):
         state = self._able_to_hold(self.start(), 1, random := stream(self.options.seed, 0))
         return self.engines[state.name].resize(state, 1, random)
 
-    def ahead(self, state: PoolState, steps: Sequence[Fraction], laws: bool = True) -> Iterator[Ahead]:
+    def ahead(self, state: PoolState, steps: Sequence[Fraction], laws: bool = True) -> Iterator[DefaultCountForecast]:
         return self.engines[state.name].ahead(state, [float(count) * self.period.years for count in steps], laws)
 
     def survivors(self, state: PoolState) -> float:
@@ -144,7 +152,7 @@ class HiddenClasses(Family[PoolParameters, PoolOptions, PoolState]):
             }
         return {"occupancy": fields}
 
-    def notices_of(self, state: PoolState) -> list[Notice]:
+    def state_warnings(self, state: PoolState) -> list[Notice]:
         notices = []
         if state.name == "particles" and (self.options.engine == "exact" or self.options.substeps):
             notices.append(

@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from app.arrays import Floats
+from app.core.arrays import Floats
 from app.inference.exponential import exponentials
 from app.ratings.matrices import with_diagonal
 
@@ -79,7 +79,7 @@ class PoolState:
 
 
 @dataclass(frozen=True)
-class Ahead:
+class DefaultCountForecast:
     """The defaults among today's survivors by one horizon."""
 
     expected: float

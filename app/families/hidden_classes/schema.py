@@ -4,9 +4,9 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from app.families.pd_policy import CommonOptions
-from app.families.pooling import DEFAULT_SHRINKAGE, Shrinkage
-from app.schema import Label, Strict
+from app.core.schema import Label, Strict
+from app.modelling.options import CommonOptions
+from app.ratings.ttc_prior import DEFAULT_SHRINKAGE, Shrinkage
 
 MAX_CLASSES = 8
 

@@ -9,8 +9,8 @@ from itertools import count
 import numpy as np
 from scipy import linalg, special
 
-from app.arrays import Floats
-from app.families.futures import Piece, spread
+from app.core.arrays import Floats
+from app.families.shared.path_sampling import Piece, spread
 from app.inference.exponential import exponentials
 from app.inference.nodes import Nodes
 from app.ratings.matrices import with_diagonal

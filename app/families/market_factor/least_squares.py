@@ -3,15 +3,16 @@
 import numpy as np
 from scipy import optimize, special
 
-from app.arrays import Floats
-from app.errors import Invalid, Notice
-from app.families.base import Fit, Json
+from app.core.arrays import Floats
+from app.core.errors import Invalid, Notice
+from app.core.schema import Json
 from app.families.market_factor.likelihood import loading_groups, stored
 from app.families.market_factor.schema import MarketOptions
-from app.families.pooling import DEFAULT_SHRINKAGE, pooled_generator
+from app.modelling.family import Fit
 from app.ratings.matrices import with_diagonal
 from app.ratings.observations import Observations
 from app.ratings.periods import Period
+from app.ratings.ttc_prior import DEFAULT_SHRINKAGE, pooled_generator
 
 _FEWEST_YEARS = 4
 _LOADING_BOUND = 3
@@ -25,16 +26,19 @@ _LIMITS = Notice(
 )
 
 
-def fit_least_squares(seen: Observations, options: MarketOptions) -> Fit:
-    years = Period.YEAR.number(seen.period.first_day(seen.first + np.arange(len(seen))))
+def fit_least_squares(observations: Observations, options: MarketOptions) -> Fit:
+    years = Period.YEAR.number(observations.period.first_day(observations.first + np.arange(len(observations))))
     firsts = np.flatnonzero(np.diff(years, prepend=years[0] - 1))
-    covered = np.add.reduceat(seen.exposure.any(axis=1) * seen.period.years, firsts) >= 0.5
+    covered = np.add.reduceat(observations.exposure.any(axis=1) * observations.period.years, firsts) >= 0.5
     if covered.sum() < _FEWEST_YEARS:
         raise Invalid(
             "no_data", f"least_squares needs ratings in {_FEWEST_YEARS} calendar years; use maximum_likelihood"
         )
-    moves, exposure = np.add.reduceat(seen.moves, firsts)[covered], np.add.reduceat(seen.exposure, firsts)[covered]
-    generator, groups = pooled_generator(seen, options.shrinkage), loading_groups(seen.size)
+    moves, exposure = (
+        np.add.reduceat(observations.moves, firsts)[covered],
+        np.add.reduceat(observations.exposure, firsts)[covered],
+    )
+    generator, groups = pooled_generator(observations, options.shrinkage), loading_groups(observations.size)
 
     # Each group's yearly rate among the grades that it applies to, as observed and at a factor of zero.
     rows = groups.max(axis=2)
@@ -68,7 +72,7 @@ def fit_least_squares(seen: Observations, options: MarketOptions) -> Fit:
         "squared_error": 2 * float(found.cost),
         "yearly_factors": dict(zip(map(str, years[firsts][covered] + 1970), factors.tolist(), strict=True)),
     }
-    index = {"series": options.index, **_fit_index(seen)} if options.index else None
+    index = {"series": options.index, **_fit_index(observations)} if options.index else None
     generator = with_diagonal(generator * np.exp(-(np.tensordot(loadings, groups, 1) ** 2) / 2), 0)
     notices = [_LIMITS]
     if np.abs(loadings).max() > 0.999 * _LOADING_BOUND:
@@ -78,9 +82,12 @@ def fit_least_squares(seen: Observations, options: MarketOptions) -> Fit:
     return Fit(stored(generator, loadings, float(-np.log(persistence)), index), diagnostics, notices)
 
 
-def _fit_index(seen: Observations) -> Json:
+def _fit_index(observations: Observations) -> Json:
     """σ from the returns, and μ so that tanh(−μX) has the percentiles of the six-month moving average's growth."""
-    returns, gaps = seen.index_return[seen.index_gap > 0], seen.index_gap[seen.index_gap > 0]
+    returns, gaps = (
+        observations.index_return[observations.index_gap > 0],
+        observations.index_gap[observations.index_gap > 0],
+    )
     window = int(np.clip(round(0.5 / gaps.mean()), 1, len(gaps) - 1))
     average = np.convolve(np.exp(returns.cumsum()), np.ones(window), "valid")
     growth = np.diff(np.log(average)) / gaps.mean()

@@ -10,15 +10,17 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from app.arrays import Floats
-from app.errors import Notice
-from app.families.base import Fit, Json, Report
+from app.core.arrays import Floats
+from app.core.errors import Notice
+from app.core.progress import Progress
+from app.core.schema import Json
 from app.families.market_factor.schema import MarketOptions
-from app.families.pooling import DEFAULT_SHRINKAGE, imagined_obligors, pooled_generator
 from app.inference import grid, signals
 from app.inference.maximise import Maximum, maximise
+from app.modelling.family import Fit
 from app.ratings.matrices import kind_masks, with_diagonal
 from app.ratings.observations import Observations
+from app.ratings.ttc_prior import DEFAULT_SHRINKAGE, imagined_obligors, pooled_generator
 
 Number = TypeVar("Number", float, Floats)
 _REVERSION_BOUNDS = (0.02, 200.0)
@@ -69,23 +71,26 @@ class _Parts:
 
 
 class Likelihood:
-    def __init__(self, seen: Observations, options: MarketOptions) -> None:
-        self.seen, self.options = seen, options
-        self.pooled = np.maximum(pooled_generator(seen, options.shrinkage), 0)
-        all_groups = loading_groups(seen.size)
+    def __init__(self, observations: Observations, options: MarketOptions) -> None:
+        self.observations, self.options = observations, options
+        self.pooled = np.maximum(pooled_generator(observations, options.shrinkage), 0)
+        all_groups = loading_groups(observations.size)
         self.used = np.flatnonzero((all_groups * self.pooled).any(axis=(1, 2)))
         groups = all_groups[self.used]
         self.group, self.row = np.nonzero((groups * self.pooled).any(axis=2))
-        self.cells = groups[self.group] * np.eye(seen.size)[self.row][:, :, None]
+        self.cells = groups[self.group] * np.eye(observations.size)[self.row][:, :, None]
         self.members = np.eye(len(groups))[self.group]
-        self.exposure = seen.exposure[:, self.row]
-        self.moves = np.tensordot(seen.moves, self.cells, ((1, 2), (1, 2)))
+        self.exposure = observations.exposure[:, self.row]
+        self.moves = np.tensordot(observations.moves, self.cells, ((1, 2), (1, 2)))
         moves, exposure = imagined_obligors(
-            seen.moves.sum(axis=0), seen.exposure.sum(axis=0), options.shrinkage, seen.defaults_only
+            observations.moves.sum(axis=0),
+            observations.exposure.sum(axis=0),
+            options.shrinkage,
+            observations.defaults_only,
         )
-        self.cell_moves = seen.moves.sum(axis=0) + moves
+        self.cell_moves = observations.moves.sum(axis=0) + moves
         self.block_moves, self.prior_exposure = np.tensordot(self.cells, self.cell_moves), exposure[self.row]
-        self.closes = (seen.index_gap > 0) & bool(options.index)
+        self.closes = (observations.index_gap > 0) & bool(options.index)
         self.precision = self._prior_precision()
 
     def split(self, vector: Floats) -> _Parts:
@@ -94,13 +99,13 @@ class Likelihood:
 
     def __call__(self, vector: Floats) -> tuple[float, Floats]:
         """The log posterior up to a constant, and its gradient."""
-        at, steps, closes = self.split(vector), len(self.seen), self.closes
-        decay = math.exp(at.log_reversion) * self.seen.period.years
+        at, steps, closes = self.split(vector), len(self.observations), self.closes
+        decay = math.exp(at.log_reversion) * self.observations.period.years
         persistence, variance = math.exp(-decay), -math.expm1(-2 * decay)
         slope, volatility = (at.index[0], math.exp(at.index[1])) if len(at.index) else (0.0, 1.0)
         reading, precision = np.zeros(steps), np.zeros(steps)
         reading[closes], precision[closes], levels = index_terms(
-            self.seen.index_return[closes], self.seen.index_gap[closes], volatility
+            self.observations.index_return[closes], self.observations.index_gap[closes], volatility
         )
         rates, tilts = np.exp(at.log_rates), self.moves @ self.members
         hazards = self.exposure * rates @ self.members
@@ -126,9 +131,9 @@ class Likelihood:
         pull = self.precision @ vector
         return float(value - vector @ pull / 2), gradient - pull
 
-    def maximise(self, report: Report) -> Maximum:
-        seen, events = self.seen, self.block_moves @ self.members
-        returns, gaps = seen.index_return[self.closes], seen.index_gap[self.closes]
+    def maximise(self, progress: Progress) -> Maximum:
+        observations, events = self.observations, self.block_moves @ self.members
+        returns, gaps = observations.index_return[self.closes], observations.index_gap[self.closes]
         index = np.zeros((4, 0))  # The start, the scale and the two bounds.
         if len(gaps):
             volatility = math.log(max(np.sqrt(np.mean(returns**2 / gaps)), 1e-3))
@@ -143,7 +148,7 @@ class Likelihood:
         lower = _Parts(logs - 25, -_LOADING_BOUND * ones, slowest, index[2])
         upper = _Parts(np.minimum(logs + 10, 8), _LOADING_BOUND * ones, fastest, index[3])
         return maximise(
-            self, start.vector(), scales.vector(), np.column_stack([lower.vector(), upper.vector()]), report
+            self, start.vector(), scales.vector(), np.column_stack([lower.vector(), upper.vector()]), progress
         )
 
     def _prior_precision(self) -> Floats:
@@ -160,9 +165,9 @@ class Likelihood:
         return np.asarray(np.transpose(contrasts) @ contrasts * self.options.shrinkage / DEFAULT_SHRINKAGE)
 
 
-def fit_likelihood(seen: Observations, options: MarketOptions, report: Report) -> Fit:
-    likelihood = Likelihood(seen, options)
-    found = likelihood.maximise(report)
+def fit_likelihood(observations: Observations, options: MarketOptions, progress: Progress) -> Fit:
+    likelihood = Likelihood(observations, options)
+    found = likelihood.maximise(progress)
     at, errors, cells = likelihood.split(found.point), likelihood.split(found.standard_errors), likelihood.cells
     # The model is the same with the factor's sign turned; larger must mean worse.
     worse = [*at.loadings[likelihood.used == 0], at.loadings[likelihood.used >= 2].sum()][0]
@@ -172,7 +177,7 @@ def fit_likelihood(seen: Observations, options: MarketOptions, report: Report) -
     moves, totals = np.where(possible, likelihood.cell_moves, 1), np.tensordot(likelihood.block_moves, cells, 1)
     totals = np.where(possible, totals, 1)
     rates = np.tensordot(np.exp(at.log_rates), cells, 1) * moves / totals * possible
-    loadings, loading_errors = np.zeros(seen.size + 1), np.full(seen.size + 1, np.nan)
+    loadings, loading_errors = np.zeros(observations.size + 1), np.full(observations.size + 1, np.nan)
     loadings[likelihood.used], loading_errors[likelihood.used] = sign * at.loadings, errors.loadings
     reversion, index = math.exp(at.log_reversion), None
     # Each estimate with its standard error, and whether that is of its logarithm.
@@ -183,7 +188,7 @@ def fit_likelihood(seen: Observations, options: MarketOptions, report: Report) -
             True,
         ),
         "loadings": (
-            np.tensordot(loadings, groups := loading_groups(seen.size), 1),
+            np.tensordot(loadings, groups := loading_groups(observations.size), 1),
             _spread(loading_errors, groups, possible),
             False,
         ),

@@ -10,21 +10,23 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from app.arrays import Floats
-from app.errors import Invalid, Notice
-from app.families.base import Family, Fit, Json, Report, Step
-from app.families.course import FREE, Course
-from app.families.futures import along, forced_then_free, spread
-from app.families.laws import AsParticles, OnGrid, stream
-from app.families.likelihoods import floored_log
+from app.core.arrays import Floats
+from app.core.errors import Invalid, Notice
+from app.core.progress import Progress
+from app.core.schema import Json
 from app.families.market_factor import stepping
 from app.families.market_factor.forecast import Forecaster
 from app.families.market_factor.least_squares import fit_least_squares
 from app.families.market_factor.likelihood import fit_likelihood, index_terms
 from app.families.market_factor.schema import MarketOptions, MarketParameters
-from app.families.paths import draw_moves
+from app.families.shared.factor_posterior import AsParticles, OnGrid, stream
+from app.families.shared.path_sampling import along, forced_then_free, spread
+from app.families.shared.simulation import draw_moves
 from app.inference import grid, lattice, signals
 from app.inference.latent import grid_smooth
+from app.modelling.family import Family, Fit, Step
+from app.modelling.forcing import UNFORCED, Forcing
+from app.modelling.likelihoods import floored_log
 from app.ratings.feed import Inputs
 from app.ratings.matrices import KINDS, kind_masks, read_generator, square
 from app.ratings.observations import Observation, Observations
@@ -77,10 +79,10 @@ class MarketFactor(Family[MarketParameters, MarketOptions, Belief]):
         return Inputs(self.index.series if self.index else None, beyond_ratings=True)
 
     @classmethod
-    def calibrate(cls, scale: Scale, seen: Observations, options: MarketOptions, report: Report) -> Fit:
+    def calibrate(cls, scale: Scale, observations: Observations, options: MarketOptions, progress: Progress) -> Fit:
         if options.method == "least_squares":
-            return fit_least_squares(seen, options)
-        return fit_likelihood(seen, options, report)
+            return fit_least_squares(observations, options)
+        return fit_likelihood(observations, options, progress)
 
     def start(self) -> Belief:
         if self.state_type is OnGrid:
@@ -88,17 +90,21 @@ class MarketFactor(Family[MarketParameters, MarketOptions, Belief]):
         points = self.sd * stream(self.options.seed, _BEFORE_ANY_PERIOD).standard_normal(self.options.particles)
         return AsParticles(points, np.array(float(len(points))))
 
-    def step(self, state: Belief, seen: Observation) -> Step[Belief]:
+    def step(self, state: Belief, observation: Observation) -> Step[Belief]:
         reading = precision = level = 0.0
-        if self.index and seen.index_gap:
-            reading, precision, level = index_terms(seen.index_return, seen.index_gap, self.index.volatility)
+        if self.index and observation.index_gap:
+            reading, precision, level = index_terms(
+                observation.index_return, observation.index_gap, self.index.volatility
+            )
         if isinstance(state, OnGrid):
             layout, weights, evidence, impossible = stepping.on_grid(
-                state.layout, state.weights, seen.moves, seen.exposure, reading, precision, *self._tables
+                state.layout, state.weights, observation.moves, observation.exposure, reading, precision, *self._tables
             )
             return Step(OnGrid(layout, weights), level + evidence, impossible)
-        signal, constant, impossible = stepping.read(seen.moves, seen.exposure, self._cells, reading, precision)
-        random = stream(self.options.seed, seen.number)
+        signal, constant, impossible = stepping.read(
+            observation.moves, observation.exposure, self._cells, reading, precision
+        )
+        random = stream(self.options.seed, observation.number)
         points, evidence, effective = signals.particle_step(state.points, self.dynamics, signal, random)
         return Step(AsParticles(points, np.array(effective)), level + constant + evidence, impossible)
 
@@ -129,30 +135,32 @@ class MarketFactor(Family[MarketParameters, MarketOptions, Belief]):
         kept = np.searchsorted(weights[order].cumsum(), spread(len(order), 0))
         return replace(state, points=state.points[order][kept])
 
-    def forecast_along(self, state: Belief, steps: Sequence[Fraction], course: Course) -> Floats:
-        if not (forced := self._forced(course)):
+    def forecast_along(self, state: Belief, steps: Sequence[Fraction], forcing: Forcing) -> Floats:
+        if not (forced := self._forced(forcing)):
             return self.forecast(state, steps)
         free = partial(self.forecaster.matrices, np.array(forced[-1:]), np.ones(1))
         return np.array(list(forced_then_free(forced, self.forecaster.held, free, steps)))
 
-    def paths(self, state: Belief, steps: Sequence[Fraction], count: int, course: Course = FREE) -> Iterator[Floats]:
-        if forced := self._forced(course):
+    def paths(
+        self, state: Belief, steps: Sequence[Fraction], count: int, forcing: Forcing = UNFORCED
+    ) -> Iterator[Floats]:
+        if forced := self._forced(forcing):
             points = np.full(count, forced[-1])
         elif isinstance(state, OnGrid):
             points = grid.quantiles(state.law, spread(count, 0))
         else:
             points = np.quantile(state.points, spread(count, 0))
         return forced_then_free(
-            forced, self.forecaster.held, partial(along, self.forecaster.sampled(points, course.seed)), steps
+            forced, self.forecaster.held, partial(along, self.forecaster.sampled(points, forcing.seed)), steps
         )
 
-    def _forced(self, course: Course) -> list[float]:
-        values = course.factors_within(np.array([self.sd]))[:, 0]
+    def _forced(self, forcing: Forcing) -> list[float]:
+        values = forcing.factors_within(np.array([self.sd]))[:, 0]
         if np.isnan(values).any():
             raise Invalid("invalid_scenario", "factors: this model has one factor, so none can be left free")
         return list(values.tolist())
 
-    def notices_of(self, state: Belief) -> list[Notice]:
+    def state_warnings(self, state: Belief) -> list[Notice]:
         if isinstance(state, OnGrid) or state.effective > max(0.01 * len(state.points), _FEWEST_EFFECTIVE):
             return []
         message = f"only {float(state.effective):.0f} particles carry weight, so the state is inaccurate; use the grid"
@@ -161,9 +169,9 @@ class MarketFactor(Family[MarketParameters, MarketOptions, Belief]):
     def describe(self, state: Belief) -> Json:
         return {"factor": state.describe()}
 
-    def smooth(self, seen: Observations) -> list[Json]:
+    def smooth(self, observations: Observations) -> list[Json]:
         state, laws = self.exact.start(), []
-        for observation in seen:
+        for observation in observations:
             state = self.exact.step(state, observation).state
             assert isinstance(state, OnGrid)
             laws.append(state.law)
@@ -182,13 +190,13 @@ class MarketFactor(Family[MarketParameters, MarketOptions, Belief]):
         return np.array(path)
 
     def simulate_along(self, path: Floats, opening: Floats, random: np.random.Generator) -> Observations:
-        seen = draw_moves(self.period, self.forecaster.generators(path), opening, random)
+        observations = draw_moves(self.period, self.forecaster.generators(path), opening, random)
         if self.index is None:
-            return seen
+            return observations
         gap, volatility = self.period.years, self.index.volatility
         means = (np.tanh(-self.index.sensitivity * path) - volatility**2 / 2) * gap
         return replace(
-            seen, index_return=random.normal(means, volatility * gap**0.5), index_gap=np.full(len(path), gap)
+            observations, index_return=random.normal(means, volatility * gap**0.5), index_gap=np.full(len(path), gap)
         )
 
     def default_intensities(self, state: Belief) -> Floats:

@@ -4,9 +4,9 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from app.families.pd_policy import CommonOptions
-from app.families.pooling import DEFAULT_SHRINKAGE, Shrinkage
-from app.schema import Id, Strict
+from app.core.schema import Id, Strict
+from app.modelling.options import CommonOptions
+from app.ratings.ttc_prior import DEFAULT_SHRINKAGE, Shrinkage
 
 SLOWEST_REVERSION = 0.005
 """Per year. Slower than this, a day's noise is too fine for a grid."""

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from app.arrays import Floats
-from app.compiled import kernel
+from app.core.arrays import Floats
+from app.core.compiled import kernel
 from app.inference import grid, lattice, signals
 
 

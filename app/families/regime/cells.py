@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from app.arrays import Floats, Ints
-from app.errors import Invalid
+from app.core.arrays import Floats, Ints
+from app.core.errors import Invalid
 from app.inference.baum_welch import Sample
 from app.ratings.observations import Observations
 from app.ratings.scales import Scale
@@ -54,12 +54,12 @@ class Cells:
         category[free] = np.unique((origin * scale.size + group)[free], return_inverse=True)[1]
         return cls(pooled, category)
 
-    def sample(self, seen: Observations, shrinkage: float, cohort: bool) -> Sample:
+    def sample(self, observations: Observations, shrinkage: float, cohort: bool) -> Sample:
         members = (self.category.ravel()[:, None] == np.arange(self.category.max() + 1)).astype(float)
-        rows, firsts = np.unique(members.argmax(axis=0) // seen.size, return_index=True)
+        rows, firsts = np.unique(members.argmax(axis=0) // observations.size, return_index=True)
         return Sample(
-            counts=(seen.counts if cohort else seen.moves).reshape(len(seen), -1) @ members,
-            exposure=np.ascontiguousarray(seen.exposure[:, rows[:0] if cohort else rows]),
+            counts=(observations.counts if cohort else observations.moves).reshape(len(observations), -1) @ members,
+            exposure=np.ascontiguousarray(observations.exposure[:, rows[:0] if cohort else rows]),
             base=self.pooled.ravel() @ members,
             edges=np.append(firsts, members.shape[1]),
             shrinkage=float(shrinkage),

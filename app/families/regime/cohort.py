@@ -8,22 +8,24 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from app.arrays import Floats
-from app.errors import Invalid
-from app.families.base import Fit, Json, Report
-from app.families.course import FREE, Course
-from app.families.futures import chains
-from app.families.likelihoods import CohortLikelihood
-from app.families.paths import draw_cohorts, draw_states, expected_products, interpolate, interpolated
-from app.families.pooling import pooled_matrix
+from app.core.arrays import Floats
+from app.core.errors import Invalid
+from app.core.progress import Progress
+from app.core.schema import Json, Strict
 from app.families.regime.cells import Cells
 from app.families.regime.durations import MAX_STATES, Spells, fit_spells
 from app.families.regime.fitting import RegimeOptions, fit_regimes
 from app.families.regime.switching import RegimeState, Switching
+from app.families.shared.path_sampling import chains
+from app.families.shared.products import expected_products, interpolate, interpolated
+from app.families.shared.simulation import draw_cohorts, draw_states
+from app.modelling.family import Fit
+from app.modelling.forcing import UNFORCED, Forcing
+from app.modelling.likelihoods import CohortLikelihood
 from app.ratings.matrices import read_matrix, read_stochastic
 from app.ratings.observations import Observations
 from app.ratings.scales import Scale
-from app.schema import Strict
+from app.ratings.ttc_prior import pooled_matrix
 
 
 class RegimeParameters(Strict):
@@ -69,14 +71,14 @@ class Regime(Switching[RegimeParameters, CohortOptions]):
         return stored
 
     @classmethod
-    def calibrate(cls, scale: Scale, seen: Observations, options: CohortOptions, report: Report) -> Fit:
-        cells = Cells.of(scale, pooled_matrix(seen, options.shrinkage), options.transitions, cohort=True)
-        found, hazards = fit_regimes(cells, seen, options, True, report), None
+    def calibrate(cls, scale: Scale, observations: Observations, options: CohortOptions, progress: Progress) -> Fit:
+        cells = Cells.of(scale, pooled_matrix(observations, options.shrinkage), options.transitions, cohort=True)
+        found, hazards = fit_regimes(cells, observations, options, True, progress), None
         if options.durations and len(found.chain.initial) > 1:
             found, hazards = fit_spells(
-                found, options, None if options.durations is True else options.durations, report
+                found, options, None if options.durations is True else options.durations, progress
             )
-        fitted, (order, diagnostics) = found.chain, found.by_stress(cells, seen, seen.period.years)
+        fitted, (order, diagnostics) = found.chain, found.by_stress(cells, observations, observations.period.years)
         parameters = _stored(
             fitted.initial[order], fitted.switching[np.ix_(order, order)], cells.scaled(fitted.scales[order])
         )
@@ -95,21 +97,21 @@ class Regime(Switching[RegimeParameters, CohortOptions]):
     def forecast(self, state: RegimeState, steps: Sequence[Fraction]) -> Floats:
         return interpolate(expected_products(state.next, repeat(self.switching), self.matrices), steps)
 
-    def forecast_along(self, state: RegimeState, steps: Sequence[Fraction], course: Course) -> Floats:
-        switchings = self._switchings(course)
+    def forecast_along(self, state: RegimeState, steps: Sequence[Fraction], forcing: Forcing) -> Floats:
+        switchings = self._switchings(forcing)
         return interpolate(expected_products(state.filtered @ next(switchings), switchings, self.matrices), steps)
 
     def paths(
-        self, state: RegimeState, steps: Sequence[Fraction], count: int, course: Course = FREE
+        self, state: RegimeState, steps: Sequence[Fraction], count: int, forcing: Forcing = UNFORCED
     ) -> Iterator[Floats]:
         each_period = (
-            self.matrices[states] for states in chains(state.filtered, self._switchings(course), count, course.seed)
+            self.matrices[states] for states in chains(state.filtered, self._switchings(forcing), count, forcing.seed)
         )
         return interpolated(accumulate(each_period, np.matmul), steps)
 
-    def _switchings(self, course: Course) -> Iterator[Floats]:
+    def _switchings(self, forcing: Forcing) -> Iterator[Floats]:
         """Into each coming period."""
-        forced = course.regimes_among(len(self.switching) // self.ages)
+        forced = forcing.regimes_among(len(self.switching) // self.ages)
         return chain(map(self._switching_into, forced), repeat(self.switching))
 
     def _switching_into(self, regime: int) -> Floats:

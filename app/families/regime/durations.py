@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import optimize, special
 
-from app.arrays import Floats
-from app.families.base import Report
+from app.core.arrays import Floats
+from app.core.progress import Progress
 from app.families.regime.fitting import RegimeOptions, Regimes
 from app.inference.baum_welch import fit_scales, log_likelihoods, log_prior
 from app.inference.finite import posterior
@@ -56,7 +56,7 @@ class Spells:
         return further
 
 
-def fit_spells(found: Regimes, options: RegimeOptions, ages: int | None, report: Report) -> tuple[Regimes, Floats]:
+def fit_spells(found: Regimes, options: RegimeOptions, ages: int | None, progress: Progress) -> tuple[Regimes, Floats]:
     """Carry EM on from the Markov fit, with the log odds of ending linear in log age. Also return the hazards."""
     chain, sample = found.chain, found.sample
     regimes, ending = len(chain.initial), (1 - np.diag(chain.switching)).clip(1e-6, 1 - 1e-6)
@@ -68,7 +68,7 @@ def fit_spells(found: Regimes, options: RegimeOptions, ages: int | None, report:
     precision = sample.pseudo_switches / _SD_OF_SLOPE**2
     chain = replace(chain, objective=-np.inf, converged=False)
     while not chain.converged and chain.iterations < found.chain.iterations + options.max_iterations:
-        report(1)
+        progress(1)
         logs = np.repeat(log_likelihoods(sample, chain.scales), ages, axis=1)
         laws = posterior(spells.start(chain.initial), spells.chain(), logs)
         objective = (

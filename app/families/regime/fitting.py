@@ -6,16 +6,17 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from app.arrays import Floats, Ints
-from app.errors import Notice, plural
-from app.families.base import Json, Report, stage
-from app.families.pd_policy import CommonOptions
-from app.families.pooling import DEFAULT_SHRINKAGE, Shrinkage
+from app.core.arrays import Floats, Ints
+from app.core.errors import Notice, plural
+from app.core.progress import Progress, sub_progress
+from app.core.schema import Json
 from app.families.regime.cells import Cells
 from app.inference.baum_welch import Chain, Sample, log_likelihoods, log_prior
 from app.inference.finite import posterior
 from app.inference.restarts import Search, best_chain
+from app.modelling.options import CommonOptions
 from app.ratings.observations import Observations
+from app.ratings.ttc_prior import DEFAULT_SHRINKAGE, Shrinkage
 
 MAX_REGIMES = 20
 _MOST_CHOSEN = 10
@@ -42,9 +43,9 @@ class Regimes:
     diagnostics: Json
     notices: list[Notice]
 
-    def by_stress(self, cells: Cells, seen: Observations, years: float) -> tuple[Ints, Json]:
+    def by_stress(self, cells: Cells, observations: Observations, years: float) -> tuple[Ints, Json]:
         """The regimes from calm to stressed, and the fit's figures. The cells are rates or chances over `years`."""
-        weights = seen.exposure.sum(axis=0) / seen.exposure.sum()
+        weights = observations.exposure.sum(axis=0) / observations.exposure.sum()
         downgrades = np.triu(cells.scaled(self.chain.scales), 1).sum(axis=2) @ weights / years
         order = np.argsort(downgrades, kind="stable")
         return order, self.diagnostics | {
@@ -55,19 +56,21 @@ class Regimes:
         }
 
 
-def fit_regimes(cells: Cells, seen: Observations, options: RegimeOptions, cohort: bool, report: Report) -> Regimes:
-    sample = cells.sample(seen, options.shrinkage, cohort)
+def fit_regimes(
+    cells: Cells, observations: Observations, options: RegimeOptions, cohort: bool, progress: Progress
+) -> Regimes:
+    sample = cells.sample(observations, options.shrinkage, cohort)
     search = Search(options.starts, options.seed, options.max_iterations, options.tolerance)
-    periods = int(seen.exposure.any(axis=1).sum())
+    periods = int(observations.exposure.any(axis=1).sum())
     diagnostics: Json = {}
     notices = []
     if not len(sample.base):
         chain = Chain(np.ones(1), np.ones((1, 1)), np.ones((1, 0)), converged=True)
     elif options.regimes is None:
-        chain, diagnostics["selection"] = _choose(sample, periods, search, report)
+        chain, diagnostics["selection"] = _choose(sample, periods, search, progress)
     else:
         for count in range(min(options.regimes, periods), 0, -1):
-            chain = best_chain(sample, count, search, report)
+            chain = best_chain(sample, count, search, progress)
             if _distinct(sample, chain):
                 break
     count = len(chain.initial)
@@ -81,14 +84,14 @@ def fit_regimes(cells: Cells, seen: Observations, options: RegimeOptions, cohort
     return Regimes(chain, sample, diagnostics, notices)
 
 
-def _choose(sample: Sample, periods: int, search: Search, report: Report) -> tuple[Chain, list[Json]]:
+def _choose(sample: Sample, periods: int, search: Search, progress: Progress) -> tuple[Chain, list[Json]]:
     """Add regimes until the criterion stops rising."""
     most = min(_MOST_CHOSEN, max(periods // 2, 1))
     tried: list[tuple[float, Chain]] = []
     for count in range(1, most + 1):
         # The work grows with the number of regimes.
         done, share = (count - 1) ** 2 / most**2, (2 * count - 1) / most**2
-        chain = best_chain(sample, count, search, stage(report, done, share))
+        chain = best_chain(sample, count, search, sub_progress(progress, done, share))
         if not _distinct(sample, chain):
             break
         tried.append((_criterion(sample, chain), chain))

@@ -9,24 +9,25 @@ from functools import cached_property, partial
 import numpy as np
 from scipy import linalg
 
-from app.arrays import Floats, Ints
-from app.families.base import Fit, Json, Report
-from app.families.course import FREE, Course
-from app.families.futures import along, chains, forced_then_free
-from app.families.likelihoods import IntensityLikelihood
-from app.families.paths import draw_moves, draw_states
-from app.families.pooling import pooled_generator
+from app.core.arrays import Floats, Ints
+from app.core.progress import Progress
+from app.core.schema import Json, Strict
 from app.families.regime.cells import Cells
 from app.families.regime.fitting import RegimeOptions, Regimes, fit_regimes
 from app.families.regime.switching import RegimeState, Switching
+from app.families.shared.path_sampling import along, chains, forced_then_free
+from app.families.shared.simulation import draw_moves, draw_states
 from app.inference.baum_welch import fit_scales, log_likelihoods, log_prior
 from app.inference.ctmc import improve_generator
 from app.inference.finite import posterior
+from app.modelling.family import Fit
+from app.modelling.forcing import UNFORCED, Forcing
+from app.modelling.likelihoods import IntensityLikelihood
 from app.ratings.matrices import read_generator, with_diagonal
 from app.ratings.observations import Observations
 from app.ratings.periods import Period
 from app.ratings.scales import Scale
-from app.schema import Strict
+from app.ratings.ttc_prior import pooled_generator
 
 _STEPS_AN_ITERATION = 10
 _BLOCK_YEARS = Fraction(1, 24)  # A sampled path keeps, for this long, the regime of the block's middle.
@@ -60,12 +61,12 @@ class RegimeIntensity(Switching[IntensityParameters, RegimeOptions]):
         return _stored(self.initial, self.rates, self.generators)
 
     @classmethod
-    def calibrate(cls, scale: Scale, seen: Observations, options: RegimeOptions, report: Report) -> Fit:
-        cells = Cells.of(scale, pooled_generator(seen, options.shrinkage), options.transitions, cohort=False)
+    def calibrate(cls, scale: Scale, observations: Observations, options: RegimeOptions, progress: Progress) -> Fit:
+        cells = Cells.of(scale, pooled_generator(observations, options.shrinkage), options.transitions, cohort=False)
         found, rates = _in_continuous_time(
-            fit_regimes(cells, seen, options, False, report), seen.period, options, report
+            fit_regimes(cells, observations, options, False, progress), observations.period, options, progress
         )
-        order, diagnostics = found.by_stress(cells, seen, years=1)
+        order, diagnostics = found.by_stress(cells, observations, years=1)
         generators = with_diagonal(cells.scaled(found.chain.scales[order]), 0)
         return Fit(
             _stored(found.chain.initial[order], rates[np.ix_(order, order)], generators), diagnostics, found.notices
@@ -74,27 +75,27 @@ class RegimeIntensity(Switching[IntensityParameters, RegimeOptions]):
     def forecast(self, state: RegimeState, steps: Sequence[Fraction]) -> Floats:
         return np.array([np.tensordot(state.filtered, self._next if n == 1 else self._by_regime(n), 1) for n in steps])
 
-    def forecast_along(self, state: RegimeState, steps: Sequence[Fraction], course: Course) -> Floats:
-        forced, after = self._forced(state, course)
+    def forecast_along(self, state: RegimeState, steps: Sequence[Fraction], forcing: Forcing) -> Floats:
+        forced, after = self._forced(state, forcing)
         return np.array(list(forced_then_free(forced, self._held, partial(self.forecast, after), steps)))
 
     def paths(
-        self, state: RegimeState, steps: Sequence[Fraction], count: int, course: Course = FREE
+        self, state: RegimeState, steps: Sequence[Fraction], count: int, forcing: Forcing = UNFORCED
     ) -> Iterator[Floats]:
-        forced, after = self._forced(state, course)
+        forced, after = self._forced(state, forcing)
         block = min(_BLOCK_YEARS / self.period.exact_years, max(steps[0], steps[-1] / _MOST_SHORT_BLOCKS))
         half = _over(self.rates, float(block) * self.period.years / 2)
         pieces = (
             (block, partial(self._held, regimes))
             for regimes in chains(
-                after.filtered, itertools.chain([half], itertools.repeat(half @ half)), count, course.seed
+                after.filtered, itertools.chain([half], itertools.repeat(half @ half)), count, forcing.seed
             )
         )
         return forced_then_free(forced, self._held, partial(along, pieces), steps)
 
-    def _forced(self, state: RegimeState, course: Course) -> tuple[Sequence[int], RegimeState]:
+    def _forced(self, state: RegimeState, forcing: Forcing) -> tuple[Sequence[int], RegimeState]:
         """The forced regimes, and the state that they leave."""
-        if not (forced := course.regimes_among(len(self.rates))):
+        if not (forced := forcing.regimes_among(len(self.rates))):
             return forced, state
         return forced, RegimeState(np.eye(len(self.rates))[forced[-1]], self.switching[forced[-1]])
 
@@ -126,7 +127,7 @@ def _over(rates: Floats, years: float) -> Floats:
 
 
 def _in_continuous_time(
-    found: Regimes, period: Period, options: RegimeOptions, report: Report
+    found: Regimes, period: Period, options: RegimeOptions, progress: Progress
 ) -> tuple[Regimes, Floats]:
     """Carry EM on with switching held to the form exp(rates · step), which a fitted matrix need not have."""
     chain, sample = found.chain, found.sample
@@ -134,7 +135,7 @@ def _in_continuous_time(
     rates, pseudo = with_diagonal(chain.switching / period.years, 0), sample.pseudo_switches / regimes
     chain = replace(chain, objective=-np.inf, converged=regimes == 1)
     while not chain.converged and chain.iterations < found.chain.iterations + options.max_iterations:
-        report(1)
+        progress(1)
         chain = replace(chain, switching=_over(rates, period.years))
         laws = posterior(chain.initial, chain.switching, log_likelihoods(sample, chain.scales))
         objective = laws.log_likelihood + log_prior(sample, chain)

@@ -4,13 +4,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from app.arrays import Floats
-from app.errors import Invalid
-from app.families.base import Family, Json, Parameters, Step
-from app.families.likelihoods import CohortLikelihood, IntensityLikelihood
+from app.core.arrays import Floats
+from app.core.errors import Invalid
+from app.core.schema import Json
 from app.families.regime.cells import read_pair
 from app.families.regime.fitting import MAX_REGIMES, RegimeOptions
 from app.inference.finite import condition, posterior
+from app.modelling.family import Family, Parameters, Step
+from app.modelling.likelihoods import CohortLikelihood, IntensityLikelihood
 from app.ratings.matrices import read_law
 from app.ratings.observations import Observation, Observations
 from app.ratings.scales import Scale
@@ -53,10 +54,10 @@ class Switching(Family[Parameters, Options, RegimeState]):
     def start(self) -> RegimeState:
         return RegimeState(self.initial, self.initial)
 
-    def step(self, state: RegimeState, seen: Observation) -> Step[RegimeState]:
-        filtered, evidence = condition(state.next, self.likelihood(seen))
+    def step(self, state: RegimeState, observation: Observation) -> Step[RegimeState]:
+        filtered, evidence = condition(state.next, self.likelihood(observation))
         after = RegimeState(filtered, filtered @ self.switching)
-        return Step(after, evidence, self.likelihood.impossible(seen, state.next))
+        return Step(after, evidence, self.likelihood.impossible(observation, state.next))
 
     @property
     def levers(self) -> dict[str, float]:
@@ -65,8 +66,8 @@ class Switching(Family[Parameters, Options, RegimeState]):
     def describe(self, state: RegimeState) -> Json:
         return {"regimes": {"filtered": self._by_regime_only(state.filtered), "next": self._by_regime_only(state.next)}}
 
-    def smooth(self, seen: Observations) -> list[Json]:
-        smoothed = posterior(self.initial, self.switching, self.likelihood(seen)).smoothed
+    def smooth(self, observations: Observations) -> list[Json]:
+        smoothed = posterior(self.initial, self.switching, self.likelihood(observations)).smoothed
         return [{"regimes": {"smoothed": self._by_regime_only(law)}} for law in smoothed]
 
     def _by_regime_only(self, law: Floats) -> list[float]:

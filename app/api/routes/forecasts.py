@@ -1,0 +1,100 @@
+"""Routes for a model's state and forecasts."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Path, Query, Request, Response
+
+from app.api.exchange import CSV, Db, Name, reply
+from app.service.forecasts import by_grade, lifetimes, obligors, outlooks, reports, states
+from app.service.models.as_of import AsOfQuery
+
+router = APIRouter(prefix="/v1/portfolios/{portfolio}/models/{model}", tags=["forecasts"])
+
+
+@router.get("/state", response_model=states.StateAnswer)
+def get_state(request: Request, db: Db, portfolio: Name, model: Name, query: Annotated[AsOfQuery, Query()]) -> Response:
+    """Where the credit cycle stands."""
+    return reply(request, states.state(db, portfolio, model, query))
+
+
+@router.get("/outlook", response_model=outlooks.OutlookAnswer)
+def get_outlook(
+    request: Request, db: Db, portfolio: Name, model: Name, query: Annotated[outlooks.OutlookQuery, Query()]
+) -> Response:
+    """The stress in a word, and the forecast beside the through-the-cycle one."""
+    return reply(request, outlooks.get(db, portfolio, model, query))
+
+
+@router.get("/history", response_model=states.HistoryAnswer, responses=CSV)
+def get_history(
+    request: Request, db: Db, portfolio: Name, model: Name, query: Annotated[states.HistoryQuery, Query()]
+) -> Response:
+    """The state after each period, with the rates that were predicted for it and those that were observed."""
+    return reply(request, states.history(db, portfolio, model, query))
+
+
+@router.get("/transition-matrix", response_model=by_grade.MatrixAnswer, responses=CSV)
+def get_transition_matrix(
+    request: Request, db: Db, portfolio: Name, model: Name, query: Annotated[by_grade.MatrixQuery, Query()]
+) -> Response:
+    """Rows are "from" and columns "to"."""
+    return reply(request, by_grade.transition_matrix(db, portfolio, model, query))
+
+
+@router.get("/default-probabilities", response_model=by_grade.PdAnswer, responses=CSV)
+def get_default_probabilities(
+    request: Request, db: Db, portfolio: Name, model: Name, query: Annotated[by_grade.GradesQuery, Query()]
+) -> Response:
+    return reply(request, by_grade.default_probabilities(db, portfolio, model, query))
+
+
+@router.get("/obligors", response_model=obligors.ObligorsAnswer, responses=CSV)
+def list_obligors(
+    request: Request, db: Db, portfolio: Name, model: Name, query: Annotated[obligors.ObligorsQuery, Query()]
+) -> Response:
+    """Each obligor's grade at `through`, or at `as_of`, with that grade's PDs."""
+    return reply(request, obligors.page(db, portfolio, model, query))
+
+
+@router.get("/obligors/{obligor:path}", response_model=obligors.ObligorAnswer)
+def get_obligor(
+    request: Request,
+    db: Db,
+    portfolio: Name,
+    model: Name,
+    obligor: Annotated[str, Path(pattern=r"^[^\x00]{1,200}$")],
+    query: Annotated[by_grade.PdQuery, Query()],
+) -> Response:
+    return reply(request, obligors.get(db, portfolio, model, obligor, query))
+
+
+@router.get("/contagion", response_model=reports.ContagionAnswer, responses=CSV)
+def get_contagion(
+    request: Request, db: Db, portfolio: Name, model: Name, query: Annotated[reports.ContagionQuery, Query()]
+) -> Response:
+    """Each grade's default intensity just before and just after each default."""
+    return reply(request, reports.contagion(db, portfolio, model, query))
+
+
+@router.get("/bayes-factor", response_model=reports.BayesFactorAnswer)
+def get_bayes_factor(
+    request: Request, db: Db, portfolio: Name, model: Name, query: Annotated[AsOfQuery, Query()]
+) -> Response:
+    """Whether the model's index says anything of the credit cycle."""
+    return reply(request, reports.bayes_factor(db, portfolio, model, query))
+
+
+@router.get("/sensitivity", response_model=reports.SensitivityAnswer, responses=CSV)
+def get_sensitivity(
+    request: Request, db: Db, portfolio: Name, model: Name, query: Annotated[reports.SensitivityQuery, Query()]
+) -> Response:
+    """The state and the PDs when the whole history is filtered again with one parameter lowered or raised."""
+    return reply(request, reports.sensitivity(db, portfolio, model, query))
+
+
+@router.get("/lifetimes", response_model=lifetimes.LifetimeAnswer, responses=CSV)
+def get_lifetimes(
+    request: Request, db: Db, portfolio: Name, model: Name, query: Annotated[lifetimes.LifetimeQuery, Query()]
+) -> Response:
+    """For `hidden_classes`: the laws of a firm's remaining life, of the number of defaults, and of the k-th default."""
+    return reply(request, lifetimes.get(db, portfolio, model, query))

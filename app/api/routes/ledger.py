@@ -1,0 +1,106 @@
+"""Routes for portfolios and their ledgers."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Request, Response
+
+from app.api.exchange import CSV, BatchNumber, Db, File, Key, Name, Paging, reply, upload_body
+from app.service.common.paging import Page
+from app.service.ledger import amendments, empirical, listing, portfolios, uploads
+from app.service.ledger.batches import BatchAnswer
+
+router = APIRouter(prefix="/v1/portfolios", tags=["data"])
+
+
+@router.post("", status_code=201, response_model=portfolios.PortfolioAnswer)
+def create_portfolio(request: Request, db: Db, new: portfolios.NewPortfolio) -> Response:
+    """A portfolio holds rating events or, if it has a `period`, counts."""
+    return reply(request, portfolios.create(db, new), 201, f"/v1/portfolios/{new.id}")
+
+
+@router.get("", response_model=Page[portfolios.PortfolioAnswer], responses=CSV)
+def list_portfolios(request: Request, db: Db, query: Paging) -> Response:
+    return reply(request, portfolios.page(db, query))
+
+
+@router.get("/{portfolio}", response_model=portfolios.PortfolioAnswer)
+def get_portfolio(request: Request, db: Db, portfolio: Name) -> Response:
+    return reply(request, portfolios.get(db, portfolio))
+
+
+@router.delete("/{portfolio}", status_code=204)
+def delete_portfolio(db: Db, portfolio: Name) -> None:
+    """Frees the id and cancels its jobs. Its ledger stays in the database as an audit trail."""
+    portfolios.delete(db, portfolio)
+
+
+@router.post(
+    "/{portfolio}/events",
+    response_model=BatchAnswer,
+    openapi_extra=upload_body("events", {"obligor": "acme", "date": "2024-03-15", "rating": "BBB+"}),
+)
+def upload_events(
+    request: Request,
+    db: Db,
+    portfolio: Name,
+    file: File,
+    query: Annotated[uploads.EventUpload, Query()],
+    key: Key = None,
+) -> Response:
+    """Stores the batch whole or not at all. Every model's state reflects it by the time of the answer."""
+    return reply(request, uploads.upload_events(db, portfolio, file.data, file.options(query, type(query)), key))
+
+
+@router.post(
+    "/{portfolio}/counts",
+    response_model=BatchAnswer,
+    openapi_extra=upload_body("counts", {"period": "2024-03", "from": "BBB", "to": "BB", "count": 4}),
+)
+def upload_counts(
+    request: Request,
+    db: Db,
+    portfolio: Name,
+    file: File,
+    query: Annotated[uploads.CountUpload, Query()],
+    key: Key = None,
+) -> Response:
+    """Rows of `period,from,to,count` with stayers, or of `period,grade,obligors,defaults`. A period arrives whole."""
+    return reply(request, uploads.upload_counts(db, portfolio, file.data, file.options(query, type(query)), key))
+
+
+@router.get("/{portfolio}/events", response_model=Page[listing.EventEntry], responses=CSV)
+def list_events(request: Request, db: Db, portfolio: Name, query: Annotated[listing.EventQuery, Query()]) -> Response:
+    """Every row that was sent, including those that were corrected or undone."""
+    return reply(request, listing.events(db, portfolio, query))
+
+
+@router.delete("/{portfolio}/events", response_model=BatchAnswer)
+def retract_event(
+    request: Request, db: Db, portfolio: Name, query: Annotated[amendments.Retraction, Query()], key: Key = None
+) -> Response:
+    return reply(request, amendments.retract(db, portfolio, query, key))
+
+
+@router.get("/{portfolio}/batches", response_model=Page[listing.BatchEntry], responses=CSV)
+def list_batches(request: Request, db: Db, portfolio: Name, query: Paging) -> Response:
+    return reply(request, listing.batches(db, portfolio, query))
+
+
+@router.delete("/{portfolio}/batches/{batch}", response_model=BatchAnswer)
+def undo_batch(request: Request, db: Db, portfolio: Name, batch: BatchNumber, key: Key = None) -> Response:
+    """Leaves the portfolio as if the batch had never been sent."""
+    return reply(request, amendments.undo(db, portfolio, batch, key))
+
+
+@router.put("/{portfolio}/through", response_model=BatchAnswer)
+def set_through(request: Request, db: Db, portfolio: Name, new: amendments.NewThrough, key: Key = None) -> Response:
+    """Moves the day up to which ratings are complete, backwards too."""
+    return reply(request, amendments.set_through(db, portfolio, new, key))
+
+
+@router.get("/{portfolio}/empirical", response_model=empirical.EmpiricalAnswer, responses=CSV)
+def get_empirical(
+    request: Request, db: Db, portfolio: Name, query: Annotated[empirical.EmpiricalQuery, Query()]
+) -> Response:
+    """A matrix counted from the data, with no model and no prior."""
+    return reply(request, empirical.get(db, portfolio, query))

@@ -1,0 +1,99 @@
+"""Routes for model versions and the jobs that calibrate them."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Request, Response
+
+from app.api.exchange import CSV, Db, Key, Name, Paging, reply
+from app.service.common import jobs
+from app.service.common.paging import Page
+from app.service.models import calibrations, schedules, versions
+
+router = APIRouter(prefix="/v1", tags=["models"])
+MODEL = "/portfolios/{portfolio}/models/{model}"
+
+
+@router.get("/families", response_model=Page[versions.FamilyAnswer])
+def list_families() -> Page[versions.FamilyAnswer]:
+    """Each family's parameters and options."""
+    return versions.families()
+
+
+@router.get("/portfolios/{portfolio}/models", response_model=Page[versions.ModelAnswer], responses=CSV)
+def list_models(request: Request, db: Db, portfolio: Name, query: Paging) -> Response:
+    return reply(request, versions.page(db, portfolio, query))
+
+
+@router.put(MODEL, response_model=versions.ModelAnswer, responses={201: {"model": versions.ModelAnswer}})
+def put_model(request: Request, db: Db, portfolio: Name, model: Name, new: versions.NewVersion) -> Response:
+    """Stores parameters that you already have: 201 for a new model, 200 for a new version."""
+    answer = versions.put(db, portfolio, model, new)
+    return reply(request, answer, 201 if answer.version == 1 else 200)
+
+
+@router.get(MODEL, response_model=versions.ModelAnswer)
+def get_model(
+    request: Request, db: Db, portfolio: Name, model: Name, query: Annotated[versions.VersionQuery, Query()]
+) -> Response:
+    return reply(request, versions.get(db, portfolio, model, query.version))
+
+
+@router.get(MODEL + "/versions", response_model=Page[versions.ModelAnswer], responses=CSV)
+def list_versions(request: Request, db: Db, portfolio: Name, model: Name, query: Paging) -> Response:
+    return reply(request, versions.versions(db, portfolio, model, query))
+
+
+@router.put(MODEL + "/active", response_model=versions.ModelAnswer)
+def activate_version(
+    request: Request, db: Db, portfolio: Name, model: Name, activation: versions.Activation
+) -> Response:
+    return reply(request, versions.activate(db, portfolio, model, activation))
+
+
+@router.put(MODEL + "/protection")
+def protect_model(db: Db, portfolio: Name, model: Name, body: versions.Protection) -> versions.Protection:
+    """While a model is protected, its new versions wait until an admin key activates them."""
+    return versions.protect(db, portfolio, model, body)
+
+
+@router.post(MODEL + "/calibrations", status_code=202, response_model=jobs.JobAnswer)
+def calibrate(
+    request: Request, db: Db, portfolio: Name, model: Name, body: calibrations.CalibrationRequest, key: Key = None
+) -> Response:
+    """Queues a fit, which ends in a new version. Follow it at the `Location`."""
+    job = calibrations.submit(db, portfolio, model, body, key)
+    return reply(request, job, 202, f"/v1/jobs/{job.id}")
+
+
+@router.put(MODEL + "/schedule")
+def put_schedule(db: Db, portfolio: Name, model: Name, body: schedules.ScheduleRequest) -> schedules.ScheduleAnswer:
+    """Recalibrates the model every month, quarter or year."""
+    return schedules.put(db, portfolio, model, body)
+
+
+@router.get(MODEL + "/schedule", response_model=schedules.ScheduleAnswer)
+def get_schedule(request: Request, db: Db, portfolio: Name, model: Name) -> Response:
+    return reply(request, schedules.get(db, portfolio, model))
+
+
+@router.delete(MODEL + "/schedule", status_code=204)
+def delete_schedule(db: Db, portfolio: Name, model: Name) -> None:
+    """A job that is already queued still runs."""
+    schedules.delete(db, portfolio, model)
+
+
+@router.get("/portfolios/{portfolio}/jobs", response_model=Page[jobs.JobAnswer], responses=CSV)
+def list_jobs(request: Request, db: Db, portfolio: Name, query: Annotated[jobs.JobQuery, Query()]) -> Response:
+    """Newest first."""
+    return reply(request, jobs.page(db, portfolio, query))
+
+
+@router.get("/jobs/{job}", response_model=jobs.JobAnswer)
+def get_job(request: Request, db: Db, job: Name) -> Response:
+    return reply(request, jobs.get(db, job))
+
+
+@router.delete("/jobs/{job}", response_model=jobs.JobAnswer)
+def cancel_job(request: Request, db: Db, job: Name) -> Response:
+    """Once this is answered, the job stores nothing."""
+    return reply(request, jobs.cancel(db, job))

@@ -1,0 +1,57 @@
+"""Routes for series: indices and covariates, shared by all portfolios."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Request, Response
+
+from app.api.exchange import CSV, BatchNumber, Db, File, Key, Name, Paging, reply, upload_body
+from app.service.common.paging import Page
+from app.service.ledger.batches import BatchAnswer
+from app.service.ledger.listing import BatchEntry
+from app.service.series import listing, ticks
+
+router = APIRouter(prefix="/v1/series", tags=["series"])
+
+
+@router.get("", response_model=Page[listing.SeriesAnswer], responses=CSV)
+def list_series(request: Request, db: Db, query: Paging) -> Response:
+    return reply(request, listing.page(db, query))
+
+
+@router.get("/{name}", response_model=listing.SeriesAnswer)
+def get_series(request: Request, db: Db, name: Name) -> Response:
+    return reply(request, listing.get(db, name))
+
+
+@router.post(
+    "/{name}/ticks",
+    response_model=BatchAnswer,
+    openapi_extra=upload_body("ticks", {"time": "2024-04-01T15:00:00+09:00", "value": 2721.22}),
+)
+def upload_ticks(
+    request: Request, db: Db, name: Name, file: File, query: Annotated[ticks.TickUpload, Query()], key: Key = None
+) -> Response:
+    """The first upload makes the series. Every model that follows it reflects the ticks by the time of the answer."""
+    return reply(request, ticks.upload(db, name, file.data, file.options(query, type(query)), key))
+
+
+@router.get("/{name}/ticks", response_model=Page[listing.Tick], responses=CSV)
+def list_ticks(request: Request, db: Db, name: Name, query: Annotated[listing.TickQuery, Query()]) -> Response:
+    return reply(request, listing.ticks(db, name, query))
+
+
+@router.delete("/{name}/ticks", response_model=BatchAnswer)
+def retract_tick(
+    request: Request, db: Db, name: Name, query: Annotated[ticks.TickRetraction, Query()], key: Key = None
+) -> Response:
+    return reply(request, ticks.retract(db, name, query, key))
+
+
+@router.get("/{name}/batches", response_model=Page[BatchEntry], responses=CSV)
+def list_series_batches(request: Request, db: Db, name: Name, query: Paging) -> Response:
+    return reply(request, listing.batches(db, name, query))
+
+
+@router.delete("/{name}/batches/{batch}", response_model=BatchAnswer)
+def undo_series_batch(request: Request, db: Db, name: Name, batch: BatchNumber, key: Key = None) -> Response:
+    return reply(request, ticks.undo(db, name, batch, key))

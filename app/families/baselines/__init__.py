@@ -1,0 +1,1 @@
+"""The two models that any other has to beat."""

@@ -1,0 +1,96 @@
+"""The baseline to beat: the pooled matrix, scaled by what the last few periods did."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from app.core.arrays import Floats
+from app.core.progress import Progress
+from app.core.schema import Json, Strict
+from app.families.shared.products import interpolate, powers
+from app.families.shared.simulation import draw_cohorts
+from app.modelling.family import Family, Fit, Step
+from app.modelling.likelihoods import floored_log
+from app.modelling.options import CommonOptions
+from app.ratings.matrices import KINDS, kind_masks, read_matrix, with_diagonal
+from app.ratings.observations import Observation, Observations
+from app.ratings.periods import Period
+from app.ratings.scales import Scale
+from app.ratings.ttc_prior import DEFAULT_SHRINKAGE, Shrinkage, pooled_matrix
+
+Window = Annotated[int, Field(ge=1, le=2000, description="Periods. By default 3, or three months of days or weeks.")]
+
+
+class TrailingParameters(Strict):
+    matrix: list[list[float]]
+    window: Window | None = None
+
+
+class TrailingOptions(CommonOptions):
+    shrinkage: Shrinkage = DEFAULT_SHRINKAGE
+    window: Window | None = None
+
+
+@dataclass(frozen=True)
+class TrailingState:
+    """[window, 3] each period's downgrades, upgrades and defaults, oldest first."""
+
+    observed: Floats
+    expected: Floats
+
+
+class Trailing(Family[TrailingParameters, TrailingOptions, TrailingState]):
+    name = "trailing"
+    parameters_type, options_type, state_type = TrailingParameters, TrailingOptions, TrailingState
+
+    def load(self, given: TrailingParameters) -> Json:
+        self.matrix = read_matrix(given.matrix, self.scale.size, "matrix", self.notices)
+        self.window = given.window or self.options.window or {Period.DAY: 91, Period.WEEK: 13}.get(self.period, 3)
+        self.masks = kind_masks(self.scale.size).reshape(len(KINDS), -1)
+        return {"matrix": self.matrix.tolist(), "window": self.window}
+
+    @classmethod
+    def calibrate(cls, scale: Scale, observations: Observations, options: TrailingOptions, progress: Progress) -> Fit:
+        return Fit({"matrix": pooled_matrix(observations, options.shrinkage).tolist()})
+
+    def start(self) -> TrailingState:
+        return TrailingState(np.zeros((self.window, len(KINDS))), np.zeros((self.window, len(KINDS))))
+
+    def step(self, state: TrailingState, observation: Observation) -> Step[TrailingState]:
+        matrix = self._scaled(state)
+        expected = observation.counts.sum(axis=1, keepdims=True) * self.matrix
+        after = TrailingState(
+            np.vstack([state.observed[1:], self.masks @ observation.counts.ravel()]),
+            np.vstack([state.expected[1:], self.masks @ expected.ravel()]),
+        )
+        return Step(
+            after, float((observation.counts * floored_log(matrix)).sum()), int(observation.counts[matrix == 0].sum())
+        )
+
+    def predict(self, state: TrailingState, number: int) -> TrailingState:
+        return state  # Today's matrix holds for every period ahead.
+
+    def forecast(self, state: TrailingState, steps: Sequence[Fraction]) -> Floats:
+        return interpolate(powers(self._scaled(state)), steps)
+
+    def describe(self, state: TrailingState) -> Json:
+        return {"multipliers": dict(zip(KINDS, self._multipliers(state).tolist(), strict=True))}
+
+    def simulate(self, opening: Floats, periods: int, random: np.random.Generator) -> Observations:
+        state, counts = self.start(), []
+        for _ in range(periods):
+            (observations,) = draw_cohorts(self.period, self._scaled(state)[None], opening, random)
+            state = self.step(state, observations).state
+            counts.append(observations.counts)
+        return Observations.of_cohorts(self.period, 0, np.array(counts))
+
+    def _multipliers(self, state: TrailingState) -> Floats:
+        return np.asarray((state.observed.sum(axis=0) + 1) / (state.expected.sum(axis=0) + 1))
+
+    def _scaled(self, state: TrailingState) -> Floats:
+        moves = self.matrix * (self._multipliers(state) @ self.masks).reshape(self.matrix.shape)
+        return with_diagonal(moves / np.maximum(moves.sum(axis=1, keepdims=True), 1), 1).clip(0)

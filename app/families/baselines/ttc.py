@@ -1,0 +1,89 @@
+"""Through the cycle: one matrix or generator, and no hidden state."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Literal
+
+import numpy as np
+from scipy import linalg
+
+from app.core.arrays import Floats
+from app.core.errors import Invalid
+from app.core.progress import Progress
+from app.core.schema import Json, Strict
+from app.families.shared.products import interpolate, powers
+from app.families.shared.simulation import draw_cohorts, draw_moves
+from app.modelling.calibration import calibrate
+from app.modelling.family import Family, Fit, Model, Step
+from app.modelling.likelihoods import CohortLikelihood, IntensityLikelihood
+from app.modelling.options import CommonOptions
+from app.ratings.matrices import read_generator, read_matrix
+from app.ratings.observations import Observation, Observations
+from app.ratings.scales import Scale
+from app.ratings.ttc_prior import DEFAULT_SHRINKAGE, Shrinkage, pooled_generator, pooled_matrix
+
+_CERTAIN = np.ones(1)
+
+
+class TtcParameters(Strict):
+    matrix: list[list[float]] | None = None
+    """Over one period."""
+    generator: list[list[float]] | None = None
+    """Rates per year."""
+
+
+class TtcOptions(CommonOptions):
+    shrinkage: Shrinkage = DEFAULT_SHRINKAGE
+    method: Literal["cohort", "duration"] = "cohort"
+    """Fit a matrix to cohort counts, or a generator to moves and exposure."""
+
+
+@dataclass(frozen=True)
+class NoState:
+    pass
+
+
+class Ttc(Family[TtcParameters, TtcOptions, NoState]):
+    name = "ttc"
+    parameters_type, options_type, state_type = TtcParameters, TtcOptions, NoState
+    likelihood: CohortLikelihood | IntensityLikelihood
+
+    def load(self, given: TtcParameters) -> Json:
+        if given.matrix is not None and given.generator is None:
+            self.table = read_matrix(given.matrix, self.scale.size, "matrix", self.notices)
+            self.likelihood = CohortLikelihood(self.table[None])
+            return {"matrix": self.table.tolist()}
+        if given.generator is not None and given.matrix is None:
+            self.cohort = False
+            self.table = read_generator(given.generator, self.scale.size, "generator", self.notices)
+            self.likelihood = IntensityLikelihood(self.table[None])
+            return {"generator": self.table.tolist()}
+        raise Invalid("invalid_parameters", "ttc takes either a matrix or a generator")
+
+    @classmethod
+    def calibrate(cls, scale: Scale, observations: Observations, options: TtcOptions, progress: Progress) -> Fit:
+        if options.method == "duration":
+            return Fit({"generator": pooled_generator(observations, options.shrinkage).tolist()})
+        return Fit({"matrix": pooled_matrix(observations, options.shrinkage).tolist()})
+
+    def start(self) -> NoState:
+        return NoState()
+
+    def step(self, state: NoState, observation: Observation) -> Step[NoState]:
+        return Step(state, float(self.likelihood(observation)[0]), self.likelihood.impossible(observation, _CERTAIN))
+
+    def forecast(self, state: NoState, steps: Sequence[Fraction]) -> Floats:
+        if self.cohort:
+            return interpolate(powers(self.table), steps)
+        return np.array([linalg.expm(self.table * float(count) * self.period.years) for count in steps])
+
+    def simulate(self, opening: Floats, periods: int, random: np.random.Generator) -> Observations:
+        draw = draw_cohorts if self.cohort else draw_moves
+        return draw(self.period, np.tile(self.table, (periods, 1, 1)), opening, random)
+
+
+def pooled_counterpart(model: Model, observations: Observations) -> Model:
+    """Fit `ttc` to what another model has filtered, reading the data in the same way as that model does."""
+    method = "cohort" if model.cohort else "duration"
+    return calibrate(Ttc, model.scale, observations, {"method": method}).model

@@ -1,0 +1,62 @@
+"""The law of one continuous factor, on a grid or as particles, and how answers describe it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from app.core.arrays import Floats
+from app.core.schema import Json
+from app.inference import grid
+
+LEVELS = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
+
+
+def factor_fields(mean: Sequence[float], sd: Sequence[float], quantiles: Floats) -> Json:
+    """`quantiles` is [LEVELS, factors]."""
+    by_level = {f"{level:g}": values for level, values in zip(LEVELS, quantiles.tolist(), strict=True)}
+    return {"mean": list(mean), "sd": list(sd), "quantiles": by_level}
+
+
+@dataclass(frozen=True)
+class OnGrid:
+    layout: Floats
+    """The first point and the spacing."""
+    weights: Floats
+
+    @classmethod
+    def of(cls, law: grid.Law) -> "OnGrid":
+        return cls(np.array([law.start, law.spacing]), law.weights)
+
+    @property
+    def law(self) -> grid.Law:
+        start, spacing = self.layout.tolist()
+        return grid.Law(start, spacing, self.weights)
+
+    @property
+    def points(self) -> Floats:
+        return self.law.points
+
+    def describe(self) -> Json:
+        mean, sd = grid.moments(self.law)
+        return factor_fields([mean], [sd], grid.quantiles(self.law, LEVELS)[:, None])
+
+
+@dataclass(frozen=True)
+class AsParticles:
+    points: Floats
+    effective: Floats
+    """The effective number of particles at the last weighing."""
+
+    @property
+    def weights(self) -> Floats:
+        return np.full(len(self.points), 1 / len(self.points))
+
+    def describe(self) -> Json:
+        fields = factor_fields([self.points.mean()], [self.points.std()], np.quantile(self.points, LEVELS)[:, None])
+        return fields | {"effective_particles": float(self.effective)}
+
+
+def stream(seed: int, number: int) -> np.random.Generator:
+    """Each period has its own random numbers, so a stored state resumes exactly and a replay repeats."""
+    return np.random.default_rng([seed, number % 2**32])

@@ -1,0 +1,1 @@
+"""From a filtered model to the numbers that are served."""

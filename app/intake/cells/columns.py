@@ -1,0 +1,121 @@
+"""Find the column that plays each role."""
+
+from collections.abc import Collection, Mapping
+
+import polars as pl
+
+from app.core.errors import Invalid
+from app.intake.table import ROW, Column, Faults, Table, key
+
+MAX_ID_LENGTH = 200
+_PARTIES = ("obligor", "issuer", "customer", "counterparty", "borrower", "entity", "company", "firm", "client")
+_JAPANESE_PARTIES = ("発行体", "発行者", "債務者", "企業", "会社", "銘柄", "取引先", "顧客")
+_GRADES = (
+    "rating, grade, credit rating, rating grade, issuer rating, internal rating,"
+    " 格付, 格付け, 信用格付, 発行体格付, 長期格付, 内部格付, 社内格付, 行内格付, 債務者格付"
+)
+# For each role its usual names, and after a bar the vaguer ones, which count only where no usual one is there.
+_NAMES = {
+    "obligor": ", ".join(
+        [f"{party} {end}" for party in _PARTIES for end in ("", "id", "name", "number", "no", "code")]
+        + [f"{party}{end}" for party in _JAPANESE_PARTIES for end in ("", "名", "ID", "コード", "番号")]
+    )
+    + " | id, name, country, sovereign, lei, gvkey, ticker, row labels, コード, 証券コード, 名称, 国名",
+    "date": "date, rating date, rating action date, action date, effective date, event date, as of, as of date,"
+    " snapshot date, reporting date, 日付, 年月日, 格付日, 格付け日, 基準日, 基準年月日, 発表日, 公表日"
+    " | time, timestamp, datetime, day, datadate, snapshot, period, year, quarter, month, 日時, 年月, 基準年月",
+    "rating": f"{_GRADES}, new rating"
+    " | to rating, long term rating, lt rating, rating symbol, current rating, curr rtg",
+    "agency": "agency, rating agency, agency name, rating agency name, 格付機関, 格付け機関, 格付会社",
+    "kind": "rating type, rating sub type, rating type term, rating term, rating source, source, 格付種類",
+    "series": "ticker, symbol, series id",
+    "period": "period, date, year, quarter, month, 期間, 年月, 日付, 年 | time, as of, as of date",
+    "from": "from, from rating, from grade, rating from, grade from, 遷移前, 期初格付",
+    "to": "to, to rating, to grade, rating to, grade to, 遷移後, 期末格付",
+    "count": "count, counts, transitions, 件数 | n, number, obligors, issuers, firms, 社数",
+    "grade": f"{_GRADES}, current rating, current grade",
+    "obligors": "obligors, issuers, firms, loans, number of obligors, number of issuers, 社数, 発行体数, 債務者数",
+    "defaults": "defaults, defaulted, number of defaults, デフォルト数, デフォルト件数, 倒産件数",
+    "time": "time, date, timestamp, datetime, observation date, trade date, 日付, 年月日, 日時, データ日付"
+    " | day, dates",
+    "clock": "time, 時刻, 時間",
+    "value": "value, close, level, price, last, closing price, close price, last price, close last, px last, 終値"
+    " | adj close, 値",
+    "loan": "loan, loan id, facility, facility id, account, account id, contract id, exposure id | id",
+    "exposure": "exposure, ead, exposure at default, 残高, エクスポージャー | balance, outstanding, amount",
+    "lgd": "lgd, loss given default",
+    "maturity": "maturity, maturity years, years to maturity, remaining years, 残存年数",
+    "discount_rate": "discount rate, eir, effective interest rate, 割引率",
+    "amortisation": "amortisation, amortization",
+    "original_grade": "original grade, original rating, origination grade, origination rating, initial rating",
+    "original_pd": "original pd, origination pd, initial pd",
+    "days_past_due": "days past due, dpd, 延滞日数",
+    "stage": "stage",
+}
+_USUAL, _VAGUE = ({role: text.partition("|")[n].split(",") for role, text in _NAMES.items()} for n in (0, 2))
+
+
+def names_of(role: str) -> list[str]:
+    return [name for name in (*_USUAL[role], *_VAGUE[role]) if key(name)]
+
+
+def candidates(table: Table, role: str, vague: bool = True) -> list[Column]:
+    return table.matching(_USUAL[role]) or table.matching(names_of(role) if vague else ())
+
+
+def has(table: Table, role: str) -> bool:
+    return bool(candidates(table, role))
+
+
+def ids(cell: pl.Expr) -> pl.Expr:
+    """Spreadsheets and pandas write the id 123 as 123.0."""
+    return cell.str.replace(r"^([1-9][0-9]*|0)\.00?$", "$1")
+
+
+def without_bad_ids(rows: pl.DataFrame, cell: str, column: str, faults: Faults, shortest: int = 1) -> pl.DataFrame:
+    id = pl.col(cell)
+    unusable = ~id.str.len_chars().is_between(shortest, MAX_ID_LENGTH) | id.str.contains(r"\p{Cc}")
+    rows = faults.remove(rows, unusable, column, cell, f"an id has 1 to {MAX_ID_LENGTH} characters, on one line")
+    nobody = id.is_in(["NULL", "null", "#N/A", "N/A", "nan", "NaN", "<NA>", "#REF!"])
+    rows = faults.remove(rows, nobody, column, cell, lambda text: f'"{text}" stands for a missing id; fill it in')
+    why = "has lost digits in a spreadsheet; format the column as text, and export it again"
+    return faults.remove(
+        rows, id.str.contains(r"^[0-9][.,][0-9]+[eE]\+[0-9]{2}$"), column, cell, lambda text: f'the id "{text}" {why}'
+    )
+
+
+def pick(
+    table: Table, roles: Mapping[str, str | None], option: str = "{role}=Column"
+) -> tuple[pl.DataFrame, dict[str, str]]:
+    """The rows with one column of text for each role, and the file's names for them.
+
+    `roles` maps each role to the column that the user chose for it, if any, with `option`.
+    """
+    if not table.names:  # An empty JSON list.
+        return pl.DataFrame(schema={ROW: pl.Int64, **dict.fromkeys(roles, pl.String)}), {role: role for role in roles}
+    found = {role: table.named(name, role) for role, name in roles.items() if name}
+    taken = {column.place for column in found.values()}
+    found = {role: found.get(role) or find(table, role, option, taken) for role in roles}
+    for column in found.values():
+        if column.place in table.unusable:
+            raise table.unusable[column.place]
+    rows = table.frame.select(ROW, **{role: column.cell for role, column in found.items()})
+    faults = Faults()
+    for role, column in found.items():
+        if rows[role].null_count():
+            lacking, why = rows.filter(pl.col(role).is_null()).fill_null(""), f'the field "{column.name}" is missing'
+            faults.remove(lacking, pl.lit(True), column.name, role, why)
+    faults.refuse()
+    return rows, {role: column.name for role, column in found.items()}
+
+
+def find(table: Table, role: str, option: str, taken: Collection[str] = ()) -> Column:
+    found, option = [each for each in candidates(table, role) if each.place not in taken], option.format(role=role)
+    if len(found) > 1:
+        both = " and ".join(f'"{column.name}"' for column in found)
+        raise Invalid("ambiguous_column", f"{both} could each be the {role}; choose one with {option}")
+    if not found:
+        raise Invalid(
+            "missing_column", f"no column holds the {role}; the columns are {table.listed()}. Name it with {option}"
+        )
+    return found[0]

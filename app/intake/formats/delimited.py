@@ -1,0 +1,135 @@
+"""CSV and its relatives."""
+
+import contextlib
+import csv
+import io
+import re
+from collections.abc import Iterator
+
+import polars as pl
+
+from app.core.errors import Fault, Invalid
+from app.intake.formats.headers import HEAD_ROWS, Expected, Line
+from app.intake.table import BLANKS, ROW, Table, require_filled, require_lines, require_size, trimmed
+
+_SPARE = 2
+_PIECE_BYTES = 1 << 24
+_ASCII_BLANKS = b" ", b"\t", b"\v", b"\f", b"\x1a", b'"'  # Within quotes there can be a line break.
+_SEPARATORS = ",;\t|"
+_HEAD_BYTES = 1 << 18
+_DECLARED = re.compile(rb'"?sep=([\t!#-/:-@^|~])"?[,;\t]*\n', re.IGNORECASE)
+_UNWRAPPED = re.compile(rb'(?:^|(?<=[\n,;\t|]))=(?="[^"\n]*"(?:$|[\n,;\t|]))')
+
+
+def read_delimited(text: bytes, expected: Expected) -> Table:
+    """`text` is UTF-8. The frame may have more columns than the header, where a separator has shifted a row."""
+    lines = text.count(b"\n")
+    require_lines(lines)
+    declared = _DECLARED.match(text)
+    head = text[:_HEAD_BYTES].decode(errors="ignore")
+    separators = declared[1].decode() if declared else [each for each in _SEPARATORS if each in head] or ","
+    header, titles = expected.header([_first_lines(head, each, skip=bool(declared)) for each in separators])
+    require_size(0, len(header.cells), lines)
+    require_filled(lines, len(header.cells), len(text))
+    separator, width = header.separator or ",", len(header.cells)
+    body = text if header.number == 1 else text.split(b"\n", header.number - 1)[-1]
+    try:
+        frames, line = [], header.number
+        for piece in _pieces(_regular(body, separator, header.number) if b'"' in body else body):
+            frames.append(_parsed(piece, separator, width, line))
+            line += piece.count(b"\n")
+    except (pl.exceptions.PolarsError, csv.Error) as error:
+        raise Invalid("unreadable_file", f"the file is not a table of text: {str(error)[:100]}") from None
+    form = {"separator": separator, "header_row": header.number}
+    return Table(header.cells, _joined(frames).slice(1), form, titles=titles)
+
+
+def _joined(frames: list[pl.DataFrame]) -> pl.DataFrame:
+    """A column at a time, emptying the `frames`, so that the table is never held twice."""
+    names, heights = max(frames, key=lambda frame: frame.width).columns, [frame.height for frame in frames]
+
+    def whole(name: str) -> pl.Series:
+        parts = zip(frames, heights, strict=True)
+        blank = pl.Series(name, [""])
+        return pl.concat(
+            each.drop_in_place(name) if name in each else blank.new_from_index(0, size) for each, size in parts
+        ).rechunk()
+
+    return pl.DataFrame(list(map(whole, names)))
+
+
+def _pieces(body: bytes) -> Iterator[bytes]:
+    """Whole rows, a few megabytes at a time, so that the copies made in parsing stay small."""
+    start = 0
+    while start < len(body):
+        end = body.find(b"\n", start + _PIECE_BYTES) + 1 or len(body)
+        quotes = body.count(b'"', start, end) if end < len(body) else 0
+        while quotes % 2 and end < len(body):  # The line break is inside a cell.
+            later = body.find(b"\n", body.find(b'"', end)) + 1 or len(body)
+            quotes, end = quotes + body.count(b'"', end, later), later
+        yield body[start:end]
+        start = end
+
+
+def _parsed(piece: bytes, separator: str, width: int, line: int) -> pl.DataFrame:
+    cells = [str(n) for n in range(width + _SPARE)]
+    frame = pl.read_csv(
+        piece,
+        has_header=False,
+        separator=separator,
+        schema=dict.fromkeys(cells, pl.String),
+        truncate_ragged_lines=True,
+        missing_columns="insert",
+        extra_columns="ignore",
+        raise_if_empty=False,
+    )
+    if frame.select(cells[width:]).null_count().sum_horizontal().item() == _SPARE * frame.height:
+        cells = cells[:width]
+    numbers, texts = pl.int_range(pl.len(), dtype=pl.Int32) + line, pl.col(cells).fill_null("")
+    if b'"' in piece:
+        breaks = pl.sum_horizontal(texts.str.count_matches("\n", literal=True)).cast(pl.Int32)
+        numbers += breaks.cum_sum() - breaks
+    if not piece.isascii() or any(blank in piece for blank in _ASCII_BLANKS if blank != separator.encode()):
+        texts = trimmed(texts)
+    if b'"' in piece and b'=""' in piece:  # Exports write ="007" to keep it text in Excel.
+        texts = texts.str.replace(r'^="([^"]*)"$', "$1")
+    if b"'" in piece:  # And this is how we keep text from running as a formula.
+        texts = texts.str.replace(r"^'('*\s*[-=+@])", "$1")
+    return frame.select(numbers.alias(ROW), texts).filter(pl.any_horizontal(pl.col(cells) != ""))
+
+
+def _first_lines(head: str, separator: str, skip: bool) -> list[Line]:
+    reader, lines, number = csv.reader(io.StringIO(head), delimiter=separator, skipinitialspace=True), list[Line](), 1
+    with contextlib.suppress(csv.Error):  # A cell too long to be a name.
+        for cells in reader:
+            line = Line(number, [cell.strip(BLANKS) for cell in cells], separator)
+            if line.filled and not (skip and number == 1):
+                lines.append(line)
+            if len(lines) == HEAD_ROWS:
+                break
+            number = reader.line_num + 1
+    return lines
+
+
+def _regular(body: bytes, separator: str, first_line: int) -> bytes:
+    """With quotes only round whole cells. polars would join the lines between two stray ones in silence."""
+    mark = rf"\n\x{ord(separator):02x}"
+    within = r'"(?:[^"]|"")*"'
+    strict, loose = rf'(?:{within}|[^"{mark}]*)', rf'(?: *{within} *| *[^ "{mark}][^{mark}]*| *)'
+    if all(_consists_of(piece, strict, mark) for piece in _pieces(body)):
+        return body
+    body = _UNWRAPPED.sub(b"", body)
+    if not _consists_of(body, loose, mark):
+        possessive = loose.replace('"")*', '"")*+')
+        sound = re.match(rf"(?:{possessive}[{mark}])*+".encode(), body)
+        line = first_line + body.count(b"\n", 0, sound.end() if sound else 0)
+        fault = Fault('a quote is out of place; a cell that holds one is written "like ""this"""', line)
+        raise Invalid("unreadable_file", str(fault), [fault])
+    written = io.StringIO()
+    rows = csv.reader(io.StringIO(body.decode()), delimiter=separator, skipinitialspace=True)
+    csv.writer(written, delimiter=separator, lineterminator="\n").writerows(rows)
+    return written.getvalue().encode()
+
+
+def _consists_of(body: bytes, cell: str, mark: str) -> bool:
+    return bool(pl.Series([body]).cast(pl.String).str.contains(rf"\A(?:{cell}[{mark}])*{cell}\z").item())

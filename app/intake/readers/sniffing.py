@@ -1,0 +1,45 @@
+"""Read ratings from a file that may hold events or counts, for commands that take either."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date
+from typing import Any
+
+from app.core.schema import parse
+from app.intake.formats.files import open_table
+from app.intake.options import Rows
+from app.intake.readers.counts import CountOptions, layout_of, period_of, read_counts
+from app.intake.readers.events import EventOptions, read_events
+from app.intake.readers.snapshots import with_withdrawals
+from app.ratings.periods import Period
+from app.ratings.scales import Scale
+
+
+class _Either(CountOptions, EventOptions):
+    lists = (*EventOptions.lists, *CountOptions.lists)  # type: ignore[assignment]
+    layouts = (*EventOptions.layouts, *CountOptions.layouts)  # type: ignore[assignment]
+
+    @property
+    def chosen(self) -> dict[str, str | None]:
+        return {role: getattr(self, role) for role in EventOptions.layouts[0]} | super().chosen
+
+
+@dataclass(frozen=True)
+class Ratings:
+    rows: Rows
+    period: Period | None = None
+    """Of counts. None for events."""
+    defaults_only: bool = False
+
+
+def read_ratings(data: bytes, options: Mapping[str, Any], scale: Scale, period: Period | None, today: date) -> Ratings:
+    """`options` are those of an upload of either kind. `period` is the length of counts' periods, if it is known."""
+    either = parse(_Either, options, "option")
+    table = open_table(data, either, scale)
+    if table.names and layout_of(table, either):
+        counting = parse(CountOptions, options, "option")
+        period = period or period_of(table, counting)
+        rows, layout = read_counts(table, scale, period, counting, today)
+        return Ratings(rows, period, layout == "defaults")
+    rows = read_events(table, scale, parse(EventOptions, options, "option"), today)
+    return Ratings(with_withdrawals(rows, None, scale.default) if either.missing == "withdrawn" else rows)

@@ -1,0 +1,162 @@
+"""Square tables: a row for each grade "from", and a column for each grade "to"."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import polars as pl
+
+from app.core.arrays import Floats
+from app.core.errors import Invalid, Notice
+from app.core.limits import require_within
+from app.intake.cells.columns import candidates
+from app.intake.cells.numbers import blank, read_numbers
+from app.intake.options import FileOptions, Reading
+from app.intake.table import COLUMN, ROW, Column, Faults, Table, key, refusal
+from app.ratings.matrices import ROUNDING
+from app.ratings.scales import BUILT_IN, WITHDRAWN, Scale, fold
+
+_TOTALS = ("total", "totals", "grandtotal", "sum", "rowsum", "all", "合計", "総計", "計")
+_AGENCY = BUILT_IN["notched"]
+
+
+class SquareOptions(FileOptions):
+    lists = ("rows",)
+    layouts = (("from", "to"),)
+
+
+@dataclass(frozen=True)
+class Square:
+    labels: Column
+    """Of the rows."""
+    targets: list[Column]
+
+    @classmethod
+    def of(cls, table: Table) -> "Square | None":
+        """Recognised by a column whose cells are the names of other columns."""
+        head = table.with_blanks().frame.head(200)
+        for labels in (*table.columns[:4], *table.columns[4:][-1:]):
+            names = {fold(column.name) for column in table.columns if column is not labels and column.name}
+            texts = {fold(text) for text in head[labels.place]}
+            if 2 * len(texts & names) > len(texts) and len(names) > 1:
+                apart = [
+                    labels,
+                    *(each for role in ("period", "obligors", "agency") for each in candidates(table, role)),
+                ]
+                # A column of words is a remark. One of numbers could be a grade, and is not dropped in silence.
+                others = [each for each in table.columns if each not in apart and key(each.name) not in ("", *_TOTALS)]
+                figures = [each for each in others if fold(each.name) in texts or not _is_prose(head[each.place])]
+                return cls(labels, figures)
+        return None
+
+    def cells(self, table: Table, **others: Column) -> pl.DataFrame:
+        """Rows of `from`, `to` and `count` as text, and of the `others`. An empty cell or a dash is zero."""
+        for column in self.targets:
+            if column.place in table.unusable:
+                raise table.unusable[column.place]
+        if not self.targets or key(self.labels.name) in ("to", "tofrom"):
+            raise Invalid(
+                "invalid_matrix", 'a square table has a row for each grade "from", and then a column for each "to"'
+            )
+        frame, filled = table.with_blanks().frame, [column.cell.str.contains("[1-9]") for column in self.targets]
+        for column in self.targets:
+            if (
+                bare := frame.filter(self.labels.cell == column.name, blank(column.cell), pl.any_horizontal(filled))
+            ).height:
+                raise refusal("the diagonal is empty; it holds those that keep their grade", bare[ROW][0], column.name)
+        kept = {"from": self.labels.cell} | {role: column.cell for role, column in others.items()}
+        return pl.concat(
+            frame.select(
+                ROW,
+                pl.lit(column.name).alias(COLUMN),
+                **kept,
+                to=pl.lit(column.name),
+                count=pl.when(blank(column.cell) | column.cell.is_in(["–", "—"]))
+                .then(pl.lit("0"))
+                .otherwise(column.cell),
+            )
+            for column in self.targets
+        )
+
+    @property
+    def names(self) -> dict[str, str]:
+        span = f"{self.targets[0].name} to {self.targets[-1].name}"
+        return {"from": self.labels.name, "to": span, "count": span}
+
+
+@dataclass(frozen=True)
+class Matrix:
+    kind: Literal["matrix", "counts", "generator"]
+    grades: list[str]
+    """Default last."""
+    values: Floats
+    """Live rows only, unless it is a generator. A last, further column holds withdrawals."""
+    reading: Reading
+    notices: list[Notice]
+
+
+def read_square(table: Table, options: SquareOptions) -> Matrix:
+    """Without a scale. Agencies' grades are put in order; other grades keep the order of the rows."""
+    if (square := Square.of(table)) is None:
+        detail = (
+            f"a matrix has its grades in the header and again in the first column, but the columns are {table.listed()}"
+        )
+        raise Invalid("invalid_matrix", detail)
+    require_within(
+        "max_grades", max(len(square.targets) - 1, table.frame.height - 1), "the matrix has more than {} grades"
+    )
+    cells, faults = square.cells(table), Faults()
+    counted = (cells["count"].cast(pl.Int64, strict=False) > 100).any()  # No share is that large.
+    numbers = read_numbers([cells["count"]], options.decimal, table.separator, ["count"] * counted)
+    cells = cells.with_columns(value=numbers.values[0])
+    faults.remove(cells, pl.col("value").is_null(), "", "count", lambda text: f'"{text}" is not a number')
+    written = {fold(column.name): column.name for column in square.targets}
+    rows = table.with_blanks().frame.select(ROW, label=square.labels.cell)
+    origins = pl.Series([fold(label) for label in rows["label"]])
+    bad = pl.lit(~origins.is_in(list(written)) | ~origins.is_first_distinct())
+    faults.remove(
+        rows, bad, square.labels.name, "label", lambda text: f'"{text}" needs one row, and a column of its name'
+    )
+    faults.refuse()
+    if len(written) < len(square.targets):
+        raise Invalid("invalid_matrix", "two columns have the same grade")
+
+    order = _in_order(list(dict.fromkeys([*origins, *written])), _AGENCY)
+    grades = [name for name in order if _AGENCY.read(name) != WITHDRAWN]
+    if len(grades) < 2 or len(order) > len(grades) + 1:
+        raise Invalid(
+            "invalid_matrix", "a matrix needs a live grade and default, and at most one column of withdrawals"
+        )
+    if lacking := [written[name] for name in grades[:-1] if name not in origins]:
+        raise Invalid("invalid_matrix", f'the column "{lacking[0]}" has no row; only default and NR need none')
+    grid = cells["value"].to_numpy().reshape(len(written), -1).T
+    values = np.zeros((len(order), len(order)))
+    values[np.ix_(list(map(order.index, origins)), list(map(order.index, written)))] = grid
+    last = len(grades) - 1
+    if np.abs(np.delete(values[last], last)).max() > 0:
+        detail = f'"{written[grades[-1]]}" is the last grade, so it is default and nobody may leave it'
+        raise Invalid("invalid_matrix", f'{detail}; rows are "from" and columns "to"')
+    values = values[:last]
+    kind: Literal["matrix", "counts", "generator"] = "matrix"
+    if (np.diag(values) < 0).any():
+        kind, values = "generator", np.vstack([values, 0 * values[0]])
+    elif not (values % 1).any() and not are_shares(values.sum(axis=1)):
+        kind = "counts"
+    reading = Reading(**table.form, layout="square", columns=square.names, decimal=numbers.mark, rows=cells.height)
+    return Matrix(kind, [written[name] for name in grades], values, reading, [*table.notices, *numbers.notices])
+
+
+def _is_prose(cells: pl.Series) -> bool:
+    return bool(cells.str.contains(r"\p{L}{2}").any()) and not cells.str.contains(r"^[-+.0-9]").any()
+
+
+def are_shares(sums: Floats) -> bool:
+    """Whether rows with these sums are fractions, or percentages."""
+    return any((np.abs(sums / whole - 1) <= ROUNDING).all() for whole in (1, 100))
+
+
+def _in_order(names: list[str], scale: Scale) -> list[str]:
+    grades = {name: scale.read(name) for name in names}
+    if None in grades.values():
+        return sorted(names, key=lambda name: grades[name] == WITHDRAWN)
+    return sorted(names, key=lambda name: (grades[name] or 0) % (scale.size + 1))

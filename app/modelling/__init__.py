@@ -1,0 +1,1 @@
+"""What every model is, and the filter and calibration that run any of them."""

@@ -1,0 +1,53 @@
+"""What a scenario fixes about the coming periods."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from app.core.arrays import Floats
+from app.core.errors import Invalid, plural
+
+_MOST_SDS = 10
+
+
+@dataclass(frozen=True)
+class Forcing:
+    """Each path has one value a period, from the coming one. After its end the model runs freely from there.
+
+    A family ignores the paths that it has no use for.
+    """
+
+    regimes: Sequence[int] = ()
+    factors: Sequence[float | Sequence[float | None]] = ()
+    """In standard deviations: one number for all factors, or one for each, with None for those left free."""
+    covariates: Mapping[str, Sequence[float]] = field(default_factory=dict)
+    seed: int = 0
+    """Of the sampled paths."""
+
+    def __bool__(self) -> bool:
+        return bool(self.regimes or self.factors or self.covariates)
+
+    def regimes_among(self, count: int) -> Sequence[int]:
+        if max(self.regimes, default=0) >= count:
+            raise Invalid("invalid_scenario", f"regimes: this model's are numbered 0 to {count - 1}")
+        return self.regimes
+
+    def factors_within(self, sds: Floats) -> Floats:
+        """[T, F] in the factors' own units, with NaN for a free one. `sds` are those of the stationary law."""
+        rows = [row if isinstance(row, Sequence) else [row] * len(sds) for row in self.factors]
+        if any(len(row) != len(sds) for row in rows):
+            detail = f"this model has {plural(len(sds), 'factor')}; give a number, or a list of that length"
+            raise Invalid("invalid_scenario", f"factors: {detail}")
+        values = np.array(rows, float).reshape(len(rows), len(sds))
+        require_plausible(values, "factors")
+        return np.asarray(values * sds)
+
+
+def require_plausible(standardised: Floats, name: str) -> None:
+    if (furthest := np.abs(np.nan_to_num(standardised)).max(initial=0)) > _MOST_SDS:
+        detail = f"a value lies {furthest:.3g} standard deviations from the mean, and the limit is {_MOST_SDS}"
+        raise Invalid("invalid_scenario", f"{name}: {detail}; check its units")
+
+
+UNFORCED = Forcing()

@@ -1,0 +1,67 @@
+"""Through-the-cycle rates, with the prior that keeps never-seen moves possible."""
+
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from app.core.arrays import Floats
+from app.core.errors import Invalid, Notice
+from app.ratings.matrices import with_diagonal
+from app.ratings.observations import Observations
+from app.ratings.scales import Scale
+
+DEFAULT_SHRINKAGE = 5.0
+Shrinkage = Annotated[
+    float, Field(ge=0, le=1e6, description="The strength of the prior, in events. 0 is plain maximum likelihood.")
+]
+
+_MOVES_PER_SHRINKAGE = 0.1
+# Agency histories have roughly 8 one-grade moves to each of two grades, and 27 to each of three.
+_DECAY_WITH_DISTANCE = 3
+
+
+def pooled_matrix(observations: Observations, shrinkage: float) -> Floats:
+    """[R, R] the pooled cohort counts as probabilities."""
+    counts = observations.counts.sum(axis=0)
+    if not counts.any():
+        raise Invalid("no_data", f"nobody is rated at both ends of any {observations.period}; try a shorter period")
+    moves = counts * (1 - np.eye(observations.size))
+    return with_diagonal(_rates(moves, counts.sum(axis=1), shrinkage, observations.defaults_only), 1).clip(0)
+
+
+def pooled_generator(observations: Observations, shrinkage: float) -> Floats:
+    """[R, R] the pooled moves over exposure."""
+    return with_diagonal(
+        _rates(
+            observations.moves.sum(axis=0), observations.exposure.sum(axis=0), shrinkage, observations.defaults_only
+        ),
+        0,
+    )
+
+
+def prior_notices(scale: Scale, observations: Observations, cohort: bool) -> list[Notice]:
+    at_risk = observations.counts.sum(axis=(0, 2)) if cohort else observations.exposure.sum(axis=0)
+    empty = [grade for grade, size in zip(scale.live, at_risk, strict=False) if size == 0]
+    message = f"nobody was at risk in {', '.join(empty)}, so the rates from there come from the prior, not the data"
+    return [Notice("row_from_prior", message)] if empty else []
+
+
+def imagined_obligors(moves: Floats, at_risk: Floats, shrinkage: float, defaults_only: bool) -> tuple[Floats, Floats]:
+    """The prior, as moves [R, R] and time at risk [R]: they leave at the portfolio's mean rate, and mostly go near."""
+    origin, target = np.indices(moves.shape)
+    shape = np.where(origin == target, 0, np.maximum(np.abs(origin - target), 1.0) ** -_DECAY_WITH_DISTANCE)
+    if defaults_only:
+        shape[:, :-1] = 0
+    else:
+        shape /= shape.sum(axis=1, keepdims=True)
+    shape[-1] = 0
+    leaving = (moves.sum() + 0.5) / (at_risk.sum() + 1)
+    # A grade with nobody at risk takes the prior even without shrinkage.
+    imagined = np.where(at_risk > 0, shrinkage * _MOVES_PER_SHRINKAGE, 1.0)
+    return imagined[:, None] * shape, imagined / leaving
+
+
+def _rates(moves: Floats, at_risk: Floats, shrinkage: float, defaults_only: bool) -> Floats:
+    more_moves, more_at_risk = imagined_obligors(moves, at_risk, shrinkage, defaults_only)
+    return (moves + more_moves) / (at_risk + more_at_risk)[:, None]

@@ -1,1 +1,0 @@
-"""What a bank computes from a filtered model."""

@@ -1,0 +1,174 @@
+"""Jobs: their status, their cancelling, and how a worker runs one."""
+
+import threading
+import time
+from collections.abc import Callable, Mapping
+from typing import Literal
+
+import sqlalchemy as sa
+import structlog
+
+from app.core.callers import caller
+from app.core.errors import Conflict, NotFound, Problem, TooMany
+from app.core.limits import require_within
+from app.core.progress import Progress
+from app.core.schema import Json, Strict
+from app.service.common.fields import Moment
+from app.service.common.paging import Page, PageQuery
+from app.store import audit, jobs, portfolios
+from app.store.jobs import Job
+from app.store.portfolios import Portfolio
+from app.store.postgres.database import Database
+from app.store.postgres.outages import is_outage
+
+MAX_ATTEMPTS = 3
+_REPORT_SECONDS = 0.25
+_log = structlog.get_logger()
+
+Runner = Callable[[Database, Job, Progress], None]
+"""Does a job's work, and calls `succeed` in the transaction that stores it."""
+
+
+class JobQuery(PageQuery):
+    kind: Literal["calibration", "backtest"] | None = None
+
+
+class JobAnswer(Strict):
+    id: str
+    kind: str
+    portfolio: str
+    request: Json
+    status: Literal["queued", "running", "succeeded", "failed", "cancelled"]
+    progress: float
+    """From 0 to 1."""
+    error: str | None
+    error_code: str | None
+    result: Json | None
+    created_by: str
+    created_at: Moment
+    started_at: Moment | None
+    finished_at: Moment | None
+
+
+class Interrupted(Exception):
+    """The worker is stopping, so the job goes back into the queue."""
+
+
+class _Settled(Exception):
+    """The job was cancelled, or another worker finished it."""
+
+
+def get(database: Database, id: str) -> JobAnswer:
+    with database.read() as connection:
+        job = _visible(connection, id)
+    if job.status == "succeeded":
+        # The caller asks for the result next, perhaps before the worker's notification has reached this process.
+        database.on_change(job.portfolio)
+    return answer(job)
+
+
+def page(database: Database, name: str, query: JobQuery) -> Page[JobAnswer]:
+    with database.read() as connection:
+        found = jobs.page(
+            connection, portfolios.get(connection, name), query.first(str, "") or None, query.limit + 1, query.kind
+        )
+    rows, cursor = query.cut(found, lambda job: str(job.id))
+    return Page[JobAnswer](items=[answer(job) for job in rows], next_cursor=cursor)
+
+
+def cancel(database: Database, id: str) -> JobAnswer:
+    """Once this returns, the job will store nothing."""
+    with database.write() as connection:
+        if jobs.finish(connection, job := _visible(connection, id), "cancelled"):
+            audit.record(connection, "job.cancel", job.portfolio_id, job=str(job.id))
+        job = jobs.get(connection, id)
+    if job.status != "cancelled":
+        raise Conflict("job_finished", f"the job has already {job.status}")
+    return answer(job)
+
+
+def require_room(connection: sa.Connection, portfolio: Portfolio) -> None:
+    waiting = jobs.load(connection, [portfolio.id]).requested
+    require_within("max_queued_jobs", waiting + 1, "the portfolio has {} unfinished jobs already", TooMany)
+
+
+def _visible(connection: sa.Connection, id: str) -> Job:
+    """Another portfolio's job looks like none at all."""
+    if not caller.get().sees((job := jobs.get(connection, id)).portfolio):
+        raise NotFound("unknown_job", f'there is no job "{id}"')
+    return job
+
+
+def answer(job: Job) -> JobAnswer:
+    return JobAnswer(**{name: getattr(job, name) for name in JobAnswer.model_fields} | {"id": str(job.id)})
+
+
+def succeed(connection: sa.Connection, job: Job, result: Json) -> None:
+    """Raises, and so rolls the work back, unless the job is still wanted. So a job that runs twice counts once."""
+    if not jobs.finish(connection, job, "succeeded", progress=1, result=result):
+        raise _Settled
+
+
+def run(database: Database, id: str, runners: Mapping[str, Runner]) -> None:
+    """Do the work of an attempt that has begun. An outage escapes, since it is not the job's fault."""
+    with database.read() as connection:
+        job = jobs.get(connection, id)
+    try:
+        runners[job.kind](database, job, _reporter(database, job))
+    except _Settled:
+        pass
+    except Problem as problem:
+        fail(database, job, problem)
+    except Exception as error:
+        if is_outage(error):
+            raise
+        _log.exception("job crashed", job=id)
+        detail = f"the job crashed with {type(error).__name__}; see the worker's log"
+        fail(database, job, Problem("internal_error", detail))
+
+
+def begin(database: Database, id: str) -> Job | None:
+    """Count an attempt, and return the job as it was before. None if it has ended."""
+    with database.write() as connection:
+        job = jobs.get(connection, id)
+        if job.attempts >= MAX_ATTEMPTS:
+            problem = died("its worker died")
+            jobs.finish(connection, job, "failed", error=problem.detail, error_code=problem.code)
+        return job if jobs.begin_attempt(connection, job) else None
+
+
+def give_back(database: Database, job: Job) -> None:
+    """An attempt that a stop or an outage cut short does not count."""
+    with database.write() as connection:
+        jobs.change(connection, job.id, status="queued", progress=0, attempts=job.attempts)
+
+
+def fail(database: Database, job: Job, problem: Problem) -> None:
+    with database.write() as connection:
+        jobs.finish(connection, job, "failed", error=problem.detail, error_code=problem.code)
+
+
+def died(how: str) -> Problem:
+    return Problem("worker_died", f"the job was tried {MAX_ATTEMPTS} times and {how}; it may need more memory")
+
+
+def is_wanted(database: Database, job: Job) -> bool:
+    with database.read() as connection:
+        return jobs.get(connection, str(job.id)).status in jobs.UNFINISHED
+
+
+def _reporter(database: Database, job: Job) -> Progress:
+    """Stores progress a few times a second, and stops the work when the job is no longer wanted."""
+    lock, due, wanted = threading.Lock(), 0.0, True
+
+    def progress(progress: float) -> None:
+        nonlocal due, wanted
+        with lock:
+            if wanted and time.monotonic() >= due:
+                with database.write() as connection:
+                    wanted = jobs.advance(connection, job.id, min(progress, 0.99))
+                due = time.monotonic() + _REPORT_SECONDS
+        if not wanted:
+            raise _Settled
+
+    return progress

@@ -1,0 +1,54 @@
+"""A model's forecast beside the through-the-cycle one, and its stress in a word."""
+
+from datetime import date
+
+from app.families.baselines.ttc import pooled_counterpart
+from app.forecasting.cycle import Outlook, TtcComparison
+from app.forecasting.term_structure import term_structure
+from app.ratings.horizons import Horizon
+from app.service.forecasts.by_grade import Forecast
+from app.service.forecasts.start import ForecastStart
+from app.service.models.as_of import AsOfQuery, ModelAsOf
+from app.store.postgres.database import Database
+
+
+class OutlookQuery(AsOfQuery):
+    horizon: str = "1y"
+
+
+class OutlookAnswer(Forecast):
+    horizon: str
+    end: date
+    grades: list[str]
+    stress: float
+    """Downgrades and defaults expected in the coming period, as a multiple of through the cycle."""
+    level: str
+    """`benign` below 0.8, `normal`, `stressed` from 1.25, or `severe` from 2."""
+    point_in_time: Outlook
+    through_the_cycle: Outlook
+    """From the pooled data up to `as_of`."""
+    levers: list[str]
+    """What a scenario can set."""
+
+
+def get(database: Database, name: str, model_name: str, query: OutlookQuery) -> OutlookAnswer:
+    horizon = Horizon.parse(query.horizon)
+    with database.read() as connection:
+        view = ModelAsOf.open(connection, name, model_name, query)
+        origin, observations = ForecastStart.of(view, None), view.observed()
+    comparison, now = (
+        TtcComparison(view.model, pooled_counterpart(view.model, observations), observations),
+        term_structure(origin.future, [horizon]),
+    )
+    stress, level = comparison.stress(origin.future.state)
+    return OutlookAnswer(
+        **origin.header(now.notices),
+        horizon=str(horizon),
+        end=horizon.shift(origin.start),
+        grades=list(view.portfolio.scale.grades),
+        stress=stress,
+        level=level,
+        point_in_time=comparison.outlook(now),
+        through_the_cycle=comparison.through_the_cycle(horizon),
+        levers=list(view.model.levers),
+    )

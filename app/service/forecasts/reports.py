@@ -1,0 +1,173 @@
+"""Reports on a model: contagion, the evidence for its index, and its sensitivity to each parameter."""
+
+import math
+from datetime import date
+from itertools import islice
+from typing import Any, Literal
+
+from pydantic import Field
+
+from app.core.errors import Conflict, Invalid
+from app.core.schema import Json, Strict
+from app.families.summary import Summary
+from app.forecasting import reports
+from app.forecasting.term_structure import Future, term_structure
+from app.modelling.family import Model
+from app.modelling.filtering import fold
+from app.ratings.horizons import Horizon
+from app.ratings.observations import Observations
+from app.ratings.periods import to_date, to_day
+from app.service.common.fields import Span
+from app.service.common.paging import Page, PageQuery
+from app.service.common.tables import Record, Tabular, flat
+from app.service.models.as_of import AsOfQuery, ModelAsOf, Provenance
+from app.store.postgres.database import Database
+
+Strength = Literal["bare mention", "positive", "strong", "very strong"]
+# The Bayes factors from which Kass and Raftery (1995) use each word.
+_STRENGTHS: dict[Strength, float] = {"very strong": 150, "strong": 20, "positive": 3, "bare mention": 1}
+
+
+class ContagionQuery(AsOfQuery, Span, PageQuery):
+    pass
+
+
+class Jump(Strict):
+    date: date
+    """The last day of the period."""
+    grade: str
+    """That the obligors defaulted from."""
+    defaults: int
+    before: dict[str, float]
+    """Each grade's default intensity, per year."""
+    after: dict[str, float]
+
+
+class ContagionAnswer(Page[Jump], Provenance):
+    pass
+
+
+class BayesFactorAnswer(Provenance):
+    index: str
+    returns: int
+    log_bayes_factor: float
+    """For an index that follows the factor, against one that follows a factor of its own, up to `ratings_through`."""
+    bayes_factor: float | None
+    """Null where it is too large for a number."""
+    favours: Literal["index", "no index"]
+    strength: Strength
+    against_random_walk: float
+    """The log Bayes factor against an index that follows no factor at all."""
+
+
+class SensitivityQuery(AsOfQuery):
+    change: float = Field(0.2, gt=0, le=0.9)
+    """Each parameter is lowered and raised by this share."""
+    horizon: str = "1y"
+
+
+class Outcome(Summary):
+    log_likelihood: float
+    default_probabilities: dict[str, float]
+
+
+class Sensitivity(Strict):
+    parameter: str
+    lowered: Outcome | None
+    raised: Outcome | None
+    """Null where the change takes the parameter out of its range."""
+
+
+class SensitivityAnswer(Tabular, Provenance):
+    change: float
+    horizon: str
+    base: Outcome
+    items: list[Sensitivity]
+
+    def records(self) -> list[Record]:
+        return [flat(item.model_dump()) for item in self.items]
+
+
+def contagion(database: Database, name: str, model_name: str, query: ContagionQuery) -> ContagionAnswer:
+    model, observations, provenance = _open(database, name, model_name, query, reports.HasIntensities, "contagion")
+    period, live = model.period, model.scale.live
+    first = query.first(tuple[int, int], (period.first_whole(to_day(query.start or date(1900, 1, 1))), 0))
+    last = period.last_whole(to_day(query.end or provenance.ratings_through))
+    wanted = (
+        jump
+        for jump in reports.contagion(model, observations.between(observations.first, last))
+        if (jump.number, jump.grade) >= first
+    )
+    jumps, cursor = query.cut(list(islice(wanted, query.limit + 1)), lambda jump: (jump.number, jump.grade))
+    items = [
+        Jump(
+            date=to_date(period.last_day(jump.number)),
+            grade=live[jump.grade],
+            defaults=jump.defaults,
+            before=dict(zip(live, jump.before.tolist(), strict=True)),
+            after=dict(zip(live, jump.after.tolist(), strict=True)),
+        )
+        for jump in jumps
+    ]
+    return ContagionAnswer(**dict(provenance), items=items, next_cursor=cursor)
+
+
+def bayes_factor(database: Database, name: str, model_name: str, query: AsOfQuery) -> BayesFactorAnswer:
+    model, observations, provenance = _open(database, name, model_name, query, reports.HasIndexLink, "Bayes factor")
+    if model.inputs.index is None:
+        raise Conflict("no_such_report", f'model "{model_name}" follows no index, so it has no Bayes factor for one')
+    observations = observations.between(observations.first, model.period.number(to_day(provenance.ratings_through)))
+    if not observations.index_gap.any():
+        raise Invalid("no_index_data", f'series "{model.inputs.index}" has no return in the periods that have ratings')
+    log, against_random_walk = reports.index_evidence(model, observations)
+    return BayesFactorAnswer(
+        **dict(provenance),
+        index=model.inputs.index,
+        returns=int((observations.index_gap > 0).sum()),
+        log_bayes_factor=log,
+        bayes_factor=math.exp(log) if log < 700 else None,
+        favours="index" if log > 0 else "no index",
+        strength=next(word for word, least in _STRENGTHS.items() if abs(log) >= math.log(least)),
+        against_random_walk=against_random_walk,
+    )
+
+
+def sensitivity(database: Database, name: str, model_name: str, query: SensitivityQuery) -> SensitivityAnswer:
+    horizon = Horizon.parse(query.horizon)
+    model, observations, provenance = _open(database, name, model_name, query, reports.HasVariations, "sensitivity")
+    assert isinstance(model, reports.HasVariations)
+
+    def outcome(varied: Model) -> Outcome:
+        position = fold(varied, observations)
+        assert position is not None
+        pds = term_structure(Future(varied, position.state), [horizon]).cumulative[:, 0].tolist()
+        by_grade = dict(zip(varied.scale.live, pds, strict=False))
+        return Outcome(
+            **varied.describe(position.state), log_likelihood=position.log_likelihood, default_probabilities=by_grade
+        )
+
+    def changed(changes: Json) -> Outcome | None:
+        try:
+            varied = type(model)(model.scale, model.period, model.parameters | changes)
+        except Invalid:
+            return None
+        return outcome(varied)
+
+    pairs = zip(model.variations(1 - query.change), model.variations(1 + query.change), strict=True)
+    items = [
+        Sensitivity(parameter=name, lowered=changed(low), raised=changed(high)) for (name, low), (_, high) in pairs
+    ]
+    return SensitivityAnswer(
+        **dict(provenance), change=query.change, horizon=str(horizon), base=outcome(model), items=items
+    )
+
+
+def _open(
+    database: Database, name: str, model_name: str, query: AsOfQuery, needed: Any, report: str
+) -> tuple[Model, Observations, Provenance]:
+    """Reports compare states that differ by little, so they use the model without Monte Carlo error."""
+    with database.read() as connection:
+        view = ModelAsOf.open(connection, name, model_name, query)
+        if not isinstance(view.model, needed):
+            raise Conflict("no_such_report", f"the family {view.version.family} has no {report} report")
+        return view.model.exact, view.observed(), view.provenance()

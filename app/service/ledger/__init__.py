@@ -1,0 +1,1 @@
+"""Portfolios, and the ratings that are sent to them."""

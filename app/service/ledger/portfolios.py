@@ -1,0 +1,105 @@
+"""Create, describe and delete portfolios."""
+
+from datetime import date
+from typing import Literal
+
+from pydantic import Field
+
+from app.core.callers import caller
+from app.core.errors import Invalid
+from app.core.limits import require_within
+from app.core.schema import Id, Label, Strict
+from app.ratings.periods import Period
+from app.service.common.fields import Moment
+from app.service.common.paging import Page, PageQuery
+from app.store import checkpoints, derived, jobs, models, portfolios, schedules
+from app.store.portfolios import Portfolio
+from app.store.postgres.database import Database
+
+
+class OwnScale(Strict):
+    grades: list[Label]
+    """Best first, default last."""
+    aliases: dict[Label, Label] = Field(default={}, max_length=1000)
+    """Other spellings, each with the grade that it means, or NR."""
+
+
+class NewPortfolio(Strict):
+    id: Id
+    scale: Literal["letter", "notched"] | OwnScale
+    period: Period | None = None
+    """Set for a portfolio that sends counts: the length of one row's period."""
+    description: Label | None = None
+
+
+class PortfolioAnswer(NewPortfolio):
+    grades: list[str]
+    holds: Literal["events", "transitions", "defaults"] | None
+    """Null for a portfolio of counts that has none yet."""
+    first_date: date | None
+    through: date | None
+    """The day up to which ratings are complete."""
+    obligors: int
+    """Ever rated; for a portfolio of counts, those at the start of the last period."""
+    created_at: Moment
+    known_at: Moment
+    """When the last batch arrived."""
+
+
+def create(database: Database, new: NewPortfolio) -> PortfolioAnswer:
+    caller.get().require("write", new.id)
+    require_addressable(new.id)
+    if isinstance(new.scale, OwnScale):
+        require_within("max_grades", len(new.scale.grades), "the scale has more than {} grades")
+    definition = new.scale if isinstance(new.scale, str) else new.scale.model_dump()
+    with database.write() as connection:
+        return _answer(portfolios.create(connection, new.id, definition, new.period, new.description))
+
+
+def get(database: Database, name: str) -> PortfolioAnswer:
+    with database.read() as connection:
+        return _answer(portfolios.get(connection, name))
+
+
+def page(database: Database, query: PageQuery) -> Page[PortfolioAnswer]:
+    with database.read() as connection:
+        found, cursor = query.cut(
+            portfolios.page(connection, query.first(str, ""), query.limit + 1, caller.get().portfolios),
+            lambda p: p.name,
+        )
+    return Page[PortfolioAnswer](items=[_answer(portfolio) for portfolio in found], next_cursor=cursor)
+
+
+def delete(database: Database, name: str) -> None:
+    """The id is free again. The ledger and the model versions stay in the database, as the audit trail."""
+    with database.write() as connection:
+        portfolio = portfolios.lock(connection, name)
+        schedules.remove(connection, portfolio)
+        jobs.cancel_all(connection, portfolio)
+        for version in models.active_versions(connection, portfolio):
+            checkpoints.forget(connection, version)
+        derived.clear(connection, portfolio)
+        portfolios.mark_deleted(connection, portfolio)
+
+
+def require_addressable(id: str) -> None:
+    if id in (".", ".."):
+        raise Invalid("invalid_request", f'"{id}" cannot be an id, because HTTP clients remove it from a path')
+
+
+def _answer(portfolio: Portfolio) -> PortfolioAnswer:
+    return PortfolioAnswer.model_validate(
+        {
+            "id": portfolio.name,
+            "scale": portfolio.definition,
+            "period": portfolio.period,
+            "description": portfolio.description,
+            "grades": portfolio.scale.grades,
+            "holds": portfolio.layout if portfolio.period else "events",
+            "first_date": portfolio.first_day,
+            "through": portfolio.through,
+            "obligors": portfolio.obligors,
+            "created_at": portfolio.created_at,
+            "known_at": portfolio.known_at,
+        }
+    )

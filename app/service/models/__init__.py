@@ -1,0 +1,1 @@
+"""Model versions, their calibration and their stored states."""

@@ -1,0 +1,45 @@
+"""Keep each active model's stored state up to date, and find its state at any period."""
+
+from collections.abc import Iterator
+from datetime import date
+
+import sqlalchemy as sa
+
+from app.modelling.family import Model
+from app.modelling.filtering import FilterPosition, filter_steps
+from app.ratings.feed import FAR_FUTURE, Feed
+from app.ratings.periods import to_day
+from app.store import checkpoints, derived, models, series
+from app.store.models import Version
+from app.store.portfolios import Portfolio
+
+
+def refilter_all(
+    connection: sa.Connection, portfolio: Portfolio, changed_day: int, following: str | None = None
+) -> None:
+    """Replay active models, or those `following` a series, from the period of a change. The portfolio is locked."""
+    for version in models.active_versions(connection, portfolio):
+        model = version.build(portfolio.scale)
+        if following in (None, *model.inputs.names):
+            checkpoints.forget(connection, version, model.period.number(changed_day))
+            catch_up(connection, portfolio, version, model)
+
+
+def catch_up(connection: sa.Connection, portfolio: Portfolio, version: Version, model: Model) -> None:
+    feed = Feed(derived.history(connection, portfolio), series.market(connection), model.period, model.inputs)
+    if (day := feed.last_day()) is not None:
+        last = model.period.number(day)
+        start = checkpoints.latest(connection, version, model, last)
+        checkpoints.extend(connection, version, model, resume_filter(model, feed, start, last))
+
+
+def resume_filter(model: Model, feed: Feed, start: FilterPosition | None, last: int) -> Iterator[FilterPosition]:
+    """The positions after `start`, or from the beginning, up to period `last`."""
+    if feed.history.first_day is not None:
+        first = model.period.number(feed.history.first_day) if start is None else start.number + 1
+        if first <= last:
+            yield from filter_steps(model, feed.observe(first, last), start)
+
+
+def require_index(connection: sa.Connection, name: str) -> None:
+    series.market(connection)(name, to_day(date(1900, 1, 1)), FAR_FUTURE).require_positive(name)

@@ -1,0 +1,233 @@
+"""Model versions: store, read and activate them."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import sqlalchemy as sa
+from pydantic import ConfigDict, Field, model_validator
+
+from app.core.callers import caller
+from app.core.errors import Invalid, Notice
+from app.core.limits import require_within
+from app.core.schema import Json, Label, Strict
+from app.families.registry import FAMILIES, family_named
+from app.modelling.family import Model
+from app.ratings.periods import Period
+from app.ratings.snapshots import snapshot_notices
+from app.service.common.fields import Moment, SentJson, Serial
+from app.service.common.paging import Page, PageQuery
+from app.service.ledger.portfolios import require_addressable
+from app.service.models.refiltering import catch_up, require_index
+from app.store import checkpoints, derived, models, portfolios, series
+from app.store.models import Version
+from app.store.portfolios import Portfolio
+from app.store.postgres.database import Database
+
+AWAITING = Notice(
+    "awaiting_activation", "the model is protected, so this version waits for an admin key to activate it"
+)
+_COUNTED = {"regimes": "regimes", "switching": "regimes", "switching_rates": "regimes", "particles": "particles"}
+
+
+class FitAnswer(Strict):
+    """Each family adds its own figures."""
+
+    model_config = ConfigDict(extra="allow")
+    log_likelihood: float
+    """Over the periods fitted on, without any prior."""
+    converged: bool
+
+
+class ModelAnswer(Strict):
+    id: str
+    family: str
+    period: Period
+    version: int
+    active: bool
+    protected: bool
+    """New versions of the model wait for an admin key to activate them."""
+    created_at: Moment
+    grades: list[str]
+    parameters: Json
+    options: Json
+    fit: FitAnswer | None
+    """Null for parameters that were sent."""
+    warnings: list[Notice]
+
+
+class NewVersion(Strict):
+    """A model's own answer is accepted too: its read-only fields are ignored."""
+
+    family: Label
+    period: Period | None = None
+    """The step that the parameters describe. Only a portfolio of counts implies one."""
+    parameters: SentJson
+    options: SentJson = Field(default={})
+    activate: bool = True
+
+    @model_validator(mode="before")
+    @classmethod
+    def _without_read_only(cls, sent: Any) -> Any:
+        read_only = ModelAnswer.model_fields.keys() - cls.model_fields.keys()
+        return (
+            {name: value for name, value in sent.items() if name not in read_only} if isinstance(sent, dict) else sent
+        )
+
+
+class Activation(Strict):
+    version: Serial
+
+
+class Protection(Strict):
+    protected: bool
+
+
+class VersionQuery(Strict):
+    version: Serial | None = None
+    """The active one unless given."""
+
+
+class FamilyAnswer(Strict):
+    id: str
+    default_period: Period
+    parameters: Json
+    """As a JSON Schema."""
+    options: Json
+
+
+def put(database: Database, name: str, model_name: str, new: NewVersion) -> ModelAnswer:
+    require_addressable(model_name)
+    require_modest([new.parameters, new.options])
+    family = family_named(new.family)
+    with database.write() as connection:
+        portfolio = portfolios.get(connection, name)
+        history = derived.history(connection, portfolio)
+        if (period := new.period or portfolio.period) is None:
+            raise Invalid("invalid_request", "period: say which step the parameters describe, such as year or month")
+        history.check_period(period)
+        model = family(portfolio.scale, period, new.parameters, new.options)
+        model.check_history(history)
+        fit, notices = None, [*model.notices, *snapshot_notices(history, period)]
+        for serving in models.active_versions(connection, portfolio, model_name):
+            if serving.fit and _without_policy(serving.build(portfolio.scale)) == _without_policy(model):
+                fit, notices = serving.fit, serving.notices
+        version = add_version(connection, portfolio.id, model_name, model, fit, notices, new.activate)
+    answer = _answer(portfolio, version)
+    return (
+        answer.model_copy(update={"warnings": [*notices, AWAITING]}) if new.activate and version.protected else answer
+    )
+
+
+def activate(database: Database, name: str, model_name: str, activation: Activation) -> ModelAnswer:
+    with database.write() as connection:
+        portfolio = portfolios.lock(connection, name)
+        version = models.get(connection, portfolio, model_name, activation.version)
+        if version.protected:
+            caller.get().require("admin", doing="activating a version of a protected model")
+        return _answer(portfolio, version if version.activated_at else make_active(connection, portfolio, version))
+
+
+def protect(database: Database, name: str, model_name: str, request: Protection) -> Protection:
+    with database.write() as connection:
+        portfolio = portfolios.lock(connection, name)
+        models.protect(connection, portfolio, models.get(connection, portfolio, model_name, 1), request.protected)
+    return request
+
+
+def require_modest(sent: Any) -> None:
+    """Hold the regimes and particles in options or parameters, and in those of any members, to the service's limits."""
+    pending = [sent]
+    while pending:
+        if isinstance(part := pending.pop(), list):
+            pending += [each for each in part if isinstance(each, dict)]
+        elif isinstance(part, dict):
+            for name, value in part.items():
+                if name in _COUNTED and isinstance(value, int | float | list):
+                    amount, what = len(value) if isinstance(value, list) else value, _COUNTED[name]
+                    require_within(f"max_{what}", amount, f"a model may have at most {{}} {what}", Invalid)
+            pending += part.values()
+
+
+def get(database: Database, name: str, model_name: str, number: int | None = None) -> ModelAnswer:
+    with database.read() as connection:
+        portfolio = portfolios.get(connection, name)
+        return _answer(portfolio, models.get(connection, portfolio, model_name, number))
+
+
+def page(database: Database, name: str, query: PageQuery) -> Page[ModelAnswer]:
+    with database.read() as connection:
+        portfolio = portfolios.get(connection, name)
+        found = models.model_page(connection, portfolio, query.first(str, ""), query.limit + 1)
+    return _page(portfolio, *query.cut(found, lambda version: version.model))
+
+
+def versions(database: Database, name: str, model_name: str, query: PageQuery) -> Page[ModelAnswer]:
+    with database.read() as connection:
+        portfolio = portfolios.get(connection, name)
+        models.get(connection, portfolio, model_name, 1)
+        found = models.version_page(connection, portfolio, model_name, query.first(Serial, 1), query.limit + 1)
+    return _page(portfolio, *query.cut(found, lambda version: version.number))
+
+
+def families() -> Page[FamilyAnswer]:
+    items = [
+        FamilyAnswer(
+            id=name,
+            default_period=family.default_period,
+            parameters=family.parameters_type.model_json_schema(),
+            options=family.options_type.model_json_schema(),
+        )
+        for name, family in FAMILIES.items()
+    ]
+    return Page[FamilyAnswer](items=items, next_cursor=None)
+
+
+def add_version(
+    connection: sa.Connection,
+    portfolio_id: int,
+    name: str,
+    model: Model,
+    fit: Json | None,
+    notices: list[Notice],
+    activate: bool,
+) -> Version:
+    """Takes the locks, so the transaction must hold none yet."""
+    series.lock(connection, model.inputs.names, shared=True)
+    portfolio = portfolios.lock(connection, portfolio_id)
+    if model.inputs.index:
+        require_index(connection, model.inputs.index)
+    version = models.add_version(connection, portfolio, name, model, fit, notices)
+    return make_active(connection, portfolio, version) if activate and not version.protected else version
+
+
+def make_active(connection: sa.Connection, portfolio: Portfolio, version: Version) -> Version:
+    for retiring in models.active_versions(connection, portfolio, version.model):
+        checkpoints.forget(connection, retiring)
+    models.activate(connection, portfolio, version)
+    catch_up(connection, portfolio, version, version.build(portfolio.scale))
+    return models.get(connection, portfolio, version.model)
+
+
+def _without_policy(model: Model) -> tuple[object, ...]:
+    return model.name, model.period, model.parameters, model.options.model_dump(exclude={"pd_policy"})
+
+
+def _page(portfolio: Portfolio, found: Sequence[Version], cursor: str | None) -> Page[ModelAnswer]:
+    return Page[ModelAnswer](items=[_answer(portfolio, version) for version in found], next_cursor=cursor)
+
+
+def _answer(portfolio: Portfolio, version: Version) -> ModelAnswer:
+    return ModelAnswer(
+        id=version.model,
+        family=version.family,
+        period=Period(version.period),
+        version=version.number,
+        active=version.activated_at is not None,
+        protected=version.protected,
+        created_at=version.created_at,
+        grades=list(portfolio.scale.grades),
+        parameters=version.parameters,
+        options=version.options,
+        fit=None if version.fit is None else FitAnswer(**version.fit),
+        warnings=version.notices,
+    )

@@ -1,0 +1,128 @@
+"""What a request for losses holds, and its answer."""
+
+from datetime import date
+from typing import Annotated, Literal
+
+import orjson
+from pydantic import BeforeValidator, Field
+
+from app.core.schema import Strict, absent
+from app.forecasting.scenarios import Scenarios
+from app.intake.options import Reading
+from app.intake.readers.exposures import ExposureOptions
+from app.losses.provisions import Staging
+from app.service.common.fields import JOINED
+from app.service.common.tables import Record, Tabular
+from app.service.forecasts.by_grade import Forecast, ForecastQuery
+
+MAX_SIMULATIONS = 2_000_000
+
+
+class LossQuery(ForecastQuery, ExposureOptions, Staging):
+    lgd: Annotated[float, Field(ge=0, le=1)] | None = None
+    """For rows that have none, like the next three."""
+    maturity: Annotated[float, Field(ge=0, le=100)] | None = None
+    """Years from the forecast's start."""
+    discount_rate: Annotated[float, Field(ge=-0.5, le=1)] | None = None
+    """The effective yearly rate."""
+    amortisation: Literal["bullet", "linear"] = "bullet"
+    standard: Literal["ifrs9", "cecl"] = "ifrs9"
+    """`cecl` provides for lifetime losses in every stage."""
+    detail: bool = True
+    """List each exposure."""
+    distribution: bool = True
+    horizon: str = "1y"
+    """Of the distribution."""
+    levels: Annotated[str, Field(pattern=r"^0?\.[1-9][0-9]{0,4}(,0?\.[1-9][0-9]{0,4}){0,19}$"), JOINED] = (
+        "0.95,0.99,0.999"
+    )
+    paths: Annotated[int, Field(ge=100, le=MAX_SIMULATIONS)] = 16_384
+    """Of the hidden state."""
+    simulations: Annotated[int, Field(ge=100, le=MAX_SIMULATIONS)] | None = None
+    """Of the obligors' fates. By default eight a path, or fewer for a very large book."""
+    seed: Annotated[int, Field(ge=0, lt=2**63)] = 0
+
+
+class LossRequest(LossQuery):
+    scenarios: Annotated[
+        Scenarios | None, BeforeValidator(lambda given: orjson.loads(given) if isinstance(given, str) else given)
+    ] = None
+    """With weights. In a form, as JSON."""
+
+
+class Provision(Strict):
+    exposure: float
+    twelve_month: float
+    lifetime: float
+    provision: float
+    """The one of those two that the standard and the stage ask for."""
+
+
+class StageTotal(Provision):
+    rows: int
+
+
+class ScenarioTotal(Provision):
+    name: str
+    weight: float
+
+
+class _Loan(Strict):
+    row: int
+    loan: str | None
+    obligor: str | None
+    grade: str
+    pd: float
+    """Over one year, weighted over the scenarios."""
+    stage: int
+    reason: str
+    """For the stage."""
+
+
+class LoanLoss(Provision, _Loan):
+    pass
+
+
+class Histogram(Strict):
+    edges: list[float]
+    probabilities: list[float]
+    """Of an outcome from each edge up to, but not including, the next."""
+
+
+class Law(Strict):
+    """Measures are by level."""
+
+    mean: float
+    sd: float
+    var: dict[str, float]
+    es: dict[str, float]
+    var_error: dict[str, float]
+    es_error: dict[str, float]
+    """Monte Carlo standard errors."""
+    histogram: Histogram
+
+
+class Distribution(Strict):
+    """Of today's stage 1 and 2 exposures, held unchanged to the horizon, and not discounted."""
+
+    horizon: str
+    end: date
+    paths: int
+    simulations: int
+    defaults: Law
+    loss: Law
+
+
+class LossAnswer(Forecast, Tabular):
+    standard: str
+    total: StageTotal
+    stages: dict[str, StageTotal]
+    scenarios: list[ScenarioTotal] | None = absent()
+    """Each at the stages of the weighted forecast."""
+    distribution: Distribution | None = absent()
+    exposures: list[LoanLoss] | None = absent()
+    reading: Reading
+
+    def records(self) -> list[Record]:
+        stages = [{"stage": stage} | total.model_dump() for stage, total in self.stages.items()]
+        return self.stamped([each.model_dump() for each in self.exposures] if self.exposures else stages)

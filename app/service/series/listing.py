@@ -1,0 +1,96 @@
+"""Read series back."""
+
+from datetime import date
+from typing import Annotated
+
+import sqlalchemy as sa
+from pydantic import Field
+
+from app.core.schema import Strict
+from app.service.common.fields import Moment, Span
+from app.service.common.paging import Page, PageQuery
+from app.service.ledger.listing import BatchEntry, BatchId, Status, batch_page, status_of
+from app.service.series.ticks import last_close
+from app.store import series
+from app.store.postgres.database import Database
+from app.store.series import Series
+
+Instant = Annotated[int, Field(ge=-(2**62), le=2**62)]
+
+
+class SeriesAnswer(Strict):
+    id: str
+    index: bool
+    """It was declared an index, or a model follows it as one, so its levels must be positive."""
+    first_date: date | None
+    through: date | None
+    """The date of the last close."""
+    last_close: float | None
+    known_at: Moment
+
+
+class TickQuery(Span, PageQuery):
+    trail: bool = False
+    """Also list the rows that were corrected, undone or retracted."""
+
+
+class Tick(Strict):
+    time: str
+    """As it was sent."""
+    date: date
+    value: float | None
+    """Null for a retraction."""
+    status: Status
+    batch: int
+    sent_at: Moment
+
+
+def get(database: Database, name: str) -> SeriesAnswer:
+    with database.read() as connection:
+        return _answer(connection, series.get(connection, name))
+
+
+def page(database: Database, query: PageQuery) -> Page[SeriesAnswer]:
+    with database.read() as connection:
+        found, cursor = query.cut(
+            series.page(connection, query.first(str, ""), query.limit + 1), lambda each: each.name
+        )
+        return Page[SeriesAnswer](items=[_answer(connection, each) for each in found], next_cursor=cursor)
+
+
+def ticks(database: Database, name: str, query: TickQuery) -> Page[Tick]:
+    start = query.first(tuple[date, Instant, BatchId], (query.start or date.min, -(2**62), 0))
+    with database.read() as connection:
+        found = series.tick_page(
+            connection, series.get(connection, name), start, query.end or date.max, query.limit + 1, query.trail
+        )
+    rows, cursor = query.cut(found, lambda row: (row.day, row.instant, row.batch_id))
+    items = [
+        Tick(
+            time=row.time,
+            date=row.day,
+            value=row.value,
+            status=status_of(row, row.value),
+            batch=row.batch_id,
+            sent_at=row.created_at,
+        )
+        for row in rows
+    ]
+    return Page[Tick](items=items, next_cursor=cursor)
+
+
+def batches(database: Database, name: str, query: PageQuery) -> Page[BatchEntry]:
+    with database.read() as connection:
+        return batch_page(connection, series.get(connection, name).batches, query)
+
+
+def _answer(connection: sa.Connection, found: Series) -> SeriesAnswer:
+    through, close = last_close(connection, found.name) or (None, None)
+    return SeriesAnswer(
+        id=found.name,
+        index=found.declared_index or any(series.followers(connection, found.name).values()),
+        first_date=series.first_day(connection, found),
+        through=through,
+        last_close=close,
+        known_at=found.known_at,
+    )

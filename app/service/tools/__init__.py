@@ -1,0 +1,1 @@
+"""Work on a file or a matrix that stores nothing."""

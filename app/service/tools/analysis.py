@@ -1,0 +1,173 @@
+"""From a file to point-in-time PDs, with no database."""
+
+from dataclasses import replace
+from datetime import date
+from typing import cast
+
+import numpy as np
+from pydantic import Field
+
+from app.core.errors import Invalid, Notice
+from app.core.progress import Progress
+from app.core.schema import Json, Strict, absent
+from app.families.baselines.ttc import pooled_counterpart
+from app.families.registry import DEFAULT_FAMILY, family_named
+from app.families.summary import Summary
+from app.forecasting.cycle import Outlook, TtcComparison
+from app.forecasting.term_structure import Future, term_structure
+from app.forecasting.timeline import period_entry
+from app.intake.formats.files import open_table
+from app.intake.options import Reading, Rows
+from app.intake.readers.sniffing import read_ratings
+from app.intake.readers.ticks import TickOptions, read_ticks
+from app.modelling.calibration import calibrate
+from app.modelling.filtering import filter_steps
+from app.ratings.feed import FAR_FUTURE, Feed
+from app.ratings.history import History
+from app.ratings.horizons import ONE_YEAR, parse_horizons
+from app.ratings.periods import Period, to_date, to_day
+from app.ratings.scales import Scale
+from app.ratings.series import Closes, SeriesReader, no_series
+from app.ratings.snapshots import snapshot_notices, usual_period
+from app.service.common.clock import require_past, today
+from app.service.common.fields import Date
+
+_INDEX = "index"
+
+
+class AnalysisRequest(Strict):
+    family: str | None = None
+    as_of: Date | None = None
+    period: Period | None = None
+    through: Date | None = None
+    options: Json = Field(default={})
+    charts: bool = False
+    """Add what a report draws."""
+    reading: Json = Field(default={})
+    """The options of an upload."""
+
+
+class Spell(Strict):
+    start: str
+    end: str
+    peak: float
+
+
+class Analysis(Strict):
+    reading: Reading
+    family: str
+    period: Period
+    grades: list[str]
+    as_of: date
+    state: Summary
+    stress: float
+    """Downgrades and defaults expected in the coming period, as a multiple of through the cycle."""
+    level: str
+    stressed_spells: list[Spell]
+    """The runs of periods after which the filtered state was stressed or severe."""
+    point_in_time: Outlook
+    through_the_cycle: Outlook
+    fit: Json
+    parameters: Json
+    warnings: list[Notice]
+    history: list[Json] | None = absent()
+    terms: Json | None = absent()
+
+
+def analyze(data: bytes, index: bytes | None, scale: Scale, request: AnalysisRequest, progress: Progress) -> Analysis:
+    family = family_named(request.family or DEFAULT_FAMILY)
+    if index is not None and "index" not in family.options_type.model_fields:
+        raise Invalid("invalid_options", f"the family {family.name} follows no index; leave out --index or --family")
+    options = request.options if index is None else {"index": _INDEX} | request.options
+    inputs = family.inputs_for(family.read_options(scale, options))
+    if set(inputs.names) - {None if index is None else options["index"]}:
+        raise Invalid("invalid_options", "analyze reads no series but --index; for others, use the service")
+    history, rows = _read(data, scale, request)
+    family.check_fit(family.read_options(scale, options), history)
+    period = request.period or usual_period(history, family.default_period)
+    market, notices = (no_series, []) if index is None else _read_index(index)
+    feed = Feed(history, market, period, inputs, to_day(request.as_of) if request.as_of else FAR_FUTURE)
+    observations = feed.for_fitting()
+    found = calibrate(family, scale, observations, options, progress)
+    model = found.model
+    comparison = TtcComparison(model, pooled_counterpart(model, observations), observations)
+    as_of, rated = cast(int, feed.last_day()), to_date(period.last_day(observations.last))
+    followed = replace(feed, inputs=model.inputs).observe(observations.first, period.number(as_of))
+    positions = list(filter_steps(model, followed))
+    if period.number(as_of) > observations.last:
+        message = f"the ratings end on {rated}, and the state has followed only the index since; see --as-of"
+        notices.append(Notice("index_only", message))
+    readings = [comparison.stress(position.state) for position in positions]
+    future = Future(model, positions[-1].state, period.remaining(as_of))
+    now, past = term_structure(future, [ONE_YEAR]), None
+    if request.charts:
+        steps = zip([None, *positions], positions, strict=False)
+        past = [period_entry(model, followed, before, position, to_date(as_of)) for before, position in steps]
+    return Analysis(
+        history=past,
+        terms=_terms(future) if request.charts else None,
+        reading=rows.reading,
+        family=model.name,
+        period=period,
+        grades=list(scale.grades),
+        as_of=to_date(as_of),
+        state=Summary(**model.describe(positions[-1].state)),
+        stress=readings[-1][0],
+        level=readings[-1][1],
+        stressed_spells=_spells(period, positions[0].number, readings[: observations.last - positions[0].number + 1]),
+        point_in_time=comparison.outlook(now),
+        through_the_cycle=comparison.through_the_cycle(ONE_YEAR),
+        fit=found.fit,
+        parameters=model.parameters,
+        warnings=[
+            *rows.notices,
+            *notices,
+            *snapshot_notices(history, period),
+            *found.notices,
+            *model.state_warnings(positions[-1].state),
+            *now.notices,
+        ],
+    )
+
+
+def _terms(future: Future) -> Json:
+    # Some families forecast only 1,200 periods, which is three years of days.
+    horizons = parse_horizons("3m,6m,1y,2y,3y" + ",5y,7y,10y" * (future.model.period is not Period.DAY))
+    pds = term_structure(future, horizons).cumulative.tolist()
+    return {"horizons": list(map(str, horizons)), "cumulative": dict(zip(future.model.scale.live, pds, strict=False))}
+
+
+def _read(data: bytes, scale: Scale, request: AnalysisRequest) -> tuple[History, Rows]:
+    found = read_ratings(data, request.reading, scale, request.period, today())
+    rows = found.rows
+    if found.period is None:
+        require_past(request.through)
+        through = to_day(request.through) if request.through else cast(int | None, rows.frame["day"].max())
+        return History.of_events(scale, rows.frame, through), rows
+    if request.through:
+        raise Invalid("invalid_request", "`through` of a file of counts is the end of its latest period")
+    return History.of_counts(scale, found.period, rows.frame, found.defaults_only), rows
+
+
+def _read_index(data: bytes) -> tuple[SeriesReader, list[Notice]]:
+    try:
+        rows = read_ticks(open_table(data, TickOptions()), TickOptions(), True, today())
+    except Invalid as problem:
+        raise Invalid(
+            problem.code,
+            f"the index, which needs columns such as time,value: {problem.detail}",
+            problem.faults,
+            problem.total,
+        ) from None
+    closes = Closes.of_ticks(rows.frame)
+    notices = [Notice(notice.code, f"the index: {notice.message}") for notice in (*rows.notices, *closes.oddities())]
+    return lambda _, first, last: closes.covering(first, last), notices
+
+
+def _spells(period: Period, first: int, readings: list[tuple[float, str]]) -> list[Spell]:
+    stressed = np.array([level in ("stressed", "severe") for _, level in readings], int)
+    edges = np.flatnonzero(np.diff(stressed, prepend=0, append=0)).reshape(-1, 2).tolist()
+    return [
+        Spell(start=period.label(first + low), end=period.label(first + high - 1), peak=max(readings[low:high])[0])
+        for low, high in edges
+    ]

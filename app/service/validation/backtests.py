@@ -1,0 +1,169 @@
+"""A backtest is a job with one part for each model and refit. When the last part is done, the job scores them."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from datetime import date
+from typing import Literal, cast
+
+import numpy as np
+import sqlalchemy as sa
+from pydantic import Field
+
+from app.core.errors import Invalid, Notice
+from app.core.progress import Progress
+from app.core.schema import Id, Json, Strict
+from app.evaluation.scoreboard import Scoreboard, reference_forecasts
+from app.evaluation.scores import ForecastErrors
+from app.evaluation.walk_forward import RefitWindow, forecast_stretch, refit_windows
+from app.families.baselines.trailing import Trailing
+from app.families.baselines.ttc import Ttc
+from app.families.registry import family_named
+from app.ratings.feed import Feed
+from app.ratings.history import History
+from app.ratings.periods import Period, to_date, to_day
+from app.ratings.snapshots import snapshot_notices
+from app.service.common.fields import Date, Moment
+from app.service.common.idempotency import IdempotentRequest
+from app.service.common.jobs import JobAnswer, answer, require_room, succeed
+from app.service.ledger.deriving import history_at
+from app.service.models.calibrations import Recipe, check_recipe
+from app.store import derived, jobs, portfolios, series
+from app.store.jobs import Job
+from app.store.postgres.database import Database
+
+KIND, PART = "backtest", "refit"
+MAX_REFITS = 2000
+_BASELINES = Ttc.name, Trailing.name
+
+
+class BacktestRequest(Strict):
+    models: dict[Id, Recipe] = Field(default={}, max_length=20)
+    """By names of your choice. `ttc` and `trailing` are always added."""
+    start: Date
+    """The first period that starts on or after this date is the first to be forecast."""
+    end: Date | None = None
+    refit: Literal["month", "quarter", "year"] = "year"
+
+
+class _Plan(BacktestRequest):
+    """A request with nothing left open, so that every part sees the same data."""
+
+    end: Date
+    period: Period
+    known_at: Moment
+
+    def refit_windows(self) -> list[RefitWindow]:
+        first, last = self.period.number(to_day(self.start)), self.period.number(to_day(self.end))
+        return refit_windows(self.period, first, last, Period(self.refit))
+
+
+def submit(database: Database, name: str, request: BacktestRequest, key: str | None = None) -> JobAnswer:
+    sent = IdempotentRequest.of(key, KIND, request)
+    with database.write() as connection:
+        portfolio = portfolios.lock(connection, name)
+        if earlier := sent.earlier_answer(connection, portfolio.scope, JobAnswer):
+            return earlier
+        require_room(connection, portfolio)
+        history = derived.history(connection, portfolio)
+        models, moments = {}, [portfolio.known_at]
+        for label, recipe in request.models.items():
+            if label in _BASELINES and recipe.family != label:
+                raise Invalid("invalid_request", f'models: "{label}" names a baseline; call this model something else')
+            try:
+                models[label], followed = check_recipe(connection, history, recipe)
+            except Invalid as error:
+                raise Invalid(error.code, f'model "{label}": {error.detail}', error.faults) from None
+            moments += [each.known_at for each in followed]
+        period = _scoring_period(history, [cast(Period, recipe.period) for recipe in models.values()])
+        models |= {name: Recipe(family=name, period=period) for name in _BASELINES if name not in models}
+        start, end = _range(history, period, request)
+        plan = _Plan(models=models, start=start, end=end, refit=request.refit, period=period, known_at=max(moments))
+        parts = [{"model": label, "stretch": n} for n in range(len(plan.refit_windows())) for label in models]
+        if len(parts) > MAX_REFITS:
+            detail = f"this needs {len(parts):,} fits and the limit is {MAX_REFITS:,}; refit less often, or start later"
+            raise Invalid("too_many_refits", detail)
+        queued = answer(jobs.enqueue_in_parts(connection, portfolio, KIND, plan.model_dump(mode="json"), PART, parts))
+        sent.remember(connection, portfolio.scope, queued)
+        return queued
+
+
+def _scoring_period(history: History, steps: Sequence[Period]) -> Period:
+    if Period.WEEK in steps or history.period in (Period.DAY, Period.WEEK):
+        detail = "a backtest scores months, quarters or years, which weekly models and daily or weekly counts lack"
+        raise Invalid("invalid_period", detail)
+    return max(history.period or Period.MONTH, Period.MONTH, *steps, key=lambda period: period.years)
+
+
+def _range(history: History, period: Period, request: BacktestRequest) -> tuple[date, date]:
+    observations = history.whole_periods(period)
+    usable = observations.first + np.flatnonzero(observations.counts.any(axis=(1, 2)))
+    first = period.first_whole(to_day(request.start))
+    last = period.last_whole(to_day(request.end)) if request.end else observations.last
+    scored = usable[(first <= usable) & (usable <= last)]
+    if not len(scored) or usable[0] >= first:
+        span = f"{to_date(period.first_day(observations.first))} to {to_date(period.last_day(observations.last))}"
+        need = "before `start` to fit on" if len(scored) else "between `start` and `end` to forecast"
+        raise Invalid("no_data", f"there is no whole {period} of ratings {need}; they run from {span}")
+    return to_date(period.first_day(first)), to_date(period.last_day(int(scored[-1])))
+
+
+def run_part(database: Database, job: Job, progress: Progress) -> None:
+    with database.read() as connection:
+        plan = _Plan.model_validate(jobs.get(connection, str(job.parent_id)).request)
+        label, window = job.request["model"], plan.refit_windows()[job.request["stretch"]]
+        recipe, history = plan.models[label], _history(connection, job, plan)
+        family, step = family_named(recipe.family), cast(Period, recipe.period)
+        inputs = family.inputs_for(family.read_options(history.scale, recipe.options))
+        feed = Feed(history, series.market(connection, plan.known_at), step, inputs)
+        try:
+            found, forecasts = forecast_stretch(family, recipe.options, feed, window, progress)
+        except Invalid as error:
+            detail = f'model "{label}", fitted up to {to_date(window.eve)}: {error.detail}'
+            raise Invalid(error.code, detail) from None
+        notices = [*found.notices, *snapshot_notices(history, step)]
+    result = {"forecasts": forecasts.tolist(), "migrates": found.model.migrates, "refit": _refit(found.fit, notices)}
+    with database.write() as connection:
+        succeed(connection, job, result)
+
+
+def _refit(fit: Json, notices: Sequence[Notice]) -> Json:
+    return {name: fit[name] for name in ("from", "to", "converged")} | {"warnings": list(map(asdict, notices))}
+
+
+def run(database: Database, job: Job, progress: Progress) -> None:
+    plan = _Plan.model_validate(job.request)
+    planned = plan.refit_windows()
+    with database.read() as connection:
+        history = _history(connection, job, plan)
+        everything = history.whole_periods(plan.period, None, plan.end)
+        done = sorted(jobs.parts(connection, job.id), key=lambda part: part.request["stretch"])
+    results = {label: [part.result for part in done if part.request["model"] == label] for label in plan.models}
+    observations = everything.between(planned[0].first, planned[-1].last)
+    board = Scoreboard(
+        history.scale.live,
+        ForecastErrors(observations, reference_forecasts(everything, planned)),
+        {
+            label: ForecastErrors(observations, np.concatenate([part["forecasts"] for part in own]))
+            for label, own in results.items()
+        },
+        frozenset(label for label, own in results.items() if not (own[0]["migrates"] or observations.defaults_only)),
+    )
+    result = {
+        "grades": list(history.scale.grades),
+        "periods": len(board.reference.log()),
+        "pd_windows": len(board.reference.pd()),
+        "models": {
+            label: board.scores(label).model_dump() | {"refits": [part["refit"] for part in own]}
+            for label, own in results.items()
+        },
+        "comparisons": [comparison.model_dump() for comparison in board.comparisons()],
+    }
+    with database.write() as connection:
+        succeed(connection, job, result)
+
+
+def _history(connection: sa.Connection, job: Job, plan: _Plan) -> History:
+    portfolio = portfolios.get(connection, job.portfolio_id)
+    if portfolio.known_at > plan.known_at:
+        return history_at(connection, portfolio, plan.known_at)
+    return derived.history(connection, portfolio)

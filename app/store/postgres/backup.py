@@ -1,0 +1,232 @@
+"""Copy the whole database to a file, and back.
+
+The file is a ZIP archive: a manifest, and each table in the text format of COPY, which every Postgres reads. It holds
+no schema, only the name of the revision that makes it. ZIP's checksums reveal damage.
+"""
+
+import os
+import tempfile
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import datetime
+from importlib.metadata import version
+from pathlib import Path
+from typing import IO, Any
+
+import psycopg
+import sqlalchemy as sa
+from psycopg import sql
+from pydantic import BaseModel, ValidationError
+
+from app.core.errors import Conflict, Invalid, Unavailable
+from app.store.postgres import migrate
+from app.store.postgres.database import Database, driver
+
+FORMAT = 1
+_MANIFEST = "manifest.json"
+_BLOCK_BYTES = 1 << 20
+_SETTINGS = """
+    SET LOCAL DateStyle = ISO; SET LOCAL IntervalStyle = postgres; SET LOCAL TimeZone = UTC;
+    SET LOCAL extra_float_digits = 3; SET LOCAL bytea_output = hex;
+    SET LOCAL statement_timeout = 0; SET LOCAL idle_in_transaction_session_timeout = 0
+"""
+_TABLES = """
+    SELECT relname::text, array_agg(attname::text ORDER BY attnum)
+    FROM pg_class JOIN pg_attribute ON attrelid = pg_class.oid JOIN pg_namespace ON relnamespace = pg_namespace.oid
+    WHERE nspname = current_schema() AND relkind = 'r' AND relname <> 'alembic_version'
+        AND attnum > 0 AND NOT attisdropped AND attgenerated = ''
+    GROUP BY relname ORDER BY relname
+"""
+_SEQUENCES = "SELECT sequencename, last_value FROM pg_sequences WHERE schemaname = current_schema() AND last_value > 0"
+_FOREIGN_KEYS = """
+    SELECT relname, conname, pg_get_constraintdef(pg_constraint.oid)
+    FROM pg_constraint JOIN pg_class ON conrelid = pg_class.oid JOIN pg_namespace ON relnamespace = pg_namespace.oid
+    WHERE nspname = current_schema() AND contype = 'f'
+"""
+_HEARTBEATS = "procrastinate_workers"  # A worker that merely started has left no data.
+Driver = psycopg.Connection[Any]
+
+
+class Table(BaseModel):
+    columns: list[str]
+    rows: int
+
+
+class _Versioned(BaseModel):
+    format: int
+
+
+class Manifest(_Versioned):
+    release: str
+    revision: str
+    taken_at: datetime
+    tables: dict[str, Table]
+    sequences: dict[str, int]
+
+    @property
+    def rows(self) -> int:
+        return sum(table.rows for table in self.tables.values())
+
+
+def back_up(database: Database, path: Path) -> Manifest:
+    """One snapshot, which holds up no writer. The schema stays as it is, so this can precede an upgrade."""
+    with database.write() as guard, database.read() as connection:
+        driver(guard).execute(_SETTINGS)
+        migrate.lock(guard, shared=True)  # On a connection of its own, so that the snapshot is taken after the wait.
+        source = driver(connection)
+        source.execute(_SETTINGS)
+        if (revision := migrate.revision(connection)) is None:
+            raise Conflict("no_schema", "creditcycle has never used this database; check --data-dir or --database-url")
+        with _replacing(path) as file, zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:
+            manifest = Manifest(
+                format=FORMAT,
+                release=version("creditcycle"),
+                revision=revision,
+                taken_at=connection.execute(sa.select(sa.func.now())).scalar_one(),
+                tables={name: _save(source, archive, name, columns) for name, columns in _tables(source).items()},
+                sequences=dict(source.execute(_SEQUENCES).fetchall()),
+            )
+            archive.writestr(_MANIFEST, manifest.model_dump_json())
+    return manifest
+
+
+def restore(database: Database, path: Path) -> Manifest:
+    """Make the backup's schema, load it, and migrate to this release, all in one transaction."""
+    with _opened(path) as (archive, manifest), database.write() as connection:
+        target = driver(connection)
+        target.execute(_SETTINGS)
+        migrate.lock(connection)
+        known = migrate.revisions(connection)
+        if manifest.revision not in known:
+            raise _too_new(path)
+        _require_empty(target)
+        if (current := migrate.revision(connection)) not in (None, *known[: known.index(manifest.revision) + 1]):
+            raise Conflict(
+                "newer_schema",
+                f"the backup is of revision {manifest.revision}, and this database is already at {current}; "
+                "restore into a new database or --data-dir, before serving from it",
+            )
+        migrate.upgrade(connection, manifest.revision)
+        try:
+            with _unguarded(target, list(manifest.tables)):
+                for name, table in manifest.tables.items():
+                    if _load(target, archive, name, table.columns) != table.rows:
+                        raise _damaged(path, f"{name} does not have its {table.rows:,} rows")
+            for name, last in manifest.sequences.items():
+                target.execute("SELECT setval(quote_ident(%s), %s)", [name, last])
+        except (psycopg.DataError, psycopg.IntegrityError, psycopg.ProgrammingError) as error:
+            detail = f"{path} does not fit revision {manifest.revision}: {error.diag.message_primary}"
+            raise Invalid("invalid_backup", f"{detail}; nothing was restored") from None
+        migrate.upgrade(connection, known[-1])
+        target.execute(sql.SQL("ANALYZE {}").format(_names(list(_tables(target)))))
+    return manifest
+
+
+def _tables(connection: Driver) -> dict[str, list[str]]:
+    return dict(connection.execute(_TABLES).fetchall())
+
+
+def _names(names: list[str]) -> sql.Composed:
+    return sql.SQL(", ").join(map(sql.Identifier, names))
+
+
+def _save(source: Driver, archive: zipfile.ZipFile, name: str, columns: list[str]) -> Table:
+    statement = sql.SQL("COPY {} ({}) TO STDOUT").format(sql.Identifier(name), _names(columns))
+    with source.cursor() as cursor, archive.open(f"tables/{name}", "w", force_zip64=True) as member:
+        block = bytearray()
+        with cursor.copy(statement) as copy:
+            for row in copy:
+                block += row
+                if len(block) >= _BLOCK_BYTES:
+                    member.write(block)
+                    block.clear()
+        member.write(block)
+        return Table(columns=columns, rows=cursor.rowcount)
+
+
+def _load(target: Driver, archive: zipfile.ZipFile, name: str, columns: list[str]) -> int:
+    statement = sql.SQL("COPY {} ({}) FROM STDIN").format(sql.Identifier(name), _names(columns))
+    with target.cursor() as cursor, archive.open(f"tables/{name}") as member:
+        with cursor.copy(statement) as copy:
+            while block := member.read(_BLOCK_BYTES):
+                copy.write(block)
+        return cursor.rowcount
+
+
+def _require_empty(target: Driver) -> None:
+    """The locks keep it so."""
+    for name in _tables(target):
+        for step in ("SELECT FROM {0} LIMIT 1", "LOCK TABLE {0}; SELECT FROM {0} LIMIT 1"):  # A refusal stalls nobody.
+            found = target.execute(sql.SQL(step).format(sql.Identifier(name))).set_result(-1)
+            if name != _HEARTBEATS and found.rowcount:
+                detail = f"this database has data (in {name}); restore into a new database or --data-dir"
+                raise Conflict("database_not_empty", detail)
+
+
+@contextmanager
+def _unguarded(target: Driver, tables: list[str]) -> Iterator[None]:
+    """Empty tables without triggers or foreign keys, which load in any order. The keys are checked at the end."""
+    keys = [(*map(sql.Identifier, names), sql.SQL(rule)) for *names, rule in target.execute(_FOREIGN_KEYS).fetchall()]
+    for table, key, _ in keys:
+        target.execute(sql.SQL("ALTER TABLE {} DROP CONSTRAINT {}").format(table, key))
+    for name in tables:  # A migration may have put rows in, which the backup has too.
+        target.execute(sql.SQL("ALTER TABLE {0} DISABLE TRIGGER USER; TRUNCATE {0}").format(sql.Identifier(name)))
+    yield
+    for name in tables:
+        target.execute(sql.SQL("ALTER TABLE {} ENABLE TRIGGER USER").format(sql.Identifier(name)))
+    for parts in keys:
+        target.execute(sql.SQL("ALTER TABLE {} ADD CONSTRAINT {} {}").format(*parts))
+
+
+@contextmanager
+def _replacing(path: Path) -> Iterator[IO[bytes]]:
+    """A file that only its owner reads, and that takes the name once it is complete and on disk."""
+    if path.exists() and not path.is_file():
+        raise Invalid("invalid_path", f"{path} is not a regular file")
+    try:
+        with tempfile.TemporaryDirectory(dir=path.parent, prefix=".backup-") as scratch:
+            partial = Path(scratch, "partial")
+            partial.touch(mode=0o600)
+            with partial.open("wb") as file:
+                yield file
+                file.flush()
+                os.fsync(file.fileno())
+            partial.replace(path)
+        folder = os.open(path.parent, os.O_RDONLY)
+        try:
+            os.fsync(folder)
+        finally:
+            os.close(folder)
+    except OSError as error:
+        raise Unavailable("cannot_write", f"cannot write {path}: {error.strerror}") from None
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[tuple[zipfile.ZipFile, Manifest]]:
+    """The archive, once all of it has been read and found whole."""
+    with path.open("rb") as file:
+        try:
+            archive = zipfile.ZipFile(file)
+            text = archive.read(_MANIFEST)
+            if _Versioned.model_validate_json(text).format != FORMAT:
+                raise _too_new(path)
+            manifest = Manifest.model_validate_json(text)
+            for name in manifest.tables:
+                with archive.open(f"tables/{name}") as member:
+                    while member.read(_BLOCK_BYTES):
+                        pass
+        except ValidationError:
+            raise _damaged(path, "its manifest cannot be read") from None
+        except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, OSError, RuntimeError, ValueError) as error:
+            raise _damaged(path, str(error).strip('"')) from None
+        yield archive, manifest
+
+
+def _damaged(path: Path, why: str) -> Invalid:
+    return Invalid("invalid_backup", f"{path} is damaged, or is no backup of creditcycle ({why}); nothing was restored")
+
+
+def _too_new(path: Path) -> Conflict:
+    return Conflict("newer_backup", f"a newer creditcycle made {path}; upgrade creditcycle to restore it")

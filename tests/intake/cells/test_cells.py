@@ -1,0 +1,66 @@
+import polars as pl
+import pytest
+
+from app.core.errors import Invalid
+from app.intake.cells.numbers import read_numbers
+from app.ratings.scales import BUILT_IN, own_scale
+
+NOTCHED = BUILT_IN["notched"]
+
+
+@pytest.mark.parametrize(
+    ("grade", "spellings"),
+    {
+        "BBB+": "bbb+|BBB+ *-|BBB+ /*+|BBB+*|ＢＢＢ＋|BBB+u|BBB+pi|"
+        "BBB+ (sf)|(P)Baa1|Baa1u|BBB+/Watch Neg/A-2|BBB (high) (sf)",
+        "A-": "A− |A- (neg)|A- Stable|A-/Negative|A-sf|(P)A3 (sf)|A- (Outlook: Positive)|A-u *-",
+        "AA": "AA/Stable|AA - Stable|AA, stable|AA/A-1+|AA (EXP)|aa(p)",
+        "D": "SD|Default|Dsf",
+        "withdrawn": "NR|WR|Withdrawn|not rated",
+    }.items(),
+)
+def test_marks_round_a_rating_are_ignored(grade, spellings):
+    assert {text: NOTCHED.label(NOTCHED.read(text)) for text in spellings.split("|")} == dict.fromkeys(
+        spellings.split("|"), grade
+    )
+
+
+@pytest.mark.parametrize("text", ["AA-Stable", "A-1", "P-1", "BBB/Ba1", "A (BBB)", "BBBx", "u", "(P)", "A+-"])
+def test_what_could_be_another_grade_is_unknown(text):
+    assert NOTCHED.read(text) is None
+
+
+def test_a_bank_s_own_grades_keep_their_letters():
+    scale = own_scale(["3", "3u", "4", "D"])
+    assert [scale.read(text) for text in ("3U", "3.0", "4 (neg)", "4u")] == [1, 0, 2, None]
+
+
+@pytest.mark.parametrize(
+    ("texts", "separator", "whole", "values"),
+    [
+        ("1,234|5.5|1,23,456|12,34", ",", False, None),
+        ("1,234|5.5|1,23,456|１２|−4.5 %", ",", False, [1234, 5.5, 123456, 12, -0.045]),
+        ("1.234|5,5|1 000|1'000,5|1,5e3|x", ";", False, [1234, 5.5, 1000, 1000.5, 1500, None]),
+        ("1,234|0,123", "\t", False, [1.234, 0.123]),
+        ("1.234|12", ",", False, [1.234, 12]),
+        ("1.234|12", ";", False, None),
+        ("1,234|12", ",", False, None),
+        ("1.000|12", ";", True, [1000, 12]),
+        ("1,234", ",", True, [1234]),
+        ("1,000|12,000", ";", True, None),
+    ],
+)
+def test_the_decimal_mark_is_decided_over_the_column_or_refused(texts, separator, whole, values):
+    arguments = [pl.Series("n", texts.split("|"))], None, separator, ["n"] * whole
+    if values is None:
+        with pytest.raises(Invalid, match="decimal=comma"):
+            read_numbers(*arguments)
+    else:
+        assert read_numbers(*arguments).values[0].to_list() == values
+
+
+def test_a_given_mark_settles_it():
+    assert [read_numbers([pl.Series(["1,234"])], mark, ";").values[0][0] for mark in ("point", "comma")] == [
+        1234,
+        1.234,
+    ]
