@@ -1,6 +1,6 @@
 """Forecasts made as they would have been at the time: fit on the past, then filter on without refitting."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Iterator, Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import pairwise
@@ -9,12 +9,14 @@ from typing import Any
 import numpy as np
 
 from app.core.arrays import Floats
-from app.core.progress import Progress, sub_progress
+from app.core.progress import Progress, no_progress, sub_progress
+from app.forecasting.served import ServedForecast
 from app.modelling.calibration import Calibration, calibrate
 from app.modelling.family import Model
 from app.modelling.filtering import filter_steps
 from app.ratings.feed import Feed
 from app.ratings.horizons import ONE_YEAR
+from app.ratings.observations import Observations
 from app.ratings.periods import Period
 
 _FITTING_SHARE = 0.9
@@ -38,37 +40,51 @@ class RefitWindow:
 
 
 def refit_windows(period: Period, first: int, last: int, refit: Period) -> list[RefitWindow]:
-    """A new one begins at `first`, and with each calendar `refit` period."""
+    """Split the periods `first` to `last`. A new window begins at `first`, and with each calendar `refit` period."""
     numbers = np.arange(first, last + 1)
     _, starts = np.unique(refit.number(period.first_day(numbers)), return_index=True)
     return [RefitWindow(period, int(part[0]), int(part[-1])) for part in np.split(numbers, starts[1:])]
 
 
-def forecast_stretch(
+def walk_forward(
+    model: Model, observations: Observations, eves: Container[int]
+) -> Iterator[tuple[int, ServedForecast]]:
+    """Filter the observations, and yield what would have been served at the end of each period numbered in `eves`.
+
+    Backtests and the trial of `auto` both score what this yields, so neither can see a period before it forecasts it.
+    """
+    for position in filter_steps(model, observations):
+        if position.number in eves:
+            yield position.number, ServedForecast(model, position.state)
+
+
+def forecast_window(
     family: type[Model],
     options: Mapping[str, Any],
     feed: Feed,
     window: RefitWindow,
-    progress: Progress = lambda _: None,
+    progress: Progress = no_progress,
 ) -> tuple[Calibration, Floats]:
-    """The fit, and [T, 2, R, R] the matrices over each period and over the year from its start.
+    """Return the window's fit, and its matrices [T, 2, R, R] over each period and over the year from its start.
 
-    The feed's period is the stretch's, or divides it.
+    The feed's period is the window's, or divides it.
     """
     past = replace(feed, as_of=window.fit_through).for_fitting()
-    found = calibrate(family, feed.history.scale, past, options, sub_progress(progress, 0, _FITTING_SHARE))
-    model, step = found.model, feed.period
-    starts = step.number(window.period.first_day(np.arange(window.first, window.last + 2))).tolist()
-    lengths = {start - 1: Fraction(end - start) for start, end in pairwise(starts)}
-    observations = replace(feed, inputs=model.inputs, as_of=step.last_day(max(lengths))).observe(
-        past.first, max(lengths)
-    )
+    calibration = calibrate(family, feed.history.scale, past, options, sub_progress(progress, 0, _FITTING_SHARE))
+    model = calibration.model
+
+    # A scored period may span several of the model's steps.
+    first_days = window.period.first_day(np.arange(window.first, window.last + 2))
+    starts = model.period.number(first_days).tolist()
+    steps_after_eve = {start - 1: Fraction(end - start) for start, end in pairwise(starts)}
+    last_eve = max(steps_after_eve)
+    feed = replace(feed, inputs=model.inputs, as_of=model.period.last_day(last_eve))
+
     forecasts = []
-    for position in filter_steps(model, observations):
-        if position.number in lengths:
-            wanted = lengths[position.number], ONE_YEAR.steps(step)
-            rising = sorted(set(wanted))
-            matrices = dict(zip(rising, model.forecast(position.state, rising), strict=True))
-            forecasts.append([model.under_policy(matrices[steps], steps) for steps in wanted])
-            progress(_FITTING_SHARE + (1 - _FITTING_SHARE) * len(forecasts) / len(window))
-    return found, np.array(forecasts)
+    for eve, served in walk_forward(model, feed.observe(past.first, last_eve), steps_after_eve):
+        horizons = [steps_after_eve[eve], ONE_YEAR.steps(model.period)]
+        rising = sorted(set(horizons))
+        matrices = dict(zip(rising, served.matrices(rising), strict=True))
+        forecasts.append([matrices[steps] for steps in horizons])
+        progress(_FITTING_SHARE + (1 - _FITTING_SHARE) * len(forecasts) / len(window))
+    return calibration, np.array(forecasts)

@@ -1,18 +1,21 @@
 """Where a model's state stands against the average of the cycle."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from app.core.arrays import Floats
 from app.core.schema import Strict
 from app.forecasting.rates import expected_counts
-from app.forecasting.term_structure import Future, TermStructure, term_structure
-from app.modelling.family import Model
+from app.forecasting.served import ServedForecast
+from app.forecasting.term_structure import TermStructure
+from app.modelling.family import Model, shows_migration
 from app.ratings.horizons import Horizon
 from app.ratings.observations import Observations
+from app.ratings.periods import Period
 
 # The lower bounds of each level of stress, as multiples of the through-the-cycle rate.
 _LEVELS = {"severe": 2.0, "stressed": 1.25, "normal": 0.8, "benign": 0.0}
@@ -28,46 +31,72 @@ class Outlook(Strict):
     """The mean over the obligors of the last period."""
 
 
+class Spell(Strict):
+    start: str
+    end: str
+    peak: float
+
+
+class Stress(NamedTuple):
+    """The downgrades and defaults that the coming period expects, against those of an average period."""
+
+    ratio: float
+    level: str
+
+
 @dataclass(frozen=True)
 class TtcComparison:
     model: Model
-    usual: Model
-    """The pooled rates of what the model has seen."""
+    ttc: Model
+    """The pooled rates of what the model has observed."""
     observations: Observations
 
-    def stress(self, state: Any) -> tuple[float, str]:
-        """The downgrades and defaults that the coming period expects, as a multiple of the usual and in a word."""
-        ratio = self._worsening(self.model, state) / self._usual_worsening
-        return ratio, next(level for level, bound in _LEVELS.items() if ratio >= bound)
+    def stress(self, state: Any) -> Stress:
+        ratio = self._worsening(self.model, state) / self._ttc_worsening
+        return Stress(ratio, next(level for level, bound in _LEVELS.items() if ratio >= bound))
 
     def through_the_cycle(self, horizon: Horizon) -> Outlook:
-        return self.outlook(term_structure(Future(self.usual, self.usual.start()), [horizon]))
+        return self.outlook(ServedForecast(self.ttc, self.ttc.start()).term_structure([horizon]))
 
     def outlook(self, structure: TermStructure) -> Outlook:
-        pds, opening = (
-            structure.cumulative[:-1, 0],
-            (self.observations.opening if self.model.cohort else self.observations.exposure)[:, :-1],
-        )
-        latest = opening[np.flatnonzero(opening.any(axis=1))[-1]]
+        """Summarise a term structure's first horizon."""
+        pds = structure.cumulative[:-1, 0]
         return Outlook(
             matrix=structure.matrices[0].tolist() if self._migrates else None,
             default_probabilities=dict(zip(self.model.scale.live, pds.tolist(), strict=True)),
-            portfolio_pd=latest @ pds / latest.sum(),
+            portfolio_pd=self._latest_population @ pds / self._latest_population.sum(),
         )
 
     @cached_property
-    def _usual_worsening(self) -> float:
-        return self._worsening(self.usual, self.usual.start())
+    def _latest_population(self) -> Floats:
+        """[R − 1] the obligors of the last period that had any."""
+        populations = self.observations.opening if self.model.reads_cohorts else self.observations.exposure
+        live = populations[:, :-1]
+        return np.asarray(live[np.flatnonzero(live.any(axis=1))[-1]])
 
     @cached_property
-    def _population(self) -> Floats:
-        """One for all periods, so that stress shows the cycle and not a changing mix of grades."""
+    def _ttc_worsening(self) -> float:
+        return self._worsening(self.ttc, self.ttc.start())
+
+    @cached_property
+    def _pooled_population(self) -> Floats:
+        """One population serves all periods, so that stress shows the cycle and not a changing mix of grades."""
         return np.asarray(self.observations.exposure.sum(axis=0))
 
     @property
     def _migrates(self) -> bool:
-        return self.model.migrates and not self.observations.defaults_only
+        return shows_migration(self.model, self.observations.defaults_only)
 
     def _worsening(self, model: Model, state: Any) -> float:
-        counts = expected_counts(model, state, self._population)
+        counts = expected_counts(model, state, self._pooled_population)
         return float(np.triu(counts, 1).sum() if self._migrates else counts[:-1, -1].sum())
+
+
+def stressed_spells(period: Period, first: int, stresses: Sequence[Stress]) -> list[Spell]:
+    """Find the runs of stressed or severe periods. `stresses` begin with the period numbered `first`."""
+    is_stressed = np.array([stress.ratio >= _LEVELS["stressed"] for stress in stresses], int)
+    runs = np.flatnonzero(np.diff(is_stressed, prepend=0, append=0)).reshape(-1, 2).tolist()
+    return [
+        Spell(start=period.label(first + begin), end=period.label(first + end - 1), peak=max(stresses[begin:end]).ratio)
+        for begin, end in runs
+    ]

@@ -11,7 +11,7 @@ from app.ratings.matrices import KINDS, kind_masks
 
 
 def shares(counts: Floats) -> dict[str, float] | None:
-    """The share of the obligors in `counts` [R, R] that make each kind of move; None if there are none."""
+    """Return the share of the obligors in `counts` [R, R] that make each kind of move, or None if there are none."""
     total = counts.sum()
     if total == 0:
         return None
@@ -19,5 +19,8 @@ def shares(counts: Floats) -> dict[str, float] | None:
 
 
 def expected_counts(model: Model, state: Any, population: Floats) -> Floats:
-    """[R, R] the coming period's counts for a `population` [R]."""
+    """Return the coming period's counts [R, R] for a `population` [R].
+
+    They describe the filter's state, so they are the family's own, before any policy.
+    """
     return np.asarray(population[:, None] * model.forecast(state, [Fraction(1)])[0])

@@ -1,38 +1,22 @@
 """The reports of Nakagawa and Takada (2014, section 5), for any model that has what they need."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, Protocol, runtime_checkable
+from typing import Any
 
 import numpy as np
 
 from app.core.arrays import Floats
-from app.core.schema import Json
+from app.modelling.capabilities import HasIndexLink, HasIntensities
 from app.modelling.family import Model
 from app.modelling.filtering import filter_steps, fold
 from app.ratings.observations import Observations
 
 
-@runtime_checkable
-class HasIntensities(Protocol):
-    def default_intensities(self, state: Any) -> Floats:
-        """[R − 1] each live grade's expected rate of default in the last period, per year."""
-
-
-@runtime_checkable
-class HasIndexLink(Protocol):
-    def without_index_link(self) -> Model:
-        """The same model, in which the index is a random walk that knows nothing of the factor."""
-
-
-@runtime_checkable
-class HasVariations(Protocol):
-    def variations(self, factor: float) -> Iterator[tuple[str, Json]]:
-        """The changes that multiply each of its parameters in turn by a factor."""
-
-
 @dataclass(frozen=True)
 class Jump:
+    """The default intensities [R − 1] before and after the defaults of one period and grade."""
+
     number: int
     grade: int
     defaults: int
@@ -41,7 +25,7 @@ class Jump:
 
 
 def contagion(model: Model, observations: Observations) -> Iterator[Jump]:
-    """How the defaults of each period and grade move every grade's default intensity.
+    """Yield how the defaults of each period and grade move every grade's default intensity.
 
     "Before" knows all else of the period. Defaults in several grades then enter from the best grade down.
     """
@@ -62,7 +46,7 @@ def contagion(model: Model, observations: Observations) -> Iterator[Jump]:
 
 
 def index_evidence(model: Model, observations: Observations) -> tuple[float, float]:
-    """Two log Bayes factors for the index, over periods that begin where the filter does.
+    """Return two log Bayes factors for the index, over periods that begin where the filter does.
 
     The first is for one factor behind ratings and returns, against a separate factor behind each. It is also how much
     more likely the ratings are once the returns are known. The second is against an index with no factor at all, and
@@ -71,13 +55,22 @@ def index_evidence(model: Model, observations: Observations) -> tuple[float, flo
     assert isinstance(model, HasIndexLink)
     both = _log_likelihood(model, observations)
     ratings = _log_likelihood(model, replace(observations, index_gap=np.zeros(len(observations))))
-    state, returns = model.start(), 0.0
-    for period in replace(
+    without_ratings = replace(
         observations, moves=np.zeros_like(observations.moves), exposure=np.zeros_like(observations.exposure)
-    ):
-        state, gain, _ = model.step(state, period)
-        returns += gain
+    )
+    # Nobody is at risk without ratings, so `fold` would never start.
+    state = model.start()
+    returns = 0.0
+    for observation in without_ratings:
+        step = model.step(state, observation)
+        state = step.state
+        returns += step.log_likelihood
     return both - returns - ratings, both - _log_likelihood(model.without_index_link(), observations)
+
+
+def with_parameters(model: Model, changes: Mapping[str, Any]) -> Model:
+    """Return the model with some parameters changed. It keeps its options, and so its PD policy."""
+    return type(model)(model.scale, model.period, {**model.parameters, **changes}, model.options.model_dump())
 
 
 def _log_likelihood(model: Model, observations: Observations) -> float:

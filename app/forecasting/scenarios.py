@@ -1,7 +1,7 @@
 """What-if futures, and their weights."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from typing import Annotated, TypeVar
@@ -12,9 +12,12 @@ from pydantic import AfterValidator, Field
 from app.core.errors import Invalid, Notice, suggestion
 from app.core.limits import require_within
 from app.core.schema import Label, Strict
-from app.forecasting.term_structure import Future
+from app.forecasting.served import ServedForecast
+from app.modelling.capabilities import after_index_shock, levers_of
+from app.modelling.family import Model
 from app.modelling.forcing import Forcing
 from app.ratings.horizons import MAX_YEARS, Horizon
+from app.ratings.periods import Period
 
 Value = TypeVar("Value")
 MAX_SCENARIOS = 20
@@ -45,9 +48,15 @@ class Scenario(Strict):
 
     @property
     def levers(self) -> list[str]:
-        given = {"regimes": self.regimes, "factors": self.factors, "index_shock": self.index_shock is not None}
-        given |= {f"covariates.{label}": True for label in self.covariates}
-        return [name for name, value in given.items() if value]
+        """What this scenario sets, in the words of a model's levers."""
+        levers = []
+        if self.regimes:
+            levers.append("regimes")
+        if self.factors:
+            levers.append("factors")
+        if self.index_shock is not None:
+            levers.append("index_shock")
+        return levers + [f"covariates.{label}" for label in self.covariates]
 
 
 def _consistent(scenarios: list[Scenario]) -> list[Scenario]:
@@ -63,7 +72,7 @@ Scenarios = Annotated[list[Scenario], Field(min_length=1, max_length=MAX_SCENARI
 
 
 def weights_of(scenarios: Sequence[Scenario]) -> list[float] | None:
-    """None if several scenarios have none."""
+    """Return the scenarios' weights, or None if there are several scenarios without weights."""
     if scenarios[0].weight is None:
         return [1.0] if len(scenarios) == 1 else None
     weights = np.array([each.weight for each in scenarios])
@@ -75,38 +84,57 @@ def require_affordable(scenarios: Sequence[Scenario], horizon: Horizon) -> None:
     require_within("max_scenario_years", years, "the scenarios times their years come to more than {}", Invalid)
 
 
-def under(base: Future, scenario: Scenario) -> tuple[Future, list[Notice]]:
-    model, notices = base.model, []
+def apply_scenarios(base: ServedForecast, scenarios: Sequence[Scenario]) -> tuple[list[ServedForecast], list[Notice]]:
+    """Return the forecast under each scenario, from the same moment as `base`, and the warnings about the scenarios."""
+    forecasts = []
+    notices: list[Notice] = []
+    for scenario in scenarios:
+        notices += _check_levers(base.model, scenario)
+        notices += _check_severity(scenario)
+        state = base.state
+        if scenario.index_shock:
+            state = after_index_shock(base.model, state, math.log1p(scenario.index_shock))
+        forecasts.append(replace(base, state=state, forcing=_forcing(scenario, base.model.period)))
+    return forecasts, notices
+
+
+def _check_levers(model: Model, scenario: Scenario) -> Iterator[Notice]:
+    levers = levers_of(model)
     for lever in scenario.levers:
-        if lever not in model.levers:
-            own = f"; it takes {', '.join(model.levers)}" if model.levers else "; it has no hidden state to force"
-            advice = suggestion(lever, model.levers) if lever.startswith("covariates") else ""
-            raise Invalid(
-                "invalid_scenario", f'"{scenario.name}": this {model.name} model has no {lever}{advice or own}'
-            )
-        if (share := model.levers[lever]) < 1 - 1e-9:
+        if lever not in levers:
+            advice = f"; it takes {', '.join(levers)}" if levers else "; it has no hidden state to force"
+            if lever.startswith("covariates"):
+                advice = suggestion(lever, levers) or advice
+            raise Invalid("invalid_scenario", f'"{scenario.name}": this {model.name} model has no {lever}{advice}')
+        if (share := levers[lever]) < 1 - 1e-9:
             message = f"{lever} reaches members with {share:.0%} of the weight; the others keep their own forecast"
-            notices.append(Notice("partly_applied", message))
-    rows = [row if isinstance(row, list) else [row] for row in scenario.factors]
-    if scenario.index_shock and rows and None not in rows[0]:
+            yield Notice("partly_applied", message)
+
+
+def _check_severity(scenario: Scenario) -> Iterator[Notice]:
+    factor_rows = [row if isinstance(row, list) else [row] for row in scenario.factors]
+    if scenario.index_shock and factor_rows and None not in factor_rows[0]:
         detail = "the index acts through the factors, so a shock does nothing while all of them are forced"
         raise Invalid("invalid_scenario", f'"{scenario.name}": {detail}')
-    if abs(scenario.index_shock or 0) > _EXTREME_SHOCK or any(abs(x or 0) > _EXTREME_SDS for row in rows for x in row):
-        notices.append(
-            Notice("extreme_scenario", f'"{scenario.name}" lies far beyond the data that models are fitted on')
-        )
-    length = Horizon.parse(scenario.step).steps(model.period) if scenario.step else Fraction(1)
-    if length < 1:
-        raise Invalid("invalid_scenario", f'"{scenario.name}": a step cannot be shorter than a {model.period}')
-    reach = math.ceil(MAX_YEARS / model.period.exact_years)
+    furthest_factor = max((abs(value or 0) for row in factor_rows for value in row), default=0)
+    if abs(scenario.index_shock or 0) > _EXTREME_SHOCK or furthest_factor > _EXTREME_SDS:
+        yield Notice("extreme_scenario", f'"{scenario.name}" lies far beyond the data that models are fitted on')
+
+
+def _forcing(scenario: Scenario, period: Period) -> Forcing:
+    """Spread the scenario's paths over the model's periods."""
+    step_length = Horizon.parse(scenario.step).steps(period) if scenario.step else Fraction(1)
+    if step_length < 1:
+        raise Invalid("invalid_scenario", f'"{scenario.name}": a step cannot be shorter than a {period}')
+    most_periods = math.ceil(MAX_YEARS / period.exact_years)
 
     def by_period(path: Sequence[Value]) -> list[Value]:
         """A period takes the value that holds in its middle."""
-        return [
-            path[int((n + Fraction(1, 2)) / length)] for n in range(min(math.ceil(len(path) * length - 0.5), reach))
-        ]
+        periods = min(math.ceil(len(path) * step_length - 0.5), most_periods)
+        return [path[int((n + Fraction(1, 2)) / step_length)] for n in range(periods)]
 
-    covariates = {label: by_period(path) for label, path in scenario.covariates.items()}
-    forcing = Forcing(by_period(scenario.regimes), by_period(scenario.factors), covariates)
-    state = model.shocked(base.state, math.log1p(scenario.index_shock)) if scenario.index_shock else base.state
-    return replace(base, state=state, forcing=forcing), notices
+    return Forcing(
+        regimes=by_period(scenario.regimes),
+        factors=by_period(scenario.factors),
+        covariates={label: by_period(path) for label, path in scenario.covariates.items()},
+    )

@@ -2,10 +2,15 @@
 
 from datetime import date
 
+import numpy as np
+
+from app.core.arrays import Floats
 from app.core.schema import Json
 from app.forecasting.rates import expected_counts, shares
+from app.modelling.capabilities import describe_state
 from app.modelling.family import Model
 from app.modelling.filtering import FilterPosition
+from app.ratings.horizons import ONE_YEAR
 from app.ratings.observations import Observations
 from app.ratings.periods import to_date
 
@@ -13,14 +18,35 @@ from app.ratings.periods import to_date
 def period_entry(
     model: Model, observations: Observations, before: FilterPosition | None, position: FilterPosition, as_of: date
 ) -> Json:
-    t, period = position.number - observations.first, model.period
-    counts, known = observations.counts[t], model.start() if before is None else before.state
-    return {
-        "period": period.label(position.number),
-        "as_of": min(to_date(period.last_day(position.number)), as_of),
+    """Describe the period that took the filter from `before` to `position`."""
+    t = position.number - observations.first
+    counts = observations.counts[t]
+    state_before = model.start() if before is None else before.state
+    entry = {
+        "period": model.period.label(position.number),
+        "as_of": min(to_date(model.period.last_day(position.number)), as_of),
         "index_return": observations.index_return[t] if observations.index_gap[t] else None,
         "obligors": int(counts.sum()) if observations.rated[t] else None,
         "observed": shares(counts),
-        "predicted": shares(expected_counts(model, known, counts.sum(axis=1))) if counts.any() else None,
+        "predicted": shares(expected_counts(model, state_before, counts.sum(axis=1))) if counts.any() else None,
         "log_likelihood": position.log_likelihood - (before.log_likelihood if before else 0),
-    } | model.describe(position.state)
+    }
+    return entry | describe_state(model, position.state)
+
+
+def observed_year(observations: Observations, number: int) -> Floats | None:
+    """Multiply the cohort matrices of the year after a period. Return None until all of them are there.
+
+    Within a period, a grade with nobody in it keeps whoever arrived. NaN marks one that was empty from the start.
+    """
+    periods = round(ONE_YEAR.steps(observations.period))
+    year = observations.between(number + 1, number + periods)
+    if len(year) < periods or not year.rated.all():
+        return None
+    at_risk = year.counts.sum(axis=2, keepdims=True)
+    identity = np.eye(observations.size)
+    product = identity.copy()
+    for matrix in np.where(at_risk > 0, year.counts / np.maximum(at_risk, 1), identity):
+        product = product @ matrix
+    product[:-1][at_risk[0, :-1, 0] == 0] = np.nan
+    return product

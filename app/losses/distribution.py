@@ -1,104 +1,181 @@
-"""The law of a portfolio's defaults and losses. Obligors share the hidden state, and are independent given its path."""
+"""The simulated distribution of a book's defaults and losses over one horizon."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
+import polars as pl
 
-from app.core.arrays import Floats, Ints
-from app.core.compiled import kernel
+from app.core.arrays import Floats
+from app.core.errors import Invalid, Notice
+from app.core.schema import Strict
+from app.forecasting.served import ServedForecast
+from app.losses.book import Book
+from app.modelling.mixtures import mix_paths
+from app.ratings.horizons import Horizon
 
-SECTIONS = 10
-"""The runs are split into this many, each with its own paths, for the Monte Carlo errors."""
-_CROWD = 16  # Obligors of one grade and amount are drawn as one binomial from this many on.
+_SECTIONS = 10  # The runs are split into this many, each with its own paths, for the Monte Carlo errors.
+_RUNS_A_PATH = 8
+_FEWEST_RUNS = 1000
+_USUAL_DRAWS = 3e8
+_MOST_DRAWS = 3e9
+_FEWEST_IN_TAIL = 10
+_BINS = 50
+
+
+class Histogram(Strict):
+    edges: list[float]
+    probabilities: list[float]
+    """Of an outcome from each edge up to, but not including, the next."""
+
+
+class Law(Strict):
+    """Measures are by level."""
+
+    mean: float
+    sd: float
+    var: dict[str, float]
+    es: dict[str, float]
+    var_error: dict[str, float]
+    es_error: dict[str, float]
+    """Monte Carlo standard errors."""
+    histogram: Histogram
 
 
 @dataclass(frozen=True)
-class Book:
-    """Obligors by what a default costs. Each array is in order of grade."""
+class SimulationPlan:
+    horizon: Horizon
+    levels: Sequence[float]
+    paths: int
+    """The number of paths of the hidden state."""
+    runs: int | None
+    """The number of draws of the obligors' fates. Without one, the size of the book decides."""
+    seed: int
 
-    singles: Floats
-    starts: Ints
-    """[L + 1] where each live grade begins among `singles`."""
-    crowd_grades: Ints
-    crowd_sizes: Ints
-    crowd_amounts: Floats
 
-    @classmethod
-    def of(cls, grades: Ints, amounts: Floats, obligors: Ints, live: int) -> "Book":
-        """Each entry stands for that many `obligors`, who each lose the amount."""
-        kinds, places = np.unique(grades + 1j * amounts, return_inverse=True)
-        sizes, grades, amounts = np.bincount(places, obligors).astype(np.int64), kinds.real.astype(np.int64), kinds.imag
-        crowd = sizes >= _CROWD
-        starts = np.searchsorted(np.repeat(grades[~crowd], sizes[~crowd]), np.arange(live + 1))
-        return cls(np.repeat(amounts[~crowd], sizes[~crowd]), starts, grades[crowd], sizes[crowd], amounts[crowd])
+@dataclass(frozen=True)
+class SimulatedLosses:
+    paths: int
+    runs: int
+    defaults: Law
+    loss: Law
+    notices: list[Notice]
 
-    def expected(self, pds: Floats) -> tuple[float, float]:
-        """Defaults and loss."""
-        singles, crowds = np.repeat(pds, np.diff(self.starts)), pds[self.crowd_grades] * self.crowd_sizes
-        return float(singles.sum() + crowds.sum()), float(singles @ self.singles + crowds @ self.crowd_amounts)
 
-    def draws_a_run(self, pds: Floats) -> float:
-        return float(np.diff(self.starts) @ pds) + len(pds) + 4 * len(self.crowd_sizes)
+def simulate_losses(
+    loans: pl.DataFrame, forecasts: Sequence[ServedForecast], weights: Sequence[float], plan: SimulationPlan
+) -> SimulatedLosses:
+    """Simulate the staged loans that have not defaulted, under a weighted mixture of one model's forecasts."""
+    model = forecasts[0].model
+    book = _book_of(loans, len(model.scale.live))
+    served_pds = np.array(weights) @ [forecast.pds(plan.horizon) for forecast in forecasts]
+    paths, runs = _affordable_sizes(plan, book.draws_a_run(served_pds))
 
-    def simulate(self, pds: Floats, runs: int, seed: int) -> Floats:
-        """[2, runs] defaults and losses. Run n follows path n of `pds` [N, L], and starts again after the last."""
-        crowds = self.crowd_grades, self.crowd_sizes, self.crowd_amounts
-        return _simulate(pds, self.singles, self.starts, *crowds, runs, np.random.default_rng(seed))
+    steps = [plan.horizon.steps(model.period)]
+    sources = [partial(forecast.paths_before_policy, steps, seed=plan.seed) for forecast in forecasts]
+    matrices = next(mix_paths(np.array(weights), sources, paths))
+    # Shuffling gives each section of the runs its share of every scenario.
+    path_pds = np.random.default_rng(plan.seed).permutation(matrices[:, :-1, -1])
+    defaults, losses = book.simulate(centred(path_pds, served_pds), runs, plan.seed)
+
+    expected_defaults, expected_loss = book.expected(served_pds)
+    return SimulatedLosses(
+        paths=paths,
+        runs=runs,
+        defaults=_summarise(defaults, expected_defaults, paths, plan.levels, whole_numbers=True),
+        loss=_summarise(losses, expected_loss, paths, plan.levels, whole_numbers=False),
+        notices=list(_tail_notices(forecasts, paths, max(plan.levels))),
+    )
 
 
 def centred(pds: Floats, served: Floats) -> Floats:
-    """The paths' PDs [N, L], moved so that their mean is the `served` PD.
+    """Move the paths' PDs [N, L] so that their mean is the `served` PD.
 
     That removes the sampling error of the mean. What a PD policy adds acts as a further, independent risk.
     """
     mean = pds.mean(axis=0)
     raised = 1 - (1 - pds) * (1 - served) / np.maximum(1 - mean, 1e-300)
-    return np.asarray(np.where(served > mean, raised, pds * served / np.maximum(mean, 1e-300)).clip(0, 1))
+    lowered = pds * served / np.maximum(mean, 1e-300)
+    return np.asarray(np.where(served > mean, raised, lowered).clip(0, 1))
 
 
 def tail(outcomes: Floats, levels: Sequence[float]) -> Floats:
-    """[2, levels] VaR, the least outcome that is not exceeded with that chance, and ES, the mean of the worst rest."""
-    ordered, found = np.sort(outcomes), []
+    """Return VaR and ES [2, levels].
+
+    VaR is the least outcome that is not exceeded with the level's chance, and ES is the mean of the worst rest.
+    """
+    ordered = np.sort(outcomes)
+    measures = []
     for level in levels:
         var = ordered[math.ceil(round(level * len(ordered), 6)) - 1]
-        found.append([var, var + np.maximum(ordered - var, 0).mean() / (1 - level)])
-    return np.array(found).T
+        measures.append([var, var + np.maximum(ordered - var, 0).mean() / (1 - level)])
+    return np.array(measures).T
 
 
 def tail_errors(outcomes: Floats, paths: int, levels: Sequence[float]) -> Floats:
-    """The standard errors of `tail`. They ignore that paths are evenly spread, and so tend to be too large."""
-    sections = np.arange(len(outcomes)) % paths % SECTIONS
-    estimates = [tail(outcomes[sections == section], levels) for section in range(SECTIONS)]
-    return np.asarray(np.std(estimates, axis=0, ddof=1) / SECTIONS**0.5)
+    """Return the standard errors of `tail`. They ignore that paths are evenly spread, and so tend to be too large."""
+    sections = np.arange(len(outcomes)) % paths % _SECTIONS
+    estimates = [tail(outcomes[sections == section], levels) for section in range(_SECTIONS)]
+    return np.asarray(np.std(estimates, axis=0, ddof=1) / _SECTIONS**0.5)
 
 
-@kernel
-def _simulate(
-    pds: Floats,
-    singles: Floats,
-    starts: Ints,
-    crowd_grades: Ints,
-    crowd_sizes: Ints,
-    crowd_amounts: Floats,
-    runs: int,
-    random: np.random.Generator,
-) -> Floats:
-    found = np.zeros((2, runs))
-    for run in range(runs):
-        chances = pds[run % len(pds)]
-        for grade in range(len(chances)):
-            # The gaps between defaulters are geometric, so a run costs its defaults and not its obligors.
-            hazard, place = -np.log1p(-chances[grade]), float(starts[grade])
-            while (
-                hazard > 0 and (place := place + np.floor(random.standard_exponential() / hazard)) < starts[grade + 1]
-            ):
-                found[0, run] += 1
-                found[1, run] += singles[int(place)]
-                place += 1
-        for crowd in range(len(crowd_sizes)):
-            defaults = random.binomial(crowd_sizes[crowd], chances[crowd_grades[crowd]])
-            found[0, run] += defaults
-            found[1, run] += defaults * crowd_amounts[crowd]
-    return found
+def _book_of(loans: pl.DataFrame, live_grades: int) -> Book:
+    """An obligor defaults once, on all its loans. A row that names no obligor stands alone."""
+    unnamed_row = pl.when(pl.col("obligor").is_null()).then(pl.int_range(pl.len())).alias("unnamed_row")
+    loss_on_default = pl.col("exposure") * pl.col("lgd") / pl.col("obligors")
+    obligors = (
+        loans.filter(pl.col("stage") < 3)
+        .group_by("obligor", unnamed_row, maintain_order=True)
+        .agg(pl.col("grade", "obligors").first(), amount=loss_on_default.sum())
+    )
+    return Book.of(
+        grades=obligors["grade"].to_numpy(),
+        amounts=obligors["amount"].to_numpy(),
+        obligors=obligors["obligors"].to_numpy(),
+        live=live_grades,
+    )
+
+
+def _affordable_sizes(plan: SimulationPlan, draws_a_run: float) -> tuple[int, int]:
+    """Return the numbers of paths and of runs. Every path gets as many runs as any other."""
+    runs = plan.runs or int(np.clip(_USUAL_DRAWS / draws_a_run, _FEWEST_RUNS, _RUNS_A_PATH * plan.paths))
+    if runs * draws_a_run > _MOST_DRAWS:
+        raise Invalid("too_much_work", f"simulations: this book allows at most {int(_MOST_DRAWS / draws_a_run):,}")
+    paths = min(plan.paths, runs)
+    return paths, runs - runs % paths
+
+
+def _tail_notices(forecasts: Sequence[ServedForecast], paths: int, level: float) -> Iterator[Notice]:
+    if any(forecast.forcing for forecast in forecasts):
+        message = "a forced path has no uncertainty left, so the distribution's tail is thin"
+        yield Notice("conditional_distribution", f"{message}; for capital, send no scenarios")
+    if (1 - level) * paths < _FEWEST_IN_TAIL:
+        message = f"fewer than {_FEWEST_IN_TAIL} of the {paths:,} paths lie beyond the level {level:g}"
+        yield Notice("thin_tail", f"{message}; raise `paths` and `simulations`")
+
+
+def _summarise(outcomes: Floats, mean: float, paths: int, levels: Sequence[float], whole_numbers: bool) -> Law:
+    def by_level(values: Floats) -> dict[str, float]:
+        return {f"{level:g}": value for level, value in zip(levels, values.tolist(), strict=True)}
+
+    var, es = tail(outcomes, levels)
+    var_error, es_error = tail_errors(outcomes, paths, levels)
+    return Law(
+        mean=mean,
+        sd=outcomes.std(),
+        var=by_level(var),
+        es=by_level(es),
+        var_error=by_level(var_error),
+        es_error=by_level(es_error),
+        histogram=_histogram(outcomes, whole_numbers),
+    )
+
+
+def _histogram(outcomes: Floats, whole_numbers: bool) -> Histogram:
+    width = outcomes.max() / (_BINS - 0.5) or 1
+    if whole_numbers:
+        width = math.ceil(width)
+    chances = np.bincount((outcomes / width).astype(np.int64)) / len(outcomes)
+    return Histogram(edges=(width * np.arange(len(chances) + 1)).tolist(), probabilities=chances.tolist())

@@ -1,7 +1,9 @@
 """Expected credit losses, and the stage that decides which of them is provided for."""
 
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, Literal, cast
 
 import numpy as np
 import polars as pl
@@ -9,8 +11,14 @@ from pydantic import Field
 
 from app.core.arrays import Bools, Floats, Ints
 from app.core.compiled import kernel
+from app.core.errors import Notice, plural
 from app.core.schema import Strict
+from app.forecasting.served import ServedForecast
+from app.ratings.horizons import Horizon
+from app.ratings.periods import Period
 
+Standard = Literal["ifrs9", "cecl"]
+LOSS_COLUMNS = ("twelve_month", "lifetime", "provision")
 _DAYS_TO_STAGE_2 = 30
 _DAYS_TO_STAGE_3 = 90
 
@@ -22,10 +30,12 @@ class Staging(Strict):
     """A one-year PD below this never is."""
 
     def stages(self, loans: pl.DataFrame, pds: Floats) -> pl.DataFrame:
-        """Each loan's `stage`, and the `reason` for it. `pds` [R] are over one year, and end with default's."""
-        pd, late = pl.lit(pl.Series(pds)), pl.col("days_past_due")
-        now = pd.gather(pl.col("grade"))
-        original = pl.col("original_pd").fill_null(pd.gather(pl.col("original_grade")))
+        """Return each loan's `stage`, and the `reason`. `pds` [R] are over one year, and end with default's."""
+        pd_by_grade = pl.lit(pl.Series(pds))
+        now = pd_by_grade.gather(pl.col("grade"))
+        original = pl.col("original_pd").fill_null(pd_by_grade.gather(pl.col("original_grade")))
+        late = pl.col("days_past_due")
+        # The first rule that holds gives the stage and the reason.
         rules = (
             (pl.col("grade") == len(pds) - 1, 3, "default"),
             (pl.col("stage").is_not_null(), pl.col("stage"), "given"),
@@ -43,7 +53,7 @@ class Staging(Strict):
 
 @dataclass(frozen=True)
 class ExpectedLosses:
-    """One entry a loan."""
+    """The expected credit losses of each loan [N]."""
 
     twelve_month: Floats
     lifetime: Floats
@@ -62,17 +72,76 @@ class ExpectedLosses:
         return cls(*(shares * (loans["exposure"] * loans["lgd"]).to_numpy()))
 
 
+@dataclass(frozen=True)
+class Provisions:
+    """A book's provisions, weighted over scenarios."""
+
+    loans: pl.DataFrame
+    """The loans, each with its `stage`, `reason`, `pd` and LOSS_COLUMNS."""
+    scenario_totals: list[dict[str, float]]
+    """Each scenario's sums of LOSS_COLUMNS, at the stages of the weighted forecast."""
+    notices: list[Notice]
+
+
+def monthly_horizons(loans: pl.DataFrame) -> list[Horizon]:
+    """Return every month up to the longest maturity, and at least the twelve that staging reads."""
+    months = max(math.ceil(12 * cast(float, loans["maturity"].max())), 12)
+    return [Horizon(month, Period.MONTH) for month in range(1, months + 1)]
+
+
+def provide(
+    loans: pl.DataFrame,
+    forecasts: Sequence[ServedForecast],
+    weights: Sequence[float],
+    staging: Staging,
+    standard: Standard,
+) -> Provisions:
+    """Stage the loans on the weighted forecast, and weigh their expected losses under each forecast."""
+    structures = [forecast.term_structure(monthly_horizons(loans)) for forecast in forecasts]
+    one_year_pds = np.tensordot(weights, [structure.cumulative[:, 11] for structure in structures], 1)
+    loans = loans.with_columns(*staging.stages(loans, one_year_pds), pd=one_year_pds[loans["grade"].to_numpy()])
+
+    needs_lifetime = (loans["stage"] > 1).to_numpy() | (standard == "cecl")
+    weighted = np.zeros((len(LOSS_COLUMNS), loans.height))
+    scenario_totals = []
+    for weight, structure in zip(weights, structures, strict=True):
+        expected = ExpectedLosses.of(loans, structure.marginal)
+        provision = np.where(needs_lifetime, expected.lifetime, expected.twelve_month)
+        losses = np.array([expected.twelve_month, expected.lifetime, provision])
+        weighted += weight * losses
+        scenario_totals.append(dict(zip(LOSS_COLUMNS, losses.sum(axis=1).tolist(), strict=True)))
+
+    # The caller did not choose the monthly horizons, so their interpolation is not worth a warning.
+    notices = [notice for structure in structures for notice in structure.notices if notice.code != "interpolated"]
+    notices += _loan_notices(loans, standard)
+    return Provisions(loans.with_columns(**dict(zip(LOSS_COLUMNS, weighted, strict=True))), scenario_totals, notices)
+
+
+def _loan_notices(loans: pl.DataFrame, standard: Standard) -> Iterator[Notice]:
+    if standard == "ifrs9" and (unjudged := loans.filter(reason="no_original_pd").height):
+        message = f"without original_pd or original_grade, {plural(unjudged, 'row')} stayed in stage 1"
+        yield Notice("no_original_pd", message)
+    if matured := loans.filter(pl.col("stage") < 3, maturity=0).height:
+        message = f"{plural(matured, 'row')} with a maturity of 0 can lose nothing"
+        yield Notice("no_time_left", f"{message}; give an overdue loan its expected life")
+
+
 @kernel
 def _discounted_defaults(marginal: Floats, grades: Ints, months: Floats, discounts: Floats, linear: Bools) -> Floats:
-    """[2, N] within twelve months, and in all. A default is of the month's opening balance, and falls at its end."""
-    found = np.zeros((2, len(grades)))
+    """Return the discounted share of each balance that defaults [2, N], within twelve months and in all.
+
+    A default is of the month's opening balance, and falls at the month's end.
+    """
+    shares = np.zeros((2, len(grades)))
     for n in range(len(grades)):
-        total, discount = 0.0, 1.0
+        total = 0.0
+        discount = 1.0
         for month in range(min(int(np.ceil(months[n])), marginal.shape[1])):
             part = min(months[n] - month, 1.0)
             discount *= discounts[n] if part == 1 else discounts[n] ** part
-            total += marginal[grades[n], month] * part * discount * (1 - month / months[n] if linear[n] else 1.0)
+            balance = 1 - month / months[n] if linear[n] else 1.0
+            total += marginal[grades[n], month] * part * discount * balance
             if month < 12:
-                found[0, n] = total
-        found[1, n] = total
-    return found
+                shares[0, n] = total
+        shares[1, n] = total
+    return shares

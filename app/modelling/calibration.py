@@ -1,13 +1,13 @@
 """Calibrate any family, with the checks and figures that all fits share."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from app.core.errors import Invalid, Notice
-from app.core.progress import Progress, sub_progress
+from app.core.progress import Progress, no_progress, sub_progress
 from app.core.schema import Json
 from app.modelling.family import Model, first_at_risk
 from app.modelling.filtering import fold
@@ -19,6 +19,18 @@ from app.ratings.periods import to_date
 from app.ratings.scales import Scale
 from app.ratings.ttc_prior import DEFAULT_SHRINKAGE, pooled_matrix, prior_notices
 
+COMMON_FIT_WARNINGS = frozenset(
+    {
+        "defaults_left_out",
+        "no_defaults",
+        "not_converged",
+        "row_from_prior",
+        "snapshots",
+        "step_too_short",
+        "worse_than_constant",
+    }
+)
+"""The codes of the warnings that a fit of any family can get. A family declares its own in `fit_warnings`."""
 _FITTING_SHARE = 0.95
 _CLEARLY_WORSE = 20  # In log-likelihood; a filter pays a few points for not knowing the state.
 
@@ -35,38 +47,45 @@ def calibrate(
     scale: Scale,
     observations: Observations,
     options: Mapping[str, Any],
-    progress: Progress = lambda _: None,
+    progress: Progress = no_progress,
 ) -> Calibration:
+    """Fit a family to the observations, and filter them once with the result."""
     period = observations.period
-    observations = observations.between(
-        first_at_risk(observations, family.cohort), observations.first + int(np.flatnonzero(observations.rated)[-1])
-    )
+    # No model exists yet, so the range begins where the family usually starts to read.
+    first = first_at_risk(observations, family.reads_cohorts)
+    last_rated = observations.first + int(np.flatnonzero(observations.rated)[-1])
+    observations = observations.between(first, last_rated)
     if not len(observations):
         raise Invalid("no_data", f"nobody is rated at the start of any whole {period}; try a shorter period")
-    read = family.read_options(scale, options)
-    fitted = family.calibrate(scale, observations, read, sub_progress(progress, 0, _FITTING_SHARE))
-    model = family(scale, period, fitted.parameters, options)
-    filtering = sub_progress(progress, _FITTING_SHARE, 1 - _FITTING_SHARE)
-    position = fold(model, select_inputs(observations, family.inputs_for(read), model.inputs), progress=filtering)
+
+    checked_options = family.read_options(scale, options)
+    fit = family.calibrate(scale, observations, checked_options, sub_progress(progress, 0, _FITTING_SHARE))
+    model = family(scale, period, fit.parameters, options)
+
+    followed = select_inputs(observations, family.inputs_for(checked_options), model.inputs)
+    position = fold(model, followed, progress=sub_progress(progress, _FITTING_SHARE, 1 - _FITTING_SHARE))
     assert position is not None
-    fit = {
-        **fitted.diagnostics,
+    figures = {
+        **fit.diagnostics,
         "log_likelihood": position.log_likelihood,
         "from": to_date(period.first_day(observations.first)).isoformat(),
         "to": to_date(period.last_day(observations.last)).isoformat(),
         "periods": int(observations.rated.sum()),
-        "defaults_left_out": observations.left_out(model.cohort),
+        "defaults_left_out": observations.left_out(model.reads_cohorts),
     }
-    notices = [
-        *fitted.notices,
-        *(prior_notices(scale, observations, model.cohort) if model.by_grade else ()),
-        *default_notices(observations, model.cohort),
-    ]
-    if model.cohort and model.migrates:
-        constant = float((observations.counts * floored_log(pooled_matrix(observations, DEFAULT_SHRINKAGE))).sum())
-        if (shortfall := constant - position.log_likelihood) > _CLEARLY_WORSE:
+    return Calibration(model, figures, [*fit.notices, *_common_notices(model, observations, figures)])
+
+
+def _common_notices(model: Model, observations: Observations, figures: Json) -> Iterator[Notice]:
+    """Yield the warnings that a fit of any family can get."""
+    if model.by_grade:
+        yield from prior_notices(model.scale, observations, model.reads_cohorts)
+    yield from default_notices(observations, model.reads_cohorts)
+    if model.reads_cohorts and model.migrates:
+        constant_matrix = pooled_matrix(observations, DEFAULT_SHRINKAGE)
+        shortfall = float((observations.counts * floored_log(constant_matrix)).sum()) - figures["log_likelihood"]
+        if shortfall > _CLEARLY_WORSE:
             message = f"one constant matrix fits these data better, by {shortfall:,.0f} in log-likelihood"
-            notices.append(Notice("worse_than_constant", f"{message}; try another family or other options"))
-    if not fit["converged"]:
-        notices.append(Notice("not_converged", "the fit stopped before it met its stopping test"))
-    return Calibration(model, fit, notices)
+            yield Notice("worse_than_constant", f"{message}; try another family or other options")
+    if not figures["converged"]:
+        yield Notice("not_converged", "the fit stopped before it met its stopping test")

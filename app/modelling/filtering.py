@@ -4,12 +4,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from app.core.progress import Progress
+from app.core.errors import Conflict
+from app.core.progress import Progress, no_progress
 from app.core.schema import Json
 from app.modelling.family import Model, first_at_risk
 from app.ratings.observations import Observations
 
-_FORMAT = 1
+_FORMAT = 1  # Of a stored checkpoint.
 
 
 @dataclass(slots=True)  # Not frozen, for the same reason as Observation.
@@ -29,17 +30,27 @@ class FilterPosition:
 
     @classmethod
     def decode(cls, model: Model, stored: Json) -> "FilterPosition":
-        state = model.decode(stored["state"])
-        return cls(stored["number"], state, stored["log_likelihood"], stored["impossible"], stored["last_rated"])
+        if stored["format"] > _FORMAT:
+            detail = f"this model's state was stored in format {stored['format']}, and this release reads {_FORMAT}"
+            raise Conflict("newer_format", f"{detail}; upgrade creditcycle")
+        return cls(
+            number=stored["number"],
+            state=model.decode(stored["state"]),
+            log_likelihood=stored["log_likelihood"],
+            impossible=stored["impossible"],
+            last_rated=stored["last_rated"],
+        )
 
 
 def filter_steps(
     model: Model, observations: Observations, position: FilterPosition | None = None
 ) -> Iterator[FilterPosition]:
-    """The position after each period that follows `position`, or from the first in which anyone is at risk."""
+    """Yield the position after each period that follows `position`, or from the first in which anyone is at risk."""
     if position is None:
-        before = first_at_risk(observations, model.cohort) - 1
-        position = FilterPosition(before, model.start(), 0.0, 0, before)
+        before = first_at_risk(observations, model.reads_cohorts) - 1
+        position = FilterPosition(
+            number=before, state=model.start(), log_likelihood=0.0, impossible=0, last_rated=before
+        )
     for observation in observations.between(position.number + 1, observations.last):
         step = model.step(position.state, observation)
         position = FilterPosition(
@@ -56,9 +67,9 @@ def fold(
     model: Model,
     observations: Observations,
     position: FilterPosition | None = None,
-    progress: Progress = lambda _: None,
+    progress: Progress = no_progress,
 ) -> FilterPosition | None:
-    """Where `filter_steps` ends; None if nobody has been at risk."""
+    """Return the position where `filter_steps` ends, or None if nobody has been at risk."""
     for done, reached in enumerate(filter_steps(model, observations, position), 1):
         position = reached
         progress(done / len(observations))

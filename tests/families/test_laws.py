@@ -7,10 +7,11 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from app.families.registry import FAMILIES
-from app.families.summary import Summary
+from app.families.registry import families
 from app.modelling.calibration import calibrate
+from app.modelling.capabilities import describe_state
 from app.modelling.filtering import FilterPosition, filter_steps, fold
+from app.service.forecasts.summary import Summary
 from tests.support.histories import SCALE
 from tests.support.models import EXAMPLES, POPULATION, build, numbers
 
@@ -28,7 +29,7 @@ def observations(model):
 
 
 def test_every_family_has_an_example():
-    assert {body["family"] for body in EXAMPLES.values()} == set(FAMILIES)
+    assert {body["family"] for body in EXAMPLES.values()} == set(families())
 
 
 def test_forecasts_are_transition_matrices_whose_pds_rise_with_the_horizon(model, observations):
@@ -71,7 +72,7 @@ def test_ten_million_obligors_and_a_sudden_collapse_stay_finite(model, observati
     for name in ("counts", "moves"):
         huge[name][-1, :-1, -1] = huge["opening"][-1, :-1] / 2
     position = fold(model, replace(observations, **huge))
-    summary = Summary(**model.describe(position.state)).model_dump()
+    summary = Summary(**describe_state(model, position.state)).model_dump()
     assert np.isfinite([position.log_likelihood, *numbers(summary)]).all()
     np.testing.assert_allclose(model.forecast(position.state, STEPS).sum(axis=2), 1, atol=1e-9)
 

@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 from scipy import linalg, stats
 
-from app.forecasting.term_structure import Future
+from app.forecasting.served import ServedForecast
+from app.modelling.capabilities import StartsMidPeriod
 from app.modelling.filtering import fold
 from app.modelling.forcing import Forcing
 from app.ratings.observations import Observation
@@ -37,15 +38,17 @@ def filtered(body, scale=10):
 @pytest.mark.parametrize("name", ALL)
 @pytest.mark.parametrize("forced", [False, True])
 def test_paths_average_to_the_forecast(name, forced):
-    future = Future(*filtered(ALL[name]), forcing=Forcing([1, 1], [1.5, 2.0]) if forced else Forcing())
-    paths = np.array(list(future.paths(STEPS, 6000)))
+    forecast = ServedForecast(*filtered(ALL[name]), forcing=Forcing([1, 1], [1.5, 2.0]) if forced else Forcing())
+    if isinstance(forecast.model, StartsMidPeriod):
+        forecast = replace(forecast, remaining=Fraction(2, 3))
+    paths = np.array(list(forecast.paths_before_policy(STEPS, 6000)))
     np.testing.assert_allclose(paths.sum(axis=-1), 1, atol=1e-9)
-    np.testing.assert_allclose(paths.mean(axis=1), future.expected(STEPS), rtol=0.015, atol=1e-9)
+    np.testing.assert_allclose(paths.mean(axis=1), forecast.matrices(STEPS), rtol=0.015, atol=1e-9)
 
 
 def test_forced_regimes_multiply_their_matrices_and_then_run_freely():
     model, state = filtered(EXAMPLES["regime"])
-    found = model.forecast_along(state, [Fraction(3), Fraction(4)], Forcing(regimes=[1, 0, 1]))
+    found = model.forecast(state, [Fraction(3), Fraction(4)], Forcing(regimes=[1, 0, 1]))
     forced = np.array(STRESSED) @ CALM @ STRESSED
     np.testing.assert_allclose(found[0], forced, atol=1e-14)
     np.testing.assert_allclose(found[1], forced @ (0.2 * np.array(CALM) + 0.8 * np.array(STRESSED)), atol=1e-14)
@@ -53,14 +56,14 @@ def test_forced_regimes_multiply_their_matrices_and_then_run_freely():
 
 def test_a_forced_regime_ends_by_its_age():
     model, state = filtered(EXAMPLES["regime durations"])
-    found = model.forecast_along(state, [Fraction(6)], Forcing(regimes=[0, 1, 1, 1, 1]))[0]
+    found = model.forecast(state, [Fraction(6)], Forcing(regimes=[0, 1, 1, 1, 1]))[0]
     forced = np.array(CALM) @ np.linalg.matrix_power(STRESSED, 4)
     np.testing.assert_allclose(found, forced @ (0.2 * np.array(CALM) + 0.8 * np.array(STRESSED)), atol=1e-14)
 
 
 def test_forced_regimes_in_continuous_time():
     model, state = filtered(EXAMPLES["regime_intensity"])
-    found = model.forecast_along(state, [Fraction(5, 2)], Forcing(regimes=[0, 1, 1]))[0]
+    found = model.forecast(state, [Fraction(5, 2)], Forcing(regimes=[0, 1, 1]))[0]
     np.testing.assert_allclose(found, linalg.expm(np.array(GENERATOR) * (1 + 2.5 * 1.5) * 7 / 365.25), atol=1e-14)
 
 
@@ -68,12 +71,12 @@ def test_a_forced_market_factor_gives_the_product_of_its_exponentials():
     model, state = filtered(EXAMPLES["market_factor"])
     rates = [np.maximum(GENERATOR, 0) * np.exp(np.array(LOADINGS) * x) for x in (2, 2, -1)]
     expected = reduce(np.matmul, [linalg.expm((each - np.diag(each.sum(axis=1))) / 12) for each in rates])
-    np.testing.assert_allclose(model.forecast_along(state, [Fraction(3)], Forcing(factors=[2, 2, -1]))[0], expected)
+    np.testing.assert_allclose(model.forecast(state, [Fraction(3)], Forcing(factors=[2, 2, -1]))[0], expected)
 
 
 def test_a_forced_probit_factor_gives_the_closed_form_and_then_fades():
     model, state = filtered(EXAMPLES["factor default_probit"])
-    pds = model.forecast_along(state, [Fraction(1), Fraction(2)], Forcing(factors=[2.0]))[:, :-1, -1]
+    pds = model.forecast(state, [Fraction(1), Fraction(2)], Forcing(factors=[2.0]))[:, :-1, -1]
     intercepts = np.array([-2.9, -2.4, -1.9])
     first = stats.norm.cdf(intercepts + 0.25 * 2)
     second = stats.norm.cdf((intercepts + 0.25 * 0.7 * 2) / np.sqrt(1 + 0.25**2 * (1 - 0.7**2)))
@@ -84,7 +87,7 @@ def test_a_forced_probit_factor_gives_the_closed_form_and_then_fades():
 def test_a_free_factor_follows_a_forced_one_by_their_correlation():
     body = factor_model("two_factor_probit", persistence=[0, 0])
     model = build(body)
-    pds = model.forecast_along(model.start(), [Fraction(1)], Forcing(factors=[[None, 2.0]]))[0, :-1, -1]
+    pds = model.forecast(model.start(), [Fraction(1)], Forcing(factors=[[None, 2.0]]))[0, :-1, -1]
     signals = (np.array([-2.9, -2.4, -1.9]) + 0.25 * 0.4 * 2) / np.sqrt(1 + 0.25**2 * (1 - 0.4**2))
     np.testing.assert_allclose(pds, stats.norm.cdf(signals), rtol=2e-3)
 
@@ -93,7 +96,7 @@ def test_a_covariate_path_is_given_in_its_own_units():
     covariates = {"mean": [6], "sd": [2], "components": [[1]], "persistence": [0.9], "noise": [[0.19]]}
     changes = {"covariates": ["jobless"], "covariate_model": covariates, "covariate_loadings": [0.3]}
     model = build(factor_model("default_probit", loadings=[], persistence=[], **changes))
-    pds = model.forecast_along(model.start(), [Fraction(1)], Forcing(covariates={"jobless": [10]}))[0, :-1, -1]
+    pds = model.forecast(model.start(), [Fraction(1)], Forcing(covariates={"jobless": [10]}))[0, :-1, -1]
     np.testing.assert_allclose(pds, stats.norm.cdf(np.array([-2.9, -2.4, -1.9]) + 0.3 * 2), rtol=1e-9)
 
 
@@ -112,7 +115,7 @@ def test_an_index_shock_is_as_if_the_last_return_had_held_it(body):
 
 def test_a_pool_s_paths_give_its_variance_of_defaults():
     model, state = filtered(EXAMPLES["hidden_classes"] | {"options": {}}, scale=300)
-    (ahead,), firms = model.ahead(state, [Fraction(12)]), model.survivors(state)
+    (ahead,), firms = model.default_counts(state, [Fraction(12)]), model.survivors(state)
     (pds,) = (matrices[:, 0, -1] for matrices in model.paths(state, [Fraction(12)], 4000))
     variance = ahead.chances @ (ahead.first + np.arange(len(ahead.chances)) - ahead.expected) ** 2
     assert pds.var() > 0

@@ -1,6 +1,6 @@
 import numpy as np
 
-from app.forecasting.term_structure import Future, term_structure
+from app.forecasting.served import ServedForecast
 from app.ratings.horizons import parse_horizons
 from app.ratings.scales import own_scale
 from tests.support.models import build
@@ -9,7 +9,7 @@ from tests.support.models import build
 def yearly(pds, horizons):
     matrix = [[1 - pds[0], 0, pds[0]], [0, 1 - pds[1], pds[1]], [0, 0, 1]]
     model = build({"family": "ttc", "period": "year", "parameters": {"matrix": matrix}}, own_scale(["A", "B", "D"]))
-    return term_structure(Future(model, model.start()), parse_horizons(horizons))
+    return ServedForecast(model, model.start()).term_structure(parse_horizons(horizons))
 
 
 def test_a_constant_hazard_in_closed_form():

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from app.families.registry import FAMILIES
+from app.families.registry import families
 from app.ratings.matrices import kind_masks
 from app.ratings.periods import Period
 from tests.support.histories import SCALE
@@ -126,7 +126,7 @@ def market_model(period="day", series="index", **changes):
 
 
 def build(body, scale=SCALE):
-    return FAMILIES[body["family"]](scale, Period(body["period"]), body["parameters"], body.get("options"))
+    return families()[body["family"]](scale, Period(body["period"]), body["parameters"], body.get("options"))
 
 
 def numbers(value):

@@ -5,7 +5,7 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Request, Response
 
 from app.api.exchange import CSV, Db, File, Name, reply, upload_body
-from app.service.forecasts.by_grade import ForecastQuery
+from app.service.forecasts.start import ForecastQuery
 from app.service.risk import losses, scenarios
 from app.service.risk.loss_schema import LossAnswer, LossQuery, LossRequest
 

@@ -10,10 +10,12 @@ from pydantic import Field
 
 from app.core.arrays import Floats
 from app.core.progress import Progress
-from app.core.schema import Json, Strict
+from app.core.schema import Json, Strict, absent
 from app.families.shared.products import interpolate, powers
 from app.families.shared.simulation import draw_cohorts
+from app.modelling.capabilities import DescribesState, Simulates
 from app.modelling.family import Family, Fit, Step
+from app.modelling.forcing import UNFORCED, Forcing
 from app.modelling.likelihoods import floored_log
 from app.modelling.options import CommonOptions
 from app.ratings.matrices import KINDS, kind_masks, read_matrix, with_diagonal
@@ -43,8 +45,14 @@ class TrailingState:
     expected: Floats
 
 
-class Trailing(Family[TrailingParameters, TrailingOptions, TrailingState]):
+class TrailingSummary(Strict):
+    multipliers: dict[str, float] | None = absent()
+    """`trailing`: recent downgrades, upgrades and defaults as multiples of the usual."""
+
+
+class Trailing(Family[TrailingParameters, TrailingOptions, TrailingState], DescribesState, Simulates):
     name = "trailing"
+    summary_type = TrailingSummary
     parameters_type, options_type, state_type = TrailingParameters, TrailingOptions, TrailingState
 
     def load(self, given: TrailingParameters) -> Json:
@@ -74,7 +82,7 @@ class Trailing(Family[TrailingParameters, TrailingOptions, TrailingState]):
     def predict(self, state: TrailingState, number: int) -> TrailingState:
         return state  # Today's matrix holds for every period ahead.
 
-    def forecast(self, state: TrailingState, steps: Sequence[Fraction]) -> Floats:
+    def forecast(self, state: TrailingState, steps: Sequence[Fraction], forcing: Forcing = UNFORCED) -> Floats:
         return interpolate(powers(self._scaled(state)), steps)
 
     def describe(self, state: TrailingState) -> Json:

@@ -15,7 +15,9 @@ from app.core.schema import Json, Strict
 from app.families.shared.products import interpolate, powers
 from app.families.shared.simulation import draw_cohorts, draw_moves
 from app.modelling.calibration import calibrate
+from app.modelling.capabilities import Simulates
 from app.modelling.family import Family, Fit, Model, Step
+from app.modelling.forcing import UNFORCED, Forcing
 from app.modelling.likelihoods import CohortLikelihood, IntensityLikelihood
 from app.modelling.options import CommonOptions
 from app.ratings.matrices import read_generator, read_matrix
@@ -44,7 +46,7 @@ class NoState:
     pass
 
 
-class Ttc(Family[TtcParameters, TtcOptions, NoState]):
+class Ttc(Family[TtcParameters, TtcOptions, NoState], Simulates):
     name = "ttc"
     parameters_type, options_type, state_type = TtcParameters, TtcOptions, NoState
     likelihood: CohortLikelihood | IntensityLikelihood
@@ -55,7 +57,7 @@ class Ttc(Family[TtcParameters, TtcOptions, NoState]):
             self.likelihood = CohortLikelihood(self.table[None])
             return {"matrix": self.table.tolist()}
         if given.generator is not None and given.matrix is None:
-            self.cohort = False
+            self.reads_cohorts = False
             self.table = read_generator(given.generator, self.scale.size, "generator", self.notices)
             self.likelihood = IntensityLikelihood(self.table[None])
             return {"generator": self.table.tolist()}
@@ -73,17 +75,17 @@ class Ttc(Family[TtcParameters, TtcOptions, NoState]):
     def step(self, state: NoState, observation: Observation) -> Step[NoState]:
         return Step(state, float(self.likelihood(observation)[0]), self.likelihood.impossible(observation, _CERTAIN))
 
-    def forecast(self, state: NoState, steps: Sequence[Fraction]) -> Floats:
-        if self.cohort:
+    def forecast(self, state: NoState, steps: Sequence[Fraction], forcing: Forcing = UNFORCED) -> Floats:
+        if self.reads_cohorts:
             return interpolate(powers(self.table), steps)
         return np.array([linalg.expm(self.table * float(count) * self.period.years) for count in steps])
 
     def simulate(self, opening: Floats, periods: int, random: np.random.Generator) -> Observations:
-        draw = draw_cohorts if self.cohort else draw_moves
+        draw = draw_cohorts if self.reads_cohorts else draw_moves
         return draw(self.period, np.tile(self.table, (periods, 1, 1)), opening, random)
 
 
 def pooled_counterpart(model: Model, observations: Observations) -> Model:
     """Fit `ttc` to what another model has filtered, reading the data in the same way as that model does."""
-    method = "cohort" if model.cohort else "duration"
+    method = "cohort" if model.reads_cohorts else "duration"
     return calibrate(Ttc, model.scale, observations, {"method": method}).model

@@ -11,6 +11,7 @@ from app.core.arrays import Floats, Ints
 from app.core.errors import Invalid, Notice, plural
 from app.core.progress import Progress, sub_progress
 from app.core.schema import Json
+from app.evaluation.walk_forward import walk_forward
 from app.families.ensemble.members import Candidate
 from app.modelling.likelihoods import SCORING_FLOOR
 from app.ratings.covariates import Covariate
@@ -112,24 +113,15 @@ def _forecasts(
     candidate: Candidate, scale: Scale, observations: Observations, offered: Inputs, cuts: list[int], progress: Progress
 ) -> Floats:
     """[T, R, R] for each period from the first cut to the last, from those before it."""
-    found, share = [], 1 / (len(cuts) - 1)
+    forecasts = []
+    share = 1 / (len(cuts) - 1)
     for n, (start, end) in enumerate(pairwise(cuts)):
-        fit = candidate.fit(
-            scale,
-            observations.between(observations.first, observations.first + start - 1),
-            offered,
-            sub_progress(progress, n * share, share),
-        )
-        model = candidate.kind(scale, observations.period, fit.parameters, candidate.options)
-        state, own = (
-            model.start(),
-            select_inputs(
-                observations.between(observations.first, observations.first + end - 1), offered, model.inputs
-            ),
-        )
-        for t, observation in enumerate(own):
-            if t >= start:
-                found.append(model.forecast(state, [Fraction(1)])[0])
-            state = model.step(state, observation).state
+        eves = range(observations.first + start - 1, observations.first + end - 1)
+        past = observations.between(observations.first, eves[0])
+        fit = candidate.fit(scale, past, offered, sub_progress(progress, n * share, share))
+        model = candidate.family_type(scale, observations.period, fit.parameters, candidate.options)
+        followed = select_inputs(observations.between(observations.first, eves[-1]), offered, model.inputs)
+        for _, served in walk_forward(model, followed, eves):
+            forecasts.append(served.matrices([Fraction(1)])[0])
             progress((n + 1) * share)
-    return np.array(found)
+    return np.array(forecasts)

@@ -1,4 +1,4 @@
-"""The families that can be pooled."""
+"""The members of an ensemble, as a request or a stored version names them."""
 
 from collections.abc import Iterable
 from typing import Annotated
@@ -8,19 +8,20 @@ from pydantic import Field, field_validator
 from app.core.errors import Invalid
 from app.core.progress import Progress
 from app.core.schema import Json, Label, Strict
-from app.families.baselines.trailing import Trailing
-from app.families.baselines.ttc import Ttc
-from app.families.factor.model import Factor
-from app.families.hidden_classes.model import HiddenClasses
-from app.families.market_factor.model import MarketFactor
-from app.families.regime.cohort import Regime
-from app.families.regime.intensity import RegimeIntensity
+from app.families.registry import families
 from app.modelling.family import Fit, Model
 from app.ratings.feed import Inputs, select_inputs
 from app.ratings.observations import Observations
 from app.ratings.scales import Scale
 
-SINGLE: list[type[Model]] = [Ttc, Trailing, Regime, RegimeIntensity, MarketFactor, Factor, HiddenClasses]
+
+class HasMembers:
+    """Marks a family that combines others, and so cannot be a member itself."""
+
+
+def single_families() -> dict[str, type[Model]]:
+    """Return the families that can be members, by name."""
+    return {name: family for name, family in families().items() if not issubclass(family, HasMembers)}
 
 
 class Candidate(Strict):
@@ -37,18 +38,20 @@ class Candidate(Strict):
         return options
 
     @property
-    def kind(self) -> type[Model]:
-        families = {family.name: family for family in SINGLE}
-        if self.family not in families:
-            raise Invalid("unknown_family", f'"{self.family}" cannot be a member; choose from {", ".join(families)}')
-        return families[self.family]
+    def family_type(self) -> type[Model]:
+        choices = single_families()
+        if self.family not in choices:
+            raise Invalid("unknown_family", f'"{self.family}" cannot be a member; choose from {", ".join(choices)}')
+        return choices[self.family]
 
     def inputs(self, scale: Scale) -> Inputs:
-        return self.kind.inputs_for(self.kind.read_options(scale, self.options))
+        return self.family_type.inputs_for(self.family_type.read_options(scale, self.options))
 
     def fit(self, scale: Scale, observations: Observations, offered: Inputs, progress: Progress) -> Fit:
-        own = select_inputs(observations, offered, self.inputs(scale))
-        return self.kind.calibrate(scale, own, self.kind.read_options(scale, self.options), progress)
+        """Fit this candidate alone. `observations` hold the `offered` series, of which it reads its own."""
+        options = self.family_type.read_options(scale, self.options)
+        followed = select_inputs(observations, offered, self.inputs(scale))
+        return self.family_type.calibrate(scale, followed, options, progress)
 
 
 class Member(Candidate):

@@ -9,15 +9,23 @@ import numpy as np
 from pydantic import Field, PrivateAttr
 
 from app.core.arrays import Floats
-from app.core.errors import Invalid, Notice
+from app.core.errors import Notice
 from app.core.progress import Progress, sub_progress
-from app.core.schema import Id, Json, Strict
-from app.families.ensemble.choosing import choose, offered_inputs
-from app.families.ensemble.members import SINGLE, Candidate, Member, merge_inputs
-from app.families.shared.path_sampling import mixed
+from app.core.schema import Json, Strict
+from app.families.ensemble.members import Candidate, HasMembers, Member, merge_inputs, single_families
+from app.modelling import capabilities
+from app.modelling.capabilities import (
+    ChecksPortfolio,
+    DescribesState,
+    SamplesPaths,
+    Simulates,
+    Smooths,
+    TakesIndexShocks,
+)
 from app.modelling.family import Family, Fit, Model, Step
 from app.modelling.forcing import UNFORCED, Forcing
 from app.modelling.likelihoods import floored_log
+from app.modelling.mixtures import mix_paths
 from app.modelling.options import CommonOptions
 from app.ratings.feed import Inputs, select_inputs
 from app.ratings.history import History
@@ -25,8 +33,8 @@ from app.ratings.observations import Observation, Observations
 from app.ratings.scales import Scale
 
 MAX_MEMBERS = 10
-_CHOOSING_SHARE = 0.8
 States = tuple[Any, ...]
+"""One state for each member."""
 Options = TypeVar("Options", bound=CommonOptions)
 
 
@@ -44,26 +52,50 @@ class EnsembleOptions(CommonOptions):
     _inputs: Inputs = PrivateAttr(Inputs())
 
 
-class AutoOptions(CommonOptions):
-    index: Id | None = None
-    """A series whose returns may lead the cycle."""
+class NoFieldsOfItsOwn(Strict):
+    """An ensemble's state is described by its members' fields."""
 
 
-class _Weighted(Family[EnsembleParameters, Options, States]):
+class WeightedMembers(
+    Family[EnsembleParameters, Options, States],
+    HasMembers,
+    ChecksPortfolio,
+    DescribesState,
+    SamplesPaths,
+    Simulates,
+    Smooths,
+    TakesIndexShocks,
+):
+    """What `ensemble` and `auto` share. They differ only in how the members are chosen."""
+
     parameters_type = EnsembleParameters
+    summary_type = NoFieldsOfItsOwn
 
     def load(self, given: EnsembleParameters) -> Json:
         self.members: list[Model] = [
-            each.kind(self.scale, self.period, each.parameters, each.options) for each in given.members
+            member.family_type(self.scale, self.period, member.parameters, member.options) for member in given.members
         ]
-        weights = np.array([each.weight for each in given.members])
+        weights = np.array([member.weight for member in given.members])
         self.weights = weights / weights.sum()
         self._inputs = merge_inputs(member.inputs for member in self.members)
         self.migrates = all(member.migrates for member in self.members)
         self.by_grade = any(member.by_grade for member in self.members)
-        self.notices += [notice for member in self.members for notice in _of(member.name, member.notices)]
-        stored = zip(given.members, self.members, strict=True)
-        return {"members": [each.model_dump() | {"parameters": member.parameters} for each, member in stored]}
+        self.max_steps = min((member.max_steps for member in self.members if member.max_steps), default=None)
+        stored = []
+        for sent, member in zip(given.members, self.members, strict=True):
+            self.notices += _prefixed(member.name, member.notices)
+            stored.append(sent.model_dump() | {"parameters": member.parameters})
+        return {"members": stored}
+
+    @classmethod
+    def require_model_size(cls, sent: Mapping[str, Any]) -> None:
+        # Nothing has been parsed yet, so whatever is malformed is left for the parser to refuse.
+        members = sent.get("members")
+        for member in members if isinstance(members, list) else ():
+            if isinstance(member, dict) and (family := single_families().get(str(member.get("family")))):
+                for part in (member.get("parameters"), member.get("options")):
+                    if isinstance(part, dict):
+                        family.require_model_size(part)
 
     @property
     def inputs(self) -> Inputs:
@@ -71,81 +103,93 @@ class _Weighted(Family[EnsembleParameters, Options, States]):
 
     def check_history(self, history: History) -> None:
         for member in self.members:
-            member.check_history(history)
+            capabilities.require_filterable(member, history)
 
     def start(self) -> States:
         return tuple(member.start() for member in self.members)
 
     def step(self, state: States, observation: Observation) -> Step[States]:
         after = tuple(
-            member.step(own, select_inputs(observation, self.inputs, member.inputs)).state
-            for member, own in self._each(state)
+            member.step(member_state, select_inputs(observation, self.inputs, member.inputs)).state
+            for member, member_state in self._pairs(state)
         )
         if not observation.counts.any():
             return Step(after, 0.0)
         # Members' likelihoods are of different things, so the ensemble's is that of its own forecast.
-        counts, chances = observation.counts, self.forecast(state, [Fraction(1)])[0]
+        counts = observation.counts
+        chances = self.forecast(state, [Fraction(1)])[0]
         if not self.migrates:
-            counts, chances = (np.add.reduceat(table, [0, self.scale.default], axis=1) for table in (counts, chances))
+            survival_and_default = [0, self.scale.default]
+            counts = np.add.reduceat(counts, survival_and_default, axis=1)
+            chances = np.add.reduceat(chances, survival_and_default, axis=1)
         return Step(after, float((counts * floored_log(chances)).sum()), int(counts[chances == 0].sum()))
 
     def predict(self, state: States, number: int) -> States:
-        return tuple(member.predict(own, number) for member, own in self._each(state))
+        return tuple(member.predict(member_state, number) for member, member_state in self._pairs(state))
 
-    def forecast(self, state: States, steps: Sequence[Fraction]) -> Floats:
-        return np.tensordot(self.weights, [member.forecast(own, steps) for member, own in self._each(state)], 1)
+    def forecast(self, state: States, steps: Sequence[Fraction], forcing: Forcing = UNFORCED) -> Floats:
+        forecasts = [member.forecast(member_state, steps, forcing) for member, member_state in self._pairs(state)]
+        return np.tensordot(self.weights, forecasts, 1)
 
     @property
     def levers(self) -> dict[str, float]:
-        names = dict.fromkeys(name for member in self.members for name in member.levers)
-        return {name: float(self.weights @ [each.levers.get(name, 0) for each in self.members]) for name in names}
+        by_member = [capabilities.levers_of(member) for member in self.members]
+        names = dict.fromkeys(name for levers in by_member for name in levers)
+        return {name: float(self.weights @ [levers.get(name, 0) for levers in by_member]) for name in names}
 
     def shocked(self, state: States, log_return: float) -> States:
-        return tuple(member.shocked(own, log_return) for member, own in self._each(state))
-
-    def forecast_along(self, state: States, steps: Sequence[Fraction], forcing: Forcing) -> Floats:
-        forecasts = [member.forecast_along(own, steps, forcing) for member, own in self._each(state)]
-        return np.tensordot(self.weights, forecasts, 1)
+        return tuple(capabilities.after_index_shock(*pair, log_return) for pair in self._pairs(state))
 
     def paths(
         self, state: States, steps: Sequence[Fraction], count: int, forcing: Forcing = UNFORCED
     ) -> Iterator[Floats]:
-        sources = [partial(member.paths, own, steps, forcing=forcing) for member, own in self._each(state)]
-        return mixed(self.weights, sources, count)
+        sources = [partial(capabilities.sample_paths, *pair, steps, forcing=forcing) for pair in self._pairs(state)]
+        return mix_paths(self.weights, sources, count)
 
     def simulate(self, opening: Floats, periods: int, random: np.random.Generator) -> Observations:
-        return self.members[random.choice(len(self.members), p=self.weights)].simulate(opening, periods, random)
+        member = self.members[random.choice(len(self.members), p=self.weights)]
+        assert isinstance(member, Simulates)
+        return member.simulate(opening, periods, random)
 
     def describe(self, state: States) -> Json:
-        weighted = zip(self._each(state), self.weights.tolist(), strict=True)
-        return {"members": [{"family": each.name, "weight": w, **each.describe(own)} for (each, own), w in weighted]}
+        members = [
+            {"family": member.name, "weight": weight, **capabilities.describe_state(member, member_state)}
+            for member, member_state, weight in zip(self.members, state, self.weights.tolist(), strict=True)
+        ]
+        return {"members": members}
 
     def state_warnings(self, state: States) -> list[Notice]:
-        return [notice for member, own in self._each(state) for notice in _of(member.name, member.state_warnings(own))]
+        notices = []
+        for member, member_state in self._pairs(state):
+            notices += _prefixed(member.name, capabilities.warnings_of_state(member, member_state))
+        return notices
 
     def smooth(self, observations: Observations) -> list[Json]:
-        own = [member.smooth(select_inputs(observations, self.inputs, member.inputs)) for member in self.members]
-        return [{"members": list(period)} if any(period) else {} for period in zip(*own, strict=True)]
+        by_member = [
+            capabilities.smoothed_states(member, select_inputs(observations, self.inputs, member.inputs))
+            for member in self.members
+        ]
+        return [{"members": list(period)} if any(period) else {} for period in zip(*by_member, strict=True)]
 
     def encode(self, state: States) -> Json:
-        return {"members": [member.encode(own) for member, own in self._each(state)]}
+        return {"members": [member.encode(member_state) for member, member_state in self._pairs(state)]}
 
     def decode(self, stored: Json) -> States:
-        return tuple(member.decode(own) for member, own in self._each(stored["members"]))
+        return tuple(member.decode(member_state) for member, member_state in self._pairs(stored["members"]))
 
-    def _each(self, state: Sequence[Any]) -> list[tuple[Model, Any]]:
+    def _pairs(self, state: Sequence[Any]) -> list[tuple[Model, Any]]:
         return list(zip(self.members, state, strict=True))
 
 
-class Ensemble(_Weighted[EnsembleOptions]):
+class Ensemble(WeightedMembers[EnsembleOptions]):
     name = "ensemble"
     options_type = EnsembleOptions
 
     @classmethod
     def read_options(cls, scale: Scale, options: Mapping[str, Any]) -> EnsembleOptions:
-        read = super().read_options(scale, options)
-        read._inputs = merge_inputs(candidate.inputs(scale) for candidate in read.members)
-        return read
+        checked = super().read_options(scale, options)
+        checked._inputs = merge_inputs(candidate.inputs(scale) for candidate in checked.members)
+        return checked
 
     @classmethod
     def inputs_for(cls, options: EnsembleOptions) -> Inputs:
@@ -153,57 +197,29 @@ class Ensemble(_Weighted[EnsembleOptions]):
 
     @classmethod
     def check_fit(cls, options: EnsembleOptions, history: History) -> None:
-        for each in options.members:
-            each.kind.check_fit(each.kind.read_options(history.scale, each.options), history)
+        for member in options.members:
+            family = member.family_type
+            capabilities.require_fittable(family, family.read_options(history.scale, member.options), history)
 
     @classmethod
     def calibrate(cls, scale: Scale, observations: Observations, options: EnsembleOptions, progress: Progress) -> Fit:
-        return _fit_all(options.members, scale, observations, cls.inputs_for(options), progress)
+        return fit_members(options.members, scale, observations, cls.inputs_for(options), progress)
 
 
-class Auto(_Weighted[AutoOptions]):
-    name = "auto"
-    options_type = AutoOptions
-
-    @classmethod
-    def read_options(cls, scale: Scale, options: Mapping[str, Any]) -> AutoOptions:
-        """This is the default family, so another's option usually means that the family was not named."""
-        others: list[type[Model]] = [*SINGLE, Ensemble]
-        for name in sorted(options.keys() - AutoOptions.model_fields.keys()):
-            if takers := [family.name for family in others if name in family.options_type.model_fields]:
-                advice = f"name a family that has ({', '.join(takers)}), as with --family {takers[0]}"
-                raise Invalid("invalid_options", f"options.{name}: auto has no such option; {advice}")
-        return super().read_options(scale, options)
-
-    @classmethod
-    def inputs_for(cls, options: AutoOptions) -> Inputs:
-        return offered_inputs(options.index)
-
-    @classmethod
-    def calibrate(cls, scale: Scale, observations: Observations, options: AutoOptions, progress: Progress) -> Fit:
-        choice = choose(scale, observations, options.index, sub_progress(progress, 0, _CHOOSING_SHARE))
-        rest = sub_progress(progress, _CHOOSING_SHARE, 1 - _CHOOSING_SHARE)
-        fit = _fit_all(choice.members, scale, observations, cls.inputs_for(options), rest)
-        return Fit(fit.parameters, fit.diagnostics | {"trial": choice.trial}, [*choice.notices, *fit.notices])
-
-
-def _fit_all(
+def fit_members(
     members: Sequence[Candidate], scale: Scale, observations: Observations, offered: Inputs, progress: Progress
 ) -> Fit:
+    """Fit each member alone, and keep its weight."""
     share = 1 / len(members)
-    fits = [
-        (each, each.fit(scale, observations, offered, sub_progress(progress, n * share, share)))
-        for n, each in enumerate(members)
-    ]
-    return Fit(
-        {"members": [each.model_dump() | {"parameters": fit.parameters} for each, fit in fits]},
-        {
-            "converged": all(fit.diagnostics["converged"] for _, fit in fits),
-            "members": [{"family": each.family, **fit.diagnostics} for each, fit in fits],
-        },
-        [notice for each, fit in fits for notice in _of(each.family, fit.notices)],
-    )
+    stored, diagnostics, notices = [], [], []
+    for n, member in enumerate(members):
+        fit = member.fit(scale, observations, offered, sub_progress(progress, n * share, share))
+        stored.append(member.model_dump() | {"parameters": fit.parameters})
+        diagnostics.append({"family": member.family, **fit.diagnostics})
+        notices += _prefixed(member.family, fit.notices)
+    converged = all(figures["converged"] for figures in diagnostics)
+    return Fit({"members": stored}, {"converged": converged, "members": diagnostics}, notices)
 
 
-def _of(family: str, notices: Sequence[Notice]) -> list[Notice]:
+def _prefixed(family: str, notices: Sequence[Notice]) -> list[Notice]:
     return [Notice(notice.code, f"{family}: {notice.message}") for notice in notices]

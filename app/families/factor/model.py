@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy import linalg, special
@@ -22,12 +22,20 @@ from app.families.factor.links import link_named
 from app.families.factor.paths import PATHS, Forced, normal_shocks, root
 from app.families.factor.responses import Observed, Poisson
 from app.families.factor.schema import FactorOptions, FactorParameters
-from app.families.shared.factor_posterior import LEVELS, OnGrid, factor_fields
+from app.families.shared.factor_posterior import LEVELS, FactorSummary, OnGrid, factor_fields
 from app.families.shared.simulation import draw_cohorts, draw_moves
 from app.inference import grid
 from app.inference.laplace import find_mode
 from app.inference.latent import Path, grid_smooth, grid_step
-from app.modelling.family import Family, Fit, Step
+from app.modelling.capabilities import (
+    ChecksPortfolio,
+    DescribesState,
+    SamplesPaths,
+    Simulates,
+    Smooths,
+    TakesIndexShocks,
+)
+from app.modelling.family import Family, Fit, Step, WarmUp
 from app.modelling.forcing import UNFORCED, Forcing
 from app.ratings.feed import Inputs
 from app.ratings.history import History
@@ -60,9 +68,24 @@ class FactorState:
         return grid.Law(float(self.exact[0]), float(self.exact[1]), self.exact[2:])
 
 
-class Factor(Family[FactorParameters, FactorOptions, FactorState]):
+class Factor(
+    Family[FactorParameters, FactorOptions, FactorState],
+    ChecksPortfolio,
+    DescribesState,
+    SamplesPaths,
+    Simulates,
+    Smooths,
+    TakesIndexShocks,
+):
     name = "factor"
     parameters_type, options_type, state_type = FactorParameters, FactorOptions, FactorState
+    summary_type = FactorSummary
+    limited_fields: ClassVar = {"particles": "particles"}
+    fit_warnings = frozenset({"missing_values", "no_migration", "not_identified"})
+    warm_up = WarmUp(
+        models=[({"link": "z_shift", "matrix": np.eye(3).tolist(), "loadings": [0.1], "persistence": [0.5]}, {})]
+    )
+    max_steps = MAX_STEPS
 
     @classmethod
     def check_fit(cls, options: FactorOptions, history: History) -> None:
@@ -89,7 +112,7 @@ class Factor(Family[FactorParameters, FactorOptions, FactorState]):
             tuple(given.covariates),
         )
         check_drift(self.link, self.options)
-        self.cohort, self.migrates = self.link.response.cohort, self.link.migrates
+        self.reads_cohorts, self.migrates = self.link.response.cohort, self.link.migrates
         self.components = Components.read(given.covariate_model, len(self.covariates))
         moving = read_dynamics(given)
         self.dynamics, self.factors = Dynamics.of(moving), len(moving.pop("push"))
@@ -130,7 +153,7 @@ class Factor(Family[FactorParameters, FactorOptions, FactorState]):
         now, following = (None, None) if observation.covariates is None else observation.covariates
         components = self.components.filled(now, state.ahead)
         data = self.link.response.data(
-            (observation.counts if self.cohort else observation.moves)[None], observation.exposure[None]
+            (observation.counts if self.reads_cohorts else observation.moves)[None], observation.exposure[None]
         )
         offsets = self.intercepts + components @ self.loadings[self.factors :]
         after, evidence = self._condition(
@@ -162,20 +185,22 @@ class Factor(Family[FactorParameters, FactorOptions, FactorState]):
         )
         return Step(after, evidence, self.link.response.impossible(self.intercepts, data[0]))
 
-    def forecast(self, state: FactorState, steps: Sequence[Fraction]) -> Floats:
-        return self.forecast_along(state, steps, UNFORCED)
+    def forecast(self, state: FactorState, steps: Sequence[Fraction], forcing: Forcing = UNFORCED) -> Floats:
+        return np.array([matrices.mean(axis=0) for matrices in self.paths(state, steps, PATHS, forcing)])
 
     @property
     def levers(self) -> dict[str, float]:
-        names = ["factors"] * bool(self.factors) + ["index_shock"] * bool(self.index)
-        return dict.fromkeys([*names, *(f"covariates.{each.label}" for each in self.covariates)], 1)
+        names = []
+        if self.factors:
+            names.append("factors")
+        if self.index:
+            names.append("index_shock")
+        names += [f"covariates.{covariate.label}" for covariate in self.covariates]
+        return dict.fromkeys(names, 1)
 
     def shocked(self, state: FactorState, log_return: float) -> FactorState:
         """The shock adds to the last period's return, which pushes the coming one."""
         return replace(state, lead=np.array([state.lead.sum() + log_return / self.index.sd])) if self.index else state
-
-    def forecast_along(self, state: FactorState, steps: Sequence[Fraction], forcing: Forcing) -> Floats:
-        return np.array([matrices.mean(axis=0) for matrices in self.paths(state, steps, PATHS, forcing)])
 
     def paths(
         self, state: FactorState, steps: Sequence[Fraction], count: int, forcing: Forcing = UNFORCED
@@ -191,7 +216,7 @@ class Factor(Family[FactorParameters, FactorOptions, FactorState]):
                 current = next(signals)
                 before, after, reached = after, after @ response.matrices(current, years), reached + 1
             part = float(horizon - reached + 1)
-            if part == 1 or self.cohort:
+            if part == 1 or self.reads_cohorts:
                 yield (1 - part) * before + part * after
             else:
                 yield before @ response.matrices(current, part * years)
@@ -218,7 +243,7 @@ class Factor(Family[FactorParameters, FactorOptions, FactorState]):
         for observation in observations:
             states.append(self.step(states[-1], observation).state)
         if not self.factors:
-            return super().smooth(observations)
+            return [{} for _ in range(len(observations))]
         shifts, noises = map(np.array, zip(*map(self._shock, states[:-1]), strict=True))
         transition = self.dynamics.transition
         if self.on_grid:

@@ -9,9 +9,10 @@ import numpy as np
 from scipy import optimize, special
 
 from app.core.arrays import Floats, Ints
-from app.families.hidden_classes.pool import DefaultCountForecast, Pool, PoolState
+from app.families.hidden_classes.pool import Pool, PoolState
 from app.families.shared.factor_posterior import stream
 from app.inference import occupancy
+from app.modelling.capabilities import DefaultCountForecast
 
 Conditioned = tuple[PoolState, float]
 """The state at the period's end, and the log of the chance of its defaults; minus infinity if they had none."""

@@ -17,6 +17,7 @@ from app.families.hidden_classes.engines import log_binomial
 from app.families.hidden_classes.pool import Pool
 from app.families.hidden_classes.schema import PoolOptions
 from app.inference.occupancy import states_below
+from app.modelling.capabilities import warnings_of_state
 from app.modelling.family import Fit, Model
 from app.modelling.filtering import filter_steps, fold
 from app.ratings.matrices import with_diagonal
@@ -130,7 +131,7 @@ def _filtered(model: Model, observations: Observations, progress: Progress) -> t
     likelihood, notices = 0.0, []
     for done, position in enumerate(filter_steps(model, observations), 1):
         likelihood = position.log_likelihood
-        notices += model.state_warnings(position.state)
+        notices += warnings_of_state(model, position.state)
         progress(done / len(observations))
     return likelihood, notices
 

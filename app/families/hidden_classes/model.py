@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -13,12 +13,20 @@ from app.core.progress import Progress
 from app.core.schema import Json
 from app.families.hidden_classes.engines import ClosedForm, Engine, Exact, Particles
 from app.families.hidden_classes.fitting import fit_pool
-from app.families.hidden_classes.pool import DefaultCountForecast, EngineName, Pool, PoolState
-from app.families.hidden_classes.schema import PoolOptions, PoolParameters
+from app.families.hidden_classes.pool import EngineName, Pool, PoolState
+from app.families.hidden_classes.schema import PoolOptions, PoolParameters, PoolSummary
 from app.families.shared.factor_posterior import stream
 from app.families.shared.path_sampling import spread
 from app.inference.occupancy import states_below
-from app.modelling.family import Family, Fit, Step
+from app.modelling.capabilities import (
+    ChecksPortfolio,
+    CountsDefaults,
+    DefaultCountForecast,
+    DescribesState,
+    SamplesPaths,
+    Simulates,
+)
+from app.modelling.family import Family, Fit, Step, WarmUp
 from app.modelling.forcing import UNFORCED, Forcing
 from app.modelling.likelihoods import FLOOR
 from app.ratings.history import History
@@ -33,11 +41,28 @@ MAX_STATES = 400_000
 _MAX_RATE = 200
 _FEWEST_EFFECTIVE = 30
 _STEPS_A_JUMP = 10
+_TINY_POOL = {
+    "classes": ["a", "b"],
+    "initial": [0.5, 0.5],
+    "generator": [[-3, 2, 1], [2, -4, 2], [0, 0, 0]],
+    "contagion": 1,
+}
 
 
-class HiddenClasses(Family[PoolParameters, PoolOptions, PoolState]):
+class HiddenClasses(
+    Family[PoolParameters, PoolOptions, PoolState],
+    ChecksPortfolio,
+    CountsDefaults,
+    DescribesState,
+    SamplesPaths,
+    Simulates,
+):
     name = "hidden_classes"
     parameters_type, options_type, state_type = PoolParameters, PoolOptions, PoolState
+    summary_type = PoolSummary
+    limited_fields: ClassVar = {"particles": "particles"}
+    fit_warnings = frozenset({"classes_not_identified", "grades_pooled"})
+    warm_up = WarmUp(models=[(_TINY_POOL, {"engine": engine, "particles": 100}) for engine in ("exact", "particles")])
     migrates = False
     by_grade = False
 
@@ -103,9 +128,11 @@ class HiddenClasses(Family[PoolParameters, PoolOptions, PoolState]):
             return Step(state, max(defaults, 1) * math.log(FLOOR), max(defaults, 1))
         return Step(state, evidence)
 
-    def forecast(self, state: PoolState, steps: Sequence[Fraction]) -> Floats:
+    def forecast(self, state: PoolState, steps: Sequence[Fraction], forcing: Forcing = UNFORCED) -> Floats:
         state = self._inhabited(state)
-        pds = np.array([ahead.expected for ahead in self.ahead(state, steps, laws=False)]) / self.survivors(state)
+        pds = np.array([ahead.expected for ahead in self.default_counts(state, steps, laws=False)]) / self.survivors(
+            state
+        )
         return self._as_matrices(np.maximum.accumulate(pds.clip(0, 1)))
 
     def paths(
@@ -117,7 +144,7 @@ class HiddenClasses(Family[PoolParameters, PoolOptions, PoolState]):
         """
         state = self._inhabited(state)
         firms = self.survivors(state)
-        for ahead in self.ahead(state, steps):
+        for ahead in self.default_counts(state, steps):
             shares, pd = (ahead.first + np.arange(len(ahead.chances))) / firms, ahead.expected / firms
             ladder = ahead.chances.cumsum()
             drawn = shares[np.searchsorted(ladder, spread(count, 0) * ladder[-1])]
@@ -136,7 +163,9 @@ class HiddenClasses(Family[PoolParameters, PoolOptions, PoolState]):
         state = self._able_to_hold(self.start(), 1, random := stream(self.options.seed, 0))
         return self.engines[state.name].resize(state, 1, random)
 
-    def ahead(self, state: PoolState, steps: Sequence[Fraction], laws: bool = True) -> Iterator[DefaultCountForecast]:
+    def default_counts(
+        self, state: PoolState, steps: Sequence[Fraction], laws: bool = True
+    ) -> Iterator[DefaultCountForecast]:
         return self.engines[state.name].ahead(state, [float(count) * self.period.years for count in steps], laws)
 
     def survivors(self, state: PoolState) -> float:

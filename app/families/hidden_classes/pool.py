@@ -76,13 +76,3 @@ class PoolState:
     @property
     def name(self) -> EngineName:
         return ENGINES[int(self.engine)]
-
-
-@dataclass(frozen=True)
-class DefaultCountForecast:
-    """The defaults among today's survivors by one horizon."""
-
-    expected: float
-    first: int
-    chances: Floats
-    """Of `first`, `first` + 1, ... defaults. Empty unless the law was asked for."""

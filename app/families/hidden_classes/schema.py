@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from app.core.schema import Label, Strict
+from app.core.schema import Label, Strict, absent
 from app.modelling.options import CommonOptions
 from app.ratings.ttc_prior import DEFAULT_SHRINKAGE, Shrinkage
 
@@ -33,3 +33,19 @@ class PoolOptions(CommonOptions):
     """Use the paper's discrete-time chain, with this many steps a period. It needs the exact engine."""
     particles: Annotated[int, Field(ge=100, le=200_000)] = 2000
     seed: Annotated[int, Field(ge=0, lt=2**63)] = 0
+
+
+class Occupancy(Strict):
+    """The size of each hidden class at the end of the last period."""
+
+    classes: list[str]
+    mean: list[float]
+    sd: list[float]
+    engine: Literal["closed_form", "exact", "particles"]
+    standard_error: list[float] | None = absent()
+    """Of `mean`, by Monte Carlo."""
+    effective_particles: float | None = absent()
+
+
+class PoolSummary(Strict):
+    occupancy: Occupancy | None = absent()

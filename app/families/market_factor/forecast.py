@@ -64,9 +64,10 @@ class Forecaster:
             persistence = math.exp(-self.decay * (self.block if block else (self.block + 1) / 2))
             shocks = special.ndtri(spread(len(points), block + 1, seed))
             points = persistence * points + self.sd * math.sqrt(1 - persistence**2) * shocks
-            yield Fraction(self.block), partial(self._at_rounded, points)
+            yield Fraction(self.block), partial(self.held_on_paths, points)
 
-    def _at_rounded(self, points: Floats, length: Fraction) -> Floats:
+    def held_on_paths(self, points: Floats, length: Fraction) -> Floats:
+        """Return the matrices [N, R, R] over `length` steps, at N values of the factor."""
         unit = self.sd * _ROUNDED_TO
         distinct, places = np.unique(np.round(points / unit), return_inverse=True)
         return np.asarray(exponentials(self.generators(distinct * unit) * float(length) * self.years)[places])

@@ -2,10 +2,10 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy import special
@@ -19,12 +19,24 @@ from app.families.market_factor.forecast import Forecaster
 from app.families.market_factor.least_squares import fit_least_squares
 from app.families.market_factor.likelihood import fit_likelihood, index_terms
 from app.families.market_factor.schema import MarketOptions, MarketParameters
-from app.families.shared.factor_posterior import AsParticles, OnGrid, stream
-from app.families.shared.path_sampling import along, forced_then_free, spread
+from app.families.shared.factor_posterior import AsParticles, FactorSummary, OnGrid, stream
+from app.families.shared.path_sampling import along, first_then, forced_then_free, spread
 from app.families.shared.simulation import draw_moves
 from app.inference import grid, lattice, signals
 from app.inference.latent import grid_smooth
-from app.modelling.family import Family, Fit, Step
+from app.modelling.capabilities import (
+    DescribesState,
+    HasExactEngine,
+    HasIndexLink,
+    HasIntensities,
+    HasVariations,
+    SamplesPaths,
+    Simulates,
+    Smooths,
+    StartsMidPeriod,
+    TakesIndexShocks,
+)
+from app.modelling.family import Family, Fit, Step, WarmUp
 from app.modelling.forcing import UNFORCED, Forcing
 from app.modelling.likelihoods import floored_log
 from app.ratings.feed import Inputs
@@ -37,13 +49,49 @@ Belief = OnGrid | AsParticles
 _MAX_LOADING = 20
 _FEWEST_EFFECTIVE = 30
 _BEFORE_ANY_PERIOD = 2**31
+_TINY_MODEL = {
+    "generator": [[-3, 2, 1], [2, -4, 2], [0, 0, 0]],
+    "loadings": np.ones((3, 3)).tolist(),
+    "mean_reversion": 20,
+    "volatility": 1,
+}
 
 
-class MarketFactor(Family[MarketParameters, MarketOptions, Belief]):
+@dataclass(frozen=True)
+class MidPeriod:
+    """A belief about the factor of a period, of which the share `remaining` is still to come."""
+
+    belief: Belief
+    remaining: Fraction
+
+    @classmethod
+    def of(cls, state: "Belief | MidPeriod") -> "MidPeriod":
+        return state if isinstance(state, MidPeriod) else cls(state, Fraction(0))
+
+
+class MarketFactor(
+    Family[MarketParameters, MarketOptions, Belief],
+    DescribesState,
+    HasExactEngine,
+    HasIndexLink,
+    HasIntensities,
+    HasVariations,
+    SamplesPaths,
+    Simulates,
+    Smooths,
+    StartsMidPeriod,
+    TakesIndexShocks,
+):
     name = "market_factor"
     default_period = Period.DAY
     parameters_type, options_type = MarketParameters, MarketOptions
-    cohort = False
+    summary_type = FactorSummary
+    limited_fields: ClassVar = {"particles": "particles"}
+    fit_warnings = frozenset({"least_squares", "not_identified"})
+    warm_up = WarmUp(
+        models=[(_TINY_MODEL, {}), (_TINY_MODEL, {"engine": "particles", "particles": 10})], fit_options={}
+    )
+    reads_cohorts = False
 
     def load(self, given: MarketParameters) -> Json:
         size = self.scale.size
@@ -113,11 +161,20 @@ class MarketFactor(Family[MarketParameters, MarketOptions, Belief]):
         persistence, noise, loadings, slope = self.dynamics
         return self._cells, np.array([persistence, noise, slope, *loadings]), lattice.table(self.dynamics, self.sd)
 
-    def forecast(self, state: Belief, steps: Sequence[Fraction]) -> Floats:
-        return self.forecaster.matrices(state.points, state.weights, steps)
+    def mid_period(self, state: Belief, remaining: Fraction) -> MidPeriod:
+        return MidPeriod(state, remaining)
 
-    def forecast_within(self, state: Belief, remaining: Fraction, steps: Sequence[Fraction]) -> Floats:
-        return self.forecaster.matrices(state.points, state.weights, steps, remaining)
+    def forecast(self, state: Belief | MidPeriod, steps: Sequence[Fraction], forcing: Forcing = UNFORCED) -> Floats:
+        origin = MidPeriod.of(state)
+        unforced = partial(
+            self.forecaster.matrices, origin.belief.points, origin.belief.weights, remaining=origin.remaining
+        )
+        if not (forced := self._forced(forcing)):
+            return unforced(steps)
+        # Forced periods do not depend on today's factor, so the expectation splits at the end of today's period.
+        after_forcing = partial(self.forecaster.matrices, np.array(forced[-1:]), np.ones(1))
+        later = partial(forced_then_free, forced, self.forecaster.held, after_forcing)
+        return np.array(list(first_then((origin.remaining, lambda length: unforced([length])[0]), later, steps)))
 
     @property
     def levers(self) -> dict[str, float]:
@@ -135,24 +192,19 @@ class MarketFactor(Family[MarketParameters, MarketOptions, Belief]):
         kept = np.searchsorted(weights[order].cumsum(), spread(len(order), 0))
         return replace(state, points=state.points[order][kept])
 
-    def forecast_along(self, state: Belief, steps: Sequence[Fraction], forcing: Forcing) -> Floats:
-        if not (forced := self._forced(forcing)):
-            return self.forecast(state, steps)
-        free = partial(self.forecaster.matrices, np.array(forced[-1:]), np.ones(1))
-        return np.array(list(forced_then_free(forced, self.forecaster.held, free, steps)))
-
     def paths(
-        self, state: Belief, steps: Sequence[Fraction], count: int, forcing: Forcing = UNFORCED
+        self, state: Belief | MidPeriod, steps: Sequence[Fraction], count: int, forcing: Forcing = UNFORCED
     ) -> Iterator[Floats]:
-        if forced := self._forced(forcing):
-            points = np.full(count, forced[-1])
-        elif isinstance(state, OnGrid):
-            points = grid.quantiles(state.law, spread(count, 0))
+        origin = MidPeriod.of(state)
+        if isinstance(origin.belief, OnGrid):
+            today = grid.quantiles(origin.belief.law, spread(count, 0))
         else:
-            points = np.quantile(state.points, spread(count, 0))
-        return forced_then_free(
-            forced, self.forecaster.held, partial(along, self.forecaster.sampled(points, forcing.seed)), steps
-        )
+            today = np.quantile(origin.belief.points, spread(count, 0))
+        forced = self._forced(forcing)
+        free_from = np.full(count, forced[-1]) if forced else today
+        after_forcing = partial(along, self.forecaster.sampled(free_from, forcing.seed))
+        later = partial(forced_then_free, forced, self.forecaster.held, after_forcing)
+        return first_then((origin.remaining, partial(self.forecaster.held_on_paths, today)), later, steps)
 
     def _forced(self, forcing: Forcing) -> list[float]:
         values = forcing.factors_within(np.array([self.sd]))[:, 0]
@@ -220,5 +272,6 @@ class MarketFactor(Family[MarketParameters, MarketOptions, Belief]):
         yield "generator", {"generator": (self.generator * factor).tolist()}
 
     def _with(self, changes: Mapping[str, Any]) -> "MarketFactor":
-        """Other parameters, on the grid."""
-        return MarketFactor(self.scale, self.period, {**self.parameters, **changes})
+        """Return the model on the grid, with some parameters changed."""
+        options = self.options.model_dump() | {"engine": "grid"}
+        return MarketFactor(self.scale, self.period, {**self.parameters, **changes}, options)

@@ -19,7 +19,7 @@ from app.families.regime.switching import RegimeState, Switching
 from app.families.shared.path_sampling import chains
 from app.families.shared.products import expected_products, interpolate, interpolated
 from app.families.shared.simulation import draw_cohorts, draw_states
-from app.modelling.family import Fit
+from app.modelling.family import Fit, WarmUp
 from app.modelling.forcing import UNFORCED, Forcing
 from app.modelling.likelihoods import CohortLikelihood
 from app.ratings.matrices import read_matrix, read_stochastic
@@ -50,6 +50,10 @@ class CohortOptions(RegimeOptions):
 class Regime(Switching[RegimeParameters, CohortOptions]):
     name = "regime"
     parameters_type, options_type = RegimeParameters, CohortOptions
+    warm_up = WarmUp(
+        models=[({"initial": [1], "switching": [[1]], "matrices": [np.eye(3).tolist()]}, {})],
+        fit_options={"starts": 1, "max_iterations": 2},
+    )
 
     def load(self, given: RegimeParameters) -> Json:
         regimes = self.load_initial(given.initial, given.matrices, "matrices")
@@ -94,12 +98,11 @@ class Regime(Switching[RegimeParameters, CohortOptions]):
             fields["regimes"] |= {"age": float(age), "remaining": float(remaining)}
         return fields
 
-    def forecast(self, state: RegimeState, steps: Sequence[Fraction]) -> Floats:
-        return interpolate(expected_products(state.next, repeat(self.switching), self.matrices), steps)
-
-    def forecast_along(self, state: RegimeState, steps: Sequence[Fraction], forcing: Forcing) -> Floats:
+    def forecast(self, state: RegimeState, steps: Sequence[Fraction], forcing: Forcing = UNFORCED) -> Floats:
         switchings = self._switchings(forcing)
-        return interpolate(expected_products(state.filtered @ next(switchings), switchings, self.matrices), steps)
+        into_coming_period = next(switchings)
+        coming = state.filtered @ into_coming_period if forcing.regimes else state.next
+        return interpolate(expected_products(coming, switchings, self.matrices), steps)
 
     def paths(
         self, state: RegimeState, steps: Sequence[Fraction], count: int, forcing: Forcing = UNFORCED

@@ -20,6 +20,7 @@ from app.families.shared.simulation import draw_moves, draw_states
 from app.inference.baum_welch import fit_scales, log_likelihoods, log_prior
 from app.inference.ctmc import improve_generator
 from app.inference.finite import posterior
+from app.modelling.capabilities import HasIntensities
 from app.modelling.family import Fit
 from app.modelling.forcing import UNFORCED, Forcing
 from app.modelling.likelihoods import IntensityLikelihood
@@ -43,11 +44,11 @@ class IntensityParameters(Strict):
     """[K][R][R] per year; the paper's ℓ."""
 
 
-class RegimeIntensity(Switching[IntensityParameters, RegimeOptions]):
+class RegimeIntensity(Switching[IntensityParameters, RegimeOptions], HasIntensities):
     name = "regime_intensity"
     default_period = Period.DAY
     parameters_type, options_type = IntensityParameters, RegimeOptions
-    cohort = False
+    reads_cohorts = False
 
     def load(self, given: IntensityParameters) -> Json:
         regimes = self.load_initial(given.initial, given.generators, "generators")
@@ -72,12 +73,14 @@ class RegimeIntensity(Switching[IntensityParameters, RegimeOptions]):
             _stored(found.chain.initial[order], rates[np.ix_(order, order)], generators), diagnostics, found.notices
         )
 
-    def forecast(self, state: RegimeState, steps: Sequence[Fraction]) -> Floats:
-        return np.array([np.tensordot(state.filtered, self._next if n == 1 else self._by_regime(n), 1) for n in steps])
-
-    def forecast_along(self, state: RegimeState, steps: Sequence[Fraction], forcing: Forcing) -> Floats:
+    def forecast(self, state: RegimeState, steps: Sequence[Fraction], forcing: Forcing = UNFORCED) -> Floats:
         forced, after = self._forced(state, forcing)
-        return np.array(list(forced_then_free(forced, self._held, partial(self.forecast, after), steps)))
+        return np.array(list(forced_then_free(forced, self._held, partial(self._free_forecast, after), steps)))
+
+    def _free_forecast(self, state: RegimeState, steps: Sequence[Fraction]) -> Iterator[Floats]:
+        for periods in steps:
+            by_regime = self._next if periods == 1 else self._by_regime(periods)
+            yield np.tensordot(state.filtered, by_regime, 1)
 
     def paths(
         self, state: RegimeState, steps: Sequence[Fraction], count: int, forcing: Forcing = UNFORCED

@@ -2,14 +2,15 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 from app.core.arrays import Floats
 from app.core.errors import Invalid
-from app.core.schema import Json
+from app.core.schema import Json, Strict, absent
 from app.families.regime.cells import read_pair
 from app.families.regime.fitting import MAX_REGIMES, RegimeOptions
 from app.inference.finite import condition, posterior
+from app.modelling.capabilities import DescribesState, SamplesPaths, Simulates, Smooths, TakesScenarios
 from app.modelling.family import Family, Parameters, Step
 from app.modelling.likelihoods import CohortLikelihood, IntensityLikelihood
 from app.ratings.matrices import read_law
@@ -27,8 +28,32 @@ class RegimeState:
     """[K] the law of the regime that drives the coming one."""
 
 
-class Switching(Family[Parameters, Options, RegimeState]):
+class RegimeLaws(Strict):
+    """Probabilities by regime, from calm to stressed in a calibrated model."""
+
+    filtered: list[float]
+    """Of the regime that drove the last period."""
+    next: list[float]
+    """Of the regime that drives the coming one."""
+    age: float | None = absent()
+    """With durations: the expected number of periods that the last period's regime has lasted."""
+    remaining: float | None = absent()
+    """And that it will still last."""
+    smoothed: list[float] | None = absent()
+    """As `filtered`, but knowing later periods too."""
+
+
+class RegimeSummary(Strict):
+    regimes: RegimeLaws | None = absent()
+
+
+class Switching(
+    Family[Parameters, Options, RegimeState], DescribesState, SamplesPaths, Simulates, Smooths, TakesScenarios
+):
     state_type = RegimeState
+    summary_type = RegimeSummary
+    limited_fields: ClassVar = {"regimes": "regimes", "switching": "regimes", "switching_rates": "regimes"}
+    fit_warnings = frozenset({"fewer_regimes", "no_cycle"})
 
     initial: Floats
     switching: Floats

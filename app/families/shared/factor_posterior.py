@@ -6,10 +6,34 @@ from dataclasses import dataclass
 import numpy as np
 
 from app.core.arrays import Floats
-from app.core.schema import Json
+from app.core.schema import Json, Strict, absent
 from app.inference import grid
 
 LEVELS = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
+
+
+class FactorMoments(Strict):
+    """One entry a factor. Larger values are worse times."""
+
+    mean: list[float]
+    sd: list[float]
+    quantiles: dict[str, list[float]]
+    """By level, from 0.05 to 0.95."""
+
+
+class FactorLaw(FactorMoments):
+    """Of the factor in the last period."""
+
+    effective_particles: float | None = absent()
+    """When this is a small share of the particles, the filter is inaccurate: use the grid."""
+    smoothed: FactorMoments | None = absent()
+    """The same, but knowing later periods too."""
+
+
+class FactorSummary(Strict):
+    factor: FactorLaw | None = absent()
+    missing_values: int | None = absent()
+    """The periods that were filtered without one of their covariates or their index return."""
 
 
 def factor_fields(mean: Sequence[float], sd: Sequence[float], quantiles: Floats) -> Json:

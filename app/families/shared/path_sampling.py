@@ -10,7 +10,6 @@ import numpy as np
 
 from app.core.arrays import Floats, Ints
 
-_FEWEST = 64  # A source cannot match its moments with fewer paths.
 Value = TypeVar("Value")
 Piece = tuple[Fraction, Callable[[Fraction], Floats]]
 """A number of periods in which the state stands still, and the matrices over any part of them."""
@@ -42,6 +41,17 @@ def forced_then_free(
         yield from (matrices if before is None else before @ matrices for matrices in free(later))
 
 
+def first_then(
+    first: Piece, later: Callable[[Sequence[Fraction]], Iterable[Floats]], steps: Sequence[Fraction]
+) -> Iterator[Floats]:
+    """Put one piece, which may be empty, before a future whose horizons `later` counts from the piece's end."""
+    length, over = first
+    yield from (over(periods) for periods in steps if periods <= length)
+    if later_steps := [periods - length for periods in steps if periods > length]:
+        before = over(length) if length else None
+        yield from (matrices if before is None else before @ matrices for matrices in later(later_steps))
+
+
 def spread(count: int, step: int, seed: int = 0) -> Floats:
     """Evenly spaced uniforms, in an order that the step and the seed fix. So a forecast is the same on every call."""
     return (np.random.default_rng([step, seed]).permutation(count) + 0.5) / count
@@ -64,13 +74,3 @@ def chains(law: Floats, switchings: Iterable[Floats], count: int, seed: int) -> 
             uniforms[among] = (random.permutation(len(among)) + random.random()) / len(among)
         states = pick(switching[states], uniforms)
         yield states
-
-
-def mixed(weights: Floats, sources: Sequence[Callable[[int], Iterator[Floats]]], count: int) -> Iterator[Floats]:
-    """For each horizon, `count` paths that are taken from the sources by their weights."""
-    shares = np.diff(np.round(np.append(0, weights.cumsum()) * count)).astype(int).tolist()
-    taken = [(share, source(max(share, _FEWEST))) for share, source in zip(shares, sources, strict=True) if share]
-    for found in zip(*(paths for _, paths in taken), strict=True):
-        yield np.concatenate(
-            [np.resize(each, (share, *each.shape[-2:])) for (share, _), each in zip(taken, found, strict=True)]
-        )

@@ -7,22 +7,18 @@ from typing import Any
 
 from pydantic import Field
 
+from app.core.arrays import Floats
 from app.core.errors import Conflict
 from app.core.schema import Strict, absent
-from app.forecasting.term_structure import TermStructure, term_structure
+from app.forecasting.term_structure import TermStructure
 from app.ratings.horizons import Horizon, parse_horizons
-from app.service.common.fields import Date
+from app.ratings.scales import Scale
 from app.service.common.tables import Record, Tabular, matrix_records
-from app.service.forecasts.start import ForecastStart
-from app.service.models.as_of import AsOfQuery, ModelAsOf, Provenance
+from app.service.forecasts.start import Forecast, ForecastQuery, ForecastStart, Horizons
+from app.service.models.as_of import ModelAsOf
 from app.store.postgres.database import Database
 
 MEASURES = ("cumulative", "marginal", "conditional")
-
-
-class ForecastQuery(AsOfQuery):
-    start: Date | None = None
-    """A later reporting date. The state is predicted forward to it, and horizons count from it."""
 
 
 class BandQuery(Strict):
@@ -47,16 +43,6 @@ class GradesQuery(PdQuery, BandQuery):
     pass
 
 
-class Forecast(Provenance):
-    start: date
-
-    def stamped(self, records: list[Record]) -> list[Record]:
-        """Rows that still say where they came from once they are saved as a file."""
-        stamp = self.model_dump(mode="json", include={"as_of", "version", "known_at", "stale"})
-        stamp["warnings"] = " ".join(notice.code for notice in self.warnings)
-        return [record | stamp for record in records]
-
-
 class MatrixAnswer(Forecast, Tabular):
     horizon: str
     end: date
@@ -67,11 +53,6 @@ class MatrixAnswer(Forecast, Tabular):
 
     def records(self) -> list[Record]:
         return matrix_records(self.grades, self.matrix)
-
-
-class Horizons(Forecast):
-    horizons: list[str]
-    ends: list[date]
 
 
 class PdAnswer(Horizons, Tabular):
@@ -105,44 +86,51 @@ def transition_matrix(database: Database, name: str, model_name: str, query: Mat
     horizon = Horizon.parse(query.horizon)
     with database.read() as connection:
         view = ModelAsOf.open(connection, name, model_name, query)
-        if view.feed.history.defaults_only or not view.model.migrates:
+        if not view.has_matrix:
             detail = "this model sees only defaults, which give no transition matrix; ask for default-probabilities"
             raise Conflict("no_transition_matrix", detail)
-        found, header = forecast(view, query, [horizon], query.levels)
-    del header["horizons"]
-    if found.bands is not None:
-        header["quantiles"] = {
-            f"{level:g}": band[0].tolist() for level, band in zip(query.levels, found.bands, strict=True)
-        }
-    grades = list(view.portfolio.scale.grades)
-    end = header.pop("ends")[0]
-    return MatrixAnswer(**header, horizon=str(horizon), end=end, grades=grades, matrix=found.matrices[0].tolist())
+        origin = ForecastStart.of(view, query.start)
+    structure = origin.forecast.term_structure([horizon], query.levels)
+    quantiles = {level: band[0].tolist() for level, band in _bands_by_level(structure, query.levels).items()}
+    return MatrixAnswer(
+        **dict(origin.header(structure.notices)),
+        horizon=str(horizon),
+        end=horizon.shift(origin.start),
+        grades=list(view.portfolio.scale.grades),
+        matrix=structure.matrices[0].tolist(),
+        quantiles=quantiles or None,
+    )
 
 
 def default_probabilities(database: Database, name: str, model_name: str, query: GradesQuery) -> PdAnswer:
     horizons = parse_horizons(query.horizons)
     with database.read() as connection:
         view = ModelAsOf.open(connection, name, model_name, query)
-        found, header = forecast(view, query, horizons, query.levels)
-    live = view.portfolio.scale.live
-    if found.bands is not None:
-        pds = zip(query.levels, found.bands[:, :, :-1, -1].transpose(0, 2, 1).tolist(), strict=True)
-        header["quantiles"] = {f"{level:g}": dict(zip(live, rows, strict=True)) for level, rows in pds}
+        origin = ForecastStart.of(view, query.start)
+    scale = view.portfolio.scale
+    structure = origin.forecast.term_structure(horizons, query.levels)
+    bands = _bands_by_level(structure, query.levels)
+    quantiles = {level: by_live_grade(scale, band[:, :, -1].T) for level, band in bands.items()}
     return PdAnswer(
-        **header, **{name: dict(zip(live, rows, strict=False)) for name, rows in measures_of(found).items()}
+        **dict(origin.header_for(horizons, structure.notices)),
+        cumulative=by_live_grade(scale, structure.cumulative),
+        marginal=by_live_grade(scale, structure.marginal),
+        conditional=by_live_grade(scale, structure.conditional),
+        quantiles=quantiles or None,
     )
 
 
-def forecast(
-    view: ModelAsOf, query: ForecastQuery, horizons: Sequence[Horizon], levels: Sequence[float] = ()
-) -> tuple[TermStructure, dict[str, Any]]:
-    origin = ForecastStart.of(view, query.start)
-    found = term_structure(origin.future, horizons, levels)
-    return found, origin.header(found.notices) | origin.dates(horizons)
+def by_live_grade(scale: Scale, measure: Floats) -> dict[str, list[Any]]:
+    """Key a measure [R, H] by the live grades."""
+    return dict(zip(scale.live, nullable_rows(measure[:-1]), strict=True))
 
 
-def measures_of(found: TermStructure) -> dict[str, Any]:
-    return {
-        name: [[None if math.isnan(value) else value for value in row] for row in getattr(found, name).tolist()]
-        for name in MEASURES
-    }
+def nullable_rows(measure: Floats) -> list[list[Any]]:
+    """Return a measure's rows as lists, with None where it is not defined."""
+    return [[None if math.isnan(value) else value for value in row] for row in measure.tolist()]
+
+
+def _bands_by_level(structure: TermStructure, levels: Sequence[float]) -> dict[str, Floats]:
+    if structure.bands is None:
+        return {}
+    return {f"{level:g}": band for level, band in zip(levels, structure.bands, strict=True)}

@@ -1,28 +1,19 @@
 """How long a pool's firms will last, and how many will default."""
 
-from collections.abc import Iterator, Sequence
 from datetime import date
-from fractions import Fraction
-from typing import Any, Protocol, runtime_checkable
 
-import numpy as np
 from pydantic import Field
 
 from app.core.errors import Conflict
 from app.core.schema import Strict
-from app.families.hidden_classes.pool import DefaultCountForecast
-from app.families.summary import Summary
+from app.modelling.capabilities import CountsDefaults, describe_state
 from app.ratings.horizons import parse_horizons
 from app.service.common.tables import Record, Tabular, flat
+from app.service.forecasts.summary import Summary
 from app.service.models.as_of import AsOfQuery, ModelAsOf, Provenance
 from app.store.postgres.database import Database
 
 _LEVELS = (0.05, 0.5, 0.95, 0.99, 0.999)
-
-
-@runtime_checkable
-class CountsDefaults(Protocol):
-    def ahead(self, state: Any, steps: Sequence[Fraction]) -> Iterator[DefaultCountForecast]: ...
 
 
 class LifetimeQuery(AsOfQuery):
@@ -62,26 +53,28 @@ def get(database: Database, name: str, model_name: str, query: LifetimeQuery) ->
     horizons = parse_horizons(query.horizons)
     with database.read() as connection:
         view = ModelAsOf.open(connection, name, model_name, query)
-        model, state, provenance = view.model, view.position.state, view.provenance()
+        provenance = view.provenance()
+    model = view.model
+    state = view.position.state
     steps = [horizon.steps(model.period) for horizon in horizons]
+    # Survival has to agree with the distribution beside it, which no policy changes, so it is the family's own.
     pds = model.forecast(state, steps)[:, 0, -1]
     if not isinstance(model, CountsDefaults):
         raise Conflict("no_such_report", f"the family {model.name} has no law of the number of defaults")
     items = []
-    for horizon, pd, ahead in zip(horizons, pds, model.ahead(state, steps), strict=True):
-        at_most, at_least = ahead.chances.cumsum(), np.append(ahead.chances[::-1].cumsum()[::-1], 0).clip(0, 1)
-        quantiles = {f"{level:g}": ahead.first + int(np.searchsorted(at_most, level)) for level in _LEVELS}
-        count = DefaultCount(
-            mean=ahead.expected, quantiles=quantiles, first=ahead.first, probabilities=ahead.chances.tolist()
+    for horizon, pd, count in zip(horizons, pds, model.default_counts(state, steps), strict=True):
+        defaults = DefaultCount(
+            mean=count.expected,
+            quantiles={f"{level:g}": count.quantile(level) for level in _LEVELS},
+            first=count.first,
+            probabilities=count.chances.tolist(),
         )
-        by_k = {k: float(at_least[np.clip(int(k) - ahead.first, 0, len(at_most))]) for k in query.k.split(",")}
-        items.append(
-            Lifetime(
-                horizon=str(horizon),
-                end=horizon.shift(provenance.as_of),
-                survival=1 - pd,
-                defaults=count,
-                kth_default=by_k,
-            )
+        lifetime = Lifetime(
+            horizon=str(horizon),
+            end=horizon.shift(provenance.as_of),
+            survival=1 - pd,
+            defaults=defaults,
+            kth_default={k: count.chance_of_at_least(int(k)) for k in query.k.split(",")},
         )
-    return LifetimeAnswer(**dict(provenance), **model.describe(state), items=items)
+        items.append(lifetime)
+    return LifetimeAnswer(**dict(provenance), **describe_state(model, state), items=items)

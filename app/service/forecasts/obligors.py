@@ -1,7 +1,7 @@
 """Each obligor's grade, with that grade's PDs."""
 
 from datetime import date
-from typing import Any, cast
+from typing import cast
 
 from app.core.errors import NotFound
 from app.core.schema import Label, Strict
@@ -10,7 +10,8 @@ from app.ratings.periods import to_date
 from app.ratings.scales import WITHDRAWN
 from app.service.common.paging import Page, PageQuery
 from app.service.common.tables import Record
-from app.service.forecasts.by_grade import MEASURES, Horizons, PdQuery, forecast, measures_of
+from app.service.forecasts.by_grade import MEASURES, PdQuery, nullable_rows
+from app.service.forecasts.start import ForecastStart, Horizons
 from app.service.ledger.uploads import require_events
 from app.service.models.as_of import ModelAsOf
 from app.store import ledger
@@ -55,37 +56,45 @@ class ObligorsAnswer(Page[Obligor], Horizons):
 
 
 def page(database: Database, name: str, model_name: str, query: ObligorsQuery) -> ObligorsAnswer:
-    found, header = _obligors(database, name, model_name, query, query.first(str, ""), query.limit + 1, query.search)
-    items, cursor = query.cut(found, lambda item: item.obligor)
-    return ObligorsAnswer(**header, items=list(items), next_cursor=cursor)
+    header, obligors = _read_obligors(
+        database, name, model_name, query, first=query.first(str, ""), limit=query.limit + 1, search=query.search
+    )
+    items, cursor = query.cut(obligors, lambda item: item.obligor)
+    return ObligorsAnswer(**dict(header), items=list(items), next_cursor=cursor)
 
 
 def get(database: Database, name: str, model_name: str, id: str, query: PdQuery) -> ObligorAnswer:
-    found, header = _obligors(database, name, model_name, query, id, 1)
-    if not found or found[0].obligor != id:
+    header, obligors = _read_obligors(database, name, model_name, query, first=id, limit=1)
+    if not obligors or obligors[0].obligor != id:
         raise NotFound("unknown_obligor", f'obligor "{id}" has no rating by this date')
-    return ObligorAnswer(**header, **dict(found[0]))
+    return ObligorAnswer(**dict(header), **dict(obligors[0]))
 
 
-def _obligors(
-    database: Database, name: str, model_name: str, query: PdQuery, first: str, limit: int, search: str | None = None
-) -> tuple[list[Obligor], dict[str, Any]]:
+def _read_obligors(
+    database: Database, name: str, model_name: str, query: PdQuery, *, first: str, limit: int, search: str | None = None
+) -> tuple[Horizons, list[Obligor]]:
     horizons = parse_horizons(query.horizons)
     with database.read() as connection:
         view = ModelAsOf.open(connection, name, model_name, query)
         require_events(view.portfolio)
-        found, header = forecast(view, query, horizons)
-        rows = ledger.latest_ratings(
-            connection, view.portfolio, to_date(cast(int, view.feed.rated_day)), view.rewound_to, first, limit, search
+        origin = ForecastStart.of(view, query.start)
+        rated_on = to_date(cast(int, view.feed.rated_day))
+        ratings = ledger.latest_ratings(connection, view.portfolio, rated_on, view.rewound_to, first, limit, search)
+    structure = origin.forecast.term_structure(horizons)
+    cumulative = nullable_rows(structure.cumulative)
+    marginal = nullable_rows(structure.marginal)
+    conditional = nullable_rows(structure.conditional)
+    obligors = []
+    for rating in ratings:
+        is_rated = rating.grade != WITHDRAWN
+        obligor = Obligor(
+            obligor=rating.obligor,
+            grade=view.portfolio.scale.label(rating.grade),
+            rating=rating.rating,
+            rated_on=rating.day,
+            cumulative=cumulative[rating.grade] if is_rated else None,
+            marginal=marginal[rating.grade] if is_rated else None,
+            conditional=conditional[rating.grade] if is_rated else None,
         )
-    measures = measures_of(found)
-    return [
-        Obligor(
-            obligor=row.obligor,
-            grade=view.portfolio.scale.label(row.grade),
-            rating=row.rating,
-            rated_on=row.day,
-            **{name: None if row.grade == WITHDRAWN else values[row.grade] for name, values in measures.items()},
-        )
-        for row in rows
-    ], header
+        obligors.append(obligor)
+    return origin.header_for(horizons, structure.notices), obligors

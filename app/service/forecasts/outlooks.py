@@ -2,12 +2,12 @@
 
 from datetime import date
 
+from app.core.schema import absent
 from app.families.baselines.ttc import pooled_counterpart
 from app.forecasting.cycle import Outlook, TtcComparison
-from app.forecasting.term_structure import term_structure
+from app.modelling.capabilities import levers_of
 from app.ratings.horizons import Horizon
-from app.service.forecasts.by_grade import Forecast
-from app.service.forecasts.start import ForecastStart
+from app.service.forecasts.start import Forecast, ForecastStart
 from app.service.models.as_of import AsOfQuery, ModelAsOf
 from app.store.postgres.database import Database
 
@@ -29,26 +29,28 @@ class OutlookAnswer(Forecast):
     """From the pooled data up to `as_of`."""
     levers: list[str]
     """What a scenario can set."""
+    max_periods: int | None = absent()
+    """The most periods that this model forecasts ahead, if it has a limit."""
 
 
 def get(database: Database, name: str, model_name: str, query: OutlookQuery) -> OutlookAnswer:
     horizon = Horizon.parse(query.horizon)
     with database.read() as connection:
         view = ModelAsOf.open(connection, name, model_name, query)
-        origin, observations = ForecastStart.of(view, None), view.observed()
-    comparison, now = (
-        TtcComparison(view.model, pooled_counterpart(view.model, observations), observations),
-        term_structure(origin.future, [horizon]),
-    )
-    stress, level = comparison.stress(origin.future.state)
+        origin = ForecastStart.of(view, None)
+        observations = view.observed()
+    comparison = TtcComparison(view.model, pooled_counterpart(view.model, observations), observations)
+    structure = origin.forecast.term_structure([horizon])
+    stress = comparison.stress(origin.forecast.state)
     return OutlookAnswer(
-        **origin.header(now.notices),
+        **dict(origin.header(structure.notices)),
         horizon=str(horizon),
         end=horizon.shift(origin.start),
         grades=list(view.portfolio.scale.grades),
-        stress=stress,
-        level=level,
-        point_in_time=comparison.outlook(now),
+        stress=stress.ratio,
+        level=stress.level,
+        point_in_time=comparison.outlook(structure),
         through_the_cycle=comparison.through_the_cycle(horizon),
-        levers=list(view.model.levers),
+        levers=list(levers_of(view.model)),
+        max_periods=view.model.max_steps,
     )

@@ -3,15 +3,21 @@
 import math
 from datetime import date
 from itertools import islice
-from typing import Any, Literal
+from typing import Literal
 
 from pydantic import Field
 
 from app.core.errors import Conflict, Invalid
 from app.core.schema import Json, Strict
-from app.families.summary import Summary
 from app.forecasting import reports
-from app.forecasting.term_structure import Future, term_structure
+from app.forecasting.served import ServedForecast
+from app.modelling.capabilities import (
+    HasIndexLink,
+    HasIntensities,
+    HasVariations,
+    describe_state,
+    on_exact_engine,
+)
 from app.modelling.family import Model
 from app.modelling.filtering import fold
 from app.ratings.horizons import Horizon
@@ -20,6 +26,7 @@ from app.ratings.periods import to_date, to_day
 from app.service.common.fields import Span
 from app.service.common.paging import Page, PageQuery
 from app.service.common.tables import Record, Tabular, flat
+from app.service.forecasts.summary import Summary
 from app.service.models.as_of import AsOfQuery, ModelAsOf, Provenance
 from app.store.postgres.database import Database
 
@@ -89,7 +96,7 @@ class SensitivityAnswer(Tabular, Provenance):
 
 
 def contagion(database: Database, name: str, model_name: str, query: ContagionQuery) -> ContagionAnswer:
-    model, observations, provenance = _open(database, name, model_name, query, reports.HasIntensities, "contagion")
+    model, observations, provenance = _open(database, name, model_name, query, HasIntensities, "contagion")
     period, live = model.period, model.scale.live
     first = query.first(tuple[int, int], (period.first_whole(to_day(query.start or date(1900, 1, 1))), 0))
     last = period.last_whole(to_day(query.end or provenance.ratings_through))
@@ -113,7 +120,7 @@ def contagion(database: Database, name: str, model_name: str, query: ContagionQu
 
 
 def bayes_factor(database: Database, name: str, model_name: str, query: AsOfQuery) -> BayesFactorAnswer:
-    model, observations, provenance = _open(database, name, model_name, query, reports.HasIndexLink, "Bayes factor")
+    model, observations, provenance = _open(database, name, model_name, query, HasIndexLink, "Bayes factor")
     if model.inputs.index is None:
         raise Conflict("no_such_report", f'model "{model_name}" follows no index, so it has no Bayes factor for one')
     observations = observations.between(observations.first, model.period.number(to_day(provenance.ratings_through)))
@@ -134,21 +141,24 @@ def bayes_factor(database: Database, name: str, model_name: str, query: AsOfQuer
 
 def sensitivity(database: Database, name: str, model_name: str, query: SensitivityQuery) -> SensitivityAnswer:
     horizon = Horizon.parse(query.horizon)
-    model, observations, provenance = _open(database, name, model_name, query, reports.HasVariations, "sensitivity")
-    assert isinstance(model, reports.HasVariations)
+    model, observations, provenance = _open(database, name, model_name, query, HasVariations, "sensitivity")
+    assert isinstance(model, HasVariations)
+
+    remaining = model.period.remaining(to_day(provenance.as_of))
 
     def outcome(varied: Model) -> Outcome:
         position = fold(varied, observations)
         assert position is not None
-        pds = term_structure(Future(varied, position.state), [horizon]).cumulative[:, 0].tolist()
-        by_grade = dict(zip(varied.scale.live, pds, strict=False))
+        pds = ServedForecast(varied, position.state, remaining).pds(horizon)
         return Outcome(
-            **varied.describe(position.state), log_likelihood=position.log_likelihood, default_probabilities=by_grade
+            **describe_state(varied, position.state),
+            log_likelihood=position.log_likelihood,
+            default_probabilities=dict(zip(varied.scale.live, pds.tolist(), strict=True)),
         )
 
     def changed(changes: Json) -> Outcome | None:
         try:
-            varied = type(model)(model.scale, model.period, model.parameters | changes)
+            varied = reports.with_parameters(model, changes)
         except Invalid:
             return None
         return outcome(varied)
@@ -163,11 +173,11 @@ def sensitivity(database: Database, name: str, model_name: str, query: Sensitivi
 
 
 def _open(
-    database: Database, name: str, model_name: str, query: AsOfQuery, needed: Any, report: str
+    database: Database, name: str, model_name: str, query: AsOfQuery, capability: type, report: str
 ) -> tuple[Model, Observations, Provenance]:
     """Reports compare states that differ by little, so they use the model without Monte Carlo error."""
     with database.read() as connection:
         view = ModelAsOf.open(connection, name, model_name, query)
-        if not isinstance(view.model, needed):
+        if not isinstance(view.model, capability):
             raise Conflict("no_such_report", f"the family {view.version.family} has no {report} report")
-        return view.model.exact, view.observed(), view.provenance()
+        return on_exact_engine(view.model), view.observed(), view.provenance()

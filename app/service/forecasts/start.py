@@ -1,43 +1,76 @@
-"""Where a forecast starts: a view's state, predicted forward to the reporting date."""
+"""Where a forecast starts: a model's state as of a date, predicted forward to the reporting date."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date
-from typing import Any
 
 from app.core.errors import Invalid, Notice
-from app.forecasting.term_structure import Future
+from app.forecasting.served import ServedForecast
 from app.ratings.horizons import MAX_YEARS, Horizon
 from app.ratings.periods import DAYS_A_YEAR, to_day
-from app.service.models.as_of import ModelAsOf, Provenance
+from app.service.common.fields import Date
+from app.service.common.tables import Record
+from app.service.models.as_of import AsOfQuery, ModelAsOf, Provenance
+
+
+class ForecastQuery(AsOfQuery):
+    start: Date | None = None
+    """A later reporting date. The state is predicted forward to it, and horizons count from it."""
+
+
+class Forecast(Provenance):
+    start: date
+
+    def stamped(self, records: list[Record]) -> list[Record]:
+        """Add to rows where they came from, so that they still say it once they are saved as a file."""
+        stamp = self.model_dump(mode="json", include={"as_of", "version", "known_at", "stale"})
+        stamp["warnings"] = " ".join(notice.code for notice in self.warnings)
+        return [record | stamp for record in records]
+
+
+class Horizons(Forecast):
+    horizons: list[str]
+    ends: list[date]
 
 
 @dataclass(frozen=True)
 class ForecastStart:
-    future: Future
+    forecast: ServedForecast
     start: date
     provenance: Provenance
 
     @classmethod
     def of(cls, view: ModelAsOf, start: date | None) -> "ForecastStart":
-        model, state, period, as_of = view.model, view.position.state, view.model.period, view.as_of
-        start, notices = start or as_of, []
-        if not 0 <= (start - as_of).days <= MAX_YEARS * DAYS_A_YEAR:
-            detail = f"start must lie within {MAX_YEARS} years from {as_of}; to look back, use as_of"
+        model = view.model
+        period = model.period
+        start = start or view.as_of
+        if not 0 <= (start - view.as_of).days <= MAX_YEARS * DAYS_A_YEAR:
+            detail = f"start must lie within {MAX_YEARS} years from {view.as_of}; to look back, use as_of"
             raise Invalid("invalid_request", detail)
-        if period.number(to_day(start)) == view.position.number:
-            return cls(Future(model, state, period.remaining(to_day(start))), start, view.provenance())
-        last = period.last_whole(to_day(start))
-        for number in range(view.position.number + 1, last + 1):
+
+        state = view.position.state
+        start_day = to_day(start)
+        if period.number(start_day) == view.position.number:
+            return cls(ServedForecast(model, state, period.remaining(start_day)), start, view.provenance())
+
+        last_whole = period.last_whole(start_day)
+        for number in range(view.position.number + 1, last_whole + 1):
             state = model.predict(state, number)
-        if period.last_day(last) != to_day(start):
+        notices = []
+        if period.last_day(last_whole) != start_day:
             message = f"{start} is not the end of a {period}, so the state was predicted over whole ones only"
             notices.append(Notice("start_within_period", message))
-        return cls(Future(model, state), start, view.provenance(*notices))
+        return cls(ServedForecast(model, state), start, view.provenance(*notices))
 
-    def header(self, notices: Iterable[Notice]) -> dict[str, Any]:
+    def header(self, notices: Iterable[Notice]) -> Forecast:
+        """Return the fields that every forecast's answer begins with."""
         warnings = list(dict.fromkeys([*self.provenance.warnings, *notices]))
-        return dict(self.provenance) | {"warnings": warnings, "start": self.start}
+        return Forecast(**dict(self.provenance, warnings=warnings), start=self.start)
 
-    def dates(self, horizons: Sequence[Horizon]) -> dict[str, Any]:
-        return {"horizons": list(map(str, horizons)), "ends": [horizon.shift(self.start) for horizon in horizons]}
+    def header_for(self, horizons: Sequence[Horizon], notices: Iterable[Notice]) -> Horizons:
+        """Return those fields for an answer that has several horizons."""
+        return Horizons(
+            **dict(self.header(notices)),
+            horizons=[str(horizon) for horizon in horizons],
+            ends=[horizon.shift(self.start) for horizon in horizons],
+        )

@@ -9,16 +9,18 @@ from pydantic import Field
 from app.core.arrays import Floats
 from app.core.errors import Notice
 from app.core.schema import Strict, absent
-from app.families.summary import Summary
-from app.forecasting.realised import observed_year
-from app.forecasting.term_structure import Future, term_structure
-from app.forecasting.timeline import period_entry
-from app.modelling.filtering import filter_steps
+from app.forecasting.served import ServedForecast
+from app.forecasting.timeline import observed_year, period_entry
+from app.modelling.capabilities import describe_state, smoothed_states
+from app.modelling.family import Model, shows_migration
+from app.modelling.filtering import FilterPosition, filter_steps
 from app.ratings.horizons import ONE_YEAR
 from app.ratings.matrices import mobility
+from app.ratings.observations import Observations
 from app.ratings.periods import Period, to_date, to_day
 from app.service.common.fields import Date, Span
 from app.service.common.paging import Page, PageQuery
+from app.service.forecasts.summary import Summary
 from app.service.models.as_of import AsOfQuery, ModelAsOf, Provenance
 from app.store.postgres.database import Database
 
@@ -84,7 +86,7 @@ def state(database: Database, name: str, model_name: str, query: AsOfQuery) -> S
         view = ModelAsOf.open(connection, name, model_name, query)
         return StateAnswer(
             **dict(view.provenance()),
-            **view.model.describe(view.position.state),
+            **describe_state(view.model, view.position.state),
             log_likelihood=view.position.log_likelihood,
             impossible_events=view.position.impossible,
         )
@@ -93,40 +95,48 @@ def state(database: Database, name: str, model_name: str, query: AsOfQuery) -> S
 def history(database: Database, name: str, model_name: str, query: HistoryQuery) -> HistoryAnswer:
     with database.read() as connection:
         view = ModelAsOf.open(connection, name, model_name, query)
-        provenance, model, period = view.provenance(), view.model, view.model.period
-        first = period.first_whole(to_day(query.start or date(1900, 1, 1)))
-        first = max(first, period.number(to_day(query.first(Date, date(1900, 1, 1)))))
-        last = min(view.position.number, period.last_whole(to_day(query.end or date(2200, 1, 1))))
+        provenance = view.provenance()
+        first, last = _wanted_periods(query, view.model.period, view.position.number)
+        # Smoothing needs every period. Without it, the filter resumes from the checkpoint before the page.
         before = None if query.smoothed else view.checkpoint(min(first, view.position.number) - 1)
         observations = view.observed(before)
-    smoothed = model.smooth(observations) if query.smoothed else None
+    model = view.model
+    smoothed = smoothed_states(model, observations) if query.smoothed else None
     if smoothed is not None and not any(smoothed):
         provenance.warnings.append(Notice("not_smoothed", f"{model.name} has no smoother; these states are filtered"))
     numbers, cursor = query.cut(
-        range(max(first, observations.first), last + 1), lambda number: to_date(period.last_day(number))
+        range(max(first, observations.first), last + 1), lambda number: to_date(model.period.last_day(number))
     )
 
     items = []
-    for position in filter_steps(
-        model, observations.between(observations.first, numbers[-1] if numbers else observations.first - 1), before
-    ):
+    page_end = numbers[-1] if numbers else observations.first - 1
+    for position in filter_steps(model, observations.between(observations.first, page_end), before):
         if position.number >= first:
             entry = period_entry(model, observations, before, position, provenance.as_of)
-            if query.one_year and _ends_a_month(period, position.number, provenance.as_of):
-                predicted, observed = (
-                    term_structure(Future(model, position.state), [ONE_YEAR]).matrices[0],
-                    observed_year(observations, position.number),
-                )
-                migrates = model.migrates and not observations.defaults_only
-                years = (
-                    None if matrix is None else _year(matrix, model.scale.live, migrates)
-                    for matrix in (predicted, observed)
-                )
-                entry["one_year"] = dict(zip(("predicted", "observed"), years, strict=True))
-            later = smoothed[position.number - observations.first] if smoothed else {}
-            items.append(HistoryEntry.model_validate(_merged(entry, later)))
+            if query.one_year and _ends_a_month(model.period, position.number, provenance.as_of):
+                entry["one_year"] = _year_ahead(model, position, observations)
+            hindsight = smoothed[position.number - observations.first] if smoothed else {}
+            items.append(HistoryEntry.model_validate(_merged(entry, hindsight)))
         before = position
     return HistoryAnswer(**dict(provenance), items=items, next_cursor=cursor)
+
+
+def _wanted_periods(query: HistoryQuery, period: Period, last_filtered: int) -> tuple[int, int]:
+    """Return the numbers of the first and the last period that the query's dates and its cursor allow."""
+    first_by_date = period.first_whole(to_day(query.start or date(1900, 1, 1)))
+    first_by_cursor = period.number(to_day(query.first(Date, date(1900, 1, 1))))
+    last_by_date = period.last_whole(to_day(query.end or date(2200, 1, 1)))
+    return max(first_by_date, first_by_cursor), min(last_filtered, last_by_date)
+
+
+def _year_ahead(model: Model, position: FilterPosition, observations: Observations) -> YearAhead:
+    predicted = ServedForecast(model, position.state).matrices([ONE_YEAR.steps(model.period)])[0]
+    observed = observed_year(observations, position.number)
+    migrates = shows_migration(model, observations.defaults_only)
+    return YearAhead(
+        predicted=_year(predicted, model.scale.live, migrates),
+        observed=None if observed is None else _year(observed, model.scale.live, migrates),
+    )
 
 
 def _ends_a_month(period: Period, number: int, as_of: date) -> bool:

@@ -1,7 +1,7 @@
 """The conditions under which a fitted version replaces the one that is serving."""
 
 from collections.abc import Sequence
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import sqlalchemy as sa
@@ -10,7 +10,8 @@ from pydantic import Field
 from app.core.arrays import Floats
 from app.core.errors import Notice
 from app.core.schema import Strict
-from app.forecasting.term_structure import Future, term_structure
+from app.families.registry import families
+from app.modelling.calibration import COMMON_FIT_WARNINGS
 from app.ratings.horizons import ONE_YEAR
 from app.service.models.as_of import AsOfQuery, ModelAsOf
 from app.store import models
@@ -18,26 +19,11 @@ from app.store.models import Version
 from app.store.portfolios import Portfolio
 
 _NEGLIGIBLE_PD = 1e-4
-FitWarning = Literal[
-    "candidate_left_out",
-    "classes_not_identified",
-    "defaults_left_out",
-    "fewer_regimes",
-    "grades_pooled",
-    "index_left_out",
-    "least_squares",
-    "missing_values",
-    "no_cycle",
-    "no_defaults",
-    "no_migration",
-    "not_converged",
-    "not_identified",
-    "row_from_prior",
-    "snapshots",
-    "step_too_short",
-    "too_thin_to_choose",
-    "worse_than_constant",
-]
+_FIT_WARNINGS = COMMON_FIT_WARNINGS.union(*(family.fit_warnings for family in families().values()))
+if TYPE_CHECKING:  # A type checker cannot follow a Literal whose values are found at run time.
+    FitWarning = str
+else:
+    FitWarning = Literal[tuple(sorted(_FIT_WARNINGS))]
 
 
 class Policy(Strict):
@@ -50,18 +36,20 @@ class Policy(Strict):
 def objections(
     connection: sa.Connection, portfolio: Portfolio, new: Version, notices: Sequence[Notice], policy: Policy
 ) -> list[str]:
-    """Why `new` may not become active. The portfolio is locked."""
-    found = [notice.message for notice in notices if notice.code in policy.blocking_warnings]
+    """Return the reasons why `new` may not become active. The portfolio is locked."""
+    reasons = [notice.message for notice in notices if notice.code in policy.blocking_warnings]
     if policy.max_pd_ratio is None:
-        return found
+        return reasons
     for active in models.active_versions(connection, portfolio, new.model):
-        before, after = (_pds(ModelAsOf(connection, portfolio, version, AsOfQuery())) for version in (active, new))
+        before = _one_year_pds(connection, portfolio, active)
+        after = _one_year_pds(connection, portfolio, new)
         changes = np.abs(np.log(np.maximum(after, _NEGLIGIBLE_PD) / np.maximum(before, _NEGLIGIBLE_PD)))
-        if changes[worst := changes.argmax()] > np.log(policy.max_pd_ratio):
+        worst = changes.argmax()
+        if changes[worst] > np.log(policy.max_pd_ratio):
             grade = portfolio.scale.live[worst]
-            found.append(f"the one-year PD of {grade} would go from {before[worst]:.3%} to {after[worst]:.3%}")
-    return found
+            reasons.append(f"the one-year PD of {grade} would go from {before[worst]:.3%} to {after[worst]:.3%}")
+    return reasons
 
 
-def _pds(view: ModelAsOf) -> Floats:
-    return term_structure(Future(view.model, view.position.state), [ONE_YEAR]).cumulative[:-1, 0]
+def _one_year_pds(connection: sa.Connection, portfolio: Portfolio, version: Version) -> Floats:
+    return ModelAsOf(connection, portfolio, version, AsOfQuery()).forecast.pds(ONE_YEAR)

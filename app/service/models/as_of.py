@@ -10,7 +10,9 @@ import sqlalchemy as sa
 
 from app.core.errors import Invalid, Notice, plural
 from app.core.schema import Strict
-from app.modelling.family import Model, first_at_risk
+from app.forecasting.served import ServedForecast
+from app.modelling.capabilities import warnings_of_state
+from app.modelling.family import Model, first_at_risk, shows_migration
 from app.modelling.filtering import FilterPosition
 from app.ratings.feed import FAR_FUTURE, Feed
 from app.ratings.observations import Observations
@@ -117,6 +119,16 @@ class ModelAsOf:
             raise Invalid("before_first_period", f"{detail}, so the model has no state yet")
         return position
 
+    @property
+    def forecast(self) -> ServedForecast:
+        """What is served from the end of the day `as_of`."""
+        return ServedForecast(self.model, self.position.state, self.model.period.remaining(to_day(self.as_of)))
+
+    @property
+    def has_matrix(self) -> bool:
+        """Whether the model and the data say anything about migration."""
+        return shows_migration(self.model, self.feed.history.defaults_only)
+
     def checkpoint(self, number: int) -> FilterPosition | None:
         """Only active versions have any, and only as known today; others are filtered from the start."""
         known_at = self.query.known_at
@@ -130,7 +142,7 @@ class ModelAsOf:
         if after is not None:
             return self.feed.observe(after.number + 1, last)
         observations = self.feed.observe(self.model.period.number(cast(int, self.feed.history.first_day)), last)
-        return observations.between(first_at_risk(observations, self.model.cohort), last)
+        return observations.between(first_at_risk(observations, self.model.reads_cohorts), last)
 
     def provenance(self, *notices: Notice) -> Provenance:
         period, position, version = self.model.period, self.position, self.version
@@ -138,7 +150,7 @@ class ModelAsOf:
         now = min(
             today(), self.query.as_of or date.max, self.query.known_at.date() if self.query.known_at else date.max
         )
-        warnings = [*version.notices, *self.model.state_warnings(position.state), *notices]
+        warnings = [*version.notices, *warnings_of_state(self.model, position.state), *notices]
         if position.impossible:
             message = f"the parameters give no chance to {plural(position.impossible, 'observed outcome')}; recalibrate"
             warnings.append(Notice("impossible_events", message))

@@ -11,6 +11,7 @@ from app.core.progress import Progress
 from app.core.schema import Label, Strict
 from app.families.registry import DEFAULT_FAMILY, family_named
 from app.modelling.calibration import calibrate
+from app.modelling.capabilities import require_fittable
 from app.ratings.feed import Feed
 from app.ratings.history import History
 from app.ratings.periods import Period
@@ -20,7 +21,7 @@ from app.service.common.idempotency import IdempotentRequest
 from app.service.common.jobs import JobAnswer, answer, require_room, succeed
 from app.service.ledger.portfolios import require_addressable
 from app.service.models.activation import Policy, objections
-from app.service.models.versions import AWAITING, add_version, make_active, require_modest
+from app.service.models.versions import AWAITING, add_version, make_active
 from app.store import derived, jobs, models, portfolios, series
 from app.store.jobs import Job
 from app.store.postgres.database import Database
@@ -46,7 +47,7 @@ class CalibrationRequest(Span, Recipe):
 def check_recipe(connection: sa.Connection, history: History, recipe: Recipe) -> tuple[Recipe, list[Series]]:
     """Refuse what cannot be fitted. Return the recipe with its period, and the series that it reads."""
     family, followed = family_named(recipe.family), []
-    require_modest(recipe.options)
+    family.require_model_size(recipe.options)
     options = family.read_options(history.scale, recipe.options)
     for name in family.inputs_for(options).names:
         if (found := series.find(connection, name)) is None:
@@ -54,7 +55,7 @@ def check_recipe(connection: sa.Connection, history: History, recipe: Recipe) ->
         followed.append(found)
     period = recipe.period or usual_period(history, family.default_period)
     history.check_period(period)
-    family.check_fit(options, history)
+    require_fittable(family, options, history)
     return recipe.model_copy(update={"period": period}), followed
 
 

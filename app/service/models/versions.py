@@ -8,9 +8,10 @@ from pydantic import ConfigDict, Field, model_validator
 
 from app.core.callers import caller
 from app.core.errors import Invalid, Notice
-from app.core.limits import require_within
 from app.core.schema import Json, Label, Strict
-from app.families.registry import FAMILIES, family_named
+from app.families import registry
+from app.families.registry import family_named
+from app.modelling.capabilities import require_filterable
 from app.modelling.family import Model
 from app.ratings.periods import Period
 from app.ratings.snapshots import snapshot_notices
@@ -26,7 +27,6 @@ from app.store.postgres.database import Database
 AWAITING = Notice(
     "awaiting_activation", "the model is protected, so this version waits for an admin key to activate it"
 )
-_COUNTED = {"regimes": "regimes", "switching": "regimes", "switching_rates": "regimes", "particles": "particles"}
 
 
 class FitAnswer(Strict):
@@ -97,8 +97,9 @@ class FamilyAnswer(Strict):
 
 def put(database: Database, name: str, model_name: str, new: NewVersion) -> ModelAnswer:
     require_addressable(model_name)
-    require_modest([new.parameters, new.options])
     family = family_named(new.family)
+    family.require_model_size(new.parameters)
+    family.require_model_size(new.options)
     with database.write() as connection:
         portfolio = portfolios.get(connection, name)
         history = derived.history(connection, portfolio)
@@ -106,7 +107,7 @@ def put(database: Database, name: str, model_name: str, new: NewVersion) -> Mode
             raise Invalid("invalid_request", "period: say which step the parameters describe, such as year or month")
         history.check_period(period)
         model = family(portfolio.scale, period, new.parameters, new.options)
-        model.check_history(history)
+        require_filterable(model, history)
         fit, notices = None, [*model.notices, *snapshot_notices(history, period)]
         for serving in models.active_versions(connection, portfolio, model_name):
             if serving.fit and _without_policy(serving.build(portfolio.scale)) == _without_policy(model):
@@ -132,20 +133,6 @@ def protect(database: Database, name: str, model_name: str, request: Protection)
         portfolio = portfolios.lock(connection, name)
         models.protect(connection, portfolio, models.get(connection, portfolio, model_name, 1), request.protected)
     return request
-
-
-def require_modest(sent: Any) -> None:
-    """Hold the regimes and particles in options or parameters, and in those of any members, to the service's limits."""
-    pending = [sent]
-    while pending:
-        if isinstance(part := pending.pop(), list):
-            pending += [each for each in part if isinstance(each, dict)]
-        elif isinstance(part, dict):
-            for name, value in part.items():
-                if name in _COUNTED and isinstance(value, int | float | list):
-                    amount, what = len(value) if isinstance(value, list) else value, _COUNTED[name]
-                    require_within(f"max_{what}", amount, f"a model may have at most {{}} {what}", Invalid)
-            pending += part.values()
 
 
 def get(database: Database, name: str, model_name: str, number: int | None = None) -> ModelAnswer:
@@ -177,7 +164,7 @@ def families() -> Page[FamilyAnswer]:
             parameters=family.parameters_type.model_json_schema(),
             options=family.options_type.model_json_schema(),
         )
-        for name, family in FAMILIES.items()
+        for name, family in registry.families().items()
     ]
     return Page[FamilyAnswer](items=items, next_cursor=None)
 

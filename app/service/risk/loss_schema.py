@@ -10,10 +10,11 @@ from app.core.schema import Strict, absent
 from app.forecasting.scenarios import Scenarios
 from app.intake.options import Reading
 from app.intake.readers.exposures import ExposureOptions
-from app.losses.provisions import Staging
+from app.losses.distribution import Law
+from app.losses.provisions import Staging, Standard
 from app.service.common.fields import JOINED
 from app.service.common.tables import Record, Tabular
-from app.service.forecasts.by_grade import Forecast, ForecastQuery
+from app.service.forecasts.start import Forecast, ForecastQuery
 
 MAX_SIMULATIONS = 2_000_000
 
@@ -26,7 +27,7 @@ class LossQuery(ForecastQuery, ExposureOptions, Staging):
     discount_rate: Annotated[float, Field(ge=-0.5, le=1)] | None = None
     """The effective yearly rate."""
     amortisation: Literal["bullet", "linear"] = "bullet"
-    standard: Literal["ifrs9", "cecl"] = "ifrs9"
+    standard: Standard = "ifrs9"
     """`cecl` provides for lifetime losses in every stage."""
     detail: bool = True
     """List each exposure."""
@@ -81,25 +82,6 @@ class _Loan(Strict):
 
 class LoanLoss(Provision, _Loan):
     pass
-
-
-class Histogram(Strict):
-    edges: list[float]
-    probabilities: list[float]
-    """Of an outcome from each edge up to, but not including, the next."""
-
-
-class Law(Strict):
-    """Measures are by level."""
-
-    mean: float
-    sd: float
-    var: dict[str, float]
-    es: dict[str, float]
-    var_error: dict[str, float]
-    es_error: dict[str, float]
-    """Monte Carlo standard errors."""
-    histogram: Histogram
 
 
 class Distribution(Strict):

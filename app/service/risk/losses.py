@@ -1,96 +1,85 @@
 """Provisions for exposures that the caller sends. Nothing is stored."""
 
-import math
-from typing import Any, cast
+from typing import cast
 
-import numpy as np
 import polars as pl
 
-from app.core.errors import Invalid, Notice, plural
+from app.core.errors import Invalid
 from app.core.limits import require_within
-from app.forecasting.scenarios import Scenario, require_affordable, under, weights_of
-from app.forecasting.term_structure import term_structure
+from app.forecasting.scenarios import Scenario, apply_scenarios, require_affordable, weights_of
 from app.intake.formats.files import open_table
 from app.intake.readers.exposures import read_exposures
 from app.intake.table import Faults
-from app.losses.provisions import ExpectedLosses
+from app.losses.distribution import SimulationPlan, simulate_losses
+from app.losses.provisions import LOSS_COLUMNS, Provisions, monthly_horizons, provide
 from app.ratings.horizons import Horizon
-from app.ratings.periods import Period, to_date
-from app.ratings.scales import WITHDRAWN
+from app.ratings.periods import to_date
+from app.ratings.scales import WITHDRAWN, Scale
 from app.service.forecasts.start import ForecastStart
 from app.service.models.as_of import ModelAsOf
-from app.service.risk import loss_distribution
-from app.service.risk.loss_schema import LoanLoss, LossAnswer, LossRequest, ScenarioTotal, StageTotal
+from app.service.risk.loss_schema import Distribution, LoanLoss, LossAnswer, LossRequest, ScenarioTotal, StageTotal
 from app.store import ledger, portfolios
 from app.store.postgres.database import Database
 
-_AMOUNTS = ("exposure", "twelve_month", "lifetime", "provision")
-
 
 def run(database: Database, name: str, model_name: str, data: bytes, request: LossRequest) -> LossAnswer:
-    horizon, scenarios = Horizon.parse(request.horizon), request.scenarios or [Scenario(name="base")]
+    horizon = Horizon.parse(request.horizon)
+    scenarios = request.scenarios or [Scenario(name="base")]
     if (weights := weights_of(scenarios)) is None:
         raise Invalid("invalid_scenario", "losses are weighted over the scenarios, so each needs a weight")
-    years = request.paths * float(horizon.years) * request.distribution
-    require_within("max_path_years", years, "`paths` times the horizon's years come to more than {}", Invalid)
-    require_within("max_paths", request.paths * request.distribution, "`paths` is more than {}", Invalid)
+    plan = _simulation_plan(request, horizon) if request.distribution else None
+
+    # Reading a large file takes long, so it happens between two transactions.
     with database.read() as connection:
         scale = portfolios.get(connection, name).scale
-    defaults = request.model_dump(include={"lgd", "maturity", "discount_rate", "amortisation"})
-    rows = read_exposures(open_table(data, request, scale), scale, request, defaults)
+    column_defaults = request.model_dump(include={"lgd", "maturity", "discount_rate", "amortisation"})
+    rows = read_exposures(open_table(data, request, scale), scale, request, column_defaults)
     with database.read() as connection:
         view = ModelAsOf.open(connection, name, model_name, request)
-        origin, loans = ForecastStart.of(view, request.start), _graded(view, rows.frame)
+        origin = ForecastStart.of(view, request.start)
+        loans = _graded(view, rows.frame)
 
-    futures, remarks = zip(*(under(origin.future, each) for each in scenarios), strict=True)
-    months = [
-        Horizon(n + 1, Period.MONTH) for n in range(max(math.ceil(12 * cast(float, loans["maturity"].max())), 12))
-    ]
-    require_affordable(scenarios, months[-1])
-    structures = [term_structure(future, months) for future in futures]
-    notices = [*rows.notices, *(notice for some in remarks for notice in some)]
-    notices += [notice for each in structures for notice in each.notices if notice.code != "interpolated"]
-    pds = np.tensordot(weights, [each.cumulative[:, 11] for each in structures], 1)
-    loans = loans.with_columns(*request.stages(loans, pds), pd=pds[loans["grade"].to_numpy()])
-    if request.standard == "ifrs9" and (unjudged := int((loans["reason"] == "no_original_pd").sum())):
-        message = f"without original_pd or original_grade, {plural(unjudged, 'row')} stayed in stage 1"
-        notices.append(Notice("no_original_pd", message))
-
-    if matured := loans.filter(pl.col("stage") < 3, maturity=0).height:
-        message = (
-            f"{plural(matured, 'row')} with a maturity of 0 can lose nothing; give an overdue loan its expected life"
-        )
-        notices.append(Notice("no_time_left", message))
-
-    lifelong = (loans["stage"] > 1).to_numpy() | (request.standard == "cecl")
-    amounts, totals = np.zeros((len(_AMOUNTS) - 1, loans.height)), []
-    for scenario, weight, structure in zip(scenarios, weights, structures, strict=True):
-        found = ExpectedLosses.of(loans, structure.marginal)
-        own = np.array([found.twelve_month, found.lifetime, np.where(lifelong, found.lifetime, found.twelve_month)])
-        amounts += weight * own
-        sums = zip(_AMOUNTS, [loans["exposure"].sum(), *own.sum(axis=1)], strict=True)
-        totals.append(ScenarioTotal(name=scenario.name, weight=weight, **dict(sums)))
-    loans = loans.with_columns(**dict(zip(_AMOUNTS[1:], amounts, strict=True)))
+    forecasts, scenario_notices = apply_scenarios(origin.forecast, scenarios)
+    require_affordable(scenarios, monthly_horizons(loans)[-1])
+    provisions = provide(loans, forecasts, weights, staging=request, standard=request.standard)
+    notices = [*rows.notices, *scenario_notices, *provisions.notices]
 
     distribution = None
-    if request.distribution:
-        distribution = loss_distribution.simulate(loans, origin, futures, np.array(weights), horizon, request, notices)
-    listed = loans.with_columns(pl.col("grade").replace_strict(dict(enumerate(scale.grades)), return_dtype=pl.String))
+    if plan:
+        simulated = simulate_losses(provisions.loans, forecasts, weights, plan)
+        notices += simulated.notices
+        distribution = Distribution(
+            horizon=str(horizon),
+            end=horizon.shift(origin.start),
+            paths=simulated.paths,
+            simulations=simulated.runs,
+            defaults=simulated.defaults,
+            loss=simulated.loss,
+        )
     return LossAnswer(
-        **origin.header(notices),
+        **dict(origin.header(notices)),
         standard=request.standard,
-        total=_total(loans),
-        stages={str(stage): _total(loans.filter(stage=stage)) for stage in (1, 2, 3)},
-        scenarios=totals if request.scenarios else None,
+        total=_total(provisions.loans),
+        stages={str(stage): _total(provisions.loans.filter(stage=stage)) for stage in (1, 2, 3)},
+        scenarios=_scenario_totals(provisions, scenarios, weights) if request.scenarios else None,
         distribution=distribution,
-        exposures=cast(Any, listed.select(*LoanLoss.model_fields).to_dicts()) if request.detail else None,
+        exposures=_listed(provisions.loans, scale) if request.detail else None,
         reading=rows.reading,
     )
 
 
+def _simulation_plan(request: LossRequest, horizon: Horizon) -> SimulationPlan:
+    path_years = request.paths * float(horizon.years)
+    require_within("max_path_years", path_years, "`paths` times the horizon's years come to more than {}", Invalid)
+    require_within("max_paths", request.paths, "`paths` is more than {}", Invalid)
+    levels = [float(level) for level in request.levels.split(",")]
+    return SimulationPlan(horizon, levels, paths=request.paths, runs=request.simulations, seed=request.seed)
+
+
 def _graded(view: ModelAsOf, loans: pl.DataFrame) -> pl.DataFrame:
     """A row without a grade takes its obligor's, from the ledger."""
-    faults, lacking = Faults(), loans.filter(pl.col("grade").is_null())["obligor"].drop_nulls().unique()
+    faults = Faults()
+    lacking = loans.filter(pl.col("grade").is_null())["obligor"].drop_nulls().unique()
     if len(lacking) and view.portfolio.period is None:
         day = to_date(cast(int, view.feed.rated_day))
         held = ledger.grades_of(view.connection, view.portfolio, day, view.rewound_to, lacking)
@@ -113,4 +102,19 @@ def _graded(view: ModelAsOf, loans: pl.DataFrame) -> pl.DataFrame:
 
 
 def _total(loans: pl.DataFrame) -> StageTotal:
-    return StageTotal(rows=loans.height, **loans.select(pl.col(_AMOUNTS).sum()).row(0, named=True))
+    sums = loans.select(pl.col("exposure", *LOSS_COLUMNS).sum())
+    return StageTotal(rows=loans.height, **sums.row(0, named=True))
+
+
+def _scenario_totals(provisions: Provisions, scenarios: list[Scenario], weights: list[float]) -> list[ScenarioTotal]:
+    exposure = provisions.loans["exposure"].sum()
+    return [
+        ScenarioTotal(name=scenario.name, weight=weight, exposure=exposure, **totals)
+        for scenario, weight, totals in zip(scenarios, weights, provisions.scenario_totals, strict=True)
+    ]
+
+
+def _listed(loans: pl.DataFrame, scale: Scale) -> list[LoanLoss]:
+    labels = pl.col("grade").replace_strict(dict(enumerate(scale.grades)), return_dtype=pl.String)
+    # The answer validates all the rows in one call, which is far faster than building each.
+    return cast(list[LoanLoss], loans.with_columns(labels).select(*LoanLoss.model_fields).to_dicts())

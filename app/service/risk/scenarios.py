@@ -1,17 +1,17 @@
 """Matrices and PDs under scenarios. Nothing is stored."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 
 from app.core.schema import Strict, absent
-from app.forecasting.scenarios import Scenarios, require_affordable, under, weights_of
-from app.forecasting.term_structure import TermStructure, term_structure
+from app.forecasting.scenarios import Scenarios, apply_scenarios, require_affordable, weights_of
+from app.forecasting.term_structure import TermStructure
 from app.ratings.horizons import parse_horizons
 from app.service.common.fields import JOINED
 from app.service.common.tables import Record, Tabular
-from app.service.forecasts.by_grade import MEASURES, ForecastQuery, Horizons, measures_of
-from app.service.forecasts.start import ForecastStart
+from app.service.forecasts.by_grade import MEASURES, by_live_grade
+from app.service.forecasts.start import ForecastQuery, ForecastStart, Horizons
 from app.service.models.as_of import ModelAsOf
 from app.store.postgres.database import Database
 
@@ -62,26 +62,33 @@ def run(
     with database.read() as connection:
         view = ModelAsOf.open(connection, name, model_name, query)
         origin = ForecastStart.of(view, query.start)
-        scale, migrates = view.portfolio.scale, view.model.migrates and not view.feed.history.defaults_only
+    scale = view.portfolio.scale
 
-    def projection(label: str, found: TermStructure, weight: float | None = None) -> Projection:
-        measures: dict[str, Any] = {
-            key: dict(zip(scale.live, rows, strict=False)) for key, rows in measures_of(found).items()
-        }
-        return Projection(name=label, weight=weight, matrices=found.matrices.tolist() if migrates else None, **measures)
+    def projection(label: str, structure: TermStructure, weight: float | None = None) -> Projection:
+        return Projection(
+            name=label,
+            weight=weight,
+            cumulative=by_live_grade(scale, structure.cumulative),
+            marginal=by_live_grade(scale, structure.marginal),
+            conditional=by_live_grade(scale, structure.conditional),
+            matrices=structure.matrices.tolist() if view.has_matrix else None,
+        )
 
-    futures, remarks = zip(*(under(origin.future, each) for each in request.scenarios), strict=True)
-    base, found = term_structure(origin.future, horizons), [term_structure(each, horizons) for each in futures]
-    weights, weighted = weights_of(request.scenarios), None
-    if weights:
-        mean = np.tensordot(weights, [each.matrices for each in found], 1)
-        weighted = projection("weighted", TermStructure(mean, []))
-    notices = [notice for some in (*remarks, *(each.notices for each in (base, *found))) for notice in some]
+    forecasts, notices = apply_scenarios(origin.forecast, request.scenarios)
+    base = origin.forecast.term_structure(horizons)
+    structures = [forecast.term_structure(horizons) for forecast in forecasts]
+    notices += [notice for structure in (base, *structures) for notice in structure.notices]
+    weighted = None
+    if weights := weights_of(request.scenarios):
+        mean_matrices = np.tensordot(weights, [structure.matrices for structure in structures], 1)
+        weighted = projection("weighted", TermStructure(mean_matrices, notices=[]))
     return ScenarioAnswer(
-        **origin.header(notices),
-        **origin.dates(horizons),
+        **dict(origin.header_for(horizons, notices)),
         grades=list(scale.grades),
         base=projection("base", base),
-        scenarios=[projection(each.name, own, each.weight) for each, own in zip(request.scenarios, found, strict=True)],
+        scenarios=[
+            projection(scenario.name, structure, scenario.weight)
+            for scenario, structure in zip(request.scenarios, structures, strict=True)
+        ],
         weighted=weighted,
     )

@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 from datetime import date
+from itertools import pairwise
 from typing import cast
 
-import numpy as np
 from pydantic import Field
 
 from app.core.errors import Invalid, Notice
@@ -12,15 +12,15 @@ from app.core.progress import Progress
 from app.core.schema import Json, Strict, absent
 from app.families.baselines.ttc import pooled_counterpart
 from app.families.registry import DEFAULT_FAMILY, family_named
-from app.families.summary import Summary
-from app.forecasting.cycle import Outlook, TtcComparison
-from app.forecasting.term_structure import Future, term_structure
+from app.forecasting.cycle import Outlook, Spell, TtcComparison, stressed_spells
+from app.forecasting.served import ServedForecast
 from app.forecasting.timeline import period_entry
 from app.intake.formats.files import open_table
 from app.intake.options import Reading, Rows
 from app.intake.readers.sniffing import read_ratings
 from app.intake.readers.ticks import TickOptions, read_ticks
 from app.modelling.calibration import calibrate
+from app.modelling.capabilities import describe_state, require_fittable, warnings_of_state
 from app.modelling.filtering import filter_steps
 from app.ratings.feed import FAR_FUTURE, Feed
 from app.ratings.history import History
@@ -31,6 +31,7 @@ from app.ratings.series import Closes, SeriesReader, no_series
 from app.ratings.snapshots import snapshot_notices, usual_period
 from app.service.common.clock import require_past, today
 from app.service.common.fields import Date
+from app.service.forecasts.summary import Summary
 
 _INDEX = "index"
 
@@ -45,12 +46,6 @@ class AnalysisRequest(Strict):
     """Add what a report draws."""
     reading: Json = Field(default={})
     """The options of an upload."""
-
-
-class Spell(Strict):
-    start: str
-    end: str
-    peak: float
 
 
 class Analysis(Strict):
@@ -79,62 +74,70 @@ def analyze(data: bytes, index: bytes | None, scale: Scale, request: AnalysisReq
     if index is not None and "index" not in family.options_type.model_fields:
         raise Invalid("invalid_options", f"the family {family.name} follows no index; leave out --index or --family")
     options = request.options if index is None else {"index": _INDEX} | request.options
-    inputs = family.inputs_for(family.read_options(scale, options))
+    checked_options = family.read_options(scale, options)
+    inputs = family.inputs_for(checked_options)
     if set(inputs.names) - {None if index is None else options["index"]}:
         raise Invalid("invalid_options", "analyze reads no series but --index; for others, use the service")
     history, rows = _read(data, scale, request)
-    family.check_fit(family.read_options(scale, options), history)
+    require_fittable(family, checked_options, history)
     period = request.period or usual_period(history, family.default_period)
     market, notices = (no_series, []) if index is None else _read_index(index)
-    feed = Feed(history, market, period, inputs, to_day(request.as_of) if request.as_of else FAR_FUTURE)
+    feed = Feed(history, market, period, inputs, as_of=to_day(request.as_of) if request.as_of else FAR_FUTURE)
     observations = feed.for_fitting()
-    found = calibrate(family, scale, observations, options, progress)
-    model = found.model
-    comparison = TtcComparison(model, pooled_counterpart(model, observations), observations)
-    as_of, rated = cast(int, feed.last_day()), to_date(period.last_day(observations.last))
+    calibration = calibrate(family, scale, observations, options, progress)
+    model = calibration.model
+
+    as_of = cast(int, feed.last_day())
     followed = replace(feed, inputs=model.inputs).observe(observations.first, period.number(as_of))
     positions = list(filter_steps(model, followed))
     if period.number(as_of) > observations.last:
-        message = f"the ratings end on {rated}, and the state has followed only the index since; see --as-of"
+        ratings_end = to_date(period.last_day(observations.last))
+        message = f"the ratings end on {ratings_end}, and the state has followed only the index since; see --as-of"
         notices.append(Notice("index_only", message))
-    readings = [comparison.stress(position.state) for position in positions]
-    future = Future(model, positions[-1].state, period.remaining(as_of))
-    now, past = term_structure(future, [ONE_YEAR]), None
+
+    comparison = TtcComparison(model, pooled_counterpart(model, observations), observations)
+    stresses = [comparison.stress(position.state) for position in positions]
+    rated_periods = observations.last - positions[0].number + 1
+    forecast = ServedForecast(model, positions[-1].state, period.remaining(as_of))
+    one_year = forecast.term_structure([ONE_YEAR])
+    timeline = None
     if request.charts:
-        steps = zip([None, *positions], positions, strict=False)
-        past = [period_entry(model, followed, before, position, to_date(as_of)) for before, position in steps]
+        steps = pairwise([None, *positions])
+        timeline = [period_entry(model, followed, before, after, to_date(as_of)) for before, after in steps if after]
     return Analysis(
-        history=past,
-        terms=_terms(future) if request.charts else None,
+        history=timeline,
+        terms=_chart_of_terms(forecast) if request.charts else None,
         reading=rows.reading,
         family=model.name,
         period=period,
         grades=list(scale.grades),
         as_of=to_date(as_of),
-        state=Summary(**model.describe(positions[-1].state)),
-        stress=readings[-1][0],
-        level=readings[-1][1],
-        stressed_spells=_spells(period, positions[0].number, readings[: observations.last - positions[0].number + 1]),
-        point_in_time=comparison.outlook(now),
+        state=Summary(**describe_state(model, forecast.state)),
+        stress=stresses[-1].ratio,
+        level=stresses[-1].level,
+        stressed_spells=stressed_spells(period, positions[0].number, stresses[:rated_periods]),
+        point_in_time=comparison.outlook(one_year),
         through_the_cycle=comparison.through_the_cycle(ONE_YEAR),
-        fit=found.fit,
+        fit=calibration.fit,
         parameters=model.parameters,
         warnings=[
             *rows.notices,
             *notices,
             *snapshot_notices(history, period),
-            *found.notices,
-            *model.state_warnings(positions[-1].state),
-            *now.notices,
+            *calibration.notices,
+            *warnings_of_state(model, forecast.state),
+            *one_year.notices,
         ],
     )
 
 
-def _terms(future: Future) -> Json:
-    # Some families forecast only 1,200 periods, which is three years of days.
-    horizons = parse_horizons("3m,6m,1y,2y,3y" + ",5y,7y,10y" * (future.model.period is not Period.DAY))
-    pds = term_structure(future, horizons).cumulative.tolist()
-    return {"horizons": list(map(str, horizons)), "cumulative": dict(zip(future.model.scale.live, pds, strict=False))}
+def _chart_of_terms(forecast: ServedForecast) -> Json:
+    model = forecast.model
+    horizons = parse_horizons("3m,6m,1y,2y,3y,5y,7y,10y")
+    if model.max_steps:
+        horizons = [horizon for horizon in horizons if horizon.steps(model.period) <= model.max_steps]
+    pds = forecast.term_structure(horizons).cumulative[:-1].tolist()
+    return {"horizons": list(map(str, horizons)), "cumulative": dict(zip(model.scale.live, pds, strict=True))}
 
 
 def _read(data: bytes, scale: Scale, request: AnalysisRequest) -> tuple[History, Rows]:
@@ -162,12 +165,3 @@ def _read_index(data: bytes) -> tuple[SeriesReader, list[Notice]]:
     closes = Closes.of_ticks(rows.frame)
     notices = [Notice(notice.code, f"the index: {notice.message}") for notice in (*rows.notices, *closes.oddities())]
     return lambda _, first, last: closes.covering(first, last), notices
-
-
-def _spells(period: Period, first: int, readings: list[tuple[float, str]]) -> list[Spell]:
-    stressed = np.array([level in ("stressed", "severe") for _, level in readings], int)
-    edges = np.flatnonzero(np.diff(stressed, prepend=0, append=0)).reshape(-1, 2).tolist()
-    return [
-        Spell(start=period.label(first + low), end=period.label(first + high - 1), peak=max(readings[low:high])[0])
-        for low, high in edges
-    ]

@@ -14,7 +14,7 @@ from app.core.progress import Progress
 from app.core.schema import Id, Json, Strict
 from app.evaluation.scoreboard import Scoreboard, reference_forecasts
 from app.evaluation.scores import ForecastErrors
-from app.evaluation.walk_forward import RefitWindow, forecast_stretch, refit_windows
+from app.evaluation.walk_forward import RefitWindow, forecast_window, refit_windows
 from app.families.baselines.trailing import Trailing
 from app.families.baselines.ttc import Ttc
 from app.families.registry import family_named
@@ -116,9 +116,9 @@ def run_part(database: Database, job: Job, progress: Progress) -> None:
         inputs = family.inputs_for(family.read_options(history.scale, recipe.options))
         feed = Feed(history, series.market(connection, plan.known_at), step, inputs)
         try:
-            found, forecasts = forecast_stretch(family, recipe.options, feed, window, progress)
+            found, forecasts = forecast_window(family, recipe.options, feed, window, progress)
         except Invalid as error:
-            detail = f'model "{label}", fitted up to {to_date(window.eve)}: {error.detail}'
+            detail = f'model "{label}", fitted up to {to_date(window.fit_through)}: {error.detail}'
             raise Invalid(error.code, detail) from None
         notices = [*found.notices, *snapshot_notices(history, step)]
     result = {"forecasts": forecasts.tolist(), "migrates": found.model.migrates, "refit": _refit(found.fit, notices)}

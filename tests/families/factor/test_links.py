@@ -13,7 +13,9 @@ from tests.support.models import LINKS, POPULATION, build, factor_model
 def observed(link):
     model = build(factor_model(link))
     observations = model.simulate(POPULATION / 10, 3, np.random.default_rng(0))
-    data = model.link.response.data(observations.counts if model.cohort else observations.moves, observations.exposure)
+    data = model.link.response.data(
+        observations.counts if model.reads_cohorts else observations.moves, observations.exposure
+    )
     return model, observations, Observed(model.link.response, data, np.tile(model.intercepts, (3, 1)), model.loadings.T)
 
 
@@ -62,10 +64,10 @@ def test_matrices_and_likelihoods_are_the_papers(link):
     model, observations, likelihood = observed(link)
     x, first = np.array([[1.3, -0.4, 0.8][: model.factors]]), np.zeros(1, int)
     table, found = by_the_papers(link, x[0]), model.link.response.matrices(likelihood.signals(first, x), 1 / 12)[0]
-    np.testing.assert_allclose(found, table if model.cohort else linalg.expm(table / 12), atol=1e-12)
-    events = (observations.counts if model.cohort else observations.moves)[0]
+    np.testing.assert_allclose(found, table if model.reads_cohorts else linalg.expm(table / 12), atol=1e-12)
+    events = (observations.counts if model.reads_cohorts else observations.moves)[0]
     expected = events[events > 0] @ np.log(table[events > 0]) + (
-        0 if model.cohort else observations.exposure[0] @ np.diag(table)
+        0 if model.reads_cohorts else observations.exposure[0] @ np.diag(table)
     )
     assert likelihood.values(first, x)[0] == pytest.approx(expected, rel=1e-10)
 

@@ -103,7 +103,7 @@ def test_the_filter_and_its_forecasts_match_a_chain_of_labelled_firms(periods, c
     np.testing.assert_allclose(mean(found, position.state), occupancy, atol=1e-11)
     ahead = year_ahead(law, contagion)
     counts = np.bincount([defaults for defaults, _ in ahead], list(ahead.values()))
-    (served,) = found.ahead(position.state, [Fraction(1)])
+    (served,) = found.default_counts(position.state, [Fraction(1)])
     np.testing.assert_allclose(served.chances, counts, atol=1e-11)
     assert found.forecast(position.state, [Fraction(1)])[0, 0, 1] == pytest.approx(
         counts @ range(len(counts)) / occupancy.sum()

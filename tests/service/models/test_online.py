@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from app.modelling.capabilities import describe_state
 from app.modelling.filtering import fold
 from tests.support import histories
 from tests.support.api import GRADES
@@ -28,7 +29,7 @@ def assert_state(model, body, seen):
     built = build(body)
     position = fold(built, seen)
     state = model.get("/state")
-    expected = built.describe(position.state) | {"log_likelihood": position.log_likelihood}
+    expected = describe_state(built, position.state) | {"log_likelihood": position.log_likelihood}
     assert numbers({name: state[name] for name in expected}) == pytest.approx(numbers(expected), rel=1e-12, abs=1e-14)
 
 

@@ -1,0 +1,206 @@
+"""What a family can do beyond its core. A family has a capability by inheriting from its class.
+
+Where the service can do without a capability, a function beside the class says what holds for a family that lacks it.
+Where it cannot, the route refuses with `no_such_report`.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any, ClassVar
+
+import numpy as np
+
+from app.core.arrays import Floats
+from app.core.errors import Notice
+from app.core.schema import Json, Strict
+from app.modelling.family import Model
+from app.modelling.forcing import UNFORCED, Forcing
+from app.ratings.history import History
+from app.ratings.observations import Observations
+
+
+class DescribesState(ABC):
+    """Answers show the hidden state."""
+
+    summary_type: ClassVar[type[Strict]]
+    """The fields that `describe` may give. Each is optional, because an answer holds those of one family."""
+
+    @abstractmethod
+    def describe(self, state: Any) -> Json:
+        """Return the family's fields of a state's answer."""
+
+    def state_warnings(self, state: Any) -> list[Notice]:
+        """Return what a user of this state should know."""
+        return []
+
+
+def describe_state(model: Model, state: Any) -> Json:
+    return model.describe(state) if isinstance(model, DescribesState) else {}
+
+
+def warnings_of_state(model: Model, state: Any) -> list[Notice]:
+    return model.state_warnings(state) if isinstance(model, DescribesState) else []
+
+
+class Smooths(ABC):
+    """A past state can be estimated with hindsight."""
+
+    @abstractmethod
+    def smooth(self, observations: Observations) -> list[Json]:
+        """Describe each period's state given all periods. `observations` begins where the filter starts."""
+
+
+def smoothed_states(model: Model, observations: Observations) -> list[Json]:
+    if isinstance(model, Smooths):
+        return model.smooth(observations)
+    return [{} for _ in range(len(observations))]
+
+
+class TakesScenarios(ABC):
+    """The family's `forecast` heeds a forcing."""
+
+    @property
+    @abstractmethod
+    def levers(self) -> dict[str, float]:
+        """What a scenario can set, each with the share of the forecast that heeds it.
+
+        The levers are `regimes`, `factors`, `index_shock` and `covariates.<label>`.
+        """
+
+
+def levers_of(model: Model) -> dict[str, float]:
+    return model.levers if isinstance(model, TakesScenarios) else {}
+
+
+class TakesIndexShocks(TakesScenarios):
+    """A scenario can move the index."""
+
+    @abstractmethod
+    def shocked(self, state: Any, log_return: float) -> Any:
+        """Return the state after a sudden move of the index."""
+
+
+def after_index_shock(model: Model, state: Any, log_return: float) -> Any:
+    return model.shocked(state, log_return) if isinstance(model, TakesIndexShocks) else state
+
+
+class SamplesPaths(ABC):
+    """The future of the hidden state is uncertain, which gives bands and correlated defaults."""
+
+    @abstractmethod
+    def paths(self, state: Any, steps: Sequence[Fraction], count: int, forcing: Forcing = UNFORCED) -> Iterator[Floats]:
+        """Yield for each horizon the matrices [count, R, R] along equally likely paths of the hidden state.
+
+        Given a path, obligors are independent. Where all paths agree, [R, R] will do.
+        """
+
+
+def sample_paths(
+    model: Model, state: Any, steps: Sequence[Fraction], count: int, forcing: Forcing = UNFORCED
+) -> Iterator[Floats]:
+    if isinstance(model, SamplesPaths):
+        return model.paths(state, steps, count, forcing)
+    return iter(model.forecast(state, steps, forcing))
+
+
+class StartsMidPeriod(ABC):
+    """The state follows closes beyond the ratings, so a forecast can start inside the state's own period."""
+
+    @abstractmethod
+    def mid_period(self, state: Any, remaining: Fraction) -> Any:
+        """Return what `forecast` and `paths` take as the state while the share `remaining` of its period is to come."""
+
+
+class ChecksPortfolio(ABC):
+    """Some portfolios cannot be fitted or filtered, and are refused early."""
+
+    @classmethod
+    @abstractmethod
+    def check_fit(cls, options: Any, history: History) -> None:
+        """Refuse options that cannot be fitted to this portfolio, before a job is queued."""
+
+    def check_history(self, history: History) -> None:  # noqa: B027 (Most models filter any portfolio.)
+        """Refuse a portfolio that this model cannot filter, before the model is stored."""
+
+
+def require_fittable(family: type[Model], options: Any, history: History) -> None:
+    if issubclass(family, ChecksPortfolio):
+        family.check_fit(options, history)
+
+
+def require_filterable(model: Model, history: History) -> None:
+    if isinstance(model, ChecksPortfolio):
+        model.check_history(history)
+
+
+class Simulates(ABC):
+    """The model draws data, for the demo and for simulation studies."""
+
+    @abstractmethod
+    def simulate(self, opening: Floats, periods: int, random: np.random.Generator) -> Observations:
+        """Draw periods that each open with the population `opening` [R]."""
+
+
+class HasExactEngine(ABC):
+    """The model may filter with particles, and can also filter without Monte Carlo error."""
+
+    @property
+    @abstractmethod
+    def exact(self) -> Model:
+        """The same model on its exact engine."""
+
+
+def on_exact_engine(model: Model) -> Model:
+    return model.exact if isinstance(model, HasExactEngine) else model
+
+
+class HasIntensities(ABC):
+    """The model has the contagion report."""
+
+    @abstractmethod
+    def default_intensities(self, state: Any) -> Floats:
+        """Return each live grade's expected rate of default [R − 1] in the last period, per year."""
+
+
+class HasIndexLink(ABC):
+    """The model has the report of the Bayes factor for its index."""
+
+    @abstractmethod
+    def without_index_link(self) -> Model:
+        """Return the same model, in which the index is a random walk that knows nothing of the factor."""
+
+
+class HasVariations(ABC):
+    """The model has the sensitivity report."""
+
+    @abstractmethod
+    def variations(self, factor: float) -> Iterator[tuple[str, Json]]:
+        """Yield each parameter's name, with the changes that multiply it by a factor."""
+
+
+@dataclass(frozen=True)
+class DefaultCountForecast:
+    """The number of defaults among today's survivors by one horizon."""
+
+    expected: float
+    first: int
+    chances: Floats
+    """The chances of `first`, `first` + 1, ... defaults. They are empty if only the mean was wanted."""
+
+    def quantile(self, level: float) -> int:
+        return self.first + int(np.searchsorted(self.chances.cumsum(), level))
+
+    def chance_of_at_least(self, defaults: int) -> float:
+        # Summing from the far end keeps the precision of a small tail.
+        tails = np.append(self.chances[::-1].cumsum()[::-1], 0).clip(0, 1)
+        return float(tails[np.clip(defaults - self.first, 0, len(self.chances))])
+
+
+class CountsDefaults(ABC):
+    """The model has the lifetimes report."""
+
+    @abstractmethod
+    def default_counts(self, state: Any, steps: Sequence[Fraction]) -> Iterator[DefaultCountForecast]:
+        """Yield the distribution of the number of defaults by each horizon."""
