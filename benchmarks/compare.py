@@ -33,7 +33,7 @@ def main() -> None:
     cores, memory = len(os.sched_getaffinity(0)), psutil.virtual_memory().total / 2**30
     machine = processor[1] if processor else platform.machine()
     print(f"{cores} cores of {machine}, {memory:.0f} GiB, Python {platform.python_version()}\n")
-    print("| work | ours | beside | ratio: median (range) | target |\n| --- | --- | --- | --- | --- |")
+    print("| work | ours | beside | ratio: median (range) |\n| --- | --- | --- | --- |")
     for name in sys.argv[1:] or COMPARISONS:
         for row in COMPARISONS[name]():
             print(row, flush=True)

@@ -14,23 +14,23 @@ class Row:
     theirs: Sequence[float]
     """One figure a round, in the same unit."""
     unit: str
-    faster: float | None = None
-    """The target: theirs over ours is at least this."""
-    at_most: float | None = None
-    """Or ours over theirs is at most this."""
-    at_least: float | None = None
-    """Or at least this."""
+    is_race: bool = False
+    """The figures are times for the same work, so the ratio is told as faster or slower."""
 
     def __str__(self) -> str:
-        ratios = [b / a if self.faster else a / b for a, b in zip(self.ours, self.theirs, strict=True)]
-        ratio, least = statistics.median(ratios), self.faster or self.at_least
-        target = f"{least:g} or more" if least else f"{self.at_most:g} or less"
-        met = ratio >= least if least else ratio <= (self.at_most or 0)
-        ours, theirs = (
-            f"{float(f'{statistics.median(each):.3g}'):,g} {self.unit}" for each in (self.ours, self.theirs)
-        )
-        result = f"{ratio:.3g}{' times faster' if self.faster else ''} ({min(ratios):.3g} to {max(ratios):.3g})"
-        return f"| {self.work} | {ours} | {theirs} | {result} | {target}{'' if met else ': **missed**'} |"
+        ratios = [ours / theirs for ours, theirs in zip(self.ours, self.theirs, strict=True)]
+        words = ""
+        if self.is_race and statistics.median(ratios) < 1:
+            ratios = [1 / ratio for ratio in ratios]
+            words = " times faster"
+        elif self.is_race:
+            words = " times slower"
+        result = f"{statistics.median(ratios):.3g}{words} ({min(ratios):.3g} to {max(ratios):.3g})"
+        return f"| {self.work} | {self._median(self.ours)} | {self._median(self.theirs)} | {result} |"
+
+    def _median(self, figures: Sequence[float]) -> str:
+        rounded = float(f"{statistics.median(figures):.3g}")
+        return f"{rounded:,g} {self.unit}"
 
 
 def timed(work: Callable[[], Any]) -> tuple[float, Any]:

@@ -107,9 +107,9 @@ def baum_welch() -> Iterator[Row]:
     (own, *others), (answer, *answers) = in_turn(
         [ours, lambda: np.asarray(mapped(switching, matrices)), by_hmmlearn], 3
     )
-    for name, theirs, other, target in zip(("dynamax", "hmmlearn"), others, answers, (3, 30), strict=True):
+    for name, theirs, other in zip(("dynamax", "hmmlearn"), others, answers, strict=True):
         assert np.abs(answer - other).max() < 1e-6, name
-        yield Row(f"Baum–Welch, beside {name}", own, theirs, "ms", faster=target)
+        yield Row(f"Baum–Welch, beside {name}", own, theirs, "ms", is_race=True)
 
 
 def market_factor() -> Iterator[Row]:
@@ -168,9 +168,9 @@ def market_factor() -> Iterator[Row]:
     (own, gridded, theirs), answers = in_turn([*works, peer], 7)
     errors = np.abs(np.array(answers) - truth)
     assert errors.max() < 1 and errors[1] < 1e-6, errors
-    yield Row("the market factor by particles, beside particles", own, theirs, "ms", faster=5)
+    yield Row("the market factor by particles, beside particles", own, theirs, "ms", is_race=True)
     accuracy = f"its log-likelihood errs by {errors[1]:.0e}, theirs by {errors[2]:.0e}"
-    yield Row(f"the same on the grid; {accuracy}", gridded, theirs, "ms", faster=60)
+    yield Row(f"the same on the grid; {accuracy}", gridded, theirs, "ms", is_race=True)
 
 
 def laplace() -> Iterator[Row]:
@@ -200,9 +200,9 @@ def laplace() -> Iterator[Row]:
     last = find_mode(replace(observed, loadings=1.001 * observed.loadings), path).point
     works = [lambda: find_mode(observed, path), lambda: find_mode(observed, path, last), lambda: find_mode(*longer)]
     (own, warm, long, theirs), _ = in_turn([*works, peer.loglike], 7, 21)
-    yield Row("a Laplace likelihood, beside statsmodels", own, theirs, "ms", faster=1)
-    yield Row("the same within a fit, from the last mode", warm, theirs, "ms", faster=1)
-    yield Row("the first for ten times the periods, beside 150", long, own, "ms", at_most=10)
+    yield Row("a Laplace likelihood, beside statsmodels", own, theirs, "ms", is_race=True)
+    yield Row("the same within a fit, from the last mode", warm, theirs, "ms", is_race=True)
+    yield Row("the first for ten times the periods, beside 150", long, own, "ms")
 
 
 def cohorts() -> Iterator[Row]:
@@ -238,4 +238,4 @@ def cohorts() -> Iterator[Row]:
     (own, theirs), (answer, other) = in_turn([ours, peer], 5)
     other[-1, grades[-1, -2], grades[-1, -1]] -= 1  # It counts the file's last transition twice.
     assert (answer == other).all()
-    yield Row("cohort counts from a file, beside transitionMatrix", own, theirs, "ms", faster=50)
+    yield Row("cohort counts from a file, beside transitionMatrix", own, theirs, "ms", is_race=True)

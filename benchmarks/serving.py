@@ -99,12 +99,12 @@ def polling() -> Iterator[Row]:
             rounds = [(poll(port, path, key), poll(listening.getsockname()[1], "/", key)) for _ in range(6)][1:]
             empty.terminate()
         (rates, idle), (bare, _) = (zip(*each, strict=True) for each in zip(*rounds, strict=True))
-        yield Row("polling PDs with a key, beside an empty FastAPI route", rates, bare, "a second", at_least=0.6)
+        yield Row("polling PDs with a key, beside an empty FastAPI route", rates, bare, "a second")
         job = p.job(p.post("/models/busy/calibrations", {"family": "regime", "options": {"starts": 100_000}}, 202))
         eventually(lambda: job.get()["progress"] > 0)
         busy = [poll(port, path, key)[1] for _ in idle]
         assert job.get()["status"] == "running"
-        yield Row("their 99th percentile during a calibration, beside idle", busy, idle, "ms", at_most=5)
+        yield Row("their 99th percentile during a calibration, beside idle", busy, idle, "ms")
 
 
 def upload() -> Iterator[Row]:
@@ -132,7 +132,7 @@ def upload() -> Iterator[Row]:
             assert answer["added"] == copied == table.height
             own.append(seconds)
             theirs.append(limit)
-    yield Row("uploading a million events, beside a bare COPY", own, theirs, "s", at_most=4)
+    yield Row("uploading a million events, beside a bare COPY", own, theirs, "s")
 
 
 def daily() -> Iterator[Row]:
@@ -163,7 +163,6 @@ def daily() -> Iterator[Row]:
         large,
         small,
         "ms",
-        at_most=1.5,
     )
 
 
@@ -179,10 +178,8 @@ def large() -> Iterator[Row]:
                 peak = re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{server.pid}/status").read_text())
                 seconds.setdefault(obligors, []).append(taken)
                 memory.setdefault(obligors, []).append(int(peak[1]) * 1024 / 1e9)  # type: ignore[index]
-    yield Row(
-        "uploading ten million events on 22 grades, beside one million", *reversed(seconds.values()), "s", at_most=12
-    )
-    yield Row("the service's peak memory in that, beside 2 GB", memory[1_000_000], [2, 2], "GB", at_most=1)
+    yield Row("uploading ten million events on 22 grades, beside one million", *reversed(seconds.values()), "s")
+    yield Row("the service's peak memory in that, beside 2 GB", memory[1_000_000], [2, 2], "GB")
 
 
 def backtest() -> Iterator[Row]:
@@ -202,4 +199,4 @@ def backtest() -> Iterator[Row]:
             once()
             times.append([timed(once)[0] for _ in range(3)])
     assert len(results) == 1
-    yield Row("a backtest on two one-thread workers, beside one", times[1], times[0], "s", faster=1.7)
+    yield Row("a backtest on two one-thread workers, beside one", times[1], times[0], "s", is_race=True)

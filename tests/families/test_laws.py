@@ -7,6 +7,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
+from app.evaluation.walk_forward import walk_forward
 from app.families.registry import families
 from app.modelling.calibration import calibrate
 from app.modelling.capabilities import describe_state
@@ -58,6 +59,20 @@ def test_nothing_looks_ahead(model, observations):
     assert whole[9].encode(model) == fold(model, observations.between(observations.first, whole[9].number)).encode(
         model
     )
+
+
+def test_what_is_served_on_an_eve_does_not_depend_on_later_periods(model, observations):
+    eve = observations.first + 9
+    altered = replace(observations, counts=observations.counts.copy(), moves=observations.moves.copy())
+    for table in (altered.counts, altered.moves):
+        table[10:, :-1, -1] += 5
+    served = [
+        [forecast.matrices(STEPS[:2]) for _, forecast in walk_forward(model, each, [eve, eve + 1])]
+        for each in (observations, altered)
+    ]
+    np.testing.assert_array_equal(served[0][0], served[1][0])
+    has_state = model.encode(model.start()) not in ({}, {"members": [{}]})
+    assert np.array_equal(served[0][1], served[1][1]) != has_state
 
 
 def test_parameters_survive_a_round_trip(model, observations):
