@@ -1,15 +1,29 @@
 """Who changed what, and when. An entry commits with its change."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
+from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
 import sqlalchemy as sa
 
 from app.core.callers import caller, request_id
+from app.core.schema import Json
 from app.store.tables import audit, portfolios
 
-Entry = sa.Row[*tuple[Any, ...]]
+
+@dataclass(frozen=True)
+class Entry:
+    """One change, as the audit trail records it."""
+
+    id: int
+    at: datetime
+    actor: str
+    action: str
+    portfolio_id: int | None
+    portfolio: str | None
+    details: Json
+    request_id: str | None
 
 
 def record(
@@ -22,10 +36,11 @@ def record(
 
 def page(
     connection: sa.Connection, last: int, limit: int, names: Collection[str] | None = None, **equal: Any
-) -> Sequence[Entry]:
+) -> list[Entry]:
     """Newest first, from the id `last`. `names` keeps the entries of some portfolios, deleted ones included."""
     query = sa.select(audit, portfolios.c.name.label("portfolio")).outerjoin(portfolios).where(audit.c.id <= last)
     query = query.where(*(audit.c[name] == value for name, value in equal.items() if value is not None))
     if names is not None:
         query = query.where(portfolios.c.name.in_(names))
-    return connection.execute(query.order_by(audit.c.id.desc()).limit(limit)).all()
+    rows = connection.execute(query.order_by(audit.c.id.desc()).limit(limit))
+    return [Entry(**row._asdict()) for row in rows]

@@ -6,7 +6,8 @@ of them ends them all. Whoever changes more than one row locks the whole's first
 
 import uuid
 from collections.abc import Sequence
-from datetime import timedelta
+from dataclasses import dataclass
+from datetime import datetime, timedelta
 from typing import Any
 
 import procrastinate
@@ -21,10 +22,47 @@ from app.store.postgres.database import driver
 from app.store.tables import jobs, portfolios
 
 TASK = "run_job"
-Job = sa.Row[*tuple[Any, ...]]
 UNFINISHED = ("queued", "running")
 _QUEUE = procrastinate.App(connector=procrastinate.SyncPsycopgConnector())
 _JOBS = sa.select(jobs, portfolios.c.name.label("portfolio")).join(portfolios)
+
+
+@dataclass(frozen=True)
+class Job:
+    """A job or a part of one, as it stood when it was read."""
+
+    id: uuid.UUID
+    portfolio_id: int
+    portfolio: str
+    parent_id: uuid.UUID | None
+    """The job of which this is a part, if it is one."""
+    kind: str
+    request: Json
+    status: str
+    progress: float
+    attempts: int
+    created_by: str
+    error: str | None
+    error_code: str | None
+    result: Json | None
+    created_at: datetime
+    started_at: datetime | None
+    finished_at: datetime | None
+
+
+@dataclass(frozen=True)
+class QueueLoad:
+    """How much work some portfolios have in the queue."""
+
+    queued: int
+    running: int
+    """In this count and in `queued`, a job with parts is counted by its parts."""
+    requested: int
+    """The unfinished jobs as users requested them, without their parts."""
+    failed: int
+    """The jobs that failed in the last day, without their parts."""
+    oldest: datetime | None
+    """When the job that has waited longest was created."""
 
 
 def enqueue(connection: sa.Connection, portfolio: Portfolio, kind: str, request: Json) -> Job:
@@ -64,23 +102,21 @@ def _defer(connection: sa.Connection, id: uuid.UUID, priority: int = 0) -> None:
     _QUEUE.configure_task(TASK, connection=driver(connection), priority=priority).defer(job_id=str(id))
 
 
-def parts(connection: sa.Connection, id: uuid.UUID) -> Sequence[Job]:
-    return connection.execute(_JOBS.where(jobs.c.parent_id == id)).all()
+def parts(connection: sa.Connection, id: uuid.UUID) -> list[Job]:
+    return _fetch(connection, _JOBS.where(jobs.c.parent_id == id))
 
 
 def get(connection: sa.Connection, id: str) -> Job:
     try:
-        job = connection.execute(_JOBS.where(jobs.c.id == uuid.UUID(id))).first()
+        matches = _fetch(connection, _JOBS.where(jobs.c.id == uuid.UUID(id)))
     except ValueError:
-        job = None
-    if job is None:
+        matches = []
+    if not matches:
         raise NotFound("unknown_job", f'there is no job "{id}"')
-    return job
+    return matches[0]
 
 
-def page(
-    connection: sa.Connection, portfolio: Portfolio, start: str | None, limit: int, kind: str | None
-) -> Sequence[Job]:
+def page(connection: sa.Connection, portfolio: Portfolio, start: str | None, limit: int, kind: str | None) -> list[Job]:
     """Newest first."""
     query = _JOBS.where(
         jobs.c.portfolio_id == portfolio.id,
@@ -90,24 +126,31 @@ def page(
     if start is not None:
         first = get(connection, start)
         query = query.where(sa.tuple_(jobs.c.created_at, jobs.c.id) <= (first.created_at, first.id))
-    return connection.execute(query.order_by(jobs.c.created_at.desc(), jobs.c.id.desc()).limit(limit)).all()
+    return _fetch(connection, query.order_by(jobs.c.created_at.desc(), jobs.c.id.desc()).limit(limit))
 
 
-def load(connection: sa.Connection, portfolio_ids: Sequence[int]) -> Job:
-    """How many are `queued`, `running`, `requested` as wholes, or `failed` in the last day; and the `oldest` wait."""
-    whole, queued, count = jobs.c.parent_id.is_(None), jobs.c.status == "queued", sa.func.count()
-    lately = (jobs.c.status == "failed") & (jobs.c.finished_at > sa.func.now() - timedelta(days=1))
-    # A whole with parts runs only through them.
-    single = ~sa.exists().where(jobs.alias("part").c.parent_id == jobs.c.id)
+def _fetch(connection: sa.Connection, query: sa.Select[*tuple[Any, ...]]) -> list[Job]:
+    return [Job(**row._asdict()) for row in connection.execute(query)]
+
+
+def load(connection: sa.Connection, portfolio_ids: Sequence[int]) -> QueueLoad:
+    """Count the unfinished and the recently failed jobs of some portfolios."""
+    top_level = jobs.c.parent_id.is_(None)
+    queued = jobs.c.status == "queued"
+    unfinished = jobs.c.status.in_(UNFINISHED)
+    failed_lately = (jobs.c.status == "failed") & (jobs.c.finished_at > sa.func.now() - timedelta(days=1))
+    # A job with parts runs only through them.
+    has_no_parts = ~sa.exists().where(jobs.alias("part").c.parent_id == jobs.c.id)
+    count = sa.func.count()
     query = sa.select(
-        count.filter(queued, single).label("queued"),
-        count.filter(jobs.c.status == "running", single).label("running"),
-        count.filter(whole, jobs.c.status.in_(UNFINISHED)).label("requested"),
-        count.filter(whole, lately).label("failed"),
+        count.filter(queued, has_no_parts).label("queued"),
+        count.filter(jobs.c.status == "running", has_no_parts).label("running"),
+        count.filter(top_level, unfinished).label("requested"),
+        count.filter(top_level, failed_lately).label("failed"),
         sa.func.min(jobs.c.created_at).filter(queued).label("oldest"),
     )
-    relevant = jobs.c.portfolio_id.in_(portfolio_ids), jobs.c.status.in_(UNFINISHED) | lately
-    return connection.execute(query.select_from(jobs).where(*relevant)).one()
+    query = query.select_from(jobs).where(jobs.c.portfolio_id.in_(portfolio_ids), unfinished | failed_lately)
+    return QueueLoad(**connection.execute(query).one()._asdict())
 
 
 def begin_attempt(connection: sa.Connection, job: Job) -> bool:

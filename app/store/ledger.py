@@ -4,7 +4,7 @@ What holds for an obligor and day, or for a period of counts, is the row of the 
 undone. Rows that repeat a stored one are kept too, so that undoing one batch never loses what another also sent.
 """
 
-from collections.abc import Sequence
+from dataclasses import dataclass
 from datetime import date, datetime
 from typing import Any
 
@@ -12,6 +12,7 @@ import polars as pl
 import sqlalchemy as sa
 from sqlalchemy.dialects.postgresql import distinct_on
 
+from app.core.schema import Json
 from app.ratings.counting import EVENT_COLUMNS
 from app.ratings.history import COUNT_COLUMNS
 from app.ratings.periods import to_day
@@ -19,10 +20,69 @@ from app.store.portfolios import Portfolio
 from app.store.postgres.bulk import among, as_day, copy_in, copy_out
 from app.store.tables import batches, counts, events, receipts
 
-Row = sa.Row[*tuple[Any, ...]]
+Row = Any
 Moment = datetime | sa.BindParameter[datetime]
 Query = sa.Select[*tuple[Any, ...]]
 _undoing = batches.alias("undoing")
+
+
+@dataclass(frozen=True)
+class StoredBatch:
+    """One write to a portfolio or to a series."""
+
+    id: int
+    portfolio_id: int | None
+    series_id: int | None
+    kind: str
+    created_at: datetime
+    idempotency_key: str | None
+    content_hash: str
+    through: date | None
+    """The day up to which the batch said that the ratings are complete."""
+    layout: str | None
+    undoes: int | None
+    tally: Json
+    """How many of its rows were added, unchanged, corrected and skipped."""
+    sent_by: str
+    undone_by: int | None = None
+
+
+@dataclass(frozen=True)
+class SentEvent:
+    """A rating event as one batch sent it, whether or not it still holds."""
+
+    portfolio_id: int
+    obligor: str
+    day: date
+    batch_id: int
+    rating: str | None
+    grade: int | None
+    """The grade that the rating was read as, or None for a retraction."""
+    created_at: datetime
+    sent_by: str
+    idempotency_key: str | None
+    standing: bool
+    """Whether its batch has not been undone."""
+    replaced: bool
+    """Whether a later standing batch has a row for the same obligor and day."""
+
+
+@dataclass(frozen=True)
+class RatingInForce:
+    """An obligor's rating, with the day on which it was given."""
+
+    obligor: str
+    day: date
+    rating: str
+    grade: int
+
+
+@dataclass(frozen=True)
+class Receipt:
+    """The answer to a request with an idempotency key, which a retry gets again."""
+
+    content_hash: str
+    answer: Json
 
 
 def add_batch(connection: sa.Connection, **values: Any) -> int:
@@ -49,8 +109,9 @@ def stands(batch: sa.ColumnElement[int], known_at: Moment | None = None) -> sa.C
 
 def standing_batches(
     connection: sa.Connection, portfolio: Portfolio, known_at: datetime | None = None
-) -> Sequence[Row]:
-    return connection.execute(_standing(portfolio, known_at).order_by(batches.c.id)).all()
+) -> list[StoredBatch]:
+    rows = connection.execute(_standing(portfolio, known_at).order_by(batches.c.id))
+    return [StoredBatch(**row._asdict()) for row in rows]
 
 
 def last_change(connection: sa.Connection, owner: sa.ColumnElement[bool], known_at: datetime) -> datetime | None:
@@ -62,11 +123,12 @@ def of_portfolio(portfolio: Portfolio) -> sa.ColumnElement[bool]:
     return batches.c.portfolio_id == portfolio.id
 
 
-def batch_page(connection: sa.Connection, owner: sa.ColumnElement[bool], first: int, limit: int) -> Sequence[Row]:
+def batch_page(connection: sa.Connection, owner: sa.ColumnElement[bool], first: int, limit: int) -> list[StoredBatch]:
     """Batches from the id `first`, each with the one that undid it."""
     joined = batches.outerjoin(_undoing, _undoing.c.undoes == batches.c.id)
     query = sa.select(batches, _undoing.c.id.label("undone_by")).select_from(joined).where(owner, batches.c.id >= first)
-    return connection.execute(query.order_by(batches.c.id).limit(limit)).all()
+    rows = connection.execute(query.order_by(batches.c.id).limit(limit))
+    return [StoredBatch(**row._asdict()) for row in rows]
 
 
 def effective_events(
@@ -94,13 +156,14 @@ def latest_ratings(
     start: str,
     limit: int,
     search: str | None,
-) -> Sequence[Row]:
+) -> list[RatingInForce]:
     """The event in force on a day, for each obligor from the id `start`."""
     # The column's own collation knows the case of ASCII letters only.
     found = [events.c.obligor.collate("default").icontains(search, autoescape=True)] if search else []
     holding = _holding(portfolio, known_at, events.c.obligor >= start, events.c.day <= day, *found)
     query = sa.select(holding).where(holding.c.grade.is_not(None)).ext(distinct_on(holding.c.obligor))
-    return connection.execute(query.order_by(holding.c.obligor, holding.c.day.desc()).limit(limit)).all()
+    rows = connection.execute(query.order_by(holding.c.obligor, holding.c.day.desc()).limit(limit))
+    return [RatingInForce(**row._asdict()) for row in rows]
 
 
 def grades_of(
@@ -120,7 +183,7 @@ def event_page(
     obligor: str | None,
     batch: int | None,
     days: tuple[date, date],
-) -> Sequence[Row]:
+) -> list[SentEvent]:
     """Rows as sent, each with its batch and whether it is the one that holds."""
     later, order = events.alias("later"), (events.c.obligor, events.c.day, events.c.batch_id)
     same = [later.c[name] == events.c[name] for name in ("portfolio_id", "obligor", "day")]
@@ -135,7 +198,7 @@ def event_page(
         query = query.where(events.c.obligor == obligor)
     if batch is not None:
         query = query.where(events.c.batch_id == batch)
-    return connection.execute(query.order_by(*order).limit(limit)).all()
+    return [SentEvent(**row._asdict()) for row in connection.execute(query.order_by(*order).limit(limit))]
 
 
 def obligors_in(connection: sa.Connection, batch: int) -> pl.Series:
@@ -167,8 +230,10 @@ def effective_counts(
     )
 
 
-def receipt(connection: sa.Connection, scope: str, key: str) -> Row | None:
-    return connection.execute(sa.select(receipts).filter_by(scope=scope, idempotency_key=key)).first()
+def receipt(connection: sa.Connection, scope: str, key: str) -> Receipt | None:
+    query = sa.select(receipts.c.content_hash, receipts.c.answer).filter_by(scope=scope, idempotency_key=key)
+    row = connection.execute(query).first()
+    return Receipt(**row._asdict()) if row else None
 
 
 def add_receipt(connection: sa.Connection, scope: str, key: str, content_hash: str, answer: dict[str, Any]) -> None:

@@ -1,6 +1,6 @@
 """Series and their ticks, kept append-only like events."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from functools import cache, partial
@@ -13,7 +13,7 @@ from sqlalchemy.dialects.postgresql import distinct_on, insert
 from app.core.errors import NotFound
 from app.ratings.periods import to_date
 from app.ratings.series import TICK_COLUMNS, Closes, SeriesReader
-from app.store.ledger import Moment, Row, stands
+from app.store.ledger import Moment, stands
 from app.store.postgres.bulk import as_day, copy_in, copy_out
 from app.store.tables import batches, followings, models, portfolios, series, ticks, versions
 
@@ -35,6 +35,24 @@ class Series:
     @property
     def batches(self) -> sa.ColumnElement[bool]:
         return batches.c.series_id == self.id
+
+
+@dataclass(frozen=True)
+class SentTick:
+    """A tick as one batch sent it, whether or not it still holds."""
+
+    series_id: int
+    day: date
+    instant: int
+    batch_id: int
+    time: str
+    value: float | None
+    """The level, or None for a retraction."""
+    created_at: datetime
+    standing: bool
+    """Whether its batch has not been undone."""
+    replaced: bool
+    """Whether a later standing batch has a row for the same instant."""
 
 
 def lock(connection: sa.Connection, names: Iterable[str], shared: bool) -> None:
@@ -112,7 +130,7 @@ def first_day(connection: sa.Connection, owner: Series, batch: int | None = None
 
 def tick_page(
     connection: sa.Connection, owner: Series, start: tuple[date, int, int], end: date, limit: int, trail: bool
-) -> Sequence[Row]:
+) -> list[SentTick]:
     """The ticks that hold or, for the `trail`, every row that was sent."""
     later = ticks.alias("later")
     same = [later.c[name] == ticks.c[name] for name in ("series_id", "day", "instant")]
@@ -125,7 +143,7 @@ def tick_page(
     )
     if not trail:
         query = query.where(standing, ~replaced, ticks.c.value.is_not(None))
-    return connection.execute(query.order_by(*_ORDER).limit(limit)).all()
+    return [SentTick(**row._asdict()) for row in connection.execute(query.order_by(*_ORDER).limit(limit))]
 
 
 def _closes(connection: sa.Connection, known_at: datetime | None, name: str, first: int, last: int) -> Closes:
