@@ -20,7 +20,6 @@ from app.store.portfolios import Portfolio
 from app.store.postgres.bulk import among, as_day, copy_in, copy_out
 from app.store.tables import batches, counts, events, receipts
 
-Row = Any
 Moment = datetime | sa.BindParameter[datetime]
 Query = sa.Select[*tuple[Any, ...]]
 _undoing = batches.alias("undoing")

@@ -70,7 +70,7 @@ def set_through(database: Database, name: str, new: NewThrough, key: str | None 
     return write_batch(database, name, IdempotentRequest.of(key, "through", new), work)
 
 
-def require_undoable(found: Sequence[ledger.Row], batch_id: int) -> None:
+def require_undoable(found: Sequence[ledger.StoredBatch], batch_id: int) -> None:
     if not found or found[0].id != batch_id:
         raise NotFound("unknown_batch", f"there is no batch {batch_id} here")
     if found[0].undone_by is not None:

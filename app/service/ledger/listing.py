@@ -11,7 +11,7 @@ from app.service.common.fields import Moment, Serial, Span
 from app.service.common.paging import Page, PageQuery
 from app.service.ledger.batches import Kind, RowTally
 from app.service.ledger.uploads import require_events
-from app.store import ledger, portfolios
+from app.store import ledger, portfolios, series
 from app.store.postgres.database import Database
 
 BatchId = Annotated[int, Field(ge=0, lt=2**63)]
@@ -96,7 +96,7 @@ def events(database: Database, name: str, query: EventQuery) -> Page[EventEntry]
     return Page[EventEntry](items=items, next_cursor=cursor)
 
 
-def status_of(row: ledger.Row, content: object) -> Status:
+def status_of(row: ledger.SentEvent | series.SentTick, content: object) -> Status:
     if not row.standing:
         return "undone"
     if content is None:

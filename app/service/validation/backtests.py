@@ -137,7 +137,9 @@ def run(database: Database, job: Job, progress: Progress) -> None:
         history = _history(connection, job, plan)
         everything = history.whole_periods(plan.period, None, plan.end)
         done = sorted(jobs.parts(connection, job.id), key=lambda part: part.request["stretch"])
-    results = {label: [part.result for part in done if part.request["model"] == label] for label in plan.models}
+    results = {
+        label: [cast(Json, part.result) for part in done if part.request["model"] == label] for label in plan.models
+    }
     observations = everything.between(planned[0].first, planned[-1].last)
     board = Scoreboard(
         history.scale.live,
