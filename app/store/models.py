@@ -17,7 +17,8 @@ from app.store import audit
 from app.store.portfolios import Portfolio
 from app.store.tables import activations, followings, models, protections, versions
 
-_FORMAT = 1
+FORMAT = 1
+"""The format in which this release writes a version's parameters, options and fit. It reads no later one."""
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,17 @@ class Version:
     protected: bool
     """Its model is, today."""
 
+    def require_readable(self) -> None:
+        """Refuse a version that a later release wrote, since its parameters may mean something else there."""
+        if self.format > FORMAT:
+            raise Conflict(
+                "newer_format",
+                f'a newer creditcycle stored version {self.number} of model "{self.model}" in format {self.format}, '
+                f"and this release reads formats up to {FORMAT}; upgrade creditcycle to use it",
+            )
+
     def build(self, scale: Scale) -> Model:
+        self.require_readable()
         return family_named(self.family)(scale, Period(self.period), self.parameters, self.options)
 
     @property
@@ -59,7 +70,7 @@ def add_version(
             model_id=model_id,
             number=number,
             created_at=portfolio.changed_at,
-            format=_FORMAT,
+            format=FORMAT,
             family=model.name,
             period=model.period.value,
             parameters=model.parameters,
@@ -109,8 +120,8 @@ def get(
     """A numbered version, or else the one that was active."""
     named = _select(portfolio, known_at).where(models.c.name == name)
     which = named.selected_columns.activated_at.is_not(None) if number is None else versions.c.number == number
-    if found := _all(connection, named.where(which)):
-        return found[0]
+    if matches := _readable(_all(connection, named.where(which))):
+        return matches[0]
     when = f" at {known_at.isoformat()}" if known_at else ""
     if not _all(connection, named.limit(1)):
         raise NotFound("unknown_model", f'portfolio "{portfolio.name}" has no model "{name}"{when}')
@@ -122,6 +133,11 @@ def get(
 
 
 def active_versions(connection: sa.Connection, portfolio: Portfolio, name: str | None = None) -> list[Version]:
+    """Return the active version of each model of a portfolio, or of the one named.
+
+    A newer format is refused only when such a version is built, so that it can still be retired or deleted, and does
+    not take the metrics of other models down.
+    """
     query = _select(portfolio).where(sa.true() if name is None else models.c.name == name)
     return _all(connection, query.where(query.selected_columns.activated_at.is_not(None)).order_by(models.c.name))
 
@@ -130,12 +146,12 @@ def model_page(connection: sa.Connection, portfolio: Portfolio, start: str, limi
     """Each model's active version, or its latest if none is active."""
     query = _select(portfolio).where(models.c.name >= start).ext(distinct_on(models.c.name))
     order = (models.c.name, query.selected_columns.activated_at.is_(None), versions.c.number.desc())
-    return _all(connection, query.order_by(*order).limit(limit))
+    return _readable(_all(connection, query.order_by(*order).limit(limit)))
 
 
 def version_page(connection: sa.Connection, portfolio: Portfolio, name: str, start: int, limit: int) -> list[Version]:
     query = _select(portfolio).where(models.c.name == name, versions.c.number >= start)
-    return _all(connection, query.order_by(versions.c.number).limit(limit))
+    return _readable(_all(connection, query.order_by(versions.c.number).limit(limit)))
 
 
 def _select(portfolio: Portfolio, known_at: datetime | None = None) -> sa.Select[*tuple[Any, ...]]:
@@ -153,3 +169,9 @@ def _select(portfolio: Portfolio, known_at: datetime | None = None) -> sa.Select
 
 def _all(connection: sa.Connection, query: sa.Select[*tuple[Any, ...]]) -> list[Version]:
     return [Version(**row._asdict()) for row in connection.execute(query)]
+
+
+def _readable(stored: list[Version]) -> list[Version]:
+    for version in stored:
+        version.require_readable()
+    return stored
