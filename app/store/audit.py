@@ -1,4 +1,4 @@
-"""Who changed what, and when. An entry commits with its change."""
+"""The audit trail: who changed what, and when. An entry commits with its change."""
 
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -29,15 +29,26 @@ class Entry:
 def record(
     connection: sa.Connection, action: str, portfolio_id: int | None = None, at: datetime | None = None, **details: Any
 ) -> None:
-    who = {"actor": caller.get().name, "request_id": request_id.get()}
-    when = at or sa.func.clock_timestamp()
-    connection.execute(audit.insert().values(at=when, action=action, portfolio_id=portfolio_id, details=details, **who))
+    """Add an entry in the name of the current caller and request. It is dated now, unless `at` is given."""
+    statement = audit.insert().values(
+        at=at or sa.func.clock_timestamp(),
+        actor=caller.get().name,
+        action=action,
+        portfolio_id=portfolio_id,
+        details=details,
+        request_id=request_id.get(),
+    )
+    connection.execute(statement)
 
 
 def page(
     connection: sa.Connection, last: int, limit: int, names: Collection[str] | None = None, **equal: Any
 ) -> list[Entry]:
-    """Newest first, from the id `last`. `names` keeps the entries of some portfolios, deleted ones included."""
+    """Return entries from the id `last` downwards, newest first.
+
+    `names` keeps the entries of some portfolios, deleted ones included. `equal` keeps those whose columns have the
+    given values, and ignores a value of None.
+    """
     query = sa.select(audit, portfolios.c.name.label("portfolio")).outerjoin(portfolios).where(audit.c.id <= last)
     query = query.where(*(audit.c[name] == value for name, value in equal.items() if value is not None))
     if names is not None:

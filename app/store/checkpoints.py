@@ -14,24 +14,28 @@ SPACING = 32
 
 
 def latest(connection: sa.Connection, version: Version, model: Model, number: int) -> FilterPosition | None:
-    """The last stored position at or before a period."""
+    """Return the last stored position at or before the period `number`, if there is one."""
     query = sa.select(checkpoints.c.position).where(_of(version), checkpoints.c.number <= number)
     stored = connection.execute(query.order_by(checkpoints.c.number.desc()).limit(1)).scalar()
     return stored and FilterPosition.decode(model, stored)
 
 
 def extend(connection: sa.Connection, version: Version, model: Model, positions: Iterable[FilterPosition]) -> None:
-    """Keep what is needed of positions that follow the stored ones."""
+    """Store positions that follow the stored ones: the last of them, and each whose number is a multiple of SPACING."""
     kept: list[FilterPosition] = []
     for position in positions:
-        if kept and kept[-1].number % SPACING:
+        if kept and kept[-1].number % SPACING != 0:
             kept.pop()
         kept.append(position)
-    if kept:
-        recent = checkpoints.c.number >= kept[0].number - SPACING
-        connection.execute(checkpoints.delete().where(_of(version), recent, checkpoints.c.number % SPACING != 0))
-        rows = [{"version_id": version.id, "number": at.number, "position": at.encode(model)} for at in kept]
-        connection.execute(checkpoints.insert(), rows)
+    if not kept:
+        return
+    # The position that was the latest is no longer needed, unless it falls on the spacing.
+    recent = checkpoints.c.number >= kept[0].number - SPACING
+    connection.execute(checkpoints.delete().where(_of(version), recent, checkpoints.c.number % SPACING != 0))
+    rows = [
+        {"version_id": version.id, "number": position.number, "position": position.encode(model)} for position in kept
+    ]
+    connection.execute(checkpoints.insert(), rows)
 
 
 def forget(connection: sa.Connection, version: Version, first: int | None = None) -> None:

@@ -20,7 +20,7 @@ _CELL = np.dtype("<i4")
 
 
 def history(connection: sa.Connection, portfolio: Portfolio) -> History:
-    """It reads from `connection` when it is asked for observations."""
+    """Return a portfolio's history, which reads from `connection` whenever it is asked for observations."""
     return History(
         portfolio.scale,
         first_day=to_day(portfolio.first_day) if portfolio.first_day else None,
@@ -33,7 +33,7 @@ def history(connection: sa.Connection, portfolio: Portfolio) -> History:
 
 
 def events_of(connection: sa.Connection, portfolio: Portfolio, obligors: pl.Series | None) -> pl.DataFrame:
-    """Of some obligors or of all, sorted as `tally` takes them."""
+    """Return the events of some obligors, or of all, sorted by obligor and day."""
     if not portfolio.obligors:
         return pl.DataFrame(schema=EVENT_COLUMNS)
     lists = (sa.func.array_to_string(histories.c[name], " ") for name in ("days", "grades"))
@@ -51,8 +51,8 @@ def events_of(connection: sa.Connection, portfolio: Portfolio, obligors: pl.Seri
 def replace_events(connection: sa.Connection, portfolio: Portfolio, old: pl.DataFrame, new: pl.DataFrame) -> None:
     """Replace the whole histories of some obligors."""
     if old.height:
-        gone = among(histories.c.obligor, obligors_of(old))
-        connection.execute(histories.delete().where(_of(histories, portfolio), gone))
+        replaced = among(histories.c.obligor, obligors_of(old))
+        connection.execute(histories.delete().where(_of(histories, portfolio), replaced))
     lists = {f"{name}s": pl.col(name).cast(pl.String) for name in ("day", "grade")}
     for part in in_slices(new):
         packed = part.group_by("obligor", maintain_order=True).agg(**lists)
@@ -69,10 +69,13 @@ def tallies_at(connection: sa.Connection, portfolio: Portfolio, period: Period, 
 
 
 def add_tallies(connection: sa.Connection, portfolio: Portfolio, changes: Mapping[Period, Tallies]) -> None:
-    """All lengths of period together, since a day's upload costs its round trips more than its rows."""
-    which = sa.or_(*(_at(period, change.numbers) for period, change in changes.items()))
-    removed = tallies.delete().where(_of(tallies, portfolio), which)
-    rows = sorted(connection.execute(removed.returning(tallies.c.number, tallies.c.period, tallies.c.cells)))
+    """Add changes to the stored tallies.
+
+    All lengths of period go together, because a day's upload spends more time on round trips than on rows.
+    """
+    changed = sa.or_(*(_in_periods(period, change.numbers) for period, change in changes.items()))
+    removal = tallies.delete().where(_of(tallies, portfolio), changed)
+    rows = sorted(connection.execute(removal.returning(tallies.c.number, tallies.c.period, tallies.c.cells)))
     totals = {
         period: _unpacked(portfolio, [row for row in rows if row.period == period]).plus(change).nonzero()
         for period, change in changes.items()
@@ -84,13 +87,13 @@ def replace_tallies(
     connection: sa.Connection, portfolio: Portfolio, period: Period, numbers: pl.Series, new: Tallies
 ) -> None:
     """Remove the periods `numbers`, and store `new`."""
-    connection.execute(tallies.delete().where(_of(tallies, portfolio), _at(period, numbers.to_numpy())))
+    connection.execute(tallies.delete().where(_of(tallies, portfolio), _in_periods(period, numbers.to_numpy())))
     _insert(connection, portfolio, {period: new})
 
 
 def span(connection: sa.Connection, portfolio: Portfolio, period: Period) -> tuple[int, int] | None:
-    """The first and the last period that have a tally."""
-    query = sa.select(sa.func.min(tallies.c.number), sa.func.max(tallies.c.number)).where(_in(portfolio, period))
+    """Return the numbers of the first and the last period that have a tally, or None if none has."""
+    query = sa.select(sa.func.min(tallies.c.number), sa.func.max(tallies.c.number)).where(_of_length(portfolio, period))
     first, last = connection.execute(query).one()
     return None if first is None else (first, last)
 
@@ -100,28 +103,35 @@ def clear(connection: sa.Connection, portfolio: Portfolio) -> None:
         connection.execute(table.delete().where(_of(table, portfolio)))
 
 
-def _tallies(connection: sa.Connection, portfolio: Portfolio, period: Period, which: sa.ColumnElement[bool]) -> Tallies:
-    query = sa.select(tallies.c.number, tallies.c.cells).where(_in(portfolio, period), which).order_by(tallies.c.number)
+def _tallies(
+    connection: sa.Connection, portfolio: Portfolio, period: Period, condition: sa.ColumnElement[bool]
+) -> Tallies:
+    query = (
+        sa.select(tallies.c.number, tallies.c.cells)
+        .where(_of_length(portfolio, period), condition)
+        .order_by(tallies.c.number)
+    )
     return _unpacked(portfolio, connection.execute(query).all())
 
 
 def _insert(connection: sa.Connection, portfolio: Portfolio, new: Mapping[Period, Tallies]) -> None:
     rows = [
         (period.value, number, f"\\x{table.astype(_CELL).tobytes().hex()}")
-        for period, own in new.items()
-        for number, table in zip(own.numbers.tolist(), own.cells, strict=True)
+        for period, of_period in new.items()
+        for number, table in zip(of_period.numbers.tolist(), of_period.cells, strict=True)
     ]
-    copy_in(
-        connection, tallies, pl.DataFrame(rows, ["period", "number", "cells"], orient="row"), portfolio_id=portfolio.id
-    )
+    frame = pl.DataFrame(rows, ["period", "number", "cells"], orient="row")
+    copy_in(connection, tallies, frame, portfolio_id=portfolio.id)
 
 
-def _at(period: Period, numbers: Ints) -> sa.ColumnElement[bool]:
+def _in_periods(period: Period, numbers: Ints) -> sa.ColumnElement[bool]:
     return (tallies.c.period == period.value) & among(tallies.c.number, pl.Series(numbers))
 
 
 def _unpacked(portfolio: Portfolio, rows: Sequence[Any]) -> Tallies:
-    side = portfolio.scale.size + (portfolio.period is None)
+    side = portfolio.scale.size
+    if portfolio.period is None:  # Tallies of events have a further row and column, for the unrated and withdrawn.
+        side += 1
     cells = np.frombuffer(b"".join(row.cells for row in rows), _CELL).reshape(-1, side, side)
     return Tallies(np.array([row.number for row in rows], np.int64), cells)
 
@@ -130,5 +140,5 @@ def _of(table: sa.Table, portfolio: Portfolio) -> sa.ColumnElement[bool]:
     return table.c.portfolio_id == portfolio.id
 
 
-def _in(portfolio: Portfolio, period: Period) -> sa.ColumnElement[bool]:
+def _of_length(portfolio: Portfolio, period: Period) -> sa.ColumnElement[bool]:
     return _of(tallies, portfolio) & (tallies.c.period == period.value)

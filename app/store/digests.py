@@ -20,7 +20,7 @@ def tally_digests(connection: sa.Connection, portfolio: Portfolio) -> pl.DataFra
 
 
 def positions(connection: sa.Connection, portfolio: Portfolio) -> dict[tuple[str, int, str, int], Any]:
-    """The checkpoints of every version, active or not, by model, version, and the period's length and number."""
+    """Return the checkpoints of every version, active or not, by model, version, length of period and its number."""
     key = (models.c.name, versions.c.number, versions.c.period, checkpoints.c.number)
     query = sa.select(*key, checkpoints.c.position).select_from(checkpoints.join(versions).join(models))
     rows = connection.execute(query.where(models.c.portfolio_id == portfolio.id))
@@ -28,8 +28,8 @@ def positions(connection: sa.Connection, portfolio: Portfolio) -> dict[tuple[str
 
 
 def forget_positions(connection: sa.Connection, portfolio: Portfolio) -> None:
-    own = sa.select(versions.c.id).join(models).where(models.c.portfolio_id == portfolio.id)
-    connection.execute(checkpoints.delete().where(checkpoints.c.version_id.in_(own)))
+    version_ids = sa.select(versions.c.id).join(models).where(models.c.portfolio_id == portfolio.id)
+    connection.execute(checkpoints.delete().where(checkpoints.c.version_id.in_(version_ids)))
 
 
 def _digests(

@@ -1,7 +1,7 @@
 """Jobs as users see them. Procrastinate's queue, in the same database, only carries their ids to a worker.
 
-A job may have parts, which are jobs too. It joins the queue when they have all succeeded, and any other ending of one
-of them ends them all. Whoever changes more than one row locks the whole's first.
+A job may have parts, which are jobs too, and is then their parent. It joins the queue when they have all succeeded, and
+any other ending of one of them ends them all. Whoever changes more than one row locks the parent's row first.
 """
 
 import uuid
@@ -66,7 +66,7 @@ class QueueLoad:
 
 
 def enqueue(connection: sa.Connection, portfolio: Portfolio, kind: str, request: Json) -> Job:
-    """The job and its place in the queue commit together."""
+    """Add a job. It commits together with its place in the queue."""
     id = _add(connection, portfolio, kind, request)
     _defer(connection, id)
     return get(connection, str(id))
@@ -75,10 +75,14 @@ def enqueue(connection: sa.Connection, portfolio: Portfolio, kind: str, request:
 def enqueue_in_parts(
     connection: sa.Connection, portfolio: Portfolio, kind: str, request: Json, part_kind: str, requests: Sequence[Json]
 ) -> Job:
-    """The parts yield to other jobs, so that a long backtest holds up no calibration."""
+    """Add a job with a part for each of the `requests`.
+
+    The parts yield to other jobs, so that a long backtest holds up no calibration.
+    """
     id = _add(connection, portfolio, kind, request)
-    for part in requests:
-        _defer(connection, _add(connection, portfolio, part_kind, part, id), priority=-1)
+    for part_request in requests:
+        part_id = _add(connection, portfolio, part_kind, part_request, parent=id)
+        _defer(connection, part_id, priority=-1)
     return get(connection, str(id))
 
 
@@ -86,11 +90,19 @@ def _add(
     connection: sa.Connection, portfolio: Portfolio, kind: str, request: Json, parent: uuid.UUID | None = None
 ) -> uuid.UUID:
     id = uuid.uuid4()
-    fresh = {"status": "queued", "progress": 0, "attempts": 0, "created_at": sa.func.clock_timestamp()}
-    owners = {"portfolio_id": portfolio.id, "parent_id": parent}
-    connection.execute(
-        jobs.insert().values(id=id, kind=kind, request=request, created_by=caller.get().name, **owners, **fresh)
+    statement = jobs.insert().values(
+        id=id,
+        portfolio_id=portfolio.id,
+        parent_id=parent,
+        kind=kind,
+        request=request,
+        status="queued",
+        progress=0,
+        attempts=0,
+        created_by=caller.get().name,
+        created_at=sa.func.clock_timestamp(),
     )
+    connection.execute(statement)
     if parent is None:
         audit.record(
             connection, f"{kind}.request", portfolio.id, portfolio.changed_at, job=str(id), model=request.get("model")
@@ -117,7 +129,7 @@ def get(connection: sa.Connection, id: str) -> Job:
 
 
 def page(connection: sa.Connection, portfolio: Portfolio, start: str | None, limit: int, kind: str | None) -> list[Job]:
-    """Newest first."""
+    """Return a portfolio's jobs without their parts, newest first, from the job `start`."""
     query = _JOBS.where(
         jobs.c.portfolio_id == portfolio.id,
         jobs.c.parent_id.is_(None),
@@ -154,6 +166,7 @@ def load(connection: sa.Connection, portfolio_ids: Sequence[int]) -> QueueLoad:
 
 
 def begin_attempt(connection: sa.Connection, job: Job) -> bool:
+    """Mark a job and its parent as running, and count the attempt. Return False if the job has already ended."""
     running = {"status": "running", "started_at": sa.func.coalesce(jobs.c.started_at, sa.func.now())}
     if job.parent_id:
         change(connection, job.parent_id, **running)
@@ -161,25 +174,28 @@ def begin_attempt(connection: sa.Connection, job: Job) -> bool:
 
 
 def finish(connection: sa.Connection, job: Job, status: str, **values: Any) -> bool:
-    whole, now = job.parent_id or job.id, sa.func.clock_timestamp()
-    connection.execute(sa.select(jobs.c.id).where(jobs.c.id == whole).with_for_update())
+    """End a job with a `status`. Return False if it had already ended."""
+    top_level_id = job.parent_id or job.id
+    now = sa.func.clock_timestamp()
+    connection.execute(sa.select(jobs.c.id).where(jobs.c.id == top_level_id).with_for_update())
     if not change(connection, job.id, status=status, finished_at=now, **values):
         return False
     if job.parent_id and status == "succeeded":
-        _count_part(connection, whole)
+        _count_part(connection, job.parent_id)
         return True
-    change(connection, whole, status=status, finished_at=now, **values)
-    _cancel(connection, jobs.c.parent_id == whole)
-    connection.execute(jobs.update().where(jobs.c.parent_id == whole).values(result=None))
+    change(connection, top_level_id, status=status, finished_at=now, **values)
+    _cancel(connection, jobs.c.parent_id == top_level_id)
+    connection.execute(jobs.update().where(jobs.c.parent_id == top_level_id).values(result=None))
     return True
 
 
-def _count_part(connection: sa.Connection, whole: uuid.UUID) -> None:
-    counts = sa.func.count().filter(jobs.c.status == "succeeded"), sa.func.count()
-    done, total = connection.execute(sa.select(*counts).where(jobs.c.parent_id == whole)).one()
-    advance(connection, whole, done / (total + 1))
-    if done == total:
-        _defer(connection, whole)
+def _count_part(connection: sa.Connection, parent_id: uuid.UUID) -> None:
+    """Advance a parent by the part that has just succeeded, and queue it if that was the last."""
+    query = sa.select(sa.func.count().filter(jobs.c.status == "succeeded"), sa.func.count())
+    succeeded, total = connection.execute(query.where(jobs.c.parent_id == parent_id)).one()
+    advance(connection, parent_id, succeeded / (total + 1))
+    if succeeded == total:
+        _defer(connection, parent_id)
 
 
 def advance(connection: sa.Connection, id: uuid.UUID, progress: float) -> bool:
@@ -187,7 +203,7 @@ def advance(connection: sa.Connection, id: uuid.UUID, progress: float) -> bool:
 
 
 def change(connection: sa.Connection, id: uuid.UUID, **values: Any) -> bool:
-    """False if the job has already finished or been cancelled, in which case nothing changes."""
+    """Update an unfinished job. Return False, and change nothing, if it has already ended."""
     statement = jobs.update().where(jobs.c.id == id, jobs.c.status.in_(UNFINISHED)).values(**values)
     return connection.execute(statement).rowcount == 1
 
@@ -197,6 +213,6 @@ def cancel_all(connection: sa.Connection, portfolio: Portfolio) -> None:
         _cancel(connection, level & (jobs.c.portfolio_id == portfolio.id))
 
 
-def _cancel(connection: sa.Connection, which: sa.ColumnElement[bool]) -> None:
-    unfinished = jobs.update().where(which, jobs.c.status.in_(UNFINISHED))
+def _cancel(connection: sa.Connection, condition: sa.ColumnElement[bool]) -> None:
+    unfinished = jobs.update().where(condition, jobs.c.status.in_(UNFINISHED))
     connection.execute(unfinished.values(status="cancelled", finished_at=sa.func.clock_timestamp()))

@@ -97,7 +97,7 @@ def add_counts(connection: sa.Connection, portfolio: Portfolio, batch: int, rows
 
 
 def stands(batch: sa.ColumnElement[int], known_at: Moment | None = None) -> sa.ColumnElement[bool]:
-    """The batch with this id had been sent, and not undone, at a moment."""
+    """Return the SQL condition that the batch with this id had been sent, and not undone, at a moment."""
     sending, undoing = batches.alias(), batches.alias()
     undone = sa.exists().where(undoing.c.undoes == batch).correlate_except(undoing)
     if known_at is None:
@@ -123,7 +123,7 @@ def of_portfolio(portfolio: Portfolio) -> sa.ColumnElement[bool]:
 
 
 def batch_page(connection: sa.Connection, owner: sa.ColumnElement[bool], first: int, limit: int) -> list[StoredBatch]:
-    """Batches from the id `first`, each with the one that undid it."""
+    """Return batches from the id `first`, each with the id of the one that undid it."""
     joined = batches.outerjoin(_undoing, _undoing.c.undoes == batches.c.id)
     query = sa.select(batches, _undoing.c.id.label("undone_by")).select_from(joined).where(owner, batches.c.id >= first)
     rows = connection.execute(query.order_by(batches.c.id).limit(limit))
@@ -133,8 +133,9 @@ def batch_page(connection: sa.Connection, owner: sa.ColumnElement[bool], first: 
 def effective_events(
     connection: sa.Connection, portfolio: Portfolio, obligors: pl.Series | None = None, known_at: datetime | None = None
 ) -> pl.DataFrame:
-    """The events that hold, sorted as `tally` takes them."""
-    holding = _holding(portfolio, known_at, *([] if obligors is None else [among(events.c.obligor, obligors)]))
+    """Return the events that hold, of some obligors or of all, sorted by obligor and day."""
+    conditions = [] if obligors is None else [among(events.c.obligor, obligors)]
+    holding = _holding(portfolio, known_at, *conditions)
     query = sa.select(holding.c.obligor, as_day(holding.c.day), holding.c.grade).where(holding.c.grade.is_not(None))
     return copy_out(connection, query, EVENT_COLUMNS).sort("obligor", "day")
 
@@ -142,8 +143,9 @@ def effective_events(
 def last_event(
     connection: sa.Connection, portfolio: Portfolio, known_at: datetime | None, before: int | None
 ) -> date | None:
-    """The latest date among the events that hold, counting only batches with an id below `before`."""
-    holding = _holding(portfolio, known_at, *([] if before is None else [events.c.batch_id < before]))
+    """Return the latest date among the events that hold, counting only batches with an id below `before`."""
+    conditions = [] if before is None else [events.c.batch_id < before]
+    holding = _holding(portfolio, known_at, *conditions)
     return connection.execute(sa.select(sa.func.max(holding.c.day)).where(holding.c.grade.is_not(None))).scalar()
 
 
@@ -156,10 +158,12 @@ def latest_ratings(
     limit: int,
     search: str | None,
 ) -> list[RatingInForce]:
-    """The event in force on a day, for each obligor from the id `start`."""
-    # The column's own collation knows the case of ASCII letters only.
-    found = [events.c.obligor.collate("default").icontains(search, autoescape=True)] if search else []
-    holding = _holding(portfolio, known_at, events.c.obligor >= start, events.c.day <= day, *found)
+    """Return the rating in force on a day, for each obligor from the id `start` whose id contains `search`."""
+    conditions = [events.c.obligor >= start, events.c.day <= day]
+    if search:
+        # The column's own collation knows the case of ASCII letters only.
+        conditions.append(events.c.obligor.collate("default").icontains(search, autoescape=True))
+    holding = _holding(portfolio, known_at, *conditions)
     query = sa.select(holding).where(holding.c.grade.is_not(None)).ext(distinct_on(holding.c.obligor))
     rows = connection.execute(query.order_by(holding.c.obligor, holding.c.day.desc()).limit(limit))
     return [RatingInForce(**row._asdict()) for row in rows]
@@ -168,9 +172,9 @@ def latest_ratings(
 def grades_of(
     connection: sa.Connection, portfolio: Portfolio, day: date, known_at: datetime | None, obligors: pl.Series
 ) -> pl.DataFrame:
-    """The grade in force on a day, for those of the obligors that have one."""
-    found = effective_events(connection, portfolio, obligors, known_at).filter(pl.col("day") <= to_day(day))
-    return found.sort("day").unique("obligor", keep="last").select("obligor", "grade")
+    """Return the grade in force on a day, for those of the obligors that have one."""
+    earlier = effective_events(connection, portfolio, obligors, known_at).filter(pl.col("day") <= to_day(day))
+    return earlier.sort("day").unique("obligor", keep="last").select("obligor", "grade")
 
 
 def event_page(
@@ -183,8 +187,9 @@ def event_page(
     batch: int | None,
     days: tuple[date, date],
 ) -> list[SentEvent]:
-    """Rows as sent, each with its batch and whether it is the one that holds."""
-    later, order = events.alias("later"), (events.c.obligor, events.c.day, events.c.batch_id)
+    """Return events as they were sent, each with its batch and whether it is the one that holds."""
+    order = (events.c.obligor, events.c.day, events.c.batch_id)
+    later = events.alias("later")
     same = [later.c[name] == events.c[name] for name in ("portfolio_id", "obligor", "day")]
     replaced = sa.exists().where(*same, later.c.batch_id > events.c.batch_id, stands(later.c.batch_id))
     query = (
@@ -210,7 +215,7 @@ def first_period_in(connection: sa.Connection, batch: int) -> int | None:
 
 
 def layout(connection: sa.Connection, portfolio: Portfolio, known_at: datetime | None = None) -> str | None:
-    """Which kind of counts the standing batches hold."""
+    """Return which kind of counts the standing batches hold: "transitions", "defaults", or None."""
     query = _standing(portfolio, known_at).with_only_columns(batches.c.layout).where(batches.c.layout.is_not(None))
     return connection.execute(query.limit(1)).scalar()
 
@@ -218,15 +223,20 @@ def layout(connection: sa.Connection, portfolio: Portfolio, known_at: datetime |
 def effective_counts(
     connection: sa.Connection, portfolio: Portfolio, first: int | None = None, known_at: datetime | None = None
 ) -> pl.DataFrame:
-    """The counts that hold for the periods from number `first`, one row a cell."""
-    latest = sa.select(counts.c.number, sa.func.max(counts.c.batch_id)).group_by(counts.c.number)
-    latest = latest.where(stands(counts.c.batch_id, known_at))
-    wanted = [counts.c.portfolio_id == portfolio.id, *([] if first is None else [counts.c.number >= first])]
-    cell = (counts.c.number, counts.c.origin, counts.c.target)
-    holds = sa.tuple_(counts.c.number, counts.c.batch_id).in_(latest.where(*wanted).correlate(None))
-    return copy_out(
-        connection, sa.select(*cell, sa.func.sum(counts.c.count)).where(*wanted, holds).group_by(*cell), COUNT_COLUMNS
+    """Return the counts that hold for the periods from number `first`, one row a cell."""
+    conditions = [counts.c.portfolio_id == portfolio.id]
+    if first is not None:
+        conditions.append(counts.c.number >= first)
+    latest_batches = (
+        sa.select(counts.c.number, sa.func.max(counts.c.batch_id))
+        .where(stands(counts.c.batch_id, known_at), *conditions)
+        .group_by(counts.c.number)
+        .correlate(None)
     )
+    holds = sa.tuple_(counts.c.number, counts.c.batch_id).in_(latest_batches)
+    cell = (counts.c.number, counts.c.origin, counts.c.target)
+    query = sa.select(*cell, sa.func.sum(counts.c.count)).where(*conditions, holds).group_by(*cell)
+    return copy_out(connection, query, COUNT_COLUMNS)
 
 
 def receipt(connection: sa.Connection, scope: str, key: str) -> Receipt | None:
@@ -246,7 +256,7 @@ def _standing(portfolio: Portfolio, known_at: datetime | None) -> Query:
 
 
 def _holding(portfolio: Portfolio, known_at: datetime | None, *conditions: sa.ColumnElement[bool]) -> sa.Subquery:
-    """The latest standing row of each obligor and day, retractions included."""
+    """Select the latest standing row of each obligor and day, retractions included."""
     return (
         sa.select(events.c.obligor, events.c.day, events.c.rating, events.c.grade)
         .where(events.c.portfolio_id == portfolio.id, stands(events.c.batch_id, known_at), *conditions)

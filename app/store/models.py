@@ -38,7 +38,7 @@ class Version:
     activated_at: datetime | None
     """When it became the active version, if it is that."""
     protected: bool
-    """Its model is, today."""
+    """Whether its model is protected today."""
 
     def require_readable(self) -> None:
         """Refuse a version that a later release wrote, since its parameters may mean something else there."""
@@ -61,7 +61,7 @@ class Version:
 def add_version(
     connection: sa.Connection, portfolio: Portfolio, name: str, model: Model, fit: Json | None, notices: list[Notice]
 ) -> Version:
-    """Make the model if it is new. The portfolio is locked."""
+    """Store a model's next version, and make the model if it is new. The caller holds the portfolio's lock."""
     connection.execute(insert(models).values(portfolio_id=portfolio.id, name=name).on_conflict_do_nothing())
     model_id = connection.execute(sa.select(models.c.id).filter_by(portfolio_id=portfolio.id, name=name)).scalar_one()
     number = 1 + connection.execute(sa.select(sa.func.count()).where(versions.c.model_id == model_id)).scalar_one()
@@ -94,20 +94,21 @@ def add_version(
 def activate(connection: sa.Connection, portfolio: Portfolio, version: Version) -> None:
     values = {"model_id": version.model_id, "version_id": version.id, "created_at": portfolio.changed_at}
     connection.execute(activations.insert().values(values))
-    named = {"model": version.model, "version": version.number}
-    audit.record(connection, "version.activate", portfolio.id, portfolio.changed_at, **named)
+    audit.record(
+        connection, "version.activate", portfolio.id, portfolio.changed_at, model=version.model, version=version.number
+    )
 
 
 def protect(connection: sa.Connection, portfolio: Portfolio, version: Version, protected: bool) -> None:
-    """The portfolio is locked."""
-    if protected != version.protected:
-        added, removed = (
-            protections.insert().values(model_id=version.model_id),
-            protections.delete().filter_by(model_id=version.model_id),
-        )
-        connection.execute(added if protected else removed)
-        action = "model.protect" if protected else "model.unprotect"
-        audit.record(connection, action, portfolio.id, portfolio.changed_at, model=version.model)
+    """Protect a version's model, or lift its protection. The caller holds the portfolio's lock."""
+    if protected == version.protected:
+        return
+    if protected:
+        connection.execute(protections.insert().values(model_id=version.model_id))
+    else:
+        connection.execute(protections.delete().filter_by(model_id=version.model_id))
+    action = "model.protect" if protected else "model.unprotect"
+    audit.record(connection, action, portfolio.id, portfolio.changed_at, model=version.model)
 
 
 def get(
@@ -117,7 +118,7 @@ def get(
     number: int | None = None,
     known_at: datetime | None = None,
 ) -> Version:
-    """A numbered version, or else the one that was active."""
+    """Return the version `number` of a model, or else the one that was active at `known_at`."""
     named = _select(portfolio, known_at).where(models.c.name == name)
     which = named.selected_columns.activated_at.is_not(None) if number is None else versions.c.number == number
     if matches := _readable(_all(connection, named.where(which))):
@@ -143,7 +144,7 @@ def active_versions(connection: sa.Connection, portfolio: Portfolio, name: str |
 
 
 def model_page(connection: sa.Connection, portfolio: Portfolio, start: str, limit: int) -> list[Version]:
-    """Each model's active version, or its latest if none is active."""
+    """Return each model's active version, or its latest if none is active."""
     query = _select(portfolio).where(models.c.name >= start).ext(distinct_on(models.c.name))
     order = (models.c.name, query.selected_columns.activated_at.is_(None), versions.c.number.desc())
     return _readable(_all(connection, query.order_by(*order).limit(limit)))

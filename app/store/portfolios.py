@@ -45,17 +45,25 @@ class Portfolio:
 
     @property
     def scope(self) -> str:
-        """Within which idempotency keys are unique."""
+        """The name of the scope within which this portfolio's idempotency keys are unique."""
         return f"portfolio {self.id}"
 
 
 def create(
     connection: sa.Connection, name: str, definition: ScaleDefinition, period: Period | None, description: str | None
 ) -> Portfolio:
-    times = dict.fromkeys(("created_at", "changed_at", "known_at"), sa.func.now())
-    empty = {"through_stated": False, "obligors": 0, "population": [0] * scale_of(definition).size}
+    now = sa.func.now()
     statement = insert(portfolios).values(
-        name=name, scale=definition, period=period, description=description, **times, **empty
+        name=name,
+        scale=definition,
+        period=period,
+        description=description,
+        created_at=now,
+        changed_at=now,
+        known_at=now,
+        through_stated=False,
+        obligors=0,
+        population=[0] * scale_of(definition).size,
     )
     row = connection.execute(statement.on_conflict_do_nothing().returning(portfolios)).first()
     if row is None:
@@ -65,22 +73,24 @@ def create(
 
 
 def get(connection: sa.Connection, name_or_id: str | int) -> Portfolio:
-    return _found(connection.execute(sa.select(portfolios).where(_is(name_or_id))).first(), name_or_id)
+    return _existing(connection.execute(sa.select(portfolios).where(_identified_by(name_or_id))).first(), name_or_id)
 
 
 def lock(connection: sa.Connection, name_or_id: str | int) -> Portfolio:
     """Wait for other writers, then stamp this write with a time later than any of theirs."""
     # The lock comes first, or the clock would be read before the wait.
-    connection.execute(sa.select(portfolios.c.id).where(_is(name_or_id)).with_for_update(key_share=True))
+    connection.execute(sa.select(portfolios.c.id).where(_identified_by(name_or_id)).with_for_update(key_share=True))
     now = sa.func.greatest(sa.func.clock_timestamp(), portfolios.c.changed_at + timedelta(microseconds=1))
-    row = connection.execute(portfolios.update().where(_is(name_or_id)).values(changed_at=now).returning(portfolios))
-    portfolio = _found(row.first(), name_or_id)
+    row = connection.execute(
+        portfolios.update().where(_identified_by(name_or_id)).values(changed_at=now).returning(portfolios)
+    )
+    portfolio = _existing(row.first(), name_or_id)
     announce(connection, portfolio.name)
     return portfolio
 
 
 def lock_all(connection: sa.Connection, ids: list[int]) -> list[Portfolio]:
-    """In rising order, so that two such writers cannot deadlock. One deleted in the meantime is left out."""
+    """Lock portfolios in rising order, so that two such writers cannot deadlock. Deleted ones are left out."""
     locked = []
     for id in sorted(ids):
         with suppress(NotFound):
@@ -94,7 +104,7 @@ def update(connection: sa.Connection, portfolio: Portfolio, **changes: Any) -> P
 
 
 def mark_deleted(connection: sa.Connection, portfolio: Portfolio) -> None:
-    connection.execute(portfolios.update().where(_is(portfolio.id)).values(deleted_at=portfolio.changed_at))
+    connection.execute(portfolios.update().where(_identified_by(portfolio.id)).values(deleted_at=portfolio.changed_at))
     audit.record(connection, "portfolio.delete", portfolio.id, portfolio.changed_at)
 
 
@@ -105,11 +115,12 @@ def page(connection: sa.Connection, start: str, limit: int, names: Collection[st
     return [_portfolio(row) for row in connection.execute(query)]
 
 
-def _is(name_or_id: str | int) -> sa.ColumnElement[bool]:
-    return _LISTED & (portfolios.c["name" if isinstance(name_or_id, str) else "id"] == name_or_id)
+def _identified_by(name_or_id: str | int) -> sa.ColumnElement[bool]:
+    column = portfolios.c.name if isinstance(name_or_id, str) else portfolios.c.id
+    return _LISTED & (column == name_or_id)
 
 
-def _found(row: sa.Row[*tuple[Any, ...]] | None, name_or_id: str | int) -> Portfolio:
+def _existing(row: sa.Row[*tuple[Any, ...]] | None, name_or_id: str | int) -> Portfolio:
     if row is None:
         detail = f'there is no portfolio "{name_or_id}"' if isinstance(name_or_id, str) else "the portfolio was deleted"
         raise NotFound("unknown_portfolio", detail)

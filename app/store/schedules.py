@@ -35,7 +35,7 @@ def put(connection: sa.Connection, portfolio: Portfolio, model: str, **values: A
 
 
 def remove(connection: sa.Connection, portfolio: Portfolio, model: str | None = None) -> None:
-    """One model's schedule, or all."""
+    """Remove one model's schedule, or those of all the portfolio's models."""
     connection.execute(
         schedules.delete().where(_of(portfolio), sa.true() if model is None else schedules.c.model == model)
     )

@@ -56,9 +56,10 @@ class SentTick:
 
 
 def lock(connection: sa.Connection, names: Iterable[str], shared: bool) -> None:
-    """Ticks take it alone, and new followers shared. It is by name, since a model may come before its series.
+    """Lock series: exclusively to write ticks, and `shared` to add a model that follows them.
 
-    It is always taken before any portfolio's lock, so the two cannot deadlock.
+    The lock is by name, since a model may come before its series. It is always taken before any portfolio's lock, so
+    the two cannot deadlock.
     """
     take = sa.func.pg_advisory_xact_lock_shared if shared else sa.func.pg_advisory_xact_lock
     for name in sorted(names):
@@ -71,13 +72,13 @@ def find(connection: sa.Connection, name: str) -> Series | None:
 
 
 def get(connection: sa.Connection, name: str) -> Series:
-    if found := find(connection, name):
-        return found
+    if stored := find(connection, name):
+        return stored
     raise NotFound("unknown_series", f'there is no series "{name}"; its first ticks make it')
 
 
 def stamp(connection: sa.Connection, name: str, declared_index: bool = False) -> Series:
-    """Make the series if it is new, and give this write its time. The locks are held."""
+    """Make the series if it is new, and give this write its time. The caller holds the locks."""
     now = sa.func.clock_timestamp()
     changes = {
         "known_at": sa.func.greatest(now, series.c.known_at + timedelta(microseconds=1)),
@@ -96,7 +97,7 @@ def page(connection: sa.Connection, start: str, limit: int) -> list[Series]:
 
 
 def followers(connection: sa.Connection, name: str) -> dict[int, bool]:
-    """The ids of the portfolios with any version that reads a series, and whether as an index."""
+    """Map the id of each portfolio with a version that reads a series to whether any reads it as an index."""
     query = (
         sa.select(portfolios.c.id, sa.func.bool_or(followings.c.as_index))
         .select_from(followings.join(versions).join(models).join(portfolios))
@@ -110,18 +111,19 @@ def add_ticks(connection: sa.Connection, owner: Series, batch: int, rows: pl.Dat
 
 
 def effective_ticks(connection: sa.Connection, owner: Series, first: int, last: int) -> pl.DataFrame:
-    """The ticks that hold on the days `first` to `last`."""
+    """Return the ticks that hold on the days `first` to `last`."""
     holding = _holding(owner.id, None, ticks.c.day.between(to_date(first), to_date(last)))
     query = sa.select(as_day(holding.c.day), holding.c.instant, holding.c.value).where(holding.c.value.is_not(None))
     return copy_out(connection, query, TICK_COLUMNS)
 
 
 def market(connection: sa.Connection, known_at: datetime | None = None) -> SeriesReader:
+    """Return a reader of every series' closes, as they were known at a moment or are now."""
     return partial(_closes, connection, known_at)
 
 
 def first_day(connection: sa.Connection, owner: Series, batch: int | None = None) -> date | None:
-    """Of the ticks that hold, or of one batch's."""
+    """Return the first day of the ticks that hold, or of those that one batch sent."""
     if batch is not None:
         return connection.execute(sa.select(sa.func.min(ticks.c.day)).where(ticks.c.batch_id == batch)).scalar()
     holding = _holding(owner.id, None)
@@ -131,7 +133,7 @@ def first_day(connection: sa.Connection, owner: Series, batch: int | None = None
 def tick_page(
     connection: sa.Connection, owner: Series, start: tuple[date, int, int], end: date, limit: int, trail: bool
 ) -> list[SentTick]:
-    """The ticks that hold or, for the `trail`, every row that was sent."""
+    """Return the ticks that hold or, for the `trail`, every row that was sent."""
     later = ticks.alias("later")
     same = [later.c[name] == ticks.c[name] for name in ("series_id", "day", "instant")]
     standing = stands(ticks.c.batch_id)
@@ -154,6 +156,7 @@ def _closes(connection: sa.Connection, known_at: datetime | None, name: str, fir
 
 @cache  # Every tick runs it several times, and building it takes longer than running it.
 def _closes_query(rewound: bool) -> sa.CompoundSelect[int, float]:
+    """Select the last close before the day `first`, and the closes of the days `first` to `last`."""
     id = sa.select(series.c.id).where(series.c.name == sa.bindparam("name")).scalar_subquery()
     first, last = sa.bindparam("first", type_=sa.Date), sa.bindparam("last", type_=sa.Date)
     parts = []
@@ -168,7 +171,7 @@ def _closes_query(rewound: bool) -> sa.CompoundSelect[int, float]:
 def _holding(
     id: int | sa.ScalarSelect[int], known_at: Moment | None, *conditions: sa.ColumnElement[bool]
 ) -> sa.Subquery:
-    """The latest standing row of each tick, retractions included, newest first."""
+    """Select the latest standing row of each tick, retractions included, newest first."""
     return (
         sa.select(ticks.c.day, ticks.c.instant, ticks.c.value)
         .where(ticks.c.series_id == id, stands(ticks.c.batch_id, known_at), *conditions)

@@ -71,7 +71,7 @@ class Manifest(_Versioned):
 
 
 def back_up(database: Database, path: Path) -> Manifest:
-    """One snapshot, which holds up no writer. The schema stays as it is, so this can precede an upgrade."""
+    """Save one snapshot, which holds up no writer. The schema stays as it is, so this can precede an upgrade."""
     with database.write() as guard, database.read() as connection:
         driver(guard).execute(_SETTINGS)
         migrate.lock(guard, shared=True)  # On a connection of its own, so that the snapshot is taken after the wait.
@@ -102,7 +102,9 @@ def restore(database: Database, path: Path) -> Manifest:
         if manifest.revision not in known:
             raise _too_new(path)
         _require_empty(target)
-        if (current := migrate.revision(connection)) not in (None, *known[: known.index(manifest.revision) + 1]):
+        current = migrate.revision(connection)
+        upgradable = known[: known.index(manifest.revision) + 1]
+        if current is not None and current not in upgradable:
             raise Conflict(
                 "newer_schema",
                 f"the backup is of revision {manifest.revision}, and this database is already at {current}; "
@@ -156,19 +158,23 @@ def _load(target: Driver, archive: zipfile.ZipFile, name: str, columns: list[str
 
 
 def _require_empty(target: Driver) -> None:
-    """The locks keep it so."""
+    """Refuse a database that has data, and lock its tables so that it stays empty."""
     for name in _tables(target):
-        for step in ("SELECT FROM {0} LIMIT 1", "LOCK TABLE {0}; SELECT FROM {0} LIMIT 1"):  # A refusal stalls nobody.
-            found = target.execute(sql.SQL(step).format(sql.Identifier(name))).set_result(-1)
-            if name != _HEARTBEATS and found.rowcount:
+        # Each table is looked at before it is locked too, so that a refusal stalls nobody.
+        for statement in ("SELECT FROM {0} LIMIT 1", "LOCK TABLE {0}; SELECT FROM {0} LIMIT 1"):
+            result = target.execute(sql.SQL(statement).format(sql.Identifier(name))).set_result(-1)
+            if name != _HEARTBEATS and result.rowcount:
                 detail = f"this database has data (in {name}); restore into a new database or --data-dir"
                 raise Conflict("database_not_empty", detail)
 
 
 @contextmanager
 def _unguarded(target: Driver, tables: list[str]) -> Iterator[None]:
-    """Empty tables without triggers or foreign keys, which load in any order. The keys are checked at the end."""
-    keys = [(*map(sql.Identifier, names), sql.SQL(rule)) for *names, rule in target.execute(_FOREIGN_KEYS).fetchall()]
+    """Empty the tables and lift triggers and foreign keys, so they load in any order. Keys are checked at the end."""
+    keys = [
+        (sql.Identifier(table), sql.Identifier(key), sql.SQL(definition))
+        for table, key, definition in target.execute(_FOREIGN_KEYS).fetchall()
+    ]
     for table, key, _ in keys:
         target.execute(sql.SQL("ALTER TABLE {} DROP CONSTRAINT {}").format(table, key))
     for name in tables:  # A migration may have put rows in, which the backup has too.
@@ -182,7 +188,7 @@ def _unguarded(target: Driver, tables: list[str]) -> Iterator[None]:
 
 @contextmanager
 def _replacing(path: Path) -> Iterator[IO[bytes]]:
-    """A file that only its owner reads, and that takes the name once it is complete and on disk."""
+    """Open a file that only its owner can read, and that takes the name `path` once it is complete and on disk."""
     if path.exists() and not path.is_file():
         raise Invalid("invalid_path", f"{path} is not a regular file")
     try:
@@ -205,7 +211,7 @@ def _replacing(path: Path) -> Iterator[IO[bytes]]:
 
 @contextmanager
 def _opened(path: Path) -> Iterator[tuple[zipfile.ZipFile, Manifest]]:
-    """The archive, once all of it has been read and found whole."""
+    """Open a backup, after reading all of it to check that it is whole and of a format that this release knows."""
     with path.open("rb") as file:
         try:
             archive = zipfile.ZipFile(file)

@@ -38,12 +38,11 @@ def copy_out(
 
 
 def among(column: sa.ColumnElement[Any], values: pl.Series) -> sa.ColumnElement[bool]:
-    """`column IN values`, sent as one array however many there are."""
-    return column == sa.any_(
-        sa.literal(values.to_list(), sa.ARRAY(sa.Text if values.dtype == pl.String else sa.Integer))
-    )
+    """Return the condition `column IN values`, with the values sent as one array however many there are."""
+    item_type = sa.Text if values.dtype == pl.String else sa.Integer
+    return column == sa.any_(sa.literal(values.to_list(), sa.ARRAY(item_type)))
 
 
 def as_day(column: sa.ColumnElement[Any]) -> sa.ColumnElement[int]:
-    """A date as its number of days from 1970-01-01."""
+    """Convert a column of dates to their numbers of days from 1970-01-01."""
     return sa.type_coerce(column - sa.literal_column("DATE '1970-01-01'"), sa.Integer)

@@ -15,7 +15,7 @@ from app.store.postgres.outages import Pulse
 CHANNEL = "creditcycle_changes"
 _CHANGED = "changed_portfolios"
 # A host that vanishes closes no connection. The URL may set these otherwise.
-_PATIENCE = {"connect_timeout": "5", "keepalives_idle": "10", "keepalives_interval": "5", "keepalives_count": "3"}
+_TIMEOUTS = {"connect_timeout": "5", "keepalives_idle": "10", "keepalives_interval": "5", "keepalives_count": "3"}
 # A commit must be on disk before it is acknowledged, and the locks of a client that vanished must not stay for hours.
 _SESSION = """
     SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') = 'off';
@@ -33,7 +33,7 @@ class Database:
             raise Invalid(
                 "invalid_database_url", "the database URL must look like postgresql://user:password@host/name"
             )
-        parsed = parsed.set(query={**_PATIENCE, **parsed.query})
+        parsed = parsed.set(query={**_TIMEOUTS, **parsed.query})
         self.url = url
         self.engine = sa.create_engine(
             parsed.set(drivername="postgresql+psycopg"),
@@ -54,12 +54,13 @@ class Database:
 
     @contextmanager
     def read(self) -> Iterator[sa.Connection]:
-        """One snapshot, so that an answer never mixes the two sides of a write."""
+        """Open a read-only transaction on one snapshot, so that an answer never mixes the two sides of a write."""
         with self.engine.connect() as connection:
             yield connection.execution_options(isolation_level="REPEATABLE READ", postgresql_readonly=True)
 
     @contextmanager
     def write(self, commit: bool = True) -> Iterator[sa.Connection]:
+        """Open a transaction that commits when the block ends without an error, unless `commit` is False."""
         changed: set[str] = set()
         with self.engine.connect() as connection:
             connection.info[_CHANGED] = changed
@@ -89,14 +90,14 @@ def announce(connection: sa.Connection, portfolio: str) -> None:
 
 @contextmanager
 def taking_turns(database: Database, task: str) -> Iterator[None]:
-    """One process at a time, for work that spans several transactions."""
+    """Let one process at a time do a `task` that spans several transactions."""
     with database.write() as connection:
         connection.execute(sa.select(sa.func.pg_advisory_xact_lock(sa.func.hashtextextended(task, 0))))
         yield
 
 
 def driver(connection: sa.Connection) -> psycopg.Connection[Any]:
-    """The psycopg connection, inside the same transaction."""
+    """Return the psycopg connection underneath, inside the same transaction."""
     if not connection.in_transaction():
         connection.begin()
     return cast(psycopg.Connection[Any], connection.connection.driver_connection)

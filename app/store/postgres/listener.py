@@ -13,7 +13,10 @@ _TRUST_SECONDS = 0.9
 
 
 class ChangeListener:
-    """Calls `changed` with a portfolio's name after each write to it, or with None when some may have been missed."""
+    """A thread that calls `changed` with a portfolio's name after each write to it.
+
+    It calls it with None when some writes may have been missed.
+    """
 
     def __init__(self, conninfo: str, changed: Callable[[str | None], None]) -> None:
         self._conninfo = conninfo
@@ -24,7 +27,7 @@ class ChangeListener:
 
     @property
     def up_to_date(self) -> bool:
-        """Postgres answered within the last second. A connection can go silent without closing, so it is pinged."""
+        """Whether Postgres answered within the last second. A connection can go silent without closing."""
         return time.monotonic() < self._trusted_until
 
     def start(self) -> None:
@@ -48,10 +51,10 @@ class ChangeListener:
             connection.execute(f"LISTEN {CHANNEL}")
             self._changed(None)
             while not self._stopping.is_set():
-                asked = time.monotonic()
+                pinged_at = time.monotonic()
                 connection.execute("SELECT 1")
                 for notification in connection.notifies(timeout=0):
                     self._changed(notification.payload)
-                self._trusted_until = asked + _TRUST_SECONDS
+                self._trusted_until = pinged_at + _TRUST_SECONDS
                 for notification in connection.notifies(timeout=_PING_SECONDS):
                     self._changed(notification.payload)

@@ -42,20 +42,21 @@ def migrate(database: Database) -> str:
 
 def require_current(database: Database) -> None:
     with database.read() as connection:
-        found, due = revision(connection), revisions(connection)[-1]
-    if found != due:
-        detail = f"the database is at revision {found or 'none'}, and this release needs {due}"
+        current = revision(connection)
+        needed = revisions(connection)[-1]
+    if current != needed:
+        detail = f"the database is at revision {current or 'none'}, and this release needs {needed}"
         raise Conflict("other_schema", f"{detail}; check that it is the right one, and run `creditcycle migrate`")
 
 
 def lock(connection: sa.Connection, shared: bool = False) -> None:
-    """Nobody else changes the schema until this transaction ends."""
+    """Keep everybody else from changing the schema until this transaction ends."""
     take = sa.func.pg_advisory_xact_lock_shared if shared else sa.func.pg_advisory_xact_lock
     connection.execute(sa.select(take(_LOCK)))
 
 
 def revisions(connection: sa.Connection) -> list[str]:
-    """Those of this release, oldest first."""
+    """Return the revisions that this release knows, oldest first."""
     scripts = ScriptDirectory.from_config(alembic_config(connection)).walk_revisions()
     return [script.revision for script in scripts][::-1]
 
@@ -69,5 +70,5 @@ def upgrade(connection: sa.Connection, to: str) -> None:
 
 
 def is_ours(name: str | None, kind: str, parents: object) -> bool:
-    """Keeps Procrastinate's tables out of Alembic's comparisons."""
+    """Tell Alembic which objects to compare: all but Procrastinate's tables."""
     return not (kind == "table" and name is not None and name.startswith("procrastinate_"))

@@ -14,7 +14,7 @@ from procrastinate.exceptions import ConnectorException
 from psycopg.abc import PQGen
 
 _QUIET_SECONDS = 2
-_PASSING = ("08", "40", "53300", "57P")  # SQLSTATEs: a lost connection, a deadlock, no free slot, a shutdown.
+_TRANSIENT = ("08", "40", "53300", "57P")  # SQLSTATEs: a lost connection, a deadlock, no free slot, a shutdown.
 Result = TypeVar("Result")
 
 
@@ -24,14 +24,14 @@ class Hung(psycopg.OperationalError):
 
 
 def is_outage(error: BaseException) -> bool:
-    """The same work may well succeed later."""
+    """Return whether an error is the database's and transient, so that the same work may well succeed later."""
     wrapped = isinstance(error, sa.exc.DBAPIError | ConnectorException)
     cause = error.__cause__ if wrapped else error
-    return isinstance(cause, psycopg.OperationalError) and (cause.sqlstate or "08").startswith(_PASSING)
+    return isinstance(cause, psycopg.OperationalError) and (cause.sqlstate or "08").startswith(_TRANSIENT)
 
 
 class Pulse:
-    """Makes connections that give up on a hung server. They share one verdict, so a crowd does not wait in turn."""
+    """A maker of connections that give up on a hung server. They share one verdict, so none waits for its own."""
 
     def __init__(self, conninfo: str) -> None:
         self._conninfo = conninfo
@@ -61,7 +61,8 @@ class Pulse:
             return self._hung
 
     def _conclude(self, hung: bool) -> None:
-        self._hung, self._fresh_until = hung, time.monotonic() + _QUIET_SECONDS
+        self._hung = hung
+        self._fresh_until = time.monotonic() + _QUIET_SECONDS
 
 
 class _Watched(psycopg.Connection[Any]):
@@ -75,15 +76,19 @@ class _Watched(psycopg.Connection[Any]):
             raise
 
     def _watching(self, exchange: PQGen[Result]) -> PQGen[Result]:
-        """psycopg resumes an exchange ten times a second, with a false value if the socket has been silent."""
+        """Relay an exchange with the server, and raise `Hung` if it goes silent and the server proves to be hung.
+
+        psycopg resumes an exchange ten times a second, with a false value if the socket has been silent.
+        """
         try:
-            wanted, heard = next(exchange), time.monotonic()
+            awaited = next(exchange)
+            last_heard = time.monotonic()
             while True:
-                if ready := (yield wanted):
-                    heard = time.monotonic()
-                elif time.monotonic() - heard > _QUIET_SECONDS and self.pulse.is_hung():
+                if ready := (yield awaited):
+                    last_heard = time.monotonic()
+                elif time.monotonic() - last_heard > _QUIET_SECONDS and self.pulse.is_hung():
                     raise Hung
-                wanted = exchange.send(ready)
+                awaited = exchange.send(ready)
         except StopIteration as end:
             result: Result = end.value
             return result
