@@ -9,7 +9,7 @@ from typing import Literal, get_args
 from app.core.errors import Forbidden
 
 Scope = Literal["read", "write", "admin"]
-"""Each includes those before it."""
+"""Each scope includes those before it."""
 _RANKS = {scope: rank for rank, scope in enumerate(get_args(Scope))}
 
 
@@ -18,7 +18,7 @@ class Caller:
     name: str
     scope: Scope = "admin"
     portfolios: frozenset[str] | None = None
-    """None for all."""
+    """The portfolios that the caller may see, or None for all."""
 
     def sees(self, portfolio: str) -> bool:
         return self.portfolios is None or portfolio in self.portfolios
@@ -34,7 +34,7 @@ class Caller:
 
 # No key can have these names, since an id has no brackets.
 LOCAL = Caller("(local)")
-"""A command on the database itself, or a request to a service without keys."""
+"""The caller of a command on the database itself, or of a request to a service without keys."""
 ENVIRONMENT = Caller("(environment)")
 SCHEDULE = Caller("(schedule)", "write")
 

@@ -74,7 +74,7 @@ class Unavailable(Problem):
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
-    """'; did you mean "fair"?', or nothing when no known word is close."""
+    """Return advice such as '; did you mean "fair"?', or nothing when no known word is close."""
     by_folded = {name.casefold(): name for name in known}
     close = get_close_matches(word[:100].casefold(), by_folded, n=1, cutoff=0.6)
     return f'; did you mean "{by_folded[close[0]]}"?' if close else ""

@@ -47,11 +47,15 @@ def limits() -> Limits:
 
 
 def over(name: str, what: str, kind: type[Problem] = TooLarge) -> Problem:
-    """`what` has {} where the limit goes. What is sent can be TooLarge, and what is asked for Invalid."""
+    """Return the refusal for exceeding the limit `name`. `what` is its message, with {} where the limit goes.
+
+    Its `kind` is TooLarge for data that were sent, and Invalid for work that was requested.
+    """
     detail = what.replace("{}", f"{getattr(limits(), name):,}")
     return kind(_CODES[kind], f"{detail}; the service's CREDITCYCLE_{name.upper()} sets this limit")
 
 
 def require_within(name: str, amount: float, what: str, kind: type[Problem] = TooLarge) -> None:
+    """Refuse an `amount` above the limit `name`, with the message `what`, which has {} where the limit goes."""
     if amount > getattr(limits(), name):
         raise over(name, what, kind)

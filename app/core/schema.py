@@ -21,18 +21,15 @@ class Strict(BaseModel):
 
 
 def absent() -> Any:
-    """The default of a field that is left out of answers to which it does not apply."""
+    """Return the default of a field that is left out of answers to which it does not apply."""
     return Field(None, exclude_if=lambda value: value is None)
 
 
 def parse(schema: type[Schema], data: Mapping[str, Any], name: str) -> Schema:
     """Validate `data`, which the user knows as `name`."""
     for field, value in data.items():  # pydantic would take true for 1.
-        if (
-            isinstance(value, bool)
-            and field in schema.model_fields
-            and "bool" not in str(schema.model_fields[field].annotation)
-        ):
+        definition = schema.model_fields.get(field)
+        if isinstance(value, bool) and definition is not None and "bool" not in str(definition.annotation):
             raise refusal([{"type": "bool", "msg": "this takes a value, not true or false", "loc": [field]}], name)
     try:
         return schema.model_validate(data)
@@ -42,18 +39,16 @@ def parse(schema: type[Schema], data: Mapping[str, Any], name: str) -> Schema:
 
 def refusal(errors: Iterable[Mapping[str, Any]], *prefix: str) -> Invalid:
     """Turn pydantic's errors into ours."""
-    faults = [
-        Fault(
-            "unknown name" if error["type"] == "extra_forbidden" else error["msg"].removeprefix("Value error, "),
-            # pydantic names each branch of a union in the location, as in "literal['all']".
-            column=".".join(
-                _printable(part) for part in (*prefix, *error["loc"]) if part != "" and "[" not in str(part)
-            ),
-            value=_printable(error["input"]) if isinstance(error.get("input"), str | int | float) else None,
-        )
-        for error in errors
-    ]
-    return Invalid("invalid_request", "; ".join(map(str, faults[:3])), faults[:100], len(faults))
+    faults = [_fault(error, prefix) for error in errors]
+    return Invalid("invalid_request", "; ".join(map(str, faults[:3])), faults[:100], total=len(faults))
+
+
+def _fault(error: Mapping[str, Any], prefix: tuple[str, ...]) -> Fault:
+    message = "unknown name" if error["type"] == "extra_forbidden" else error["msg"].removeprefix("Value error, ")
+    # pydantic names each branch of a union in the location, as in "literal['all']".
+    location = [_printable(part) for part in (*prefix, *error["loc"]) if part != "" and "[" not in str(part)]
+    value = _printable(error["input"]) if isinstance(error.get("input"), str | int | float) else None
+    return Fault(message, column=".".join(location), value=value)
 
 
 def _printable(value: object) -> str:

@@ -11,7 +11,8 @@ POLICY = (
 
 
 def files() -> dict[str, Path]:
+    """Return the path of each file that the dashboard needs, by its name."""
     plotly = find_spec("plotly")  # Importing it would take a second.
     assert plotly is not None and plotly.origin is not None
-    own = {path.name: path for path in Path(__file__).with_name("static").iterdir()}
-    return own | {PLOTLY: Path(plotly.origin).parent / "package_data" / PLOTLY}
+    static = {path.name: path for path in Path(__file__).with_name("static").iterdir()}
+    return static | {PLOTLY: Path(plotly.origin).parent / "package_data" / PLOTLY}

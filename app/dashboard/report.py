@@ -13,13 +13,11 @@ _MODULES = ("format.js", "dom.js", "charts.js", "timeline.js", "figures.js", "re
 
 
 def render(title: str, analysis: dict[str, Any]) -> str:
-    """The dashboard's own modules draw it. They are joined into one, since a file cannot import others."""
+    """Return the page. The dashboard's own modules draw it, joined into one because a file cannot import others."""
     text = {name: files()[name].read_text(encoding="utf-8") for name in (*_MODULES, PLOTLY, "style.css")}
     joined = re.sub(r"(?m)^import .*\n|^export ", "", "\n".join(text[name] for name in _MODULES))
     scripts = [re.sub(r"(?i)<(?=/script|!--)", r"\\x3c", script) for script in (text[PLOTLY], joined)]
-    hashes = " ".join(
-        f"'sha256-{base64.b64encode(hashlib.sha256(each.encode()).digest()).decode()}'" for each in scripts
-    )
+    hashes = " ".join(map(_policy_hash, scripts))
     data = json.dumps(analysis, allow_nan=False).replace("<", "\\u003c")
     return f"""<!doctype html>
 <html lang="en">
@@ -38,3 +36,9 @@ Open this in a browser for the charts.</noscript>
 <script type="module">{scripts[1]}</script>
 </html>
 """
+
+
+def _policy_hash(script: str) -> str:
+    """Return the source by which a Content-Security-Policy allows exactly this inline script."""
+    digest = hashlib.sha256(script.encode()).digest()
+    return f"'sha256-{base64.b64encode(digest).decode()}'"

@@ -53,7 +53,7 @@ async def _until_stopped(
 async def _outlast_outages(
     database: Database, supervisor: Supervisor, stopping: threading.Event, alive_file: Path | None
 ) -> None:
-    """Procrastinate's worker exits when the database goes away, so it is started again."""
+    """Take jobs until stopped. Procrastinate's worker exits when the database goes away, so it is started again."""
     await asyncio.to_thread(supervisor.ready)
     while not stopping.is_set():
         try:
@@ -108,7 +108,7 @@ async def _follow_schedules(database: Database) -> None:
 
 
 async def _rescue_stalled_jobs(queue: procrastinate.App, alive_file: Path | None) -> None:
-    """A killed worker's job stays "doing" until another puts it back. This runs beside jobs, needing no slot."""
+    """Put the jobs of killed workers back into the queue. This runs beside jobs, and needs no slot of its own."""
     while True:
         with suppress(procrastinate.exceptions.ConnectorException):  # Another worker got there first, or an outage.
             for job in await queue.job_manager.get_stalled_jobs(seconds_since_heartbeat=_STALLED_SECONDS):

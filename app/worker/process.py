@@ -1,4 +1,4 @@
-"""A worker's handle on the process that runs its jobs. A thread in a compiled kernel cannot be stopped; this can."""
+"""A worker's handle on the process that runs its jobs, which unlike a thread can be killed."""
 
 import multiprocessing
 import signal
@@ -15,15 +15,18 @@ class Outcome(StrEnum):
 
 
 class JobProcess:
-    """It lasts from job to job, because loading the kernels takes seconds. Its first outcome says that it is ready."""
+    """The process that runs jobs.
+
+    It lasts from job to job, because loading the kernels takes seconds. Its first outcome says that it is ready.
+    """
 
     def __init__(self, url: str) -> None:
-        self._socket, theirs = multiprocessing.Pipe()
-        with theirs:
+        self._socket, child_end = multiprocessing.Pipe()
+        with child_end:
             # -P keeps a folder called "app" in the user's directory from shadowing ours.
-            command = [sys.executable, "-P", "-m", "app.worker.runner", str(theirs.fileno())]
+            command = [sys.executable, "-P", "-m", "app.worker.runner", str(child_end.fileno())]
             self._child = subprocess.Popen(
-                command, stdin=subprocess.DEVNULL, pass_fds=[theirs.fileno()], start_new_session=True
+                command, stdin=subprocess.DEVNULL, pass_fds=[child_end.fileno()], start_new_session=True
             )
         self.send(url)
 
@@ -36,7 +39,7 @@ class JobProcess:
             self._socket.send_bytes(text.encode())
 
     def outcome(self, seconds: float) -> Outcome | None:
-        """None if it is still at work."""
+        """Wait some seconds for the outcome of the job. Return None if the process is still at work."""
         try:
             return Outcome(self._socket.recv_bytes().decode()) if self._socket.poll(seconds) else None
         except (EOFError, OSError):
@@ -44,7 +47,7 @@ class JobProcess:
             return Outcome.DIED
 
     def kill(self) -> str:
-        """Say how it ended, which may have been earlier."""
+        """Kill the process, and describe how it ended, which may have been earlier."""
         self._child.kill()
         status = self._child.wait()
         self._socket.close()

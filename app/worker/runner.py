@@ -42,7 +42,7 @@ def main(worker: Connection) -> None:
 
 
 def _listen(worker: Connection, inbox: queue.SimpleQueue[str]) -> None:
-    """The socket closes however the worker ends, and a job must not outlive it."""
+    """Pass on the worker's messages. The socket closes however the worker ends, and a job must not outlive it."""
     with suppress(EOFError, OSError):
         while True:
             inbox.put(worker.recv_bytes().decode())

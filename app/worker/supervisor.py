@@ -24,16 +24,17 @@ Result = TypeVar("Result")
 
 
 class Supervisor:
-    """Its methods raise `Interrupted` once `stopping` is set."""
+    """The owner of the job process. Its methods raise `Interrupted` once `stopping` is set."""
 
     def __init__(self, database: Database, stopping: threading.Event) -> None:
         self._database = database
         self._stopping = stopping
-        self._seconds = limits().max_job_seconds
+        self._max_job_seconds = limits().max_job_seconds
         self._lock = threading.RLock()
         self._process: JobProcess | None = None
 
     def ready(self) -> JobProcess:
+        """Return the job process, after starting it if it is not alive."""
         with self._lock:
             if self._process is not None and self._process.alive:
                 return self._process
@@ -48,10 +49,11 @@ class Supervisor:
             return process
 
     def run(self, id: str) -> None:
+        """Attempt a job until it has ended."""
         with self._lock:
             while True:
                 process = self.ready()
-                job = self._patiently(partial(jobs.begin, self._database, id))
+                job = self._retry_outages(partial(jobs.begin, self._database, id))
                 if job is None or self._attempt(process, job):
                     return
 
@@ -62,7 +64,7 @@ class Supervisor:
                 self._process = None
 
     def _attempt(self, process: JobProcess, job: Job) -> bool:
-        """Whether the job has ended."""
+        """Run a job once, and return whether it has ended."""
         process.send(str(job.id))
         outcome = self._watch(process, job)
         if outcome is Outcome.DIED and not self._stopping.is_set():
@@ -71,12 +73,15 @@ class Supervisor:
             if job.attempts + 1 >= jobs.MAX_ATTEMPTS:
                 self._fail(job, jobs.died(f"its process died, last with {ending}"))
         elif outcome is not Outcome.DONE:
-            self._patiently(partial(jobs.give_back, self._database, job))
+            self._retry_outages(partial(jobs.give_back, self._database, job))
             self._pause()
         return outcome is Outcome.DONE
 
     def _watch(self, process: JobProcess, job: Job) -> Outcome:
-        deadline, look, wanted = time.monotonic() + self._seconds, time.monotonic() + _GRACE_SECONDS, True
+        """Wait for a job's outcome, and kill its process if it runs out of time or outlasts its cancellation."""
+        deadline = time.monotonic() + self._max_job_seconds
+        next_check = time.monotonic() + _GRACE_SECONDS
+        wanted = True
         while (outcome := process.outcome(_POLL_SECONDS)) is None:
             if self._stopping.is_set():
                 self.close()
@@ -84,14 +89,15 @@ class Supervisor:
             if time.monotonic() > deadline:
                 self.close()
                 _log.error("a job ran out of time", job=str(job.id))
-                detail = f"the job was stopped after {plural(self._seconds, 'second')}; ask for less"
+                detail = f"the job was stopped after {plural(self._max_job_seconds, 'second')}; ask for less"
                 self._fail(job, Problem("timed_out", f"{detail}, or raise the worker's CREDITCYCLE_MAX_JOB_SECONDS"))
                 return Outcome.DONE
-            if time.monotonic() > look:
+            if time.monotonic() > next_check:
                 if not wanted:
                     self.close()
                     return Outcome.DONE
-                wanted, look = self._is_wanted(job), time.monotonic() + _GRACE_SECONDS
+                wanted = self._is_wanted(job)
+                next_check = time.monotonic() + _GRACE_SECONDS
         return outcome
 
     def _is_wanted(self, job: Job) -> bool:
@@ -104,9 +110,9 @@ class Supervisor:
             return True
 
     def _fail(self, job: Job, problem: Problem) -> None:
-        self._patiently(partial(jobs.fail, self._database, job, problem))
+        self._retry_outages(partial(jobs.fail, self._database, job, problem))
 
-    def _patiently(self, step: Callable[[], Result]) -> Result:
+    def _retry_outages(self, step: Callable[[], Result]) -> Result:
         while True:
             try:
                 return step()
