@@ -32,14 +32,14 @@ class Client:
         except (httpx.TransportError, httpx.InvalidURL) as error:
             detail = f"no answer from {self.url} ({error}); start `creditcycle serve`, or give --url"
             raise Unavailable("service_unavailable", detail) from None
-        kind = response.headers.get("content-type", "")
-        if kind.startswith("application/problem+json"):
+        content_type = response.headers.get("content-type", "")
+        if content_type.startswith("application/problem+json"):
             body = response.json()
             faults = [Fault(**fault) for fault in body.get("errors", [])]
-            raise (NotFound if response.status_code == NotFound.status else Problem)(
-                body["code"], body["detail"], faults
-            )
-        if not response.is_success or not (kind.startswith("application/json") or not response.content):
+            problem_type = NotFound if response.status_code == NotFound.status else Problem
+            raise problem_type(body["code"], body["detail"], faults)
+        json_or_empty = content_type.startswith("application/json") or not response.content
+        if not (response.is_success and json_or_empty):
             raise Unavailable(
                 "service_unavailable", f"{self.url} answered {response.status_code}, and not as creditcycle does"
             )

@@ -42,15 +42,16 @@ def print_warnings(warnings: Iterable[Mapping[str, str]]) -> None:
 
 
 def percent(probability: float) -> str:
-    """With enough digits that a small PD does not look like zero."""
+    """Format a probability in percent, with enough digits that a small PD does not look like zero."""
     return f"{100 * probability:.3f}%" if probability >= 1e-5 or probability == 0 else f"{100 * probability:.1e}%"
 
 
 def describe_reading(reading: Mapping[str, Any]) -> str:
     form = [reading["format"].upper(), reading["compression"], reading["encoding"]]
-    form += [f"sheet {reading['sheet']!r}"] * bool(reading["sheet"]) + [reading["layout"]] * (
-        reading["layout"] != "long"
-    )
+    if reading["sheet"]:
+        form.append(f"sheet {reading['sheet']!r}")
+    if reading["layout"] != "long":
+        form.append(reading["layout"])
     if reading["decimal"]:
         form.append(f"decimal {reading['decimal']}")
     if reading["separator"]:
@@ -62,8 +63,11 @@ def describe_reading(reading: Mapping[str, Any]) -> str:
 
 
 def describe_grades(grades: Mapping[str, str]) -> str:
-    """Each grade, with the other ways in which the file wrote it."""
-    spellings = {grade: [text for text in grades if grades[text] == grade != text] for grade in grades.values()}
+    """List each grade, with the other ways in which the file wrote it. `grades` maps each spelling to its grade."""
+    spellings: dict[str, list[str]] = {grade: [] for grade in grades.values()}
+    for text, grade in grades.items():
+        if text != grade:
+            spellings[grade].append(text)
     listed = (f"{grade} ({', '.join(texts)})" if texts else grade for grade, texts in spellings.items())
     return f"Grades: {'; '.join(listed)}."
 
@@ -75,7 +79,7 @@ def describe_fit(family: str, period: str, fit: Mapping[str, Any]) -> str:
 
 @contextmanager
 def progress_bar(task: str) -> Iterator[Callable[[float], None]]:
-    """Shown only on a terminal."""
+    """Show a progress bar if standard error is a terminal, and yield the function that moves it."""
     columns = TextColumn(task), BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
     with Progress(*columns, console=_errors, transient=True, disable=not _errors.is_terminal) as bar:
         id = bar.add_task(task, total=1)

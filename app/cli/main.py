@@ -7,10 +7,22 @@ from typing import Annotated, Any
 
 import typer
 
-from app.cli import keys, maintenance
-from app.cli.arguments import given, pairs, period_of, recipes, scale_of
-from app.cli.flags import AsJson, DatabaseUrl, DataDir, Url, setting
-from app.cli.reading import RATINGS, TICKS, reads
+from app.cli import administration
+from app.cli.arguments import (
+    RATING_FLAGS,
+    TICK_FLAGS,
+    AsJson,
+    DatabaseUrl,
+    DataDir,
+    Url,
+    given,
+    parse_models,
+    parse_options,
+    parse_period,
+    parse_scale,
+    setting,
+    with_reading_flags,
+)
 from app.core.errors import Problem
 
 cli = typer.Typer(
@@ -19,8 +31,8 @@ cli = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-cli.add_typer(maintenance.commands)
-cli.add_typer(keys.commands, name="keys")
+cli.add_typer(administration.database_commands)
+cli.add_typer(administration.key_commands, name="keys")
 
 
 File = Annotated[Path, typer.Argument(exists=True, dir_okay=False, readable=True, help="Rating events or counts.")]
@@ -30,7 +42,7 @@ Family = Annotated[str | None, typer.Option(help="By default auto, which pools t
 Options = Annotated[list[str] | None, typer.Option("--option", "-o", help="An option of --family, such as regimes=3.")]
 Through = Annotated[str | None, typer.Option(help="The day up to which the ratings are complete.")]
 DryRun = Annotated[bool, typer.Option("--dry-run", help="Show how the file is read, and store nothing.")]
-Key = Annotated[str | None, typer.Option(help="Makes a retry of this command safe.")]
+IdempotencyKey = Annotated[str | None, typer.Option(help="Makes a retry of this command safe.")]
 
 
 @cli.command()
@@ -58,11 +70,11 @@ def worker(
     """Run one more worker."""
     from app.cli import running
 
-    running.worker(given(data_dir=data_dir, database_url=database_url), alive_file, supervised)
+    running.worker(given(data_dir=data_dir, database_url=database_url), alive_file=alive_file, supervised=supervised)
 
 
 @cli.command()
-@reads(RATINGS)
+@with_reading_flags(RATING_FLAGS)
 def analyze(
     file: File,
     index: Annotated[
@@ -84,15 +96,20 @@ def analyze(
     """Fit a model to a file and print where the cycle stands. Needs no server."""
     from app.cli import analysis
 
-    period, table = period_of(period)
-    request = given(
-        family=family, period=period, through=through, as_of=as_of, options=pairs(option), reading=reading | table
+    period, table_period = parse_period(period)
+    options = given(
+        family=family,
+        period=period,
+        through=through,
+        as_of=as_of,
+        options=parse_options(option),
+        reading=reading | table_period,
     )
-    analysis.analyze(file, index, scale_of(scale), request, report, as_json)
+    analysis.analyze(file, index=index, scale=parse_scale(scale), options=options, report_file=report, as_json=as_json)
 
 
 @cli.command()
-@reads(RATINGS)
+@with_reading_flags(RATING_FLAGS)
 def load(
     portfolio: Annotated[str, typer.Argument(help="Created if it does not exist.")],
     file: File,
@@ -108,40 +125,44 @@ def load(
     through: Through = None,
     replace: Annotated[bool, typer.Option("--replace", help="Correct the counts of stored periods.")] = False,
     dry_run: DryRun = False,
-    idempotency_key: Key = None,
+    idempotency_key: IdempotencyKey = None,
     url: Url = None,
     as_json: AsJson = False,
     *,
     reading: dict[str, Any],
 ) -> None:
     """Upload rating events or counts to the running service."""
-    from app.cli import client, loading
+    from app.cli import client, remote
 
-    period, table = period_of(period)
-    upload = loading.Upload(
-        file, reading | table, given(through=through, replace=replace or None), dry_run, idempotency_key
+    period, table_period = parse_period(period)
+    upload = remote.Upload(
+        file,
+        reading=reading | table_period,
+        storing=given(through=through, replace=replace or None),
+        dry_run=dry_run,
+        idempotency_key=idempotency_key,
     )
-    loading.load(client.Client(url), portfolio, upload, given(scale=scale and scale_of(scale), period=period), as_json)
+    settings = given(scale=scale and parse_scale(scale), period=period)
+    remote.load(client.Client(url), portfolio, upload, settings, as_json=as_json)
 
 
 @cli.command("load-ticks")
-@reads(TICKS)
+@with_reading_flags(TICK_FLAGS)
 def load_ticks(
     series: Annotated[str, typer.Argument(help="Created if it does not exist.")],
     file: Annotated[Path, typer.Argument(exists=True, dir_okay=False, readable=True, help="Rows of time and value.")],
     dry_run: DryRun = False,
-    idempotency_key: Key = None,
+    idempotency_key: IdempotencyKey = None,
     url: Url = None,
     as_json: AsJson = False,
     *,
     reading: dict[str, Any],
 ) -> None:
     """Upload the ticks of an index or a covariate to the running service."""
-    from app.cli import client, loading
+    from app.cli import client, remote
 
-    loading.Upload(file, reading, {}, dry_run, idempotency_key).send(
-        client.Client(url), ("series", series, "ticks"), as_json
-    )
+    upload = remote.Upload(file, reading=reading, storing={}, dry_run=dry_run, idempotency_key=idempotency_key)
+    upload.send(client.Client(url), ("series", series, "ticks"), as_json=as_json)
 
 
 @cli.command()
@@ -160,11 +181,11 @@ def calibrate(
     as_json: AsJson = False,
 ) -> None:
     """Fit a new version of a model on the running service."""
-    from app.cli import client, modelling
+    from app.cli import client, remote
 
-    options = given(index=index) | pairs(option)
+    options = given(index=index) | parse_options(option)
     request = given(family=family, period=period, options=options, activate=activate, to=end, **{"from": start})
-    modelling.calibrate(client.Client(url), portfolio, model, request, wait, as_json)
+    remote.calibrate(client.Client(url), portfolio, model, request, wait=wait, as_json=as_json)
 
 
 @cli.command()
@@ -181,10 +202,10 @@ def forecast(
     as_json: AsJson = False,
 ) -> None:
     """Print a model's point-in-time PDs from the running service."""
-    from app.cli import client, modelling
+    from app.cli import client, remote
 
     query = given(as_of=as_of, start=start, version=version, known_at=known_at)
-    modelling.forecast(client.Client(url), portfolio, model, horizons, matrix, query, as_json)
+    remote.forecast(client.Client(url), portfolio, model, query, horizons=horizons, matrix=matrix, as_json=as_json)
 
 
 @cli.command()
@@ -204,10 +225,10 @@ def backtest(
     as_json: AsJson = False,
 ) -> None:
     """Score models' past forecasts beside those of ttc and trailing, on the running service."""
-    from app.cli import backtesting, client
+    from app.cli import client, remote
 
-    request = given(models=recipes(model or [], pairs(option)), start=start, end=end, refit=refit)
-    backtesting.backtest(client.Client(url), portfolio, request, wait, as_json)
+    request = given(models=parse_models(model or [], parse_options(option)), start=start, end=end, refit=refit)
+    remote.backtest(client.Client(url), portfolio, request, wait=wait, as_json=as_json)
 
 
 def main() -> None:

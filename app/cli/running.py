@@ -1,4 +1,4 @@
-"""The commands that own processes: serve and worker, and what those of administration need."""
+"""The commands that own processes, `serve` and `worker`, and the server that the other commands may need."""
 
 import ipaddress
 import os
@@ -31,28 +31,29 @@ _SWITCH_SECONDS = 0.0005  # How long a busy thread may keep the polls waiting fo
 _log = structlog.get_logger()
 
 
-def serve(given: dict[str, Any]) -> None:
-    settings = _settings(given)
+def serve(flags: dict[str, Any]) -> None:
+    settings = _settings(flags)
     configure_logging()
     with ExitStack() as stack:
         _exit_on_signals()
         listening = stack.enter_context(_bind(settings))
-        url, revivers = settings.database_url, []
+        url = settings.database_url
+        restarters = []
         if url is None:
             postgres = stack.enter_context(EmbeddedPostgres(settings.data_dir))
             url = postgres.url
-            revivers.append(postgres.keep_alive)
+            restarters.append(postgres.keep_alive)
         database = stack.enter_context(_migrated(url))
         _require_key(database, settings, listening)
         if settings.worker:
-            revivers.append(stack.enter_context(_worker_process(url)))
-        stack.enter_context(_supervising(revivers))
+            restarters.append(stack.enter_context(_worker_process(url)))
+        stack.enter_context(_supervising(restarters))
         stack.callback(_ignore_signals)
         _run_api(database, settings, listening)
 
 
-def worker(given: dict[str, Any], alive_file: Path | None, supervised: bool) -> None:
-    settings = _settings(given)
+def worker(flags: dict[str, Any], alive_file: Path | None, supervised: bool) -> None:
+    settings = _settings(flags)
     configure_logging()
     url = settings.database_url or running_url(settings.data_dir)
     if url is None:
@@ -68,9 +69,9 @@ def worker(given: dict[str, Any], alive_file: Path | None, supervised: bool) -> 
 
 
 @contextmanager
-def reachable(given: dict[str, Any]) -> Iterator[str]:
-    """The database's URL, for a command of administration. The built-in Postgres is started if it is not running."""
-    settings = _settings(given)
+def reachable(flags: dict[str, Any]) -> Iterator[str]:
+    """Yield the database's URL, for a command of administration. The built-in Postgres is started if it is down."""
+    settings = _settings(flags)
     with ExitStack() as stack:
         _exit_on_signals()
         url = settings.database_url or running_url(settings.data_dir)
@@ -99,7 +100,9 @@ def _run_api(database: Database, settings: Settings, listening: socket.socket) -
     )
     listening.listen(config.backlog)
     host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(settings.host, settings.host)
-    address = f"http://{f'[{host}]' if ':' in host else host}:{listening.getsockname()[1]}"
+    if ":" in host:
+        host = f"[{host}]"
+    address = f"http://{host}:{listening.getsockname()[1]}"
     lines = [f"The dashboard of creditcycle is at {address}, and its API is described at /docs. Ctrl-C stops it."]
     if settings.demo:
         route = f"/v1/portfolios/{demo.PORTFOLIO}/models/{demo.MODELS[0]}/default-probabilities?horizons=1y,5y"
@@ -122,16 +125,19 @@ def _require_key(database: Database, settings: Settings, listening: socket.socke
         raise Invalid("no_key", f"other machines can reach {settings.host}, so it needs an API key; {keys.HOW_TO_MAKE}")
 
 
-def _settings(given: dict[str, Any]) -> Settings:
+def _settings(flags: dict[str, Any]) -> Settings:
     try:
         limits()
-        return Settings(**given)
+        return Settings(**flags)
     except ValidationError as error:
         raise refusal(error.errors(), "setting") from None
 
 
 def _exit_on_signals() -> None:
-    """Unwind the stack, so that every child is stopped. uvicorn drains requests first, then raises the signal again."""
+    """Make a signal unwind the stack, so that every child is stopped.
+
+    uvicorn drains its requests first, and then raises the signal again.
+    """
 
     def leave(*_: object) -> None:
         _ignore_signals()
@@ -143,7 +149,7 @@ def _exit_on_signals() -> None:
 
 
 def _ignore_signals() -> None:
-    """A second Ctrl-C must not cut the cleaning up short."""
+    """Ignore further signals, since a second Ctrl-C must not cut the cleaning up short."""
     for number in _STOP_SIGNALS:
         signal.signal(number, lambda *_: None)
 
@@ -206,20 +212,21 @@ def _worker_process(url: str) -> Iterator[Callable[[], None]]:
 
 
 def _stop_with_parent() -> None:
-    """`serve` holds the other end of standard input, which closes however that process ends."""
+    """Stop when standard input closes. `serve` holds its other end, which closes however that process ends."""
     os.read(sys.stdin.fileno(), 1)
     os.kill(os.getpid(), signal.SIGTERM)
 
 
 @contextmanager
-def _supervising(revivers: list[Callable[[], None]]) -> Iterator[None]:
+def _supervising(restarters: list[Callable[[], None]]) -> Iterator[None]:
+    """Call each of the `restarters` every second, so that a child that has died is started again."""
     stopping = threading.Event()
 
     def watch() -> None:
         while not stopping.wait(1):
-            for revive in revivers:
+            for restart in restarters:
                 try:
-                    revive()
+                    restart()
                 except Problem as problem:
                     _log.error("a restart failed, and will be tried again", error=problem.detail)
 
