@@ -28,7 +28,7 @@ def trimmed(cells: pl.Expr) -> pl.Expr:
 
 
 def require_lines(lines: int) -> None:
-    """Before parsing, a file's lines stand for its rows."""
+    """Hold a file to the limit on rows before it is parsed, when its lines must stand for them."""
     require_within("max_rows", lines - _SPARE_LINES, "the file has more than {} rows")
 
 
@@ -39,7 +39,10 @@ def require_size(rows: int, columns: int, lines: int = 0) -> None:
 
 
 def require_filled(rows: int, columns: int, size: int) -> None:
-    """A cell costs memory even if it is left out, so a few short lines under a long header could take gigabytes."""
+    """Refuse a table that leaves out nearly all its cells, for a file of `size` bytes.
+
+    A cell costs memory even if it is left out, so a few short lines under a long header could take gigabytes.
+    """
     if rows * columns > max(_FEW_CELLS, _CELLS_A_BYTE * size):
         detail = f"most of the file's {rows:,} rows leave out nearly all of its {columns:,} columns"
         raise Invalid("unreadable_file", f"{detail}; remove the empty rows or columns")
@@ -51,15 +54,16 @@ def _key(name: str) -> str:
 
 
 def key(name: str) -> str:
-    """The form in which column names are compared: no case, spaces or punctuation."""
+    """Return the form in which column names are compared: no case, spaces or punctuation."""
     return _key(name[:200])
 
 
 @dataclass(frozen=True)
 class Column:
     name: str
-    """As the user wrote it."""
+    """The name as the user wrote it."""
     place: str
+    """The column's name in the table's frame: "0", "1", and so on."""
 
     @property
     def cell(self) -> pl.Expr:
@@ -72,7 +76,7 @@ class Table:
     frame: pl.DataFrame
     """`row`, then trimmed text in columns "0", "1", ... An empty cell is ""; a missing JSON field is null."""
     form: dict[str, Any] = field(default_factory=dict)
-    """How the file was saved: those fields of a Reading."""
+    """How the file was saved, as fields of a `Reading`."""
     notices: Sequence[Notice] = ()
     titles: Sequence[Sequence[str]] = ()
     """The filled cells of each line above the header."""
@@ -88,15 +92,15 @@ class Table:
         return [column for column in self.columns if key(column.name) in keys]
 
     def named(self, name: str, option: str) -> Column:
-        """The column that the user picked with an option."""
-        found = self.matching([name])
-        found = [column for column in found if column.name == name] or found
-        if len(found) > 1:
+        """Return the column that the user picked with an option."""
+        matches = self.matching([name])
+        matches = [column for column in matches if column.name == name] or matches
+        if len(matches) > 1:
             raise Invalid("ambiguous_column", f'{option}: several columns are called "{name}"; rename one')
-        if not found:
+        if not matches:
             advice = suggestion(name, self.names) or f"; the columns are {self.listed()}"
             raise Invalid("missing_column", f'{option}: there is no column "{name}"{advice}')
-        return found[0]
+        return matches[0]
 
     def listed(self) -> str:
         return ", ".join(f'"{name[:40]}"' for name in self.names[:20]) or "missing"
@@ -106,7 +110,7 @@ class Table:
         return self.form.get("separator")
 
     def with_blanks(self) -> "Table":
-        """A missing JSON field counts as an empty cell."""
+        """Return the table with an empty cell for each missing JSON field."""
         return replace(self, frame=self.frame.fill_null(""))
 
     def filter(self, keep: pl.Expr) -> "Table":
@@ -114,7 +118,7 @@ class Table:
 
 
 class Faults:
-    """Collects bad rows. All are counted, and the first few are kept for the user."""
+    """A collector of bad rows. All are counted, and the first few are kept for the user."""
 
     def __init__(self) -> None:
         self._kept: list[Fault] = []
@@ -124,13 +128,16 @@ class Faults:
         self, rows: pl.DataFrame, bad: pl.Expr, column: str, cell: str, why: str | Callable[[str], str]
     ) -> pl.DataFrame:
         """Note the `bad` rows against the user's `column`, whose text is in `cell`, and return the others."""
-        if not rows.select(bad.any()).item() or not (found := rows.filter(bad)).height:
+        if not rows.select(bad.any()).item():
             return rows
-        self.total += found.height
-        own = COLUMN in found.columns and cell in ("rating", "to", "count")
-        listed = found.bottom_k(MAX_FAULTS, by=ROW).select(ROW, cell, name=pl.col(COLUMN) if own else pl.lit(column))
-        for row, value, name in listed.iter_rows():
-            self._kept.append(Fault(why if isinstance(why, str) else why(value[:200]), row, name[:200], value[:200]))
+        bad_rows = rows.filter(bad)
+        self.total += bad_rows.height
+        # The cells of an unpivoted table came from many of the user's columns, so each row names its own.
+        unpivoted = COLUMN in bad_rows.columns and cell in ("rating", "to", "count")
+        column_name = pl.col(COLUMN) if unpivoted else pl.lit(column)
+        for row, value, name in bad_rows.bottom_k(MAX_FAULTS, by=ROW).select(ROW, cell, name=column_name).iter_rows():
+            message = why if isinstance(why, str) else why(value[:200])
+            self._kept.append(Fault(message, row=row, column=name[:200], value=value[:200]))
         return rows.filter(~bad)
 
     @property
@@ -167,7 +174,7 @@ def by_distinct(texts: pl.Series, read: Callable[[str], Any], dtype: type[pl.Dat
 
 
 def coded(texts: pl.Series) -> tuple[pl.Series, pl.Series]:
-    """The distinct texts in order, and each row's place among them."""
+    """Return the distinct texts in order, and each row's position among them."""
     parts = [texts.slice(start, _SLICE).unique() for start in range(0, len(texts) or 1, _SLICE)]
     distinct = pl.concat(parts).unique().sort()
     return distinct, texts.cast(pl.Enum(distinct)).to_physical()

@@ -1,10 +1,11 @@
-"""Find the column that plays each role."""
+"""Find the column that plays each role, and check the columns that say whose history a table holds."""
 
+import re
 from collections.abc import Collection, Mapping
 
 import polars as pl
 
-from app.core.errors import Invalid
+from app.core.errors import Fault, Invalid, Notice
 from app.intake.table import ROW, Column, Faults, Table, key
 
 MAX_ID_LENGTH = 200
@@ -14,7 +15,7 @@ _GRADES = (
     "rating, grade, credit rating, rating grade, issuer rating, internal rating,"
     " 格付, 格付け, 信用格付, 発行体格付, 長期格付, 内部格付, 社内格付, 行内格付, 債務者格付"
 )
-# For each role its usual names, and after a bar the vaguer ones, which count only where no usual one is there.
+# Each role has its usual names, and after a bar the vaguer ones, which count only where no usual one is there.
 _NAMES = {
     "obligor": ", ".join(
         [f"{party} {end}" for party in _PARTIES for end in ("", "id", "name", "number", "no", "code")]
@@ -52,7 +53,10 @@ _NAMES = {
     "days_past_due": "days past due, dpd, 延滞日数",
     "stage": "stage",
 }
-_USUAL, _VAGUE = ({role: text.partition("|")[n].split(",") for role, text in _NAMES.items()} for n in (0, 2))
+_USUAL = {role: names.partition("|")[0].split(",") for role, names in _NAMES.items()}
+_VAGUE = {role: names.partition("|")[2].split(",") for role, names in _NAMES.items()}
+
+_SHORT_TERM = re.compile(r"(?i)\bshort|\bST\b|短期")
 
 
 def names_of(role: str) -> list[str]:
@@ -60,7 +64,11 @@ def names_of(role: str) -> list[str]:
 
 
 def candidates(table: Table, role: str, vague: bool = True) -> list[Column]:
-    return table.matching(_USUAL[role]) or table.matching(names_of(role) if vague else ())
+    """Return the columns with a usual name of a role, or else, if `vague` allows it, those with a vaguer one."""
+    usual = table.matching(_USUAL[role])
+    if usual or not vague:
+        return usual
+    return table.matching(names_of(role))
 
 
 def has(table: Table, role: str) -> bool:
@@ -68,54 +76,98 @@ def has(table: Table, role: str) -> bool:
 
 
 def ids(cell: pl.Expr) -> pl.Expr:
-    """Spreadsheets and pandas write the id 123 as 123.0."""
+    """Normalise a column of ids. Spreadsheets and pandas write the id 123 as 123.0."""
     return cell.str.replace(r"^([1-9][0-9]*|0)\.00?$", "$1")
 
 
 def without_bad_ids(rows: pl.DataFrame, cell: str, column: str, faults: Faults, shortest: int = 1) -> pl.DataFrame:
+    """Remove the rows whose id in `cell` cannot be used, and note them in `faults` against the user's `column`."""
     id = pl.col(cell)
     unusable = ~id.str.len_chars().is_between(shortest, MAX_ID_LENGTH) | id.str.contains(r"\p{Cc}")
     rows = faults.remove(rows, unusable, column, cell, f"an id has 1 to {MAX_ID_LENGTH} characters, on one line")
-    nobody = id.is_in(["NULL", "null", "#N/A", "N/A", "nan", "NaN", "<NA>", "#REF!"])
-    rows = faults.remove(rows, nobody, column, cell, lambda text: f'"{text}" stands for a missing id; fill it in')
+    placeholder = id.is_in(["NULL", "null", "#N/A", "N/A", "nan", "NaN", "<NA>", "#REF!"])
+    rows = faults.remove(rows, placeholder, column, cell, lambda text: f'"{text}" stands for a missing id; fill it in')
+    scientific = id.str.contains(r"^[0-9][.,][0-9]+[eE]\+[0-9]{2}$")
     why = "has lost digits in a spreadsheet; format the column as text, and export it again"
-    return faults.remove(
-        rows, id.str.contains(r"^[0-9][.,][0-9]+[eE]\+[0-9]{2}$"), column, cell, lambda text: f'the id "{text}" {why}'
-    )
+    return faults.remove(rows, scientific, column, cell, lambda text: f'the id "{text}" {why}')
 
 
 def pick(
     table: Table, roles: Mapping[str, str | None], option: str = "{role}=Column"
 ) -> tuple[pl.DataFrame, dict[str, str]]:
-    """The rows with one column of text for each role, and the file's names for them.
+    """Return the rows with one column of text for each role, and the file's names for those columns.
 
     `roles` maps each role to the column that the user chose for it, if any, with `option`.
     """
     if not table.names:  # An empty JSON list.
         return pl.DataFrame(schema={ROW: pl.Int64, **dict.fromkeys(roles, pl.String)}), {role: role for role in roles}
-    found = {role: table.named(name, role) for role, name in roles.items() if name}
-    taken = {column.place for column in found.values()}
-    found = {role: found.get(role) or find(table, role, option, taken) for role in roles}
-    for column in found.values():
+    chosen = {role: table.named(name, role) for role, name in roles.items() if name}
+    taken = {column.place for column in chosen.values()}
+    columns = {role: chosen.get(role) or find(table, role, option, taken) for role in roles}
+    for column in columns.values():
         if column.place in table.unusable:
             raise table.unusable[column.place]
-    rows = table.frame.select(ROW, **{role: column.cell for role, column in found.items()})
+    rows = table.frame.select(ROW, **{role: column.cell for role, column in columns.items()})
     faults = Faults()
-    for role, column in found.items():
+    for role, column in columns.items():
         if rows[role].null_count():
-            lacking, why = rows.filter(pl.col(role).is_null()).fill_null(""), f'the field "{column.name}" is missing'
+            lacking = rows.filter(pl.col(role).is_null()).fill_null("")
+            why = f'the field "{column.name}" is missing'
             faults.remove(lacking, pl.lit(True), column.name, role, why)
     faults.refuse()
-    return rows, {role: column.name for role, column in found.items()}
+    return rows, {role: column.name for role, column in columns.items()}
 
 
 def find(table: Table, role: str, option: str, taken: Collection[str] = ()) -> Column:
-    found, option = [each for each in candidates(table, role) if each.place not in taken], option.format(role=role)
-    if len(found) > 1:
-        both = " and ".join(f'"{column.name}"' for column in found)
+    """Return the one column that could play a role, apart from those `taken`. `option` is how a user names it."""
+    matches = [column for column in candidates(table, role) if column.place not in taken]
+    option = option.format(role=role)
+    if len(matches) > 1:
+        both = " and ".join(f'"{column.name}"' for column in matches)
         raise Invalid("ambiguous_column", f"{both} could each be the {role}; choose one with {option}")
-    if not found:
+    if not matches:
         raise Invalid(
             "missing_column", f"no column holds the {role}; the columns are {table.listed()}. Name it with {option}"
         )
-    return found[0]
+    return matches[0]
+
+
+def require_one(table: Table, role: str, code: str) -> None:
+    """Refuse a table that mixes several agencies or series, which would look like jumps in one history."""
+    for column in candidates(table, role):
+        if len(values := values_of(table, column)) > 1:
+            raise _mixture_refusal(code, column, values)
+
+
+def mixed_kinds(table: Table) -> list[Notice]:
+    """Warn of a table that mixes kinds of rating, which may still be one history.
+
+    Short-term ratings beside long-term ones are refused, because their B, C and D are spelled like long-term grades.
+    """
+    notices = []
+    for column in candidates(table, "kind"):
+        values = values_of(table, column)
+        long_term = [value for value in values if not _SHORT_TERM.search(value)]
+        if 0 < len(long_term) < len(values):
+            raise _mixture_refusal("several_rating_types", column, list(dict.fromkeys(long_term + values)))
+        if len(values) > 1:
+            notices.append(
+                Notice("several_rating_types", f"read as one history, though {_describe_mixture(column, values)}")
+            )
+    return notices
+
+
+def values_of(table: Table, column: Column) -> list[str]:
+    """Return a column's values, the most common first, ignoring case and empty cells."""
+    groups = table.frame.select(value=column.cell).filter(pl.col("value") != "")
+    counted = groups.group_by(folded=pl.col("value").str.to_lowercase()).agg(pl.col("value").first(), pl.len())
+    return counted.sort("len", "value", descending=[True, False])["value"].head(20).str.head(60).to_list()
+
+
+def _describe_mixture(column: Column, values: list[str]) -> str:
+    return f'column "{column.name}" mixes {", ".join(values[:8])}; pick one with where={column.name}:{values[0]}'
+
+
+def _mixture_refusal(code: str, column: Column, values: list[str]) -> Invalid:
+    detail = _describe_mixture(column, values)
+    return Invalid(code, detail, [Fault(detail, column=column.name)])

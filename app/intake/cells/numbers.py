@@ -17,9 +17,9 @@ _PLAIN = r"^-?[0-9]+(\.[0-9]+)?$"
 @dataclass(frozen=True)
 class Numbers:
     values: list[pl.Series]
-    """Null where the text is no number."""
+    """The numbers of each column, null where the text is no number."""
     mark: Mark | None
-    """None if the text shows none."""
+    """The decimal mark, or None if the text shows none."""
     notices: list[Notice]
 
 
@@ -30,7 +30,10 @@ def blank(cell: pl.Expr) -> pl.Expr:
 def read_numbers(
     columns: Sequence[pl.Series], given: Mark | None, separator: str | None, whole: Collection[str] = ()
 ) -> Numbers:
-    """`separator` is the file's, if it is delimited text. `whole` names the columns that hold counts."""
+    """Read columns of text with the `given` decimal mark, or with the one that they show.
+
+    `separator` is the file's, if it is delimited text. `whole` names the columns that hold counts.
+    """
     texts = pl.concat(
         [
             column.to_frame("text").unique(maintain_order=True).with_columns(whole=column.name in whole)
@@ -53,7 +56,7 @@ def read_numbers(
 
 
 def _with_typed_numbers(cells: pl.DataFrame) -> pl.DataFrame:
-    """The true numbers of a workbook, JSON or Parquet come with a point, whatever mark the text beside them has."""
+    """Read plain numbers with a point: those of a workbook, JSON or Parquet have one, whatever the text beside them."""
     typed = pl.col("text").str.contains(_PLAIN)
     if (either := cells.filter(typed, pl.col("point") != pl.col("comma"))).height:
         detail = f'"{either["text"][0]}" could be a number with decimals, or text with thousands'
@@ -62,7 +65,7 @@ def _with_typed_numbers(cells: pl.DataFrame) -> pl.DataFrame:
 
 
 def _read(decimal: str, grouping: str) -> pl.Expr:
-    """The column `plain` with that decimal mark. Groups are of three digits, or of two before the last in India."""
+    """Read the column `plain` with a decimal mark. Groups are of three digits, or of two before the last in India."""
     grouped = "|".join(rf"[1-9][0-9]{{0,2}}(?:[{gap}][0-9]{{3}})+" for gap in (grouping, " ", "'’"))
     digits = rf"(?:{grouped}|[1-9][0-9]?(?:[{grouping}][0-9]{{2}})+[{grouping}][0-9]{{3}}|[0-9]+)"
     shape = rf"^[+-]?(?:{digits}(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+)(?:[eE][+-]?[0-9]{{1,3}}|%)?$"
@@ -72,10 +75,11 @@ def _read(decimal: str, grouping: str) -> pl.Expr:
 
 
 def _decide(cells: pl.DataFrame, separator: str | None) -> tuple[Mark | None, list[Notice]]:
-    point, comma = pl.col("point"), pl.col("comma")
-    points, commas = (
-        cells.filter(one.is_not_null() & other.is_null())["text"] for one, other in ((point, comma), (comma, point))
-    )
+    """Decide the decimal mark from each text's value under either: the columns `point` and `comma`."""
+    point = pl.col("point")
+    comma = pl.col("comma")
+    points = cells.filter(point.is_not_null() & comma.is_null())["text"]
+    commas = cells.filter(comma.is_not_null() & point.is_null())["text"]
     advice = "give decimal=point or decimal=comma"
     if len(points) and len(commas):
         detail = f'"{points[0]}" goes with a decimal point and "{commas[0]}" with a comma; correct one, or {advice}'
@@ -86,7 +90,8 @@ def _decide(cells: pl.DataFrame, separator: str | None) -> tuple[Mark | None, li
     if not either.height:
         return None, []
     # What is left looks like 1,234 or 1.234.
-    text, dotted = either["text"][0], either["plain"].str.contains(".", literal=True)
+    text = either["text"][0]
+    dotted = either["plain"].str.contains(".", literal=True)
     if dotted.all() and separator in (",", None):
         return "point", []
     if either["whole"].all() and (dotted.all() or not dotted.any()):

@@ -29,7 +29,7 @@ _MEMORY_A_BYTE = 400  # Of the file as it was sent; above what real files need b
 class Sheet:
     name: str
     cells: pl.DataFrame
-    """Text, except for a Parquet column that has none. A workbook's begins at its row 1."""
+    """The cells as text, except for a Parquet column that has no text form. A workbook's cells begin at its row 1."""
 
 
 def binary_format(data: bytes) -> str | None:
@@ -37,32 +37,36 @@ def binary_format(data: bytes) -> str | None:
 
 
 def decode(data: bytes, sheet: str | None) -> list[Sheet]:
-    """The named sheet, or else all that are visible."""
-    command = [sys.executable, "-P", "-m", __name__, *([] if sheet is None else [sheet])]
+    """Return the named sheet, or else all that are visible. The work is done by `_main`, in a child process."""
+    command = [sys.executable, "-P", "-m", __name__]
+    if sheet is not None:
+        command.append(sheet)
     # Each thread's stack and heap count against the memory limit.
     environment = os.environ | {"POLARS_MAX_THREADS": "2", "OPENBLAS_NUM_THREADS": "1"}
     try:
-        done = subprocess.run(
+        child = subprocess.run(
             command, input=data, capture_output=True, timeout=limits().max_read_seconds, env=environment
         )
     except subprocess.TimeoutExpired:
         raise over("max_read_seconds", "the file was not decoded within {} seconds") from None
-    if done.returncode:
+    if child.returncode:
         detail = (
             f"the {binary_format(data)} file is damaged, or has cells far outside its table; save it again, or as CSV"
         )
         raise Invalid("unreadable_file", detail)
-    stream = io.BytesIO(done.stdout)
-    found = orjson.loads(stream.readline())
-    if isinstance(found, dict):
-        raise (TooLarge if found["code"] == "too_large" else Invalid)(**found)
-    return [Sheet(name, pl.read_ipc_stream(stream.read(size))) for name, size in found]
+    stream = io.BytesIO(child.stdout)
+    header = orjson.loads(stream.readline())
+    if isinstance(header, dict):
+        problem_type = TooLarge if header["code"] == "too_large" else Invalid
+        raise problem_type(**header)
+    return [Sheet(name, pl.read_ipc_stream(stream.read(size))) for name, size in header]
 
 
 def _sheets(data: bytes, wanted: str | None) -> Iterator[Sheet]:
     import fastexcel
 
-    book, cells = fastexcel.read_excel(data), 0
+    book = fastexcel.read_excel(data)
+    cells = 0
     names = [name for name in book.sheet_names if wanted is None or name.casefold() == wanted.casefold()]
     if not names:
         advice = suggestion(wanted or "", book.sheet_names) or f"; the sheets are {', '.join(book.sheet_names[:20])}"
@@ -72,16 +76,18 @@ def _sheets(data: bytes, wanted: str | None) -> Iterator[Sheet]:
         if not sheet.width or (wanted is None and sheet.visible != "visible"):
             continue
         require_size(sheet.height, sheet.width)
-        require_within("max_cells", cells := cells + sheet.height * sheet.width, "the sheets have more than {} cells")
-        texts, numbers = (
-            sheet.to_polars(),
-            book.load_sheet(name, header_row=None, skip_rows=0, dtypes="float").to_polars(),
-        )
+        cells += sheet.height * sheet.width
+        require_within("max_cells", cells, "the sheets have more than {} cells")
+        texts = sheet.to_polars()
+        numbers = book.load_sheet(name, header_row=None, skip_rows=0, dtypes="float").to_polars()
         yield Sheet(name, pl.DataFrame(list(map(_in_full, texts, numbers))))
 
 
 def _in_full(texts: pl.Series, numbers: pl.Series) -> pl.Series:
-    """As text, a number is rounded to nine decimals, a date has a time, and a time has Excel's day zero."""
+    """Undo what the parser does to a cell read as text.
+
+    It rounds a number to nine decimals, gives a date a time, and gives a time Excel's day zero.
+    """
     rounded = (texts.cast(pl.Float64, strict=False) != numbers).fill_null(False) & numbers.is_finite()
     texts = numbers.cast(pl.String).zip_with(rounded.fill_null(False), texts).alias(texts.name)
     return _without_midnight(texts.str.replace(r"^1899-12-3[01] (\d\d:)", "$1"))
@@ -101,7 +107,8 @@ def _parquet(data: bytes) -> Sheet:
 def _as_text(column: pl.Series) -> pl.Series:
     kind = column.dtype
     if isinstance(kind, pl.Datetime):
-        return _without_midnight(column.dt.to_string("%Y-%m-%dT%H:%M:%S%.f" + "%:z" * bool(kind.time_zone)))
+        zone = "%:z" if kind.time_zone else ""
+        return _without_midnight(column.dt.to_string(f"%Y-%m-%dT%H:%M:%S%.f{zone}"))
     if not kind.is_nested():
         with contextlib.suppress(pl.exceptions.PolarsError):
             return (column.fill_nan(None) if kind.is_float() else column).cast(pl.String)
@@ -109,14 +116,15 @@ def _as_text(column: pl.Series) -> pl.Series:
 
 
 def _main() -> None:
+    """Decode standard input. Write a line of JSON with the sheets' names and sizes, or a problem; then the sheets."""
     data = sys.stdin.buffer.read()
     memory = _LEAST_MEMORY + min(_MEMORY_A_BYTE * len(data), 4 * limits().max_unpacked_bytes)
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
     with contextlib.suppress(ValueError, OSError):  # A lower limit is set already, or the system has none.
         resource.setrlimit(resource.RLIMIT_DATA, (memory, memory))
     try:
-        parquet = binary_format(data) == "parquet"
-        sheets = [_parquet(data)] if parquet else list(_sheets(data, sys.argv[1] if sys.argv[1:] else None))
+        wanted = sys.argv[1] if len(sys.argv) > 1 else None
+        sheets = [_parquet(data)] if binary_format(data) == "parquet" else list(_sheets(data, wanted))
         size = sum(
             int(column.str.len_bytes().cast(pl.Int64).sum())
             for sheet in sheets

@@ -12,7 +12,7 @@ from app.core.errors import Fault, Invalid
 from app.intake.formats.headers import HEAD_ROWS, Expected, Line
 from app.intake.table import BLANKS, ROW, Table, require_filled, require_lines, require_size, trimmed
 
-_SPARE = 2
+_SPARE_COLUMNS = 2
 _PIECE_BYTES = 1 << 24
 _ASCII_BLANKS = b" ", b"\t", b"\v", b"\f", b"\x1a", b'"'  # Within quotes there can be a line break.
 _SEPARATORS = ",;\t|"
@@ -22,20 +22,24 @@ _UNWRAPPED = re.compile(rb'(?:^|(?<=[\n,;\t|]))=(?="[^"\n]*"(?:$|[\n,;\t|]))')
 
 
 def read_delimited(text: bytes, expected: Expected) -> Table:
-    """`text` is UTF-8. The frame may have more columns than the header, where a separator has shifted a row."""
+    """Read UTF-8 text. The frame may have more columns than the header, where a separator has shifted a row."""
     lines = text.count(b"\n")
     require_lines(lines)
     declared = _DECLARED.match(text)
     head = text[:_HEAD_BYTES].decode(errors="ignore")
-    separators = declared[1].decode() if declared else [each for each in _SEPARATORS if each in head] or ","
-    header, titles = expected.header([_first_lines(head, each, skip=bool(declared)) for each in separators])
+    separators = [declared[1].decode()] if declared else [mark for mark in _SEPARATORS if mark in head] or [","]
+    header, titles = expected.header([_first_lines(head, separator, skip=bool(declared)) for separator in separators])
     require_size(0, len(header.cells), lines)
     require_filled(lines, len(header.cells), len(text))
-    separator, width = header.separator or ",", len(header.cells)
+    separator = header.separator or ","
+    width = len(header.cells)
     body = text if header.number == 1 else text.split(b"\n", header.number - 1)[-1]
     try:
-        frames, line = [], header.number
-        for piece in _pieces(_regular(body, separator, header.number) if b'"' in body else body):
+        if b'"' in body:
+            body = _with_regular_quotes(body, separator, header.number)
+        frames = []
+        line = header.number
+        for piece in _pieces(body):
             frames.append(_parsed(piece, separator, width, line))
             line += piece.count(b"\n")
     except (pl.exceptions.PolarsError, csv.Error) as error:
@@ -45,34 +49,38 @@ def read_delimited(text: bytes, expected: Expected) -> Table:
 
 
 def _joined(frames: list[pl.DataFrame]) -> pl.DataFrame:
-    """A column at a time, emptying the `frames`, so that the table is never held twice."""
-    names, heights = max(frames, key=lambda frame: frame.width).columns, [frame.height for frame in frames]
+    """Join frames a column at a time, emptying them as it goes, so that the table is never held twice."""
+    names = max(frames, key=lambda frame: frame.width).columns
+    heights = [frame.height for frame in frames]
 
-    def whole(name: str) -> pl.Series:
-        parts = zip(frames, heights, strict=True)
+    def take_column(name: str) -> pl.Series:
         blank = pl.Series(name, [""])
-        return pl.concat(
-            each.drop_in_place(name) if name in each else blank.new_from_index(0, size) for each, size in parts
-        ).rechunk()
+        parts = (
+            frame.drop_in_place(name) if name in frame else blank.new_from_index(0, height)
+            for frame, height in zip(frames, heights, strict=True)
+        )
+        return pl.concat(parts).rechunk()
 
-    return pl.DataFrame(list(map(whole, names)))
+    return pl.DataFrame(list(map(take_column, names)))
 
 
 def _pieces(body: bytes) -> Iterator[bytes]:
-    """Whole rows, a few megabytes at a time, so that the copies made in parsing stay small."""
+    """Yield whole rows, a few megabytes at a time, so that the copies made in parsing stay small."""
     start = 0
     while start < len(body):
         end = body.find(b"\n", start + _PIECE_BYTES) + 1 or len(body)
         quotes = body.count(b'"', start, end) if end < len(body) else 0
         while quotes % 2 and end < len(body):  # The line break is inside a cell.
             later = body.find(b"\n", body.find(b'"', end)) + 1 or len(body)
-            quotes, end = quotes + body.count(b'"', end, later), later
+            quotes += body.count(b'"', end, later)
+            end = later
         yield body[start:end]
         start = end
 
 
 def _parsed(piece: bytes, separator: str, width: int, line: int) -> pl.DataFrame:
-    cells = [str(n) for n in range(width + _SPARE)]
+    """Parse rows that begin at a `line` of the file into numbered rows of trimmed text, without the empty ones."""
+    cells = [str(n) for n in range(width + _SPARE_COLUMNS)]
     frame = pl.read_csv(
         piece,
         has_header=False,
@@ -83,9 +91,10 @@ def _parsed(piece: bytes, separator: str, width: int, line: int) -> pl.DataFrame
         extra_columns="ignore",
         raise_if_empty=False,
     )
-    if frame.select(cells[width:]).null_count().sum_horizontal().item() == _SPARE * frame.height:
+    if frame.select(cells[width:]).null_count().sum_horizontal().item() == _SPARE_COLUMNS * frame.height:
         cells = cells[:width]
-    numbers, texts = pl.int_range(pl.len(), dtype=pl.Int32) + line, pl.col(cells).fill_null("")
+    numbers = pl.int_range(pl.len(), dtype=pl.Int32) + line
+    texts = pl.col(cells).fill_null("")
     if b'"' in piece:
         breaks = pl.sum_horizontal(texts.str.count_matches("\n", literal=True)).cast(pl.Int32)
         numbers += breaks.cum_sum() - breaks
@@ -99,7 +108,9 @@ def _parsed(piece: bytes, separator: str, width: int, line: int) -> pl.DataFrame
 
 
 def _first_lines(head: str, separator: str, skip: bool) -> list[Line]:
-    reader, lines, number = csv.reader(io.StringIO(head), delimiter=separator, skipinitialspace=True), list[Line](), 1
+    reader = csv.reader(io.StringIO(head), delimiter=separator, skipinitialspace=True)
+    lines: list[Line] = []
+    number = 1
     with contextlib.suppress(csv.Error):  # A cell too long to be a name.
         for cells in reader:
             line = Line(number, [cell.strip(BLANKS) for cell in cells], separator)
@@ -111,18 +122,22 @@ def _first_lines(head: str, separator: str, skip: bool) -> list[Line]:
     return lines
 
 
-def _regular(body: bytes, separator: str, first_line: int) -> bytes:
-    """With quotes only round whole cells. polars would join the lines between two stray ones in silence."""
+def _with_regular_quotes(body: bytes, separator: str, first_line: int) -> bytes:
+    """Rewrite text so that quotes stand only round whole cells.
+
+    polars would join the lines between two stray quotes in silence.
+    """
     mark = rf"\n\x{ord(separator):02x}"
-    within = r'"(?:[^"]|"")*"'
-    strict, loose = rf'(?:{within}|[^"{mark}]*)', rf'(?: *{within} *| *[^ "{mark}][^{mark}]*| *)'
+    quoted = r'"(?:[^"]|"")*"'
+    strict = rf'(?:{quoted}|[^"{mark}]*)'
+    loose = rf'(?: *{quoted} *| *[^ "{mark}][^{mark}]*| *)'
     if all(_consists_of(piece, strict, mark) for piece in _pieces(body)):
         return body
     body = _UNWRAPPED.sub(b"", body)
     if not _consists_of(body, loose, mark):
         possessive = loose.replace('"")*', '"")*+')
-        sound = re.match(rf"(?:{possessive}[{mark}])*+".encode(), body)
-        line = first_line + body.count(b"\n", 0, sound.end() if sound else 0)
+        well_formed = re.match(rf"(?:{possessive}[{mark}])*+".encode(), body)
+        line = first_line + body.count(b"\n", 0, well_formed.end() if well_formed else 0)
         fault = Fault('a quote is out of place; a cell that holds one is written "like ""this"""', line)
         raise Invalid("unreadable_file", str(fault), [fault])
     written = io.StringIO()

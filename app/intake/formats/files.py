@@ -6,16 +6,13 @@ from dataclasses import replace
 import polars as pl
 
 from app.core.errors import Invalid, Notice
-from app.intake.cells.columns import ids
-from app.intake.cells.mixtures import values_of
+from app.intake.cells.columns import ids, values_of
 from app.intake.formats.binary import binary_format, decode
 from app.intake.formats.delimited import read_delimited
-from app.intake.formats.headers import Expected
-from app.intake.formats.margins import without_margins
+from app.intake.formats.headers import Expected, without_margins
 from app.intake.formats.records import read_json
 from app.intake.formats.sheets import failed_formulas, from_parquet, from_workbook
-from app.intake.formats.text import to_utf8
-from app.intake.formats.unpacking import unpacked
+from app.intake.formats.unpacking import to_utf8, unpacked
 from app.intake.options import FileOptions
 from app.intake.table import Faults, Table, require_size
 from app.ratings.scales import Scale
@@ -25,9 +22,10 @@ _MARKUP = re.compile(rb"(?i)\s*<(\?xml|!doctype|html|table)")
 
 
 def open_table(data: bytes, options: FileOptions, scale: Scale | None = None) -> Table:
-    """The `scale` helps to tell rows from titles and footers."""
+    """Read any file as a table of text. The `scale` helps to tell rows from titles and footers."""
     data, compression = unpacked(data)
-    expected, kind = Expected(options.layouts, options.chosen, scale), binary_format(data)
+    expected = Expected(options.layouts, options.chosen, scale)
+    kind = binary_format(data)
     if options.sheet and kind in (None, "parquet"):
         raise Invalid("invalid_request", "sheet: this file is not a workbook")
     if kind == "parquet":
@@ -39,8 +37,9 @@ def open_table(data: bytes, options: FileOptions, scale: Scale | None = None) ->
         table = _from_text(data, options, expected)
     table = replace(table, form={"format": kind or "csv", "compression": compression} | table.form)
     require_size(table.frame.height, len(table.names))
-    for condition in options.where if table.frame.height else ():
-        table = _where(table, condition)
+    if table.frame.height:
+        for condition in options.where:
+            table = _where(table, condition)
     return table
 
 
@@ -62,7 +61,9 @@ def _from_text(data: bytes, options: FileOptions, expected: Expected) -> Table:
 
 
 def _without_spare(table: Table) -> Table:
-    spare, faults = table.frame.columns[1 + len(table.names) :], Faults()
+    """Drop the columns beyond the header, and refuse any row that has a value in one."""
+    spare = table.frame.columns[1 + len(table.names) :]
+    faults = Faults()
     if not spare:
         return table
     why = f'this row has more cells than the header; put quotes round a value that holds "{table.separator}"'

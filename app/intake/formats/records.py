@@ -23,39 +23,43 @@ _LEVELS = 4
 
 
 def load_json(text: bytes) -> tuple[Any, NDArray[np.int64]]:
-    """Parse within the limits. JSON Lines become a list. Also count the names at each of the first depths."""
-    depth, roots, values, counts = _survey(np.frombuffer(text, np.uint8), limits().max_json_depth)
+    """Parse JSON within the limits. JSON Lines become a list. Also count the names at each of the first depths."""
+    depth, roots, values, objects, names = _survey(np.frombuffer(text, np.uint8), limits().max_json_depth)
     require_within("max_json_depth", depth, "the JSON is nested more than {} deep")
     require_within("max_cells", values, "the JSON has more than {} values")
-    require_within("max_rows", counts[0, 1:4].max(), "the file has more than {} rows")
+    require_within("max_rows", objects[1:4].max(), "the file has more than {} rows")
+    if roots > 1:
+        text = b"[" + _BETWEEN_LINES.sub(b"},", text) + b"]"
     try:
-        return orjson.loads(b"[" + _BETWEEN_LINES.sub(b"},", text) + b"]" if roots > 1 else text), counts[1]
+        return orjson.loads(text), names
     except orjson.JSONDecodeError as error:
         raise Invalid("unreadable_file", f"the JSON is malformed: {error}") from None
 
 
 def read_json(text: bytes, lists: tuple[str, ...]) -> Table:
-    """Objects in a list, bare or under one of the names `lists`, or one a line."""
+    """Read objects that come in a list, bare or under one of the names `lists`, or that come one a line."""
     records, names_by_depth = load_json(text)
     shape = f'send {{"{lists[0]}": [{{...}}, ...]}}, with any options in the query string'
+    # The records lie at depth 1 in JSON Lines, at 2 in a bare list, and at 3 in a named one.
     depth = 1 if text.lstrip()[:1] == b"{" else 2
     if isinstance(records, dict):
         if len(records) == 1 == names_by_depth[1] and next(iter(records)) in (*lists, *_USUAL_LISTS):
-            (records,), depth = records.values(), 3
+            (records,) = records.values()
+            depth = 3
         elif len(records) > 1 and records.keys().isdisjoint((*lists, *_USUAL_LISTS)):
             records = [records]
         else:
-            found = ", ".join(f'"{name[:40]}"' for name in list(records)[:5]) or "no field"
-            raise Invalid("unreadable_file", f"the JSON has {found}; {shape}")
+            fields = ", ".join(f'"{name[:40]}"' for name in list(records)[:5]) or "no field"
+            raise Invalid("unreadable_file", f"the JSON has {fields}; {shape}")
     if not isinstance(records, list):
         raise Invalid("unreadable_file", f"the JSON holds no list; {shape}")
-    numbers = pl.int_range(1, len(records) + 1, eager=True)
+    row_numbers = pl.int_range(1, len(records) + 1, eager=True)
     if depth == 1:
         lines = pl.Series([text]).cast(pl.String).str.split("\n").explode().str.strip_chars()
         filled = (lines != "").arg_true().cast(pl.Int64) + 1
-        numbers = filled if len(filled) == len(records) else numbers
+        row_numbers = filled if len(filled) == len(records) else row_numbers
     if set(map(type, records)) - {dict}:
-        raise refusal("this is not an object", numbers[[type(each) is dict for each in records].index(False)])
+        raise refusal("this is not an object", row_numbers[[type(record) is dict for record in records].index(False)])
     if sum(map(len, records)) < names_by_depth[depth]:
         raise Invalid("unreadable_file", "an object of the JSON has the same field twice")
 
@@ -66,70 +70,82 @@ def read_json(text: bytes, lists: tuple[str, ...]) -> Table:
     spelled: dict[str, str] = {}
     unusable: dict[str, Problem] = {}
     for name in names:
-        column, problem = _column(records, name, numbers)
-        spelled.setdefault(folded := key(name), name)
+        column, problem = _column(records, name, row_numbers)
+        folded = key(name)
+        spelled.setdefault(folded, name)
         if folded in columns:
             if (both := columns[folded].is_not_null() & column.is_not_null()).any():
-                problem = refusal(f'"{name}" is given twice', numbers.filter(both)[0], name)
+                problem = refusal(f'"{name}" is given twice', row_numbers.filter(both)[0], name)
             column = columns[folded].fill_null(column)
         columns[folded] = column
         if problem:
             unusable.setdefault(str(list(columns).index(folded)), problem)
-    frame = pl.DataFrame({ROW: numbers, **{str(n): column for n, column in enumerate(columns.values())}})
+    frame = pl.DataFrame({ROW: row_numbers, **{str(n): column for n, column in enumerate(columns.values())}})
     form = {"format": "jsonl" if depth == 1 else "json"}
     return Table(list(spelled.values()), frame.with_columns(trimmed(pl.exclude(ROW))), form, unusable=unusable)
 
 
-def _column(records: list[dict[str, Any]], name: str, numbers: pl.Series) -> tuple[pl.Series, Problem | None]:
-    """Text, with "" for a null and null for a missing field. What is wrong matters only if the column is used."""
+def _column(records: list[dict[str, Any]], name: str, row_numbers: pl.Series) -> tuple[pl.Series, Problem | None]:
+    """Return a field as text, with "" for a null and null where it is missing, and any problem with it.
+
+    The problem is returned and not raised, because it matters only if the column is used.
+    """
     try:
-        values, present = list(map(itemgetter(name), records)), None
+        values = list(map(itemgetter(name), records))
+        present = None
     except KeyError:
-        values, present = (
-            list(map(dict.get, records, repeat(name))),
-            list(map(dict.__contains__, records, repeat(name))),
-        )
+        values = list(map(dict.get, records, repeat(name)))
+        present = list(map(dict.__contains__, records, repeat(name)))
     kinds = set(map(type, values))
     if kinds - _KINDS:
-        row = numbers[[type(value) in _KINDS for value in values].index(False)]
+        row = row_numbers[[type(value) in _KINDS for value in values].index(False)]
         return pl.repeat("", len(values), eager=True), refusal(f'"{name}" must be text or a number', row, name)
     if kinds <= {str, NoneType}:
         texts = pl.Series(values, dtype=pl.String).fill_null("")
     else:
         texts = pl.Series(list(map(str, values)), dtype=pl.String)
         floats = pl.Series(list(map(is_, map(type, values), repeat(float))))
-        texts = (
-            texts.str.strip_suffix(".0")
-            .zip_with(floats, texts)
-            .set(pl.Series(list(map(is_, values, repeat(None)))), "")
-        )
+        nulls = pl.Series(list(map(is_, values, repeat(None))))
+        texts = texts.str.strip_suffix(".0").zip_with(floats, texts).set(nulls, "")
         if (rounded := floats & (texts.cast(pl.Float64, strict=False).abs() >= 2**53)).any():
             why = f'"{name}" has too many digits for a JSON number; send it as text'
-            return texts, refusal(why, numbers.filter(rounded)[0], name)
-    return texts if present is None else texts.set(~pl.Series(present), None), None
+            return texts, refusal(why, row_numbers.filter(rounded)[0], name)
+    if present is not None:
+        texts = texts.set(~pl.Series(present), None)
+    return texts, None
 
 
 @kernel
-def _survey(text: NDArray[np.uint8], deepest: int) -> tuple[int, int, int, NDArray[np.int64]]:
-    """The greatest depth, the values at the top and in all, and [2, depth] the objects and the names at each depth."""
-    counts = np.zeros((2, _LEVELS + 1), np.int64)
+def _survey(text: NDArray[np.uint8], deepest: int) -> tuple[int, int, int, NDArray[np.int64], NDArray[np.int64]]:
+    """Measure JSON without parsing it.
+
+    Return its greatest depth, its values at the top and in all, and its objects and its names at each depth.
+    """
+    objects = np.zeros(_LEVELS + 1, np.int64)
+    names = np.zeros(_LEVELS + 1, np.int64)
     depth = greatest = roots = values = 0
     quoted = escaped = False
     for byte in text:
-        if quoted:
-            quoted, escaped = escaped or byte != ord('"'), not escaped and byte == ord("\\")
+        if escaped:
+            escaped = False
+        elif quoted:
+            quoted = byte != ord('"')
+            escaped = byte == ord("\\")
         elif byte == ord('"'):
             quoted = True
         elif byte == ord("{") or byte == ord("["):
-            roots, depth = roots + (depth == 0), depth + 1
+            if depth == 0:
+                roots += 1
+            depth += 1
             greatest = max(greatest, depth)
-            counts[0, min(depth, _LEVELS)] += byte == ord("{")
+            if byte == ord("{"):
+                objects[min(depth, _LEVELS)] += 1
             if depth > deepest:
                 break
         elif byte == ord("}") or byte == ord("]"):
             depth = max(depth - 1, 0)
         elif byte == ord(":"):
-            counts[1, min(depth, _LEVELS)] += 1
+            names[min(depth, _LEVELS)] += 1
         elif byte == ord(","):
             values += 1
-    return greatest, roots, values, counts
+    return greatest, roots, values, objects, names

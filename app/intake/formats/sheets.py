@@ -20,7 +20,7 @@ _NO_RESULT = re.compile(rb't="e"[ >]|</f>(?:</c>|<v ?/>)|(?<!"str")><f>[^<]*</f>
 
 
 def from_workbook(sheets: list[Sheet], expected: Expected) -> Table:
-    """The one sheet whose header fits best."""
+    """Return the table of the one sheet whose header fits best."""
     tables = [table for sheet in sheets if (table := _table(sheet, expected))]
     if not tables:
         raise Invalid("empty_file", "the workbook has no cells")
@@ -33,7 +33,10 @@ def from_workbook(sheets: list[Sheet], expected: Expected) -> Table:
 
 
 def failed_formulas(workbook: bytes) -> list[Notice]:
-    """The parser gives such cells as empty, and an empty cell may mean a withdrawal or a default value."""
+    """Warn of formulas without a result.
+
+    The parser gives such cells as empty, and an empty cell may mean a withdrawal or a default value.
+    """
     with contextlib.suppress(*DAMAGE), zipfile.ZipFile(io.BytesIO(workbook)) as archive:
         for name in archive.namelist():
             if name.startswith("xl/worksheets/") and _has_failed(archive.open(name)):
@@ -46,13 +49,14 @@ def _has_failed(sheet: IO[bytes]) -> bool:
     text = b""
     with sheet:
         while chunk := sheet.read(1 << 22):
-            if _NO_RESULT.search(text := text[-20:] + chunk):
+            text = text[-20:] + chunk  # The overlap catches a match that straddles two chunks.
+            if _NO_RESULT.search(text):
                 return True
     return False
 
 
 def from_parquet(cells: pl.DataFrame) -> Table:
-    """Rows count from 1, as in JSON."""
+    """Return a Parquet file's table. Its rows count from 1, as in JSON."""
     table = Table([name.strip() for name in cells.columns], _numbered(cells), {})
     unusable = {
         str(n): refusal(f'"{column.name}" must be text, numbers or dates', column=column.name)

@@ -8,15 +8,13 @@ import polars as pl
 from app.core.errors import Invalid, Notice
 from app.core.limits import require_within
 from app.core.schema import Label
-from app.intake.cells.columns import find, has, pick
+from app.intake.cells.columns import find, has, pick, require_one
+from app.intake.cells.dates import length_of, with_periods
 from app.intake.cells.grades import grades_read, read_grades
-from app.intake.cells.mixtures import require_one
 from app.intake.cells.numbers import read_numbers
-from app.intake.cells.periods import length_of, with_periods
 from app.intake.options import ColumnOptions, Reading, Rows
-from app.intake.readers.shares import as_counts
-from app.intake.readers.squares import Square
-from app.intake.table import Faults, Table, skipped
+from app.intake.readers.squares import Square, are_shares
+from app.intake.table import ROW, Faults, Table, refusal, skipped
 from app.ratings.periods import Period
 from app.ratings.scales import WITHDRAWN, Scale
 
@@ -38,53 +36,66 @@ class CountOptions(ColumnOptions):
 
 
 def layout_of(table: Table, options: CountOptions) -> Layout | None:
-    """Which counts a table holds, if any."""
-    of_obligors = has(table, "obligor") and not options.given(table, "count")
-    if not table.names or all(options.given(table, role) and not of_obligors for role in ("from", "to")):
+    """Return which kind of counts a table holds, or None if it holds none."""
+    if not table.names:  # An empty JSON list.
+        return "transitions"
+    row_per_obligor = has(table, "obligor") and not options.given(table, "count")
+    if options.given(table, "from") and options.given(table, "to") and not row_per_obligor:
         return "transitions"
     if Square.of(table):
         return "transitions"
-    counted = options.given(table, "obligors") or not has(table, "obligor")
-    return "defaults" if counted and options.given(table, "defaults") else None
+    aggregated = options.given(table, "obligors") or not has(table, "obligor")
+    return "defaults" if aggregated and options.given(table, "defaults") else None
 
 
 def period_of(table: Table, options: CountOptions) -> Period:
-    """The length of period that a table's labels state, or that the spacing of its dates shows."""
-    return length_of(_periods(table, options)[0], options.date_format)
+    """Return the length of period that a table's labels state, or that the spacing of its dates shows."""
+    periods, _ = _periods(table, options)
+    return length_of(periods, options.date_format)
 
 
 def read_counts(table: Table, scale: Scale, period: Period, options: CountOptions, today: date) -> tuple[Rows, Layout]:
-    """The frame has number, origin, target and count, with the ratings as sent. A row of defaults becomes two."""
+    """Read counts into a frame of number, origin, target and count, with the ratings as sent.
+
+    A row of obligors and defaults becomes two: those that survived, and those that defaulted.
+    """
     if (layout := layout_of(table, options)) is None:
         expected = " or ".join(",".join(roles) for roles in options.layouts)
         detail = f"counts have the columns {expected}, or form a square of grades, but these are {table.listed()}"
         raise Invalid("missing_column", detail)
     require_one(table, "agency", "several_agencies")
-    ratings, notices, faults = _RATINGS[layout], list(table.notices), Faults()
+    ratings = _RATINGS[layout]
+    notices = list(table.notices)
+    faults = Faults()
     square = None if options.given(table, "to") else Square.of(table)
     rows, names = _picked(table, layout, square, options)
-    read, size = [role for role in rows.columns if role in ("count", "obligors", "defaults")], rows.height
-    shares = square is not None and "obligors" in read
-    numbers = read_numbers(
-        [rows[role] for role in read], options.decimal, table.separator, ["obligors"] if shares else read
+    rows_read = rows.height
+
+    numeric_roles = [role for role in rows.columns if role in ("count", "obligors", "defaults")]
+    may_hold_shares = square is not None and "obligors" in numeric_roles
+    whole = ["obligors"] if may_hold_shares else numeric_roles
+    numbers = read_numbers([rows[role] for role in numeric_roles], options.decimal, table.separator, whole)
+    rows = rows.with_columns(
+        values.alias(f"n_{role}") for role, values in zip(numeric_roles, numbers.values, strict=True)
     )
-    rows = rows.with_columns(values.alias(f"n_{role}") for role, values in zip(read, numbers.values, strict=True))
     if square:
-        rows = as_counts(rows, notices)
-    for role in read:
-        bad = ~(pl.col(f"n_{role}").is_between(0, 1e15) & (pl.col(f"n_{role}") % 1 == 0)).fill_null(False)
+        rows = _as_counts(rows, notices)
+    for role in numeric_roles:
+        number = pl.col(f"n_{role}")
+        bad = ~(number.is_between(0, 1e15) & (number % 1 == 0)).fill_null(False)
         rows = faults.remove(rows, bad, names[role], role, lambda text: f'"{text}" is not a whole number of obligors')
-    rows = rows.with_columns(pl.col(f"n_{role}").cast(pl.Int64) for role in read)
+    rows = rows.with_columns(pl.col(f"n_{role}").cast(pl.Int64) for role in numeric_roles)
+
     rows, date_format = with_periods(rows, names["period"], period, options.date_format, today, faults)
     for role, grade in ratings.items():
         rows = rows.with_columns(read_grades(rows[role], scale).alias(grade))
         rows = faults.remove(rows, pl.col(grade).is_null(), names[role], role, scale.complaint)
     # Different spellings of one cell add up, as when notches fold into a letter. The same spelling twice is a slip.
-    again = ~pl.struct("number", *(pl.col(role).str.to_uppercase() for role in ratings)).is_first_distinct()
+    repeated = ~pl.struct("number", *(pl.col(role).str.to_uppercase() for role in ratings)).is_first_distinct()
     why = (
         f"an earlier row has the same {' and '.join(ratings)} in this {period}; add them up, or pick rows with `where`"
     )
-    rows = faults.remove(rows, again, names["period"], "period", why)
+    rows = faults.remove(rows, repeated, names["period"], "period", why)
     if layout == "defaults":
         excess = pl.col("n_defaults") > pl.col("n_obligors")
         rows = faults.remove(rows, excess, names["defaults"], "defaults", lambda n: f"{n} defaults exceed the obligors")
@@ -100,21 +111,29 @@ def read_counts(table: Table, scale: Scale, period: Period, options: CountOption
         notices.append(skipped("not_at_risk", "from default or to or from NR, which are not counted", ignored))
     rows = rows.filter(~outside)
     cells = _cells(rows, layout, scale)
-    stayers = cells.group_by("number").agg(listed=(pl.col("origin") == pl.col("target")).any())
-    if (bare := stayers.filter(~pl.col("listed"))["number"].sort()).len():
-        message = (
-            f"{period.label(bare[0])} has no row of obligors that kept their grade; without them PDs are far too high"
-        )
-        notices.append(Notice("no_stayers", message))
+    notices += _missing_stayers(cells, period)
     if (cells.group_by("number", "origin").agg(pl.col("count").cast(pl.Float64).sum())["count"] > MAX_COUNT).any():
         raise Invalid("invalid_rows", f"a grade may hold at most {MAX_COUNT:,} obligors in one period")
     form = table.form | {"layout": "square" if square else "long", "date_format": date_format, "decimal": numbers.mark}
-    reading = Reading(**form, columns=names, grades=grades, rows=size)
-    return Rows(cells, reading, 0, size - rows.height, notices + numbers.notices, []), layout
+    reading = Reading(**form, columns=names, grades=grades, rows=rows_read)
+    notices += numbers.notices
+    return Rows(cells, reading, repeated=0, skipped=rows_read - rows.height, notices=notices, faults=[]), layout
+
+
+def _missing_stayers(cells: pl.DataFrame, period: Period) -> list[Notice]:
+    """Warn of the first period that lists only moves."""
+    periods = cells.group_by("number").agg(has_stayers=(pl.col("origin") == pl.col("target")).any())
+    lacking = periods.filter(~pl.col("has_stayers"))["number"].sort()
+    if not len(lacking):
+        return []
+    message = (
+        f"{period.label(lacking[0])} has no row of obligors that kept their grade; without them PDs are far too high"
+    )
+    return [Notice("no_stayers", message)]
 
 
 def _periods(table: Table, options: CountOptions) -> tuple[pl.Series, str]:
-    """Each row's period as text, and where it came from."""
+    """Return each row's period as text, and the name of the column or the option that gave it."""
     if options.given(table, "period") or not table.names:
         if options.period:
             raise Invalid(
@@ -131,6 +150,7 @@ def _periods(table: Table, options: CountOptions) -> tuple[pl.Series, str]:
 def _picked(
     table: Table, layout: Layout, square: Square | None, options: CountOptions
 ) -> tuple[pl.DataFrame, dict[str, str]]:
+    """Return rows of text with a column for each role, and the file's names for them. A square is unpivoted."""
     periods, source = _periods(table, options)
     if square is None:
         roles = {role: options.chosen.get(role) for role in (*_RATINGS[layout], *_NUMBERS[layout])}
@@ -156,8 +176,42 @@ def _cells(rows: pl.DataFrame, layout: Layout, scale: Scale) -> pl.DataFrame:
         (pl.col("origin"), pl.col("n_obligors") - pl.col("n_defaults")),
         (pl.lit(scale.default, pl.Int16), pl.col("n_defaults")),
     )
-    unsaid = pl.lit(None, pl.String)
+    not_stated = pl.lit(None, pl.String)
     return pl.concat(
-        rows.select("number", "origin", target=target, count=count, from_rating="grade", to_rating=unsaid)
+        rows.select("number", "origin", target=target, count=count, from_rating="grade", to_rating=not_stated)
         for target, count in outcomes
     )
+
+
+def _as_counts(cells: pl.DataFrame, notices: list[Notice]) -> pl.DataFrame:
+    """Turn a square's shares into counts, if it holds shares. Agencies publish them beside each row's obligors."""
+    cells = cells.with_columns(total=pl.col("n_count").sum().over(ROW))
+    sums = cells.filter(pl.col("total") > 0)["total"].to_numpy()
+    if not len(sums) or not are_shares(sums):
+        _require_totals(cells)
+        return cells
+    if "n_obligors" not in cells.columns:
+        has_fractions = (cells["n_count"] % 1).abs().sum()
+        if has_fractions:
+            detail = (
+                "the table holds probabilities, which do not say how much evidence they are; add a column of each "
+                "row's `obligors`, or send it to /v1/matrices/transition and PUT the answer as a ttc model"
+            )
+            raise Invalid("probabilities_not_counts", detail)
+        if sums[0] > 1:
+            notices.append(Notice("like_percentages", "every row sums to 100, and was read as counts, not percentages"))
+        return cells
+    if (cells["total"] == cells["n_obligors"]).all():
+        return cells
+    notices.append(Notice("counts_from_shares", "the counts are each share times its row's obligors, rounded"))
+    return cells.with_columns(n_count=(pl.col("n_count") / pl.col("total").clip(1e-9) * pl.col("n_obligors")).round())
+
+
+def _require_totals(cells: pl.DataFrame) -> None:
+    """Refuse rows that do not sum to their obligors. Percentages that leave withdrawals out would pass for counts."""
+    if "n_obligors" not in cells.columns or cells["n_count"].null_count():
+        return
+    if (mismatched := cells.filter(pl.col("total") != pl.col("n_obligors"))).height:
+        row, total, obligors = mismatched.select(ROW, "total", "obligors").row(0)
+        why = f"the row sums to {total:g}, which is neither 100% nor its {obligors} obligors"
+        raise refusal(f"{why}; add a column NR for the rest, or if these are counts remove the obligors", row)

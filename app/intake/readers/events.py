@@ -8,10 +8,9 @@ import polars as pl
 
 from app.core.errors import Invalid
 from app.core.schema import Label
-from app.intake.cells.columns import has, ids, pick, without_bad_ids
+from app.intake.cells.columns import has, ids, mixed_kinds, pick, require_one, without_bad_ids
 from app.intake.cells.dates import with_days, within_range
 from app.intake.cells.grades import grades_read, read_grades
-from app.intake.cells.mixtures import mixed_kinds, require_one
 from app.intake.options import FileOptions, Handling, Reading, Rows
 from app.intake.readers.snapshots import dated_columns, undated_ratings, unpivoted, unread_snapshots
 from app.intake.table import ROW, Faults, Table, by_distinct, coded, skipped
@@ -40,7 +39,7 @@ class EventOptions(FileOptions):
 
 
 def read_events(table: Table, scale: Scale, options: EventOptions, today: Date) -> Rows:
-    """The frame has obligor, day, rating and grade, one row an obligor and day, sorted by both."""
+    """Read events into a frame of obligor, day, rating and grade, one row an obligor and day, sorted by both."""
     require_one(table, "agency", "several_agencies")
     notices = [*table.notices, *mixed_kinds(table)]
     if options.missing == "withdrawn" and options.invalid == "skip":
@@ -48,19 +47,22 @@ def read_events(table: Table, scale: Scale, options: EventOptions, today: Date) 
             "invalid_request", "a skipped row would withdraw its obligor, so missing=withdrawn needs invalid=reject"
         )
     long = options.date or options.rating or (has(table, "date") and has(table, "rating"))
-    if wide := not long and bool(dated_columns(table)):
+    wide = not long and bool(dated_columns(table))
+    if wide:
         rows, names, date_format = unpivoted(table, scale, options.obligor, options.date_format, today)
         notices += undated_ratings(table, scale, names["obligor"])
     else:
         rows, names = pick(table, options.chosen)
         notices += unread_snapshots(table, scale, names["rating"])
-    faults, size, form = Faults(), rows.height, table.form
+    faults = Faults()
+    rows_read = rows.height
+    form = table.form
     del table  # Each column of text is let go once it is read, since a large file would not fit twice.
+
     ratings, codes = coded(rows["rating"])
     rows = rows.with_columns(grade=read_grades(ratings, scale).gather(codes))
-    unrated = rows["grade"].is_null() & by_distinct(ratings, lambda text: fold(text) in NO_RATING, pl.Boolean).gather(
-        codes
-    )
+    means_no_rating = by_distinct(ratings, lambda text: fold(text) in NO_RATING, pl.Boolean)
+    unrated = rows["grade"].is_null() & means_no_rating.gather(codes)
     if unrated.any():
         notices.append(skipped("no_rating", "with an empty or N/A rating", rows.filter(unrated)))
         rows = rows.filter(~unrated)
@@ -70,6 +72,7 @@ def read_events(table: Table, scale: Scale, options: EventOptions, today: Date) 
         rows, date_format = with_days(rows, "date", names["date"], options.date_format, today, faults)
     rows = faults.remove(rows, pl.col("grade").is_null(), names["rating"], "rating", scale.complaint)
     rows = rows.drop("date")
+
     obligors, codes = coded(rows["obligor"])
     if obligors.str.contains(".", literal=True).any():
         obligors, merged = coded(pl.select(ids(pl.lit(obligors))).to_series())
@@ -99,24 +102,29 @@ def read_events(table: Table, scale: Scale, options: EventOptions, today: Date) 
             columns=names,
             date_format=date_format,
             grades=grades_read(scale, ratings),
-            rows=size,
+            rows=rows_read,
         ),
         repeated=rows.height - kept.height - overruled.height,
-        skipped=size - rows.height + overruled.height,
+        skipped=rows_read - rows.height + overruled.height,
         notices=notices,
         faults=faults.first,
     )
 
 
 def _one_a_day(rows: pl.DataFrame, scale: Scale, keep: str) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The rows that hold, in order, and one for each other grade that they overrule. Obligors are numbers here."""
+    """Return the rows that hold, in order, and one for each other grade that they overrule. Obligors are codes here."""
     # One integer sorts much faster than several columns. Its low byte ranks a day's rows: default is worse than
-    # withdrawn, which is worse than any live grade.
-    severity = pl.col("grade").replace({scale.default: scale.size, WITHDRAWN: scale.default}) * (keep != "last")
-    place = pl.col("obligor").cast(pl.Int64) * 2**20 + (pl.col("day") - pl.col("day").min())
-    keys = rows.select(place * 2**8 + severity).to_series().to_numpy()
+    # withdrawn, which is worse than any live grade. To keep the last, the stable sort alone ranks them.
+    obligor_day = pl.col("obligor").cast(pl.Int64) * 2**20 + (pl.col("day") - pl.col("day").min())
+    sort_key = obligor_day * 2**8
+    if keep != "last":
+        sort_key += pl.col("grade").replace({scale.default: scale.size, WITHDRAWN: scale.default})
+    keys = rows.select(sort_key).to_series().to_numpy()
     order = np.argsort(keys, kind="stable")
-    last = np.diff(keys[order] >> 8, append=-1) != 0
-    kept, others = rows.drop(ROW)[order[last]], rows[order[~last]]
-    cell = ["obligor", "day", "grade"]
-    return kept, others.join(kept, on=cell, how="anti").unique(cell, keep="first") if others.height else others
+    last_of_day = np.diff(keys[order] >> 8, append=-1) != 0
+    kept = rows.drop(ROW)[order[last_of_day]]
+    others = rows[order[~last_of_day]]
+    if not others.height:
+        return kept, others
+    event = ["obligor", "day", "grade"]
+    return kept, others.join(kept, on=event, how="anti").unique(event, keep="first")

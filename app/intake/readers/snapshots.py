@@ -10,9 +10,8 @@ import polars as pl
 from app.core.errors import Invalid, Notice, plural
 from app.core.limits import require_within
 from app.intake.cells.columns import has, pick
-from app.intake.cells.dates import read_days
+from app.intake.cells.dates import looks_dated, read_days, read_label
 from app.intake.cells.grades import read_grades
-from app.intake.cells.labels import looks_dated, read_label
 from app.intake.options import Rows
 from app.intake.table import COLUMN, Column, Table, refusal
 from app.ratings.periods import to_date, to_day
@@ -30,7 +29,7 @@ def dated_columns(table: Table) -> list[Column]:
 def unpivoted(
     table: Table, scale: Scale, obligor: str | None, date_format: str | None, today: date
 ) -> tuple[pl.DataFrame, dict[str, str], str | None]:
-    """A row for each filled cell under a date, the names of the columns, and the format of the dates.
+    """Return a row for each filled cell under a date, the names of the columns, and the format of the dates.
 
     A column that is labelled with a month, a quarter or a year holds the ratings at its end.
     """
@@ -41,17 +40,17 @@ def unpivoted(
     filled = table.frame.select(pl.sum_horizontal((column.cell != "").sum() for column in dated)).item()
     require_within("max_rows", filled, "the table has more than {} ratings")
     texts = [_ROLE_WORD.sub("", column.name) for column in dated]
-    read, found = read_days(pl.Series(texts), date_format)
-    days: dict[int, Column] = {}
-    for column, text, day in zip(dated, texts, read, strict=True):
+    header_days, format_read = read_days(pl.Series(texts), date_format)
+    column_of_day: dict[int, Column] = {}
+    for column, text, day in zip(dated, texts, header_days, strict=True):
         if label := read_label(text):
-            day = label[0].last_day(label[1])
+            day = label.period.last_day(label.number)
         if day is None:
             raise _bad_header(table, column, "is not a date that can be read; write YYYY-MM-DD or give date_format")
         if day > to_day(today) + 1 and (table.frame[column.place] != "").any():
             raise _bad_header(table, column, "lies in the future")
-        if days.setdefault(day, column) is not column:
-            raise _bad_header(table, column, f'has the same date as "{days[day].name}"')
+        if column_of_day.setdefault(day, column) is not column:
+            raise _bad_header(table, column, f'has the same date as "{column_of_day[day].name}"')
     if not (obligor or table.names[0] or has(table, "obligor")):  # A pivot table leaves its corner empty.
         table = replace(table, names=["obligor", *table.names[1:]])
     obligors, names = pick(table, {"obligor": obligor})
@@ -62,15 +61,16 @@ def unpivoted(
             date=pl.lit(column.name),
             day=pl.lit(day, pl.Int32),
         ).filter(pl.col("rating") != "")
-        for day, column in days.items()
+        for day, column in column_of_day.items()
     )
     span = f"{dated[0].name} to {dated[-1].name}"
-    return pl.concat(parts), names | {"date": span, "rating": span}, found
+    return pl.concat(parts), names | {"date": span, "rating": span}, format_read
 
 
 def undated_ratings(table: Table, scale: Scale, obligor: str) -> list[Notice]:
-    """A wide table's other columns of ratings. One with a digit in its name was meant as a date, and is refused."""
-    notices, dated = [], set(dated_columns(table))
+    """Warn of a wide table's other columns of ratings. One with a digit in its name was meant as a date: refuse it."""
+    notices = []
+    dated = set(dated_columns(table))
     for column in table.columns:
         if column not in dated and column.name not in ("", obligor) and _holds_ratings(table, column, scale):
             if re.search(r"\d", column.name):
@@ -81,7 +81,7 @@ def undated_ratings(table: Table, scale: Scale, obligor: str) -> list[Notice]:
 
 
 def unread_snapshots(table: Table, scale: Scale, rating: str) -> list[Notice]:
-    """A table with a date and a rating is long, even if it has columns of snapshots too."""
+    """Warn of columns of snapshots in a table that also has a date and a rating, and so is read as long."""
     for column in dated_columns(table):
         if column.name != rating and _holds_ratings(table, column, scale):
             message = f'ignored dated columns such as "{column.name[:60]}"; to read them instead, remove "{rating}"'
@@ -95,7 +95,7 @@ def _holds_ratings(table: Table, column: Column, scale: Scale) -> bool:
 
 
 def with_withdrawals(rows: Rows, stored: pl.DataFrame | None, default: int) -> Rows:
-    """Each date of the file is a whole snapshot: withdraw whoever holds a live grade then, and is not in it.
+    """Take each date of the file as a whole snapshot, and withdraw whoever holds a live grade then and is not in it.
 
     `stored` are the portfolio's earlier events, so that snapshots can come one at a time.
     """
@@ -103,34 +103,38 @@ def with_withdrawals(rows: Rows, stored: pl.DataFrame | None, default: int) -> R
     if not sent.height:
         return rows
     days = sent["day"].unique().sort().to_numpy()
+    # An obligor must be listed again in the first snapshot on or after the day `due`, unless another event comes first.
     events = sent.select("obligor", "day", "grade", due=pl.col("day") + 1)
     if stored is not None:
         kept = stored.join(sent, on=["obligor", "day"], how="anti")
         kept = kept.filter((pl.col("grade") != WITHDRAWN) | ~pl.col("day").is_in(days.tolist()))
         events = pl.concat([events, kept.select("obligor", "day", "grade", due="day")]).sort("obligor", "day")
     never = np.iinfo(np.int32).max
-    following = pl.when(pl.col("obligor") == pl.col("obligor").shift(-1)).then(pl.col("day").shift(-1))
-    gone = (
-        events.with_columns(
-            snapshot=np.append(days, never).astype(np.int32)[np.searchsorted(days, events["due"].to_numpy())]
-        )
-        .filter(pl.col("grade").is_between(0, default - 1), pl.col("snapshot") < following.fill_null(never))
+    next_event = pl.when(pl.col("obligor") == pl.col("obligor").shift(-1)).then(pl.col("day").shift(-1))
+    next_snapshot = np.append(days, never).astype(np.int32)[np.searchsorted(days, events["due"].to_numpy())]
+    withdrawals = (
+        events.with_columns(snapshot=next_snapshot)
+        .filter(pl.col("grade").is_between(0, default - 1), pl.col("snapshot") < next_event.fill_null(never))
         .select("obligor", day="snapshot", rating=pl.lit("NR"), grade=pl.lit(WITHDRAWN, pl.Int16))
         .unique()
     )
-    sizes = sent["day"].value_counts(name="listed").join(gone["day"].value_counts(name="gone"), on="day").sort("day")
-    for day, listed, missing in sizes.iter_rows():
+    _require_whole_snapshots(sent, withdrawals)
+    notices = list(rows.notices)
+    if withdrawals.height:
+        message = f"added {plural(withdrawals.height, 'withdrawal')} of obligors missing from a snapshot"
+        notices.append(Notice("missing_withdrawn", message))
+    return replace(rows, frame=pl.concat([sent, withdrawals]).sort("obligor", "day"), notices=notices)
+
+
+def _require_whole_snapshots(sent: pl.DataFrame, withdrawals: pl.DataFrame) -> None:
+    sizes = sent["day"].value_counts(name="listed").join(withdrawals["day"].value_counts(name="missing"), on="day")
+    for day, listed, missing in sizes.sort("day").iter_rows():
         if missing >= _FEWEST_TO_JUDGE and listed < _LEAST_KEPT * missing:
             detail = (
                 f"{to_date(day)} lists {plural(listed, 'obligor')} and lacks {missing:,}, "
                 "so it is hardly a whole snapshot; send such rows apart, without missing=withdrawn"
             )
             raise Invalid("partial_snapshot", detail)
-    notices = [
-        Notice("missing_withdrawn", f"added {plural(gone.height, 'withdrawal')} of obligors missing from a snapshot")
-    ]
-    frame = pl.concat([sent, gone]).sort("obligor", "day")
-    return replace(rows, frame=frame, notices=rows.notices + notices * bool(gone.height))
 
 
 def _bad_header(table: Table, column: Column, why: str) -> Invalid:

@@ -28,18 +28,23 @@ class _Either(CountOptions, EventOptions):
 class Ratings:
     rows: Rows
     period: Period | None = None
-    """Of counts. None for events."""
+    """The length of the counts' periods, or None for events."""
     defaults_only: bool = False
 
 
 def read_ratings(data: bytes, options: Mapping[str, Any], scale: Scale, period: Period | None, today: date) -> Ratings:
-    """`options` are those of an upload of either kind. `period` is the length of counts' periods, if it is known."""
+    """Read a file of events or of counts.
+
+    `options` are those of an upload of either kind. `period` is the length of counts' periods, if it is known.
+    """
     either = parse(_Either, options, "option")
     table = open_table(data, either, scale)
     if table.names and layout_of(table, either):
-        counting = parse(CountOptions, options, "option")
-        period = period or period_of(table, counting)
-        rows, layout = read_counts(table, scale, period, counting, today)
-        return Ratings(rows, period, layout == "defaults")
+        count_options = parse(CountOptions, options, "option")
+        period = period or period_of(table, count_options)
+        rows, layout = read_counts(table, scale, period, count_options, today)
+        return Ratings(rows, period, defaults_only=layout == "defaults")
     rows = read_events(table, scale, parse(EventOptions, options, "option"), today)
-    return Ratings(with_withdrawals(rows, None, scale.default) if either.missing == "withdrawn" else rows)
+    if either.missing == "withdrawn":
+        rows = with_withdrawals(rows, stored=None, default=scale.default)
+    return Ratings(rows)

@@ -28,29 +28,38 @@ class SquareOptions(FileOptions):
 @dataclass(frozen=True)
 class Square:
     labels: Column
-    """Of the rows."""
+    """The column that names each row's grade."""
     targets: list[Column]
 
     @classmethod
     def of(cls, table: Table) -> "Square | None":
-        """Recognised by a column whose cells are the names of other columns."""
+        """Recognise a square table by a column whose cells are the names of other columns.
+
+        Return None for any other.
+        """
         head = table.with_blanks().frame.head(200)
         for labels in (*table.columns[:4], *table.columns[4:][-1:]):
             names = {fold(column.name) for column in table.columns if column is not labels and column.name}
             texts = {fold(text) for text in head[labels.place]}
             if 2 * len(texts & names) > len(texts) and len(names) > 1:
-                apart = [
+                not_targets = [
                     labels,
-                    *(each for role in ("period", "obligors", "agency") for each in candidates(table, role)),
+                    *(column for role in ("period", "obligors", "agency") for column in candidates(table, role)),
                 ]
                 # A column of words is a remark. One of numbers could be a grade, and is not dropped in silence.
-                others = [each for each in table.columns if each not in apart and key(each.name) not in ("", *_TOTALS)]
-                figures = [each for each in others if fold(each.name) in texts or not _is_prose(head[each.place])]
+                others = [
+                    column
+                    for column in table.columns
+                    if column not in not_targets and key(column.name) not in ("", *_TOTALS)
+                ]
+                figures = [
+                    column for column in others if fold(column.name) in texts or not _is_prose(head[column.place])
+                ]
                 return cls(labels, figures)
         return None
 
     def cells(self, table: Table, **others: Column) -> pl.DataFrame:
-        """Rows of `from`, `to` and `count` as text, and of the `others`. An empty cell or a dash is zero."""
+        """Return rows of `from`, `to` and `count` as text, and of the `others`. An empty cell or a dash is zero."""
         for column in self.targets:
             if column.place in table.unusable:
                 raise table.unusable[column.place]
@@ -58,12 +67,14 @@ class Square:
             raise Invalid(
                 "invalid_matrix", 'a square table has a row for each grade "from", and then a column for each "to"'
             )
-        frame, filled = table.with_blanks().frame, [column.cell.str.contains("[1-9]") for column in self.targets]
+        frame = table.with_blanks().frame
+        row_is_filled = pl.any_horizontal(column.cell.str.contains("[1-9]") for column in self.targets)
         for column in self.targets:
-            if (
-                bare := frame.filter(self.labels.cell == column.name, blank(column.cell), pl.any_horizontal(filled))
-            ).height:
-                raise refusal("the diagonal is empty; it holds those that keep their grade", bare[ROW][0], column.name)
+            lacking = frame.filter(self.labels.cell == column.name, blank(column.cell), row_is_filled)
+            if lacking.height:
+                raise refusal(
+                    "the diagonal is empty; it holds those that keep their grade", lacking[ROW][0], column.name
+                )
         kept = {"from": self.labels.cell} | {role: column.cell for role, column in others.items()}
         return pl.concat(
             frame.select(
@@ -88,15 +99,15 @@ class Square:
 class Matrix:
     kind: Literal["matrix", "counts", "generator"]
     grades: list[str]
-    """Default last."""
+    """The grades, with default last."""
     values: Floats
-    """Live rows only, unless it is a generator. A last, further column holds withdrawals."""
+    """The rows of live grades only, unless it is a generator. A last, further column holds withdrawals."""
     reading: Reading
     notices: list[Notice]
 
 
 def read_square(table: Table, options: SquareOptions) -> Matrix:
-    """Without a scale. Agencies' grades are put in order; other grades keep the order of the rows."""
+    """Read a matrix without a scale. Agencies' grades are put in order; other grades keep the order of the rows."""
     if (square := Square.of(table)) is None:
         detail = (
             f"a matrix has its grades in the header and again in the first column, but the columns are {table.listed()}"
@@ -105,9 +116,10 @@ def read_square(table: Table, options: SquareOptions) -> Matrix:
     require_within(
         "max_grades", max(len(square.targets) - 1, table.frame.height - 1), "the matrix has more than {} grades"
     )
-    cells, faults = square.cells(table), Faults()
-    counted = (cells["count"].cast(pl.Int64, strict=False) > 100).any()  # No share is that large.
-    numbers = read_numbers([cells["count"]], options.decimal, table.separator, ["count"] * counted)
+    cells = square.cells(table)
+    faults = Faults()
+    holds_counts = (cells["count"].cast(pl.Int64, strict=False) > 100).any()  # No share is that large.
+    numbers = read_numbers([cells["count"]], options.decimal, table.separator, whole=["count"] if holds_counts else [])
     cells = cells.with_columns(value=numbers.values[0])
     faults.remove(cells, pl.col("value").is_null(), "", "count", lambda text: f'"{text}" is not a number')
     written = {fold(column.name): column.name for column in square.targets}
@@ -139,7 +151,8 @@ def read_square(table: Table, options: SquareOptions) -> Matrix:
     values = values[:last]
     kind: Literal["matrix", "counts", "generator"] = "matrix"
     if (np.diag(values) < 0).any():
-        kind, values = "generator", np.vstack([values, 0 * values[0]])
+        kind = "generator"
+        values = np.vstack([values, 0 * values[0]])
     elif not (values % 1).any() and not are_shares(values.sum(axis=1)):
         kind = "counts"
     reading = Reading(**table.form, layout="square", columns=square.names, decimal=numbers.mark, rows=cells.height)
@@ -151,12 +164,13 @@ def _is_prose(cells: pl.Series) -> bool:
 
 
 def are_shares(sums: Floats) -> bool:
-    """Whether rows with these sums are fractions, or percentages."""
+    """Return whether rows with these sums are fractions or percentages."""
     return any((np.abs(sums / whole - 1) <= ROUNDING).all() for whole in (1, 100))
 
 
 def _in_order(names: list[str], scale: Scale) -> list[str]:
+    """Sort names by their grades if the scale knows them all. Either way, withdrawals come last."""
     grades = {name: scale.read(name) for name in names}
     if None in grades.values():
         return sorted(names, key=lambda name: grades[name] == WITHDRAWN)
-    return sorted(names, key=lambda name: (grades[name] or 0) % (scale.size + 1))
+    return sorted(names, key=lambda name: scale.size if grades[name] == WITHDRAWN else grades[name] or 0)
