@@ -43,7 +43,7 @@ class Tallies:
         return Tallies(numbers, cells)
 
     def minus(self, other: "Tallies") -> "Tallies":
-        """The periods in which the two differ, with the difference."""
+        """Return the periods in which the two differ, with the difference."""
         return self.plus(Tallies(other.numbers, -other.cells)).nonzero()
 
     def nonzero(self) -> "Tallies":
@@ -56,20 +56,21 @@ class Tallies:
         return self.select((self.numbers >= first) & (self.numbers <= last))
 
     def growth(self) -> Ints:
-        """[n, R] the net change of each live grade's population. Default's entry is zero."""
+        """Return [n, R] the net change of each live grade's population. Default's entry is zero."""
         net: Ints = (self.cells.sum(axis=1, dtype=np.int64) - self.cells.sum(axis=2, dtype=np.int64))[:, :-1]
         net[:, -1] = 0
         return net
 
 
 def obligors_of(events: pl.DataFrame) -> pl.Series:
-    """Each once. The events are sorted."""
+    """Return each obligor once, from events that are sorted by obligor."""
     return events["obligor"].filter(events["obligor"].ne_missing(events["obligor"].shift()))
 
 
 def in_slices(events: pl.DataFrame) -> Iterator[pl.DataFrame]:
-    """Sorted events as slices of whole histories, which keep the memory of work on them small."""
-    start, obligors = 0, events["obligor"]
+    """Cut sorted events into slices of whole histories, so that work on them needs little memory."""
+    obligors = events["obligor"]
+    start = 0
     while start < len(obligors):
         end = min(start + _SLICE, len(obligors))
         while end < len(obligors) and obligors[end] == obligors[end - 1]:
@@ -84,21 +85,28 @@ def tally(events: pl.DataFrame, size: int) -> dict[Period, Tallies]:
     `events` has EVENT_COLUMNS, one row an obligor and day, sorted by both.
     """
     days = events["day"].to_numpy()
-    first = int(days.min()) if len(days) else 0
-    observations = np.flatnonzero(np.bincount(days - first))
-    slots, tallies = np.zeros((len(Period), observations.max(initial=0) + 1), np.int64), {}
-    for period, slot_of_day in zip(Period, slots, strict=True):
-        numbers, slot_of_day[observations] = np.unique(period.number(observations + first), return_inverse=True)
+    first_day = int(days.min()) if len(days) else 0
+    # Days are counted from the first here. A slot is a period's position among those that have events.
+    event_days = np.flatnonzero(np.bincount(days - first_day))
+    slot_of_day = {}
+    tallies = {}
+    for period in Period:
+        numbers, slots = np.unique(period.number(event_days + first_day), return_inverse=True)
+        slot_of_day[period] = np.zeros(event_days.max(initial=0) + 1, np.int64)
+        slot_of_day[period][event_days] = slots
         tallies[period] = Tallies(numbers, np.zeros((len(numbers), size + 1, size + 1), np.int32))
     for part in in_slices(events):
-        obligors, grades = (column.to_numpy().astype(np.int64) for column in (part["obligor"].rle_id(), part["grade"]))
-        for slot_of_day, own in zip(slots, tallies.values(), strict=True):
-            _tally(obligors, slot_of_day[part["day"].to_numpy() - first], grades, own.cells)
-    return {period: own.nonzero() for period, own in tallies.items()}
+        obligors = part["obligor"].rle_id().to_numpy().astype(np.int64)
+        grades = part["grade"].to_numpy().astype(np.int64)
+        part_days = part["day"].to_numpy() - first_day
+        for period in Period:
+            _tally(obligors, slot_of_day[period][part_days], grades, tallies[period].cells)
+    return {period: tallies[period].nonzero() for period in Period}
 
 
 @kernel
 def _tally(obligors: Ints, slots: Ints, grades: Ints, cells: Cells) -> None:
+    """Walk through each obligor's events, a period at a time, and add its change over that period to `cells`."""
     outside = cells.shape[1] - 1
     default = outside - 1
     n = 0
@@ -107,17 +115,22 @@ def _tally(obligors: Ints, slots: Ints, grades: Ints, cells: Cells) -> None:
         held = outside
         alive = False  # Its last rating other than a withdrawal was a live one.
         while n < len(obligors) and obligors[n] == obligor:
-            slot, opening, defaulted = slots[n], held, False
+            slot = slots[n]
+            opening = held
+            defaulted = False
             while n < len(obligors) and obligors[n] == obligor and slots[n] == slot:
                 if grades[n] == default:
                     in_cohort = opening != outside and not defaulted
                     if alive and held == outside and not in_cohort:
                         cells[slot, outside, default] += 1
-                    defaulted, alive, held = True, False, outside
+                    defaulted = True
+                    alive = False
+                    held = outside
                 elif grades[n] == WITHDRAWN:
                     held = outside
                 else:
-                    alive, held = True, grades[n]
+                    alive = True
+                    held = grades[n]
                 n += 1
             if defaulted and opening != outside:
                 cells[slot, opening, default] += 1

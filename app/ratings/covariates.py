@@ -27,27 +27,30 @@ class Covariate(Strict):
     def label(self) -> str:
         return self.series if self.transform == "level" else f"{self.transform} of {self.series}"
 
-    def public_by(self, market: SeriesReader, period: Period, first: int, last: int) -> Floats:
-        """The value at the end of each of the periods `first` to `last`; NaN where it is missing."""
+    def public_by(self, read_series: SeriesReader, period: Period, first: int, last: int) -> Floats:
+        """Return the value at the end of each of the periods `first` to `last`, or NaN where it is missing."""
         span = 0 if self.transform == "level" else self.span
-        days = period.first_day(np.arange(first - span, last + 1) + 1) - 1 - self.lag_days
-        closes = market(self.series, int(days[0]), int(days[-1]))
-        oldest = max(100, period.years * DAYS_A_YEAR + 10) if self.max_age_days is None else self.max_age_days
-        latest = np.searchsorted(closes.days, days, "right")
-        fresh = days - np.append(-(10**9), closes.days)[latest] <= oldest
-        values = np.where(fresh, np.append(np.nan, closes.values)[latest], np.nan)
+        cutoffs = period.first_day(np.arange(first - span, last + 1) + 1) - 1 - self.lag_days
+        closes = read_series(self.series, int(cutoffs[0]), int(cutoffs[-1]))
+        max_age = max(100, period.years * DAYS_A_YEAR + 10) if self.max_age_days is None else self.max_age_days
+        # The number of closes that are public at each cutoff. A missing close is put first, for a number of zero.
+        published = np.searchsorted(closes.days, cutoffs, "right")
+        fresh = cutoffs - np.append(-(10**9), closes.days)[published] <= max_age
+        values = np.where(fresh, np.append(np.nan, closes.values)[published], np.nan)
         if self.transform == "volatility":
-            return np.where(fresh[span:], _log_volatilities(closes, latest[:-span], latest[span:]), np.nan)
+            return np.where(fresh[span:], _log_volatilities(closes, published[:-span], published[span:]), np.nan)
         if self.transform == "log_return":
             values = np.log(np.where(values > 0, values, np.nan))
         return values[span:] - values[:-span] if span else values
 
 
 def _log_volatilities(closes: Closes, starts: Ints, ends: Ints) -> Floats:
-    """The log of the yearly volatility of the returns that end at each slice of the closes."""
-    logs, found = np.log(np.where(closes.values > 0, closes.values, np.nan)), np.full(len(starts), np.nan)
+    """Return the log of the yearly volatility of the returns that end in each slice of the closes."""
+    logs = np.log(np.where(closes.values > 0, closes.values, np.nan))
+    log_volatilities = np.full(len(starts), np.nan)
     for n, (start, end) in enumerate(zip(np.maximum(starts - 1, 0), ends, strict=True)):
         returns = np.diff(logs[start:end])
         if len(returns) >= _FEWEST_RETURNS and returns.any():
-            found[n] = np.log(returns @ returns * DAYS_A_YEAR / (closes.days[end - 1] - closes.days[start])) / 2
-    return found
+            days = closes.days[end - 1] - closes.days[start]
+            log_volatilities[n] = np.log(returns @ returns * DAYS_A_YEAR / days) / 2
+    return log_volatilities

@@ -13,7 +13,7 @@ from app.ratings.observations import Observation, Observations
 from app.ratings.periods import Period, to_day
 from app.ratings.series import SeriesReader
 
-Seen = TypeVar("Seen", Observation, Observations)
+Observed = TypeVar("Observed", Observation, Observations)
 FAR_FUTURE = to_day(date(2200, 1, 1))
 
 
@@ -31,17 +31,16 @@ class Inputs:
         return sorted({*filter(None, [self.index]), *(covariate.series for covariate in self.covariates)})
 
 
-def select_inputs(observations: Seen, offered: Inputs, wanted: Inputs) -> Seen:
-    """Without the series that were offered but are not wanted."""
+def select_inputs(observations: Observed, offered: Inputs, wanted: Inputs) -> Observed:
+    """Return the observations without the series that were offered but are not wanted."""
     if offered.index and not wanted.index:
         observations = replace(
             observations, index_return=0 * observations.index_return, index_gap=0 * observations.index_gap
         )
     if observations.covariates is None:
         return observations
-    return replace(
-        observations, covariates=observations.covariates[..., list(map(offered.covariates.index, wanted.covariates))]
-    )
+    columns = [offered.covariates.index(covariate) for covariate in wanted.covariates]
+    return replace(observations, covariates=observations.covariates[..., columns])
 
 
 @dataclass(frozen=True)
@@ -59,7 +58,7 @@ class Feed:
         return None if self.history.through is None else min(self.history.through, self.as_of)
 
     def last_day(self) -> int | None:
-        """The end of the last whole period of ratings, or a later close of the index."""
+        """Return the last day that a model can reach: the end of the ratings' last whole period, or a later close."""
         if self.rated_day is None:
             return None
         day = self.period.last_day(self.period.last_whole(self.rated_day))
@@ -68,13 +67,14 @@ class Feed:
         return day
 
     def observe(self, first: int, last: int) -> Observations:
-        return self._with_series(replace(self.history, through=self.rated_day).observe(self.period, first, last))
+        """Return the periods `first` to `last`, whether or not they are rated."""
+        history = replace(self.history, through=self.rated_day)
+        return self._with_series(history.observe(self.period, first, last))
 
     def for_fitting(self, start: date | None = None, end: date | None = None) -> Observations:
-        """The whole periods of ratings between two dates."""
-        observations = self._with_series(
-            replace(self.history, through=self.rated_day).whole_periods(self.period, start, end)
-        )
+        """Return the whole periods of ratings between two dates."""
+        history = replace(self.history, through=self.rated_day)
+        observations = self._with_series(history.whole_periods(self.period, start, end))
         if self.inputs.index and (observations.index_gap > 0).sum() < 3:
             detail = f'series "{self.inputs.index}" has closes in too few of the {self.period}s that have ratings'
             raise Invalid("no_index_data", detail)
@@ -82,17 +82,24 @@ class Feed:
 
     def _with_series(self, observations: Observations) -> Observations:
         if self.inputs.covariates and len(observations):
-            public = np.transpose(
-                [
-                    each.public_by(self.market, self.period, observations.first - 1, observations.last)
-                    for each in self.inputs.covariates
-                ]
-            )
-            observations = replace(observations, covariates=np.stack([public[:-1], public[1:]], axis=1))
-        if not self.inputs.index or not len(observations):
-            return observations
-        days = self.period.first_day(observations.first), min(self.period.last_day(observations.last), self.as_of)
-        closes = self.market(self.inputs.index, *days)
-        closes.require_positive(self.inputs.index)
+            observations = self._with_covariates(observations)
+        if self.inputs.index and len(observations):
+            observations = self._with_index(observations, self.inputs.index)
+        return observations
+
+    def _with_covariates(self, observations: Observations) -> Observations:
+        """Give each period the covariates that were public at its start, and those that were at its end."""
+        by_covariate = [
+            covariate.public_by(self.market, self.period, observations.first - 1, observations.last)
+            for covariate in self.inputs.covariates
+        ]
+        public = np.transpose(by_covariate)
+        return replace(observations, covariates=np.stack([public[:-1], public[1:]], axis=1))
+
+    def _with_index(self, observations: Observations, index: str) -> Observations:
+        first_day = self.period.first_day(observations.first)
+        last_day = min(self.period.last_day(observations.last), self.as_of)
+        closes = self.market(index, first_day, last_day)
+        closes.require_positive(index)
         returns, gaps = closes.returns(self.period, observations.first, len(observations))
         return replace(observations, index_return=returns, index_gap=gaps)

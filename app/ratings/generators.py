@@ -16,7 +16,7 @@ _ROUNDING = 1e-12
 
 
 def generator_of(matrix: Floats, method: Method) -> Floats:
-    """A generator whose exponential is close to `matrix`, in rates per the matrix's own horizon."""
+    """Return a generator whose exponential is close to `matrix`, in rates per the matrix's own horizon."""
     log = logarithm(matrix)
     if method == "least_squares":
         return _least_squares(matrix, (matrix - np.eye(len(matrix)) if log is None else log))
@@ -32,9 +32,9 @@ def generator_of(matrix: Floats, method: Method) -> Floats:
 
 
 def logarithm(matrix: Floats) -> Floats | None:
-    """The principal logarithm, if it is real."""
-    values = np.linalg.eigvals(matrix)
-    if ((np.abs(values.imag) < 1e-10) & (values.real < 1e-10)).any():
+    """Return the principal logarithm, or None if it is not real."""
+    eigenvalues = np.linalg.eigvals(matrix)
+    if ((np.abs(eigenvalues.imag) < 1e-10) & (eigenvalues.real < 1e-10)).any():
         return None
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # Its accuracy shows in the error that every caller reports.
@@ -44,11 +44,12 @@ def logarithm(matrix: Floats) -> Floats | None:
 
 
 def exact_generator_exists(matrix: Floats) -> tuple[bool | None, str]:
-    """Whether `matrix` is the exponential of some generator, and why. None where these tests cannot tell.
+    """Say whether `matrix` is the exponential of some generator, and why. The answer is None if the tests cannot tell.
 
     The three necessary conditions are those of Israel, Rosenthal and Wei (2001).
     """
-    log, determinant = logarithm(matrix), np.linalg.det(matrix)
+    log = logarithm(matrix)
+    determinant = np.linalg.det(matrix)
     if log is not None and (log * (1 - np.eye(len(log)))).min() > -_ROUNDING:
         return True, "the matrix's logarithm is a generator"
     if determinant <= 0:
@@ -76,13 +77,14 @@ def merge(table: Floats, groups: Sequence[int], weights: Floats) -> Floats:
 
 
 def _nearest_row(row: Floats, diagonal: int) -> Floats:
-    """The closest row that sums to zero with no negative rate: shift it down, and clip at zero."""
+    """Return the closest row that sums to zero with no negative rate: shift it down, for the caller to clip at zero."""
     rates = np.sort(np.delete(row, diagonal))[::-1]
     shifts = (row[diagonal] + np.cumsum([0, *rates])) / np.arange(1, len(row) + 1)
     return np.asarray(row - shifts[(rates > shifts[1:]).sum()])
 
 
 def _least_squares(matrix: Floats, start: Floats) -> Floats:
+    """Find the generator whose exponential is closest to `matrix`, searching from `start`."""
     free = ~np.eye(len(matrix), dtype=bool)
     free[-1] = False
 
@@ -92,13 +94,13 @@ def _least_squares(matrix: Floats, start: Floats) -> Floats:
         return with_diagonal(cells, 0)
 
     def loss(rates: Floats) -> tuple[float, Floats]:
-        miss = linalg.expm(generator(rates)) - matrix
-        _, slope = linalg.expm_frechet(generator(rates).T, 2 * miss)
-        return float((miss**2).sum()), np.real(slope - np.diag(slope)[:, None])[free]
+        error = linalg.expm(generator(rates)) - matrix
+        _, slope = linalg.expm_frechet(generator(rates).T, 2 * error)
+        return float((error**2).sum()), np.real(slope - np.diag(slope)[:, None])[free]
 
     options = {"ftol": 0, "gtol": 1e-13, "maxiter": 2000}
     bounds = [(0, 100)] * int(free.sum())
-    found = optimize.minimize(
+    result = optimize.minimize(
         loss, start[free].clip(0, 100), jac=True, method="L-BFGS-B", bounds=bounds, options=options
     )  # type: ignore[call-overload]
-    return generator(found.x)
+    return generator(result.x)

@@ -37,22 +37,31 @@ class History:
 
     @classmethod
     def of_events(cls, scale: Scale, events: pl.DataFrame, through: int | None) -> "History":
-        """`events` are as `tally` takes them."""
+        """Build a history in memory, from events with EVENT_COLUMNS that are sorted by obligor and day."""
         tallies = tally(events, scale.size)
         days = tallies[Period.DAY]
         first_day = int(days.numbers[0]) if len(days.numbers) else None
         return cls(
-            scale, first_day, through, lambda kind, first: _from(tallies[kind], first), days.growth().sum(axis=0)
+            scale,
+            first_day=first_day,
+            through=through,
+            tallies_from=lambda period, first: _from(tallies[period], first),
+            population=days.growth().sum(axis=0),
         )
 
     @classmethod
     def of_counts(cls, scale: Scale, period: Period, rows: pl.DataFrame, defaults_only: bool) -> "History":
-        """`rows` have COUNT_COLUMNS."""
+        """Build a history in memory, from rows with COUNT_COLUMNS."""
         tables = count_tables(rows, scale.size)
-        first_day, through = None, None
-        if len(tables.numbers):
-            first_day, through = period.first_day(int(tables.numbers[0])), period.last_day(int(tables.numbers[-1]))
-        return cls(scale, first_day, through, lambda _, first: _from(tables, first), None, period, defaults_only)
+        has_data = len(tables.numbers) > 0
+        return cls(
+            scale,
+            first_day=period.first_day(int(tables.numbers[0])) if has_data else None,
+            through=period.last_day(int(tables.numbers[-1])) if has_data else None,
+            tallies_from=lambda _, first: _from(tables, first),
+            period=period,
+            defaults_only=defaults_only,
+        )
 
     def check_period(self, period: Period) -> None:
         if self.period not in (None, period):
@@ -70,7 +79,7 @@ class History:
         return int(self.tallies_from(Period.DAY, self.first_day).growth().sum(axis=1).cumsum().max())
 
     def whole_periods(self, period: Period, start: date | None = None, end: date | None = None) -> Observations:
-        """The complete periods that lie wholly between two dates. There is someone at risk in at least one."""
+        """Return the complete periods that lie between two dates. Refuse a range in which nobody is at risk."""
         self.check_period(period)
         if self.first_day is None or self.through is None:
             raise Invalid("no_data", "the portfolio has no ratings yet; upload events or counts first")
@@ -88,54 +97,61 @@ class History:
         return observations
 
     def observe(self, period: Period, first: int, last: int) -> Observations:
-        """The periods `first` to `last`. Those that end after `through` are not rated."""
+        """Return the periods `first` to `last`. Those that end after `through` are not rated."""
         length = max(last - first + 1, 0)
         last_rated = first - 1 if self.through is None else min(last, period.last_whole(self.through))
         size = self.scale.size
         if self.population is None:
-            sent = self.tallies_from(period, first).between(first, last_rated)
-            counts, rated = np.zeros((length, size, size)), np.zeros(length, bool)
-            counts[sent.numbers - first], rated[sent.numbers - first] = sent.cells, True
+            tables = self.tallies_from(period, first).between(first, last_rated)
+            counts = np.zeros((length, size, size))
+            counts[tables.numbers - first] = tables.cells
+            rated = np.zeros(length, bool)
+            rated[tables.numbers - first] = True
             return Observations.of_cohorts(period, first, counts, rated, self.defaults_only)
-        return self._observe_events(self.population, period, first, length, last_rated)
+        return self._observe_events(self.population, period, first=first, length=length, last_rated=last_rated)
 
     def _observe_events(
-        self, population: Ints, period: Period, first: int, length: int, last_rated: int
+        self, population: Ints, period: Period, *, first: int, length: int, last_rated: int
     ) -> Observations:
-        size, live, outside = self.scale.size, self.scale.default, self.scale.size
+        """Fill in the periods up to `last_rated`: cohort counts from their tallies, and the rest from their days'."""
+        size = self.scale.size
+        default = self.scale.default
+        outside = size  # A tally's index for the unrated and the withdrawn.
+        live = slice(default)
         observations = Observations.of_cohorts(period, first, np.zeros((length, size, size)), np.zeros(length, bool))
-        rated = last_rated - first + 1
-        if rated <= 0:
+        rated_periods = last_rated - first + 1
+        if rated_periods <= 0:
             return observations
         starts = period.first_day(np.arange(first, last_rated + 2))
-        later = self.tallies_from(Period.DAY, int(starts[0]))
-        days = later.between(int(starts[0]), int(starts[-1]) - 1)
+        days_to_date = self.tallies_from(Period.DAY, int(starts[0]))
+        days = days_to_date.between(int(starts[0]), int(starts[-1]) - 1)
         cohorts = days if period is Period.DAY else self.tallies_from(period, first).between(first, last_rated)
 
         # Working back from today's population keeps the cost independent of the history before `first`.
-        held = np.zeros((starts[-1] - starts[0] + 1, size), np.int64)
-        held[0] = population - later.growth().sum(axis=0)
-        held[days.numbers - starts[0] + 1] = days.growth()
-        held = held.cumsum(axis=0)[:-1]
-        observations.rated[:rated] = True
-        observations.opening[:rated] = held[starts[:-1] - starts[0]]
-        observations.exposure[:rated] = np.add.reduceat(held, starts[:-1] - starts[0]) / DAYS_A_YEAR
+        changes = np.zeros((starts[-1] - starts[0] + 1, size), np.int64)
+        changes[0] = population - days_to_date.growth().sum(axis=0)
+        changes[days.numbers - starts[0] + 1] = days.growth()
+        daily_population = changes.cumsum(axis=0)[:-1]
+        opening_days = starts[:-1] - starts[0]
+        observations.rated[:rated_periods] = True
+        observations.opening[:rated_periods] = daily_population[opening_days]
+        observations.exposure[:rated_periods] = np.add.reduceat(daily_population, opening_days) / DAYS_A_YEAR
 
-        slots = period.number(days.numbers) - first
-        np.add.at(observations.moves[:, :live], slots, days.cells[:, :live, :size].astype(float))
-        slots_of_cohorts = cohorts.numbers - first
-        observations.counts[slots_of_cohorts, :live] = cohorts.cells[:, :live, :size]
+        day_slots = period.number(days.numbers) - first
+        np.add.at(observations.moves[:, live], day_slots, days.cells[:, live, :size].astype(float))
+        cohort_slots = cohorts.numbers - first
+        observations.counts[cohort_slots, live] = cohorts.cells[:, live, :size]
         stayers = observations.opening.copy()
-        stayers[slots_of_cohorts, :live] -= cohorts.cells[:, :live].sum(axis=2)
+        stayers[cohort_slots, live] -= cohorts.cells[:, live].sum(axis=2)
         observations.counts[:, np.arange(size), np.arange(size)] = stayers
 
-        observations.left_out_of_counts[slots_of_cohorts] = cohorts.cells[:, outside, live]
-        np.add.at(observations.left_out_of_moves, slots, days.cells[:, outside, live])
+        observations.left_out_of_counts[cohort_slots] = cohorts.cells[:, outside, default]
+        np.add.at(observations.left_out_of_moves, day_slots, days.cells[:, outside, default])
         return observations
 
 
 def count_tables(rows: pl.DataFrame, size: int) -> Tallies:
-    """Rows with COUNT_COLUMNS as one square table a period."""
+    """Turn rows with COUNT_COLUMNS into one square table a period."""
     numbers, slots = np.unique(rows["number"].to_numpy().astype(np.int64), return_inverse=True)
     cells = np.zeros((len(numbers), size, size), np.int32)
     np.add.at(cells, (slots, rows["origin"].to_numpy(), rows["target"].to_numpy()), rows["count"].to_numpy())
@@ -147,11 +163,12 @@ def _from(tallies: Tallies, first: int) -> Tallies:
 
 
 def default_notices(observations: Observations, cohort: bool) -> list[Notice]:
-    """The ways in which the data understate defaults."""
+    """Warn of the ways in which the data understate defaults, for a model of `cohort` counts or of moves."""
     notices = []
     if left_out := observations.left_out(cohort):
         message = f"left out {plural(left_out, 'default')} that followed a withdrawal, which biases PDs down"
         notices.append(Notice("defaults_left_out", message))
-    if not (observations.counts if cohort else observations.moves)[:, :-1, -1].any():
+    transitions = observations.counts if cohort else observations.moves
+    if not transitions[:, :-1, -1].any():
         notices.append(NO_DEFAULTS)
     return notices

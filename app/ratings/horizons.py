@@ -37,11 +37,11 @@ class Horizon:
         return self.count * self.unit.exact_years
 
     def steps(self, period: Period) -> Fraction:
-        """The length in a model's steps, exactly, so that 1y is 12 months and not 11.999."""
+        """Return the length in a model's steps, exactly, so that 1y is 12 months and not 11.999."""
         return self.years / period.exact_years
 
     def shift(self, start: date, direction: int = 1) -> date:
-        """The date one horizon later, or earlier for direction -1. A month's end goes to a month's end."""
+        """Return the date one horizon later, or earlier for direction -1. A month's end goes to a month's end."""
         if not self.unit.months:
             return start + timedelta(days=direction * int(self.steps(Period.DAY)))
         year, month = divmod(start.year * 12 + start.month - 1 + direction * self.count * self.unit.months, 12)
@@ -54,7 +54,7 @@ ONE_YEAR = Horizon(1, Period.YEAR)
 
 
 def parse_horizons(text: str) -> list[Horizon]:
-    """A comma-separated list. It must rise, because marginal PDs are differences between neighbours."""
+    """Parse a comma-separated list. It must rise, because marginal PDs are differences between neighbours."""
     parts = text.split(",")
     require_within("max_horizons", len(parts), "at most {} horizons can be asked for at once", Invalid)
     horizons = [Horizon.parse(part) for part in parts]

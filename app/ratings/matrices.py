@@ -19,14 +19,15 @@ _MAX_RATE = 1e4
 
 
 def kind_masks(size: int) -> Floats:
-    """[3, R, R] the cells of downgrades short of default, of upgrades and of defaults."""
+    """Return [3, R, R] the cells of downgrades short of default, of upgrades and of defaults."""
     origin, target = np.indices((size, size))
-    live, default = origin < size - 1, target == size - 1
+    live = origin < size - 1
+    default = target == size - 1
     return np.array([live & (target > origin) & ~default, live & (target < origin), live & default], float)
 
 
 def mobility(matrix: Floats) -> float:
-    """The mean singular value of P − I (Jafry and Schuermann, 2004)."""
+    """Return the mean singular value of P − I (Jafry and Schuermann, 2004)."""
     return float(np.linalg.svd(matrix - np.eye(len(matrix)), compute_uv=False).mean())
 
 
@@ -38,25 +39,25 @@ def with_diagonal(off_diagonal: Floats, total: float) -> Floats:
 
 
 def stationary(matrix: Floats) -> Floats:
-    """The long-run law of a chain; for a reducible one, the least-squares mixture of its laws."""
+    """Return a chain's long-run distribution. A reducible chain has several, and gets their least-squares mixture."""
     size = len(matrix)
     system = np.vstack([matrix.T - np.eye(size), np.ones(size)])
-    law = np.maximum(np.linalg.lstsq(system, np.eye(size + 1)[-1], rcond=None)[0], 0)
-    return np.asarray(law / law.sum())
+    probabilities = np.maximum(np.linalg.lstsq(system, np.eye(size + 1)[-1], rcond=None)[0], 0)
+    return np.asarray(probabilities / probabilities.sum())
 
 
 def read_law(values: Sequence[float], name: str, notices: list[Notice]) -> Floats:
-    """A probability vector from a user."""
+    """Check a probability vector that a user sent as `name`, and add any repair of it to `notices`."""
     return np.asarray(_normalised(np.array([values], float), name, notices)[0])
 
 
 def read_stochastic(rows: Rows, size: int, name: str, notices: list[Notice]) -> Floats:
-    """A square matrix of probabilities from a user."""
+    """Check a square matrix of probabilities that a user sent, and add any repair of it to `notices`."""
     return _normalised(square(rows, size, name), name, notices)
 
 
 def read_matrix(rows: Rows, size: int, name: str, notices: list[Notice]) -> Floats:
-    """A rating transition matrix as agencies publish it: perhaps in percent, with an NR column or no default row."""
+    """Read a transition matrix as agencies publish it: perhaps in percent, with an NR column or no default row."""
     if (
         len({len(row) for row in rows}) != 1
         or len(rows) not in (size - 1, size)
@@ -79,7 +80,7 @@ def read_matrix(rows: Rows, size: int, name: str, notices: list[Notice]) -> Floa
 
 
 def read_generator(rows: Rows, size: int, name: str, notices: list[Notice], absorbing: bool = True) -> Floats:
-    """Rates per year from a user."""
+    """Check a generator, in rates per year, that a user sent, and add any repair of it to `notices`."""
     given = square(rows, size, name)
     if (given * (1 - np.eye(size)) < 0).any() or np.abs(given).max() > _MAX_RATE:
         raise Invalid(
@@ -105,19 +106,20 @@ def square(rows: Rows, size: int, name: str) -> Floats:
 
 
 def _normalised(given: Floats, name: str, notices: list[Notice]) -> Floats:
+    """Scale rows of fractions or percentages to sum to one, and refuse any that miss by more than rounding."""
     if not given.size or given.min() < 0 or given.max() > 100 * (1 + ROUNDING):
         raise Invalid("invalid_matrix", f"{name} must hold probabilities, as fractions or in percent")
     unit = 100 if np.median(given.sum(axis=1)) > 50 else 1
     sums = given.sum(axis=1) / unit
     worst = int(np.abs(sums - 1).argmax())
-    miss = abs(sums[worst] - 1)
-    if miss > ROUNDING:
+    error = abs(sums[worst] - 1)
+    if error > ROUNDING:
         transposed = np.abs(given.sum(axis=0) / unit - 1).max() <= ROUNDING
         hint = '; the columns do, so it may be transposed: rows are "from"' if transposed else ""
         where = f"{name}: row {worst + 1}" if len(given) > 1 else name
         raise Invalid("invalid_matrix", f"{where} sums to {sums[worst] * unit:.6g}, not to {unit}{hint}")
     if unit == 100:
         notices.append(Notice("percent", f"{name} was read as percentages"))
-    if miss > 1e-9:
-        notices.append(Notice("renormalised", f"{name} was renormalised, as a row missed its sum by {miss:.2g}"))
-    return given if unit == 1 and miss <= _EXACT else np.asarray(given / given.sum(axis=1, keepdims=True))
+    if error > 1e-9:
+        notices.append(Notice("renormalised", f"{name} was renormalised, as a row missed its sum by {error:.2g}"))
+    return given if unit == 1 and error <= _EXACT else np.asarray(given / given.sum(axis=1, keepdims=True))

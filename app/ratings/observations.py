@@ -33,7 +33,14 @@ class Observation:
 
     @classmethod
     def blank(cls, number: int, size: int) -> "Observation":
-        return cls(number, False, np.zeros((size, size)), np.zeros((size, size)), np.zeros(size), np.zeros(size))
+        return cls(
+            number,
+            rated=False,
+            counts=np.zeros((size, size)),
+            moves=np.zeros((size, size)),
+            exposure=np.zeros(size),
+            opening=np.zeros(size),
+        )
 
 
 @dataclass(frozen=True)
@@ -50,7 +57,7 @@ class Observations:
     left_out_of_counts: Floats
     """[T] defaults after a withdrawal that `counts` does not hold."""
     left_out_of_moves: Floats
-    """[T] likewise for `moves`."""
+    """[T] defaults after a withdrawal that `moves` does not hold."""
     index_return: Floats
     index_gap: Floats
     covariates: Floats
@@ -61,27 +68,25 @@ class Observations:
     def of_cohorts(
         cls, period: Period, first: int, counts: Floats, rated: Bools | None = None, defaults_only: bool = False
     ) -> "Observations":
-        """From cohort counts alone: they stand for moves, and exposure is the mean population times the step."""
+        """Build from cohort counts alone: they stand for moves, and exposure is the mean population times the step."""
         opening = counts.sum(axis=2)
         exposure = (opening + counts.sum(axis=1)) / 2 * period.years
         exposure[:, -1] = 0
-        moves = counts * (1 - np.eye(counts.shape[1]))
-        left_out, index = np.zeros((2, len(counts))), np.zeros((2, len(counts)))
-        rated = np.ones(len(counts), bool) if rated is None else rated
+        length = len(counts)
         return cls(
-            period,
-            first,
-            rated,
-            counts,
-            moves,
-            exposure,
-            opening,
-            left_out[0],
-            left_out[1],
-            index[0],
-            index[1],
-            np.zeros((len(counts), 2, 0)),
-            defaults_only,
+            period=period,
+            first=first,
+            rated=np.ones(length, bool) if rated is None else rated,
+            counts=counts,
+            moves=counts * (1 - np.eye(counts.shape[1])),
+            exposure=exposure,
+            opening=opening,
+            left_out_of_counts=np.zeros(length),
+            left_out_of_moves=np.zeros(length),
+            index_return=np.zeros(length),
+            index_gap=np.zeros(length),
+            covariates=np.zeros((length, 2, 0)),
+            defaults_only=defaults_only,
         )
 
     @property
@@ -96,12 +101,22 @@ class Observations:
         return len(self.rated)
 
     def __iter__(self) -> Iterator[Observation]:
-        ratings = self.rated.tolist(), self.counts, self.moves, self.exposure, self.opening
-        numbers = range(self.first, self.last + 1)
-        return map(Observation, numbers, *ratings, self.index_return.tolist(), self.index_gap.tolist(), self.covariates)
+        # The arguments are in the order of Observation's fields: keywords would slow a daily step down.
+        return map(
+            Observation,
+            range(self.first, self.last + 1),
+            self.rated.tolist(),
+            self.counts,
+            self.moves,
+            self.exposure,
+            self.opening,
+            self.index_return.tolist(),
+            self.index_gap.tolist(),
+            self.covariates,
+        )
 
     def between(self, first: int, last: int) -> Self:
-        """Those of the periods `first` to `last` that are here."""
+        """Return those of the periods `first` to `last` that are here."""
         start = max(first - self.first, 0)
         part = slice(start, max(last - self.first + 1, start))
         values = {field.name: getattr(self, field.name) for field in fields(self)}

@@ -52,7 +52,7 @@ class Period(StrEnum):
     @overload
     def number(self, day: Ints) -> Ints: ...
     def number(self, day: int | Ints) -> int | Ints:
-        """The period that holds a day."""
+        """Return the number of the period that holds a day."""
         if self.months:
             return _like(day, np.asarray(day).astype("M8[D]").astype("M8[M]").astype(np.int64) // self.months)
         return (day + _DAYS_SINCE_MONDAY) // 7 if self is Period.WEEK else day
@@ -70,20 +70,20 @@ class Period(StrEnum):
         return self.first_day(number + 1) - 1
 
     def last_whole(self, day: int) -> int:
-        """The last period that ends by a day."""
+        """Return the number of the last period that ends by a day."""
         return self.number(day + 1) - 1
 
     def first_whole(self, day: int) -> int:
-        """The first period that starts on or after a day."""
+        """Return the number of the first period that starts on or after a day."""
         return self.number(day - 1) + 1
 
     def remaining(self, day: int) -> Fraction:
-        """The share of its period that is still to come at the end of a day."""
+        """Return the share of its period that is still to come at the end of a day."""
         number = self.number(day)
         return Fraction(self.last_day(number) - day, self.first_day(number + 1) - self.first_day(number))
 
     def label(self, number: int) -> str:
-        """2008, 2008-Q3, 2008-09, or the last day."""
+        """Name a period as 2008, 2008-Q3 or 2008-09, or else by its last day."""
         end = to_date(self.last_day(number))
         labels = {
             Period.YEAR: f"{end.year}",
@@ -94,4 +94,5 @@ class Period(StrEnum):
 
 
 def _like(given: int | Ints, result: Ints) -> int | Ints:
+    """Return the result as an array or as an int, whichever was given."""
     return result if isinstance(given, np.ndarray) else int(result)

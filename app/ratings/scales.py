@@ -36,7 +36,7 @@ _MOST_MARKS = 6
 
 
 def fold(symbol: str) -> str:
-    """The form in which spellings are compared: no case, spaces, full-width forms or typographic dashes."""
+    """Return the form in which spellings are compared: no case, spaces, full-width forms or typographic dashes."""
     return "".join(unicodedata.normalize("NFKC", symbol).translate(_DASHES).upper().split())
 
 
@@ -61,7 +61,10 @@ class Scale:
         return self.grades[:-1]
 
     def read(self, symbol: str) -> int | None:
-        """The grade that a rating means, WITHDRAWN, or None if it is unknown. Watch and outlook marks are ignored."""
+        """Return the grade that a rating means, WITHDRAWN, or None if it is unknown.
+
+        Watches and outlooks are ignored.
+        """
         if len(symbol) > _LONGEST_RATING:
             return None
         text = " ".join(unicodedata.normalize("NFKC", symbol).translate(_DASHES).upper().split())
@@ -80,13 +83,13 @@ class Scale:
         return "withdrawn" if grade == WITHDRAWN else self.grades[grade]
 
     def complaint(self, symbol: str) -> str:
-        """What to tell a user who sent an unknown symbol."""
+        """Return the message for a user who sent an unknown symbol."""
         advice = suggestion(symbol, self.grades) or f"; its grades are {', '.join(self.grades)}"
         return f'"{symbol}" is not on this scale{advice}'
 
 
 def own_scale(grades: Sequence[str], aliases: Mapping[str, str] | None = None) -> Scale:
-    """A bank's own scale. Agency spellings are not read on it: its "A" need not be theirs."""
+    """Make a bank's own scale. Agency spellings are not read on it: its "A" need not be theirs."""
     named = {fold(grade): position for position, grade in enumerate(grades)}
     if not 2 <= len(grades) <= MOST_GRADES:
         raise Invalid("invalid_scale", f"a scale has 2 to {MOST_GRADES} grades, best first and default last")
@@ -108,7 +111,7 @@ def own_scale(grades: Sequence[str], aliases: Mapping[str, str] | None = None) -
 
 
 def _agency_spellings() -> dict[str, list[str]]:
-    """Each notch in S&P's spelling, which Fitch, R&I and JCR share, with Moody's and DBRS's."""
+    """Map each notch in S&P's spelling, which Fitch, R&I and JCR share, to Moody's and DBRS's spellings."""
     notches: dict[str, list[str]] = {"AAA": []}
     for category, moodys in _MOODYS_CATEGORIES.items():
         notches[f"{category}+"] = [f"{moodys}1", f"{category} (high)"]
@@ -131,8 +134,10 @@ def _agency_scale(name: str, grade_of_notch: Mapping[str, str]) -> Scale:
 
 _NOTCHES = list(_agency_spellings())
 BUILT_IN = {
-    "letter": _agency_scale("letter", {n: "CCC" if n in ("CC", "C") else n.rstrip("+-") for n in _NOTCHES}),
-    "notched": _agency_scale("notched", {n: n for n in _NOTCHES}),
+    "letter": _agency_scale(
+        "letter", {notch: "CCC" if notch in ("CC", "C") else notch.rstrip("+-") for notch in _NOTCHES}
+    ),
+    "notched": _agency_scale("notched", {notch: notch for notch in _NOTCHES}),
 }
 
 

@@ -19,19 +19,20 @@ END_OF_DAY = 2**62
 @dataclass(frozen=True)
 class Closes:
     days: Ints
-    """Rising."""
+    """The days that have a close, rising."""
     values: Floats
 
     @classmethod
     def of_ticks(cls, ticks: pl.DataFrame) -> "Closes":
-        """Each day's last tick, from rows with TICK_COLUMNS."""
+        """Take each day's last tick, from rows with TICK_COLUMNS."""
         last = ticks.sort("day", "instant").unique("day", keep="last", maintain_order=True)
         return cls(last["day"].to_numpy().astype(np.int64), last["value"].to_numpy())
 
     def covering(self, first: int, last: int) -> "Closes":
-        """Those of the days `first` to `last`, and the one before them."""
-        part = slice(max(int(np.searchsorted(self.days, first)) - 1, 0), int(np.searchsorted(self.days, last, "right")))
-        return Closes(self.days[part], self.values[part])
+        """Return the closes of the days `first` to `last`, and the one before them."""
+        start = max(int(np.searchsorted(self.days, first)) - 1, 0)
+        end = int(np.searchsorted(self.days, last, "right"))
+        return Closes(self.days[start:end], self.values[start:end])
 
     def require_positive(self, name: str) -> None:
         if len(bad := np.flatnonzero(self.values <= 0)):
@@ -39,18 +40,16 @@ class Closes:
             raise Invalid("not_an_index", f'series "{name}" is {level}, and an index must be positive')
 
     def oddities(self) -> list[Notice]:
+        """Warn of levels that an index would not have: one that is not positive, or a jump like a change of units."""
         if len(bad := np.flatnonzero(self.values <= 0)):
-            return [
-                Notice(
-                    "not_positive", f"the level on {to_date(self.days[bad[0]])} is not positive, so this is no index"
-                )
-            ]
+            message = f"the level on {to_date(self.days[bad[0]])} is not positive, so this is no index"
+            return [Notice("not_positive", message)]
         jumps = np.flatnonzero(np.abs(np.diff(np.log(self.values))) > np.log(_UNIT_JUMP))[:3]
         moves = [f"from {self.values[n]:g} to {self.values[n + 1]:g} on {to_date(self.days[n + 1])}" for n in jumps]
         return [Notice("unit_jump", f"the level goes {move}; have its units changed?") for move in moves]
 
     def returns(self, period: Period, first: int, length: int) -> tuple[Floats, Floats]:
-        """[T] each period's log return from the last close before it to its own last, and their gap in years.
+        """Return [T] each period's log return from the last close before it to its last, and their gap in years.
 
         Both are zero for a period without a return.
         """
@@ -58,14 +57,15 @@ class Closes:
         last = np.flatnonzero(np.diff(numbers, append=numbers[-1:] + 1))
         slots = numbers[last[1:]] - first
         inside = (slots >= 0) & (slots < length)
-        returns, gaps = np.zeros(length), np.zeros(length)
+        returns = np.zeros(length)
+        gaps = np.zeros(length)
         returns[slots[inside]] = np.diff(np.log(self.values[last]))[inside]
         gaps[slots[inside]] = np.diff(self.days[last])[inside] / DAYS_A_YEAR
         return returns, gaps
 
 
 SeriesReader = Callable[[str, int, int], Closes]
-"""The closes of a named series `covering` two days."""
+"""A function that returns a named series' closes from a first to a last day, with the one before them."""
 
 
 def no_series(name: str, first: int, last: int) -> Closes:

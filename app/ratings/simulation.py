@@ -11,7 +11,7 @@ from app.ratings.scales import WITHDRAWN
 def simulate_events(
     generators: Floats, first_day: int, population: Ints, withdrawal_rate: float, random: np.random.Generator
 ) -> pl.DataFrame:
-    """Events as `tally` takes them, from one generator a day, [T, R, R], beginning the day after `first_day`.
+    """Draw sorted events from one generator a day, [T, R, R], beginning the day after `first_day`.
 
     `population` [R] is rated on `first_day`. A newly rated obligor replaces each that defaults or is withdrawn.
     """
@@ -25,14 +25,15 @@ def simulate_events(
         movers = np.flatnonzero(random.random(len(ids)) < -np.expm1(-rates[:, -1] / DAYS_A_YEAR)[grades])
         if not len(movers):
             continue
-        ladder = rates[grades[movers]]
-        targets = (ladder < random.random((len(movers), 1)) * ladder[:, -1:]).sum(axis=1)
+        cumulative_rates = rates[grades[movers]]
+        targets = (cumulative_rates < random.random((len(movers), 1)) * cumulative_rates[:, -1:]).sum(axis=1)
         parts.append((ids[movers], np.full(len(movers), day), np.where(targets == size, WITHDRAWN, targets)))
         grades[movers] = targets
-        gone = movers[targets >= size - 1]
-        ids[gone], issued = np.arange(issued, issued + len(gone)), issued + len(gone)
-        grades[gone] = random.choice(size, len(gone), p=population / population.sum())
-        parts.append((ids[gone], np.full(len(gone), day), grades[gone]))
+        replaced = movers[targets >= size - 1]
+        ids[replaced] = np.arange(issued, issued + len(replaced))
+        issued += len(replaced)
+        grades[replaced] = random.choice(size, len(replaced), p=population / population.sum())
+        parts.append((ids[replaced], np.full(len(replaced), day), grades[replaced]))
     numbers, days, ratings = (np.concatenate(column) for column in zip(*parts, strict=True))
     obligors = "obligor-" + pl.Series(numbers).cast(pl.String).str.zfill(len(str(issued)))
     events = pl.DataFrame(

@@ -17,35 +17,39 @@ _BY_CHANCE = 0.005
 
 
 def snapshot_period(history: History, since: int | None = None) -> Period | None:
-    """The step of the longest cycle at one point of which nearly all moves fall, on one date each time."""
+    """Return the step of the longest cycle at one point of which nearly all moves fall, on one date each time."""
     if history.period or history.first_day is None:
         return None
     tallies = history.tallies_from(Period.DAY, history.first_day if since is None else since)
     moves = tallies.cells[:, : history.scale.default, : history.scale.size].sum(axis=(1, 2))
-    days, moves = tallies.numbers[moves > 0], moves[moves > 0]
-    for cycle, period in _CYCLES.items() if len(days) else ():
-        for window in (1,) if period is Period.WEEK else _WINDOWS:
+    days = tallies.numbers[moves > 0]
+    moves = moves[moves > 0]
+    if not len(days):
+        return None
+    for cycle, period in _CYCLES.items():
+        windows = (1,) if period is Period.WEEK else _WINDOWS
+        for window in windows:
             # The mean of the days as angles lies in the window, if there is one.
             centre = np.angle(moves @ np.exp(2j * np.pi * days / cycle)) * cycle / (2 * np.pi)
             turns, offsets = np.divmod(days - centre + cycle / 2, cycle)
             near = np.abs(offsets - cycle / 2) <= window / 2
-            times = len(np.unique(turns[near]))
-            regular = moves[near].sum() >= _SHARE * moves.sum() and near.sum() <= 2 * times
-            if regular and times * (window / cycle) ** (times - 1) < _BY_CHANCE:
+            snapshots = len(np.unique(turns[near]))
+            regular = moves[near].sum() >= _SHARE * moves.sum() and near.sum() <= 2 * snapshots
+            if regular and snapshots * (window / cycle) ** (snapshots - 1) < _BY_CHANCE:
                 return period
     return None
 
 
 def usual_period(history: History, default: Period) -> Period:
-    """The step for a model whose user named none."""
+    """Choose the step for a model whose user named none."""
     return history.period or max(default, snapshot_period(history) or default, key=lambda period: period.years)
 
 
 def snapshot_notices(history: History, period: Period, since: int | None = None) -> list[Notice]:
-    taken = snapshot_period(history, since)
-    if taken is None or taken.years < period.years:
+    spacing = snapshot_period(history, since)
+    if spacing is None or spacing.years < period.years:
         return []
-    if taken is period:
-        return [Notice("snapshots", f"the ratings look like regular snapshots, so the model steps by {taken}")]
+    if spacing is period:
+        return [Notice("snapshots", f"the ratings look like regular snapshots, so the model steps by {spacing}")]
     message = f"the ratings look like regular snapshots, and a model by {period} reads each as a crisis"
-    return [Notice("step_too_short", f"{message}; use period={taken}")]
+    return [Notice("step_too_short", f"{message}; use period={spacing}")]

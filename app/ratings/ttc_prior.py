@@ -22,22 +22,20 @@ _DECAY_WITH_DISTANCE = 3
 
 
 def pooled_matrix(observations: Observations, shrinkage: float) -> Floats:
-    """[R, R] the pooled cohort counts as probabilities."""
+    """Return [R, R] the cohort counts of all periods together, as probabilities."""
     counts = observations.counts.sum(axis=0)
     if not counts.any():
         raise Invalid("no_data", f"nobody is rated at both ends of any {observations.period}; try a shorter period")
     moves = counts * (1 - np.eye(observations.size))
-    return with_diagonal(_rates(moves, counts.sum(axis=1), shrinkage, observations.defaults_only), 1).clip(0)
+    rates = _rates(moves, counts.sum(axis=1), shrinkage, observations.defaults_only)
+    return with_diagonal(rates, 1).clip(0)
 
 
 def pooled_generator(observations: Observations, shrinkage: float) -> Floats:
-    """[R, R] the pooled moves over exposure."""
-    return with_diagonal(
-        _rates(
-            observations.moves.sum(axis=0), observations.exposure.sum(axis=0), shrinkage, observations.defaults_only
-        ),
-        0,
-    )
+    """Return [R, R] the moves of all periods together, over their obligor-years."""
+    moves = observations.moves.sum(axis=0)
+    exposure = observations.exposure.sum(axis=0)
+    return with_diagonal(_rates(moves, exposure, shrinkage, observations.defaults_only), 0)
 
 
 def prior_notices(scale: Scale, observations: Observations, cohort: bool) -> list[Notice]:
@@ -48,20 +46,23 @@ def prior_notices(scale: Scale, observations: Observations, cohort: bool) -> lis
 
 
 def imagined_obligors(moves: Floats, at_risk: Floats, shrinkage: float, defaults_only: bool) -> tuple[Floats, Floats]:
-    """The prior, as moves [R, R] and time at risk [R]: they leave at the portfolio's mean rate, and mostly go near."""
+    """Return the prior as pseudo-data: moves [R, R] and time at risk [R].
+
+    Its obligors leave their grades at the portfolio's mean rate, and mostly go to a near one.
+    """
     origin, target = np.indices(moves.shape)
-    shape = np.where(origin == target, 0, np.maximum(np.abs(origin - target), 1.0) ** -_DECAY_WITH_DISTANCE)
+    destinations = np.where(origin == target, 0, np.maximum(np.abs(origin - target), 1.0) ** -_DECAY_WITH_DISTANCE)
     if defaults_only:
-        shape[:, :-1] = 0
+        destinations[:, :-1] = 0
     else:
-        shape /= shape.sum(axis=1, keepdims=True)
-    shape[-1] = 0
-    leaving = (moves.sum() + 0.5) / (at_risk.sum() + 1)
+        destinations /= destinations.sum(axis=1, keepdims=True)
+    destinations[-1] = 0
+    leaving_rate = (moves.sum() + 0.5) / (at_risk.sum() + 1)
     # A grade with nobody at risk takes the prior even without shrinkage.
-    imagined = np.where(at_risk > 0, shrinkage * _MOVES_PER_SHRINKAGE, 1.0)
-    return imagined[:, None] * shape, imagined / leaving
+    prior_moves = np.where(at_risk > 0, shrinkage * _MOVES_PER_SHRINKAGE, 1.0)
+    return prior_moves[:, None] * destinations, prior_moves / leaving_rate
 
 
 def _rates(moves: Floats, at_risk: Floats, shrinkage: float, defaults_only: bool) -> Floats:
-    more_moves, more_at_risk = imagined_obligors(moves, at_risk, shrinkage, defaults_only)
-    return (moves + more_moves) / (at_risk + more_at_risk)[:, None]
+    prior_moves, prior_at_risk = imagined_obligors(moves, at_risk, shrinkage, defaults_only)
+    return (moves + prior_moves) / (at_risk + prior_at_risk)[:, None]
