@@ -8,7 +8,7 @@ objective (log-likelihood plus log prior) never falls.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -22,11 +22,11 @@ _TINY = 1e-100
 
 class Sample(NamedTuple):
     counts: Floats
-    """[T, C]"""
+    """[T, C] the events of each category in each step."""
     exposure: Floats
     """[T, B] for Poisson counts, or [T, 0] for multinomial ones."""
     base: Floats
-    """[C] positive."""
+    """[C] each category's probability or rate at a scale of one. All are positive."""
     edges: Ints
     """[B + 1] block b holds the categories edges[b] to edges[b + 1] − 1."""
     shrinkage: float
@@ -46,20 +46,24 @@ class Chain:
 
 def iterate(sample: Sample, chain: Chain, iterations: int, tolerance: float) -> Chain:
     """Improve a chain until the objective rises by less than `tolerance`, or the iterations run out."""
-    initial, switching, scales = chain.initial.copy(), chain.switching.copy(), chain.scales.copy()
-    objective, done, converged = _iterate(sample, initial, switching, scales, iterations, tolerance)
-    return Chain(initial, switching, scales, objective, chain.iterations + done, converged)
+    improved = replace(
+        chain, initial=chain.initial.copy(), switching=chain.switching.copy(), scales=chain.scales.copy()
+    )
+    objective, done, converged = _iterate(
+        sample, improved.initial, improved.switching, improved.scales, iterations, tolerance
+    )
+    return replace(improved, objective=objective, iterations=chain.iterations + done, converged=converged)
 
 
 def log_likelihoods(sample: Sample, scales: Floats) -> Floats:
-    """[T, K] relative to scales of one."""
+    """Return [T, K] each step's log-likelihood in each state, relative to scales of one."""
     result = np.empty((len(sample.counts), len(scales)))
     _log_likelihoods(sample, scales, result)
     return result
 
 
 def fit_scales(sample: Sample, weights: Floats) -> Floats:
-    """[K, C] the best scales when step t belongs to state k with `weights[t, k]`."""
+    """Return [K, C] the best scales when step t belongs to state k with `weights[t, k]`."""
     scales = np.ones((weights.shape[1], len(sample.base)))
     _maximise_scales(sample, np.ascontiguousarray(weights), scales)
     return scales
@@ -73,9 +77,13 @@ def log_prior(sample: Sample, chain: Chain) -> float:
 def _iterate(
     sample: Sample, initial: Floats, switching: Floats, scales: Floats, iterations: int, tolerance: float
 ) -> tuple[float, int, bool]:
-    steps, states = len(sample.counts), len(initial)
-    logs, predicted = np.empty((steps, states)), np.empty((steps, states))
-    filtered, smoothed = np.empty((steps, states)), np.empty((steps, states))
+    """Run EM in place. Return the objective, the number of iterations, and whether it converged."""
+    steps = len(sample.counts)
+    states = len(initial)
+    logs = np.empty((steps, states))
+    predicted = np.empty((steps, states))
+    filtered = np.empty((steps, states))
+    smoothed = np.empty((steps, states))
     switches = np.empty((states, states))
     pseudo = sample.pseudo_switches / states
     objective = -np.inf
@@ -113,7 +121,8 @@ def _log_prior(sample: Sample, initial: Floats, switching: Floats, scales: Float
 def _log_likelihoods(sample: Sample, scales: Floats, result: Floats) -> None:
     states, categories = scales.shape
     blocks = sample.exposure.shape[1]
-    logs, excess = np.empty((categories, states)), np.zeros((blocks, states))
+    logs = np.empty((categories, states))
+    excess = np.zeros((blocks, states))
     for k in range(states):
         for c in range(categories):
             logs[c, k] = math.log(max(scales[k, c], _TINY))
@@ -127,8 +136,10 @@ def _log_likelihoods(sample: Sample, scales: Floats, result: Floats) -> None:
 
 @kernel
 def _maximise_scales(sample: Sample, weights: Floats, scales: Floats) -> None:
+    """Do the M-step of the scales, in place."""
     states = len(scales)
-    observed, exposed = np.dot(weights.T, sample.counts), np.zeros((states, 0))
+    observed = np.dot(weights.T, sample.counts)
+    exposed = np.zeros((states, 0))
     if sample.exposure.shape[1]:
         exposed = np.dot(weights.T, sample.exposure)
     for k in range(states):
@@ -145,7 +156,7 @@ def _maximise_scales(sample: Sample, weights: Floats, scales: Floats) -> None:
 
 @kernel
 def _multiplier(observed: Floats, base: Floats, shrinkage: float) -> float:
-    """The λ at which the scales (observed + s) / (λ · base + s) keep the sum of a block's probabilities.
+    """Find the λ at which the scales (observed + s) / (λ · base + s) keep the sum of a block's probabilities.
 
     It is close to the number of draws, and equal to it without shrinkage. The reciprocal of the sum is concave
     and nearly linear in λ, so Newton's method on it climbs from zero to the root in a few steps.
@@ -153,14 +164,14 @@ def _multiplier(observed: Floats, base: Floats, shrinkage: float) -> float:
     mass = base.sum()
     if shrinkage == 0:
         return float(observed.sum() / mass)
-    size = 0.0
+    multiplier = 0.0
     for _ in range(100):
-        total, slope = 0.0, 0.0
+        total = slope = 0.0
         for c in range(len(base)):
-            share = base[c] / (size * base[c] + shrinkage)
+            share = base[c] / (multiplier * base[c] + shrinkage)
             total += share * (observed[c] + shrinkage)
             slope += share * share * (observed[c] + shrinkage)
         if total - mass <= 1e-15 * mass:
             break
-        size += total * (total - mass) / (mass * slope)
-    return size
+        multiplier += total * (total - mass) / (mass * slope)
+    return multiplier

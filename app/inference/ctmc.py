@@ -7,9 +7,9 @@ from app.core.arrays import Floats
 
 
 def improve_generator(generator: Floats, counts: Floats, years: float) -> Floats:
-    """One EM step: the expected jumps over the expected time in each state, given `counts` [K, K] of end points."""
-    reach = linalg.expm(generator * years)
-    weights = np.where(counts > 0, counts / np.maximum(reach, 1e-300), 0)
+    """Take one EM step: the expected jumps over the expected time in each state, given `counts` [K, K] of ends."""
+    transition = linalg.expm(generator * years)
+    weights = np.where(counts > 0, counts / np.maximum(transition, 1e-300), 0)
     # ∫ exp(Q's) · W · exp(Q'(t − s)) ds, which is a Fréchet derivative of the exponential.
     _, integral = linalg.expm_frechet(generator.T * years, weights * years)
     time = np.diag(integral)[:, None]
@@ -18,11 +18,12 @@ def improve_generator(generator: Floats, counts: Floats, years: float) -> Floats
 
 
 def fit_generator(counts: Floats, years: float, max_iterations: int = 20_000) -> tuple[Floats, float, bool]:
-    """The most likely generator, its log-likelihood, and whether EM converged. Rows without counts stay zero."""
+    """Return the most likely generator, its log-likelihood, and whether EM converged. Rows without counts stay zero."""
     totals = counts.sum(axis=1, keepdims=True)
     # EM never leaves a rate of zero, so every jump starts with a little.
     rates = (counts + 0.01) / (totals + 1) / years * (totals > 0) * (1 - np.eye(len(counts)))
-    generator, previous = rates - np.diag(rates.sum(axis=1)), -np.inf
+    generator = rates - np.diag(rates.sum(axis=1))
+    previous = -np.inf
     for _ in range(max_iterations):
         generator = improve_generator(generator, counts, years)
         log_likelihood = float((counts * np.log(np.maximum(linalg.expm(generator * years), 1e-300))).sum())

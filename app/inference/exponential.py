@@ -6,7 +6,7 @@ from app.core.arrays import Floats
 
 
 def exponentials(generators: Floats) -> Floats:
-    """Of [..., R, R] rates whose rows sum to zero, by uniformisation, which has no negative term."""
+    """Exponentiate [..., R, R] rates whose rows sum to zero, by uniformisation, which has no negative term."""
     eye = np.eye(generators.shape[-1])
     squarings = max(int(np.ceil(np.log2(8 * np.abs(generators).max() + 1e-300))), 0)
     jumps = generators / 2**squarings + eye / 8

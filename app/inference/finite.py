@@ -26,12 +26,13 @@ class Posterior(NamedTuple):
 
 
 def condition(predicted: Floats, log_likelihoods: Floats) -> tuple[Floats, float]:
-    """Bayes' rule for one step: the filtered law and the log evidence."""
+    """Apply Bayes' rule for one step. Return the filtered law and the log evidence."""
     filtered = np.empty_like(predicted)
     return filtered, condition_into(predicted, log_likelihoods, filtered)
 
 
 def posterior(initial: Floats, switching: Floats, log_likelihoods: Floats) -> Posterior:
+    """Filter forwards and smooth backwards over all steps."""
     predicted, filtered, smoothed = (np.empty_like(log_likelihoods) for _ in range(3))
     switches = np.empty_like(switching)
     evidence = forward(initial, switching, log_likelihoods, predicted, filtered)
@@ -41,6 +42,7 @@ def posterior(initial: Floats, switching: Floats, log_likelihoods: Floats) -> Po
 
 @kernel
 def condition_into(predicted: Floats, log_likelihoods: Floats, filtered: Floats) -> float:
+    """Do as `condition` does, but write the filtered law into `filtered`."""
     # Shift by the best state that is possible, so that at least one weight survives any size of sample.
     peak = -np.inf
     for k in range(len(predicted)):
@@ -85,17 +87,17 @@ def backward(switching: Floats, predicted: Floats, filtered: Floats, smoothed: F
     steps, states = filtered.shape
     switches[:] = 0.0
     smoothed[steps - 1] = filtered[steps - 1]
-    surprise = np.empty(states)
+    ratio = np.empty(states)
     for t in range(steps - 2, -1, -1):
         for k in range(states):
             # The factor keeps the ratio finite when the prediction is denormal.
-            surprise[k] = smoothed[t + 1, k] * 1e-20 / predicted[t + 1, k] if smoothed[t + 1, k] > 0 else 0.0
+            ratio[k] = smoothed[t + 1, k] * 1e-20 / predicted[t + 1, k] if smoothed[t + 1, k] > 0 else 0.0
         for j in range(states):
             total = 0.0
             weight = filtered[t, j] * 1e20
             if weight > 0:
                 for k in range(states):
-                    joint = weight * switching[j, k] * surprise[k]
+                    joint = weight * switching[j, k] * ratio[k]
                     switches[j, k] += joint
                     total += joint
             smoothed[t, j] = total

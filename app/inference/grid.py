@@ -44,32 +44,32 @@ def normal_law(sd: float, persistence: float, noise: float) -> Law:
 def advance(
     law: Law, persistence: float, noise: float, log_likelihood: Callable[[Floats], Floats], shift: float = 0.0
 ) -> tuple[Law, float]:
-    """One step under any likelihood, with `shift` added to x: the new law and the log evidence."""
+    """Filter one step under any likelihood, with `shift` added to x. Return the new law and the log evidence."""
     start, spacing, size = first_grid(law, persistence, noise)
     for attempt in range(MAX_PASSES):
         logs = predict(law, persistence, noise, start, spacing, size)
         logs += log_likelihood(shift + start + spacing * np.arange(size))
-        settled, *better = better_grid(logs, start, spacing, persistence, noise)
+        settled, next_start, next_spacing, next_size = better_grid(logs, start, spacing, persistence, noise)
         if settled or attempt == MAX_PASSES - 1:
             break
-        start, spacing, size = better[0], better[1], int(better[2])
+        start, spacing, size = next_start, next_spacing, next_size
     return normalise(logs, start + shift, spacing)
 
 
 @kernel
 def moments(law: Law) -> tuple[float, float]:
-    """The mean and the standard deviation."""
-    centre, spread = 0.0, 0.0
+    """Return the mean and the standard deviation."""
+    mean = variance = 0.0  # In units of the spacing, from the first point.
     for n in range(len(law.weights)):
-        centre += n * law.weights[n]
+        mean += n * law.weights[n]
     for n in range(len(law.weights)):
-        spread += (n - centre) ** 2 * law.weights[n]
-    return law.start + centre * law.spacing, math.sqrt(spread) * law.spacing
+        variance += (n - mean) ** 2 * law.weights[n]
+    return law.start + mean * law.spacing, math.sqrt(variance) * law.spacing
 
 
 @kernel
 def _width(sd: float, persistence: float, noise: float) -> float:
-    """Of the integrand of the next prediction."""
+    """Return the width of the next prediction's integrand, which a grid must resolve."""
     return sd * noise / math.sqrt(noise**2 + (persistence * sd) ** 2)
 
 
@@ -80,6 +80,7 @@ def resolves(spacing: float, sd: float, persistence: float, noise: float) -> boo
 
 @kernel
 def grid_for(mean: float, sd: float, persistence: float, noise: float) -> tuple[float, float, int]:
+    """Return the start, the spacing and the size of a grid that holds and resolves a Gaussian."""
     spacing = max(_FINE * _width(sd, persistence, noise), 2 * _REACH * sd / MAX_POINTS)
     half = int(_REACH * sd / spacing) + 1
     return mean - half * spacing, spacing, 2 * half + 1
@@ -87,11 +88,12 @@ def grid_for(mean: float, sd: float, persistence: float, noise: float) -> tuple[
 
 @kernel
 def first_grid(law: Law, persistence: float, noise: float) -> tuple[float, float, int]:
-    """A grid for the prediction, which also serves the posterior when the step says little."""
+    """Return a grid for the prediction, which also serves the posterior when the step says little."""
     mean, sd = moments(law)
     start, spacing, size = grid_for(persistence * mean, math.hypot(persistence * sd, noise), persistence, noise)
     # A skewed law reaches further on one side than its standard deviation says.
-    first, last = persistence * law.start, persistence * (law.start + len(law.weights) * law.spacing)
+    first = persistence * law.start
+    last = persistence * (law.start + len(law.weights) * law.spacing)
     below = max(int((start - min(first, last)) / spacing) + 3, 0)
     above = max(int((max(first, last) - start) / spacing) + 3 - size, 0)
     return start - below * spacing, spacing, size + below + above
@@ -101,20 +103,27 @@ def first_grid(law: Law, persistence: float, noise: float) -> tuple[float, float
 def better_grid(
     logs: Floats, start: float, spacing: float, persistence: float, noise: float
 ) -> tuple[bool, float, float, int]:
-    """Whether a grid holds and resolves the log posterior `logs`; if not, a wider or finer one."""
-    size, floor = len(logs), logs.max() - DEPTH
+    """Return whether a grid holds and resolves the log posterior `logs`, and that grid or a wider or finer one."""
+    size = len(logs)
+    floor = logs.max() - DEPTH
     low, high = 0, size - 1
     while logs[low] < floor:
         low += 1
     while logs[high] < floor:
         high -= 1
-    first, last = start + (low - 1) * spacing, start + (high + 1) * spacing
+    first = start + (low - 1) * spacing
+    last = start + (high + 1) * spacing
     if low == 0 or high == size - 1:
-        more = size * spacing
-        first, last = first - (more if low == 0 else 0), last + (more if high == size - 1 else 0)
+        extent = size * spacing
+        if low == 0:
+            first -= extent
+        if high == size - 1:
+            last += extent
         spacing = max(spacing, (last - first) / MAX_POINTS)
     else:
-        width = _width(moments(normalise(logs, start, spacing)[0])[1], persistence, noise)
+        posterior, _ = normalise(logs, start, spacing)
+        _, sd = moments(posterior)
+        width = _width(sd, persistence, noise)
         if spacing <= _COARSEST * width or high - low > MAX_POINTS // 2:
             return True, start, spacing, size
         spacing = max(_FINE * width, spacing / 16, (last - first) / MAX_POINTS)
@@ -123,7 +132,7 @@ def better_grid(
 
 @kernel
 def normalise(logs: Floats, start: float, spacing: float) -> tuple[Law, float]:
-    """The law with these log weights, without its negligible ends, and the log of their sum."""
+    """Return the law with these log weights, without its negligible ends, and the log of their sum."""
     peak = logs.max()
     low, high = 0, len(logs)
     while logs[low] < peak - DEPTH:
@@ -143,7 +152,8 @@ def _sources(law: Law, stride: float, gap: float, bend: float, best: int, terms:
     `bend` is exp(−stride²). Return the largest, found by climbing from `best`, the range that matters, and its sum.
     Neighbouring kernels differ by a factor that itself changes by `bend`, so no point needs an exponential.
     """
-    weights, size = law.weights, len(law.weights)
+    weights = law.weights
+    size = len(weights)
     while True:
         up = math.exp(min(max(stride * (gap - (best + 0.5) * stride), -600.0), 600.0))
         down = bend / up
@@ -155,14 +165,19 @@ def _sources(law: Law, stride: float, gap: float, bend: float, best: int, terms:
             break
     terms[best] = total = weights[best]
     least = total * _NEGLIGIBLE
-    low, high, factor = best, best, 1.0
+    low = high = best
+    factor = 1.0
     while high + 1 < size and terms[high] > least:
-        high, factor, up = high + 1, factor * up, up * bend
+        high += 1
+        factor *= up
+        up *= bend
         terms[high] = weights[high] * factor
         total += terms[high]
     factor = 1.0
     while low > 0 and terms[low] > least:
-        low, factor, down = low - 1, factor * down, down * bend
+        low -= 1
+        factor *= down
+        down *= bend
         terms[low] = weights[low] * factor
         total += terms[low]
     return best, low, high, total
@@ -170,10 +185,13 @@ def _sources(law: Law, stride: float, gap: float, bend: float, best: int, terms:
 
 @kernel
 def predict(law: Law, persistence: float, noise: float, start: float, spacing: float, size: int) -> Floats:
-    """The log of the predicted mass at each point of a grid. It stays finite however far out the grid lies."""
+    """Return the log of the predicted mass at each point of a grid. It stays finite however far out the grid lies."""
     stride = persistence * law.spacing / noise
-    bend, constant = math.exp(-(stride**2)), math.log(spacing / (noise * math.sqrt(2 * math.pi)))
-    logs, terms, best = np.empty(size), np.empty(len(law.weights)), 0
+    bend = math.exp(-(stride**2))
+    constant = math.log(spacing / (noise * math.sqrt(2 * math.pi)))
+    logs = np.empty(size)
+    terms = np.empty(len(law.weights))
+    best = 0
     for n in range(size):
         gap = (start + n * spacing - persistence * law.start) / noise
         best, _, _, total = _sources(law, stride, gap, bend, best, terms)
@@ -183,17 +201,20 @@ def predict(law: Law, persistence: float, noise: float, start: float, spacing: f
 
 @kernel
 def smooth_back(filtered: Law, persistence: float, noise: float, later: Law) -> tuple[Law, float]:
-    """A step's law given all data, from that of the next step, and the expectation of the product of the two."""
+    """Return a step's law given all data, from that of the next step, and the expectation of the two's product."""
     stride = persistence * filtered.spacing / noise
-    bend, product, best = math.exp(-(stride**2)), 0.0, 0
-    weights, terms = np.zeros(len(filtered.weights)), np.empty(len(filtered.weights))
+    bend = math.exp(-(stride**2))
+    weights = np.zeros(len(filtered.weights))
+    terms = np.empty(len(filtered.weights))
+    product = 0.0
+    best = 0
     for n in range(len(later.weights)):
         if later.weights[n] > 1e-20:
             target = later.start + n * later.spacing
-            best, low, high, total = _sources(
-                filtered, stride, (target - persistence * filtered.start) / noise, bend, best, terms
-            )
-            share, position = later.weights[n] / total, 0.0
+            gap = (target - persistence * filtered.start) / noise
+            best, low, high, total = _sources(filtered, stride, gap, bend, best, terms)
+            share = later.weights[n] / total
+            position = 0.0
             for m in range(low, high + 1):
                 weights[m] += share * terms[m]
                 position += m * terms[m]
@@ -203,19 +224,25 @@ def smooth_back(filtered: Law, persistence: float, noise: float, later: Law) -> 
 
 @kernel
 def quantiles(law: Law, levels: Floats) -> Floats:
-    """Between its points, the log density is taken to be the local cubic."""
-    parts, size = 16, len(law.weights)
+    """Return the quantiles at some `levels`. Between its points, the log density is taken to be the local cubic."""
+    parts = 16
+    size = len(law.weights)
     if size < 4:
         return np.full(len(levels), moments(law)[0])
-    logs, masses = np.log(law.weights + 1e-30), np.zeros((size - 1) * parts + 1)
+    logs = np.log(law.weights + 1e-30)
+    masses = np.zeros((size - 1) * parts + 1)
     for n in range(size - 1):
         if max(law.weights[n], law.weights[n + 1]) > 1e-12:
             m = min(max(n - 1, 0), size - 4)
-            first, second = logs[m + 1] - logs[m], logs[m + 2] - 2 * logs[m + 1] + logs[m]
+            # These are the forward differences of Newton's interpolation formula.
+            first = logs[m + 1] - logs[m]
+            second = logs[m + 2] - 2 * logs[m + 1] + logs[m]
             third = logs[m + 3] - 3 * logs[m + 2] + 3 * logs[m + 1] - logs[m]
             for part in range(parts):
                 u = n - m + (part + 0.5) / parts
                 value = logs[m] + u * (first + (u - 1) / 2 * (second + (u - 2) / 3 * third))
                 masses[n * parts + part + 1] = math.exp(min(value, max(logs[n], logs[n + 1]) + 1))
-    below = np.cumsum(masses)
-    return np.asarray(np.interp(levels * below[-1], below, law.start + law.spacing / parts * np.arange(len(below))))
+    cumulative = np.cumsum(masses)
+    return np.asarray(
+        np.interp(levels * cumulative[-1], cumulative, law.start + law.spacing / parts * np.arange(len(cumulative)))
+    )

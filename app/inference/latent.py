@@ -10,13 +10,16 @@ from app.inference import grid
 
 
 class Likelihood(Protocol):
-    """Log-concave in the factors. Both methods take N `points` [N, F], each for one of the `steps` [N]."""
+    """A likelihood that is log-concave in the factors.
+
+    Both methods take N `points` [N, F], each for one of the `steps` [N].
+    """
 
     def values(self, steps: Ints, points: Floats) -> Floats:
-        """[N] the log-likelihoods."""
+        """Return [N] the log-likelihoods."""
 
     def derivatives(self, steps: Ints, points: Floats) -> tuple[Floats, Floats, Floats]:
-        """Those, their gradients [N, F], and minus their Hessians [N, F, F]."""
+        """Return the log-likelihoods, their gradients [N, F], and minus their Hessians [N, F, F]."""
 
 
 @dataclass(frozen=True)
@@ -41,33 +44,39 @@ class Evidence:
     points: Floats
     weights: Floats
     means: Floats
-    """[T, F]"""
+    """[T, F] the means of x[t]."""
     products: Floats
     """[T, 2F, 2F] second moments of (x[t], x[t − 1])."""
 
 
 def with_previous(path: Floats) -> Floats:
-    """[T, 2F] from [T, F]."""
+    """Put each step of a path [T, F] beside the one before it, to give [T, 2F]."""
     return np.hstack([path, np.vstack([np.zeros_like(path[:1]), path[:-1]])])
 
 
-def pair_covariances(own: Floats, lagged: Floats) -> Floats:
-    """[T, 2F, 2F] from Cov(x[t], x[t]) and Cov(x[t], x[t − 1])."""
-    before = np.concatenate([np.zeros_like(own[:1]), own[:-1]])
-    return np.block([[own, lagged], [lagged.transpose(0, 2, 1), before]])
+def pair_covariances(covariances: Floats, lagged: Floats) -> Floats:
+    """Return [T, 2F, 2F] the covariance of (x[t], x[t − 1]), from Cov(x[t], x[t]) and Cov(x[t], x[t − 1])."""
+    before = np.concatenate([np.zeros_like(covariances[:1]), covariances[:-1]])
+    return np.block([[covariances, lagged], [lagged.transpose(0, 2, 1), before]])
 
 
 def grid_step(
     likelihood: Likelihood, step: int, law: grid.Law, persistence: float, noise: float, shift: float
 ) -> tuple[grid.Law, float]:
-    return grid.advance(law, persistence, noise, lambda x: likelihood.values(np.full(len(x), step), x[:, None]), shift)
+    """Filter one step of a single factor. Return the new law and the log evidence."""
+
+    def log_likelihood(points: Floats) -> Floats:
+        return likelihood.values(np.full(len(points), step), points[:, None])
+
+    return grid.advance(law, persistence, noise, log_likelihood, shift)
 
 
 def grid_smooth(
     filtered: list[grid.Law], persistence: float, noises: Floats, shifts: Floats
 ) -> tuple[list[grid.Law], Floats]:
-    """Each step's law given all, and the expectation of its product with the step before."""
-    laws, products = [filtered[-1]], np.zeros(len(filtered))
+    """Return each step's law given all steps, and the expectation of its product with the step before."""
+    laws = [filtered[-1]]
+    products = np.zeros(len(filtered))
     for t in range(len(filtered) - 1, 0, -1):
         unshifted = laws[-1]._replace(start=laws[-1].start - shifts[t])
         law, product = grid.smooth_back(filtered[t - 1], persistence, float(noises[t]), unshifted)
@@ -77,22 +86,32 @@ def grid_smooth(
 
 
 def grid_evidence(likelihood: Likelihood, path: Path) -> Evidence:
-    persistence, noises, shifts = float(path.transition[0, 0]), np.sqrt(path.noises[:, 0, 0]), path.shifts[:, 0]
+    """Return the exact log-likelihood of a single factor's model, with what its gradient needs."""
+    persistence = float(path.transition[0, 0])
+    noises = np.sqrt(path.noises[:, 0, 0])
+    shifts = path.shifts[:, 0]
     # The first step's law is stationary, so it is also the law of a step before it.
     law = grid.normal_law(noises[0], persistence, noises.min())
     noises[0] *= np.sqrt(1 - persistence**2)
-    filtered, total = [], 0.0
+    filtered = []
+    log_likelihood = 0.0
     for t in range(len(noises)):
-        law, gain = grid_step(likelihood, t, law, persistence, float(noises[t]), float(shifts[t]))
+        law, log_evidence = grid_step(likelihood, t, law, persistence, noise=float(noises[t]), shift=float(shifts[t]))
         filtered.append(law)
-        total += gain
+        log_likelihood += log_evidence
     laws, products = grid_smooth(filtered, persistence, noises, shifts)
     means, sds = np.array([grid.moments(law) for law in laws]).T
     pairs = with_previous(means[:, None])
     covariances = pair_covariances(sds[:, None, None] ** 2, (products - pairs.prod(axis=1))[:, None, None])
     weights = np.concatenate([law.weights for law in laws])
-    steps, kept = np.repeat(np.arange(len(laws)), [len(law.weights) for law in laws]), weights > 1e-14
-    points = np.concatenate([law.points for law in laws])[kept, None]
+    steps = np.repeat(np.arange(len(laws)), [len(law.weights) for law in laws])
+    points = np.concatenate([law.points for law in laws])
+    kept = weights > 1e-14
     return Evidence(
-        total, steps[kept], points, weights[kept], means[:, None], covariances + pairs[:, :, None] * pairs[:, None]
+        log_likelihood=log_likelihood,
+        steps=steps[kept],
+        points=points[kept, None],
+        weights=weights[kept],
+        means=means[:, None],
+        products=covariances + pairs[:, :, None] * pairs[:, None],
     )

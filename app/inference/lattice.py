@@ -18,25 +18,32 @@ _HALF_BAND = 12  # so that the kernel falls below 1e-15 within this many points.
 _BAND = 2 * _HALF_BAND + 1
 _REACH = 12
 _LEAST_EVIDENCE = 1e-4  # Relative to the best point. Below it, the tails that were cut off could matter.
-_DRIFT, _RATES = _BAND, _BAND + 1
+# A row of the table holds the band, then these columns.
+_DRIFT = _BAND
+_RATES = _BAND + 1
 
 
 def table(dynamics: signals.Dynamics, sd: float) -> Floats:
-    """A row for each point: the mass that it sends to the points round its image, its drift, and its G multiples."""
+    """Tabulate each point: the mass that it sends to the points round its image, its drift, and its G multiples."""
     spacing = _SPACING * dynamics.noise
     half = int(_REACH * sd / spacing) + _BAND
     places = np.arange(-half, half + 1)
     targets = np.floor(dynamics.persistence * places + 0.5)[:, None] + np.arange(-_HALF_BAND, _HALF_BAND + 1)
-    gaps, points = _SPACING * (targets - dynamics.persistence * places[:, None]), spacing * places[:, None]
+    gaps = _SPACING * (targets - dynamics.persistence * places[:, None])
+    points = spacing * places[:, None]
     band = _SPACING * np.exp(-(gaps**2) / 2) / math.sqrt(2 * math.pi)
     return np.hstack([band, np.tanh(-dynamics.slope * points), np.exp(np.minimum(points * dynamics.loadings, 300))])
 
 
 @kernel
 def step(law: Law, dynamics: signals.Dynamics, signal: signals.Signal, rows: Floats) -> tuple[Law, float]:
-    """As `signals.grid_step`, with the `rows` of `table`."""
+    """Do as `signals.grid_step` does, with the `rows` of `table`."""
     persistence, noise = dynamics.persistence, dynamics.noise
-    spacing, half, size = _SPACING * noise, len(rows) // 2, len(law.weights)
+    spacing = _SPACING * noise
+    half = len(rows) // 2
+    size = len(law.weights)
+
+    # Predict the weights of the lattice's points from `low` to `high`.
     low = int(np.floor(persistence * law.start / spacing)) - _HALF_BAND - 1
     high = int(np.ceil(persistence * (law.start + size * law.spacing) / spacing)) + _HALF_BAND + 1
     first = round(law.start / spacing)
@@ -46,7 +53,8 @@ def step(law: Law, dynamics: signals.Dynamics, signal: signals.Signal, rows: Flo
         weights = np.zeros(high - low)
         for n in range(size):
             place = int(np.floor(persistence * (first + n) + 0.5)) - _HALF_BAND - low
-            source, weight = np.uint64(half + first + n), law.weights[n]
+            source = np.uint64(half + first + n)
+            weight = law.weights[n]
             for j in range(_BAND):  # Unsigned indices cannot wrap round, which lets this be vectorised.
                 weights[np.uint64(place + j)] += weight * rows[source, j]
     elif resolves(spacing, moments(law)[1], persistence, noise):
@@ -54,24 +62,31 @@ def step(law: Law, dynamics: signals.Dynamics, signal: signals.Signal, rows: Flo
     else:
         return signals.grid_step(law, dynamics, signal)
 
-    logs, peak = np.empty(high - low), -np.inf
+    # Weigh them by the likelihood.
+    logs = np.empty(high - low)
+    peak = -np.inf
     for n in range(high - low):
-        at = np.uint64(half + low + n)
-        log = signal.tilt * (low + n) * spacing - signal.precision * (signal.reading - rows[at, _DRIFT]) ** 2 / 2
+        row = np.uint64(half + low + n)
+        log = signal.tilt * (low + n) * spacing - signal.precision * (signal.reading - rows[row, _DRIFT]) ** 2 / 2
         for g in range(len(signal.hazards)):
-            log -= signal.hazards[g] * rows[at, np.uint64(_RATES + g)]
-        logs[n], peak = log, max(peak, log)
+            log -= signal.hazards[g] * rows[row, np.uint64(_RATES + g)]
+        logs[n] = log
+        peak = max(peak, log)
     total = largest = 0.0
     for n in range(high - low):
         weights[n] *= math.exp(max(logs[n] - peak, -600.0))
-        total, largest = total + weights[n], max(largest, weights[n])
+        total += weights[n]
+        largest = max(largest, weights[n])
+
+    # Trim the negligible ends, and accept the result if the lattice resolves it.
     if total > _LEAST_EVIDENCE:
-        kept, end, least = 0, high - low, largest * math.exp(-DEPTH)
-        while weights[kept] < least:
-            kept += 1
+        least = largest * math.exp(-DEPTH)
+        begin, end = 0, high - low
+        while weights[begin] < least:
+            begin += 1
         while weights[end - 1] < least:
             end -= 1
-        after = Law((low + kept) * spacing, spacing, weights[kept:end] * (1 / total))
-        if resolves(spacing, moments(after)[1], persistence, noise):
-            return after, peak + math.log(total)
+        filtered = Law((low + begin) * spacing, spacing, weights[begin:end] * (1 / total))
+        if resolves(spacing, moments(filtered)[1], persistence, noise):
+            return filtered, peak + math.log(total)
     return signals.grid_step(law, dynamics, signal)

@@ -26,12 +26,12 @@ class Maximum:
     identified: Bools
     """False for a parameter at a bound, or along which the objective is flat."""
     converged: bool
-    """Newton's method could gain no more than a ten-thousandth of a nat."""
+    """Whether Newton's method could gain no more than a ten-thousandth of a nat."""
     evaluations: int
 
     @property
     def standard_errors(self) -> Floats:
-        """NaN where not identified."""
+        """Each parameter's standard error, or NaN where it is not identified."""
         return np.where(self.identified, np.sqrt(np.diag(self.covariance)), np.nan)
 
 
@@ -43,21 +43,29 @@ def maximise(
     progress: Callable[[float], None],
     curvature: bool = True,
 ) -> Maximum:
-    """`scales` [P] are rough standard errors, and `bounds` is [P, 2]. `progress` is told of progress.
+    """Maximise an objective of P parameters within `bounds` [P, 2]. `scales` [P] are rough standard errors.
 
     Without `curvature` only the point and the value are worked out, for about half the cost.
     """
-    evaluations, expected = 0, 60 + len(start)
+    evaluations = 0
+    expected_evaluations = 60 + len(start)
 
     def loss(scaled: Floats) -> tuple[float, Floats]:
         nonlocal evaluations
         evaluations += 1
-        progress(evaluations / (evaluations + expected / 2))
+        progress(evaluations / (evaluations + expected_evaluations / 2))
         value, gradient = objective(scaled * scales)
         return -value, -gradient * scales
 
     if not len(start):
-        return Maximum(start, objective(start)[0], np.zeros((0, 0)), np.zeros(0, bool), True, 1)
+        return Maximum(
+            point=start,
+            value=objective(start)[0],
+            covariance=np.zeros((0, 0)),
+            identified=np.zeros(0, bool),
+            converged=True,
+            evaluations=1,
+        )
     limits = bounds / scales[:, None]
     point = np.clip(start / scales, *limits.T)
     for attempt in range(_ROUNDS):
@@ -65,10 +73,18 @@ def maximise(
         point = optimize.minimize(loss, point, jac=True, method="L-BFGS-B", bounds=limits, options=options).x  # type: ignore[call-overload]
         value, gradient = loss(point)
         if not curvature:
-            return Maximum(point * scales, -value, np.zeros((0, 0)), np.zeros(len(point), bool), False, evaluations)
+            return Maximum(
+                point=point * scales,
+                value=-value,
+                covariance=np.zeros((0, 0)),
+                identified=np.zeros(len(point), bool),
+                converged=False,
+                evaluations=evaluations,
+            )
         free = (point > limits[:, 0] + _STEP) & (point < limits[:, 1] - _STEP)
-        rows = np.array([(loss(point + _STEP * unit)[1] - gradient)[free] / _STEP for unit in np.eye(len(point))[free]])
-        curvatures, directions = np.linalg.eigh((rows + rows.T).reshape(free.sum(), free.sum()) / 2)
+        units = np.eye(len(point))[free]
+        hessian = np.array([(loss(point + _STEP * unit)[1] - gradient)[free] / _STEP for unit in units])
+        curvatures, directions = np.linalg.eigh((hessian + hessian.T).reshape(free.sum(), free.sum()) / 2)
         gain = ((gradient[free] @ directions) ** 2 / np.maximum(np.abs(curvatures), 1e-2)).sum() / 2
         if converged := bool(gain < _GAIN_LEFT and curvatures.min(initial=0) > -1e-2):
             break
@@ -81,4 +97,11 @@ def maximise(
     covariance[np.ix_(free, free)] = directions[:, curved] / curvatures[curved] @ directions[:, curved].T
     identified = free.copy()
     identified[free] = (directions[:, ~curved] ** 2).sum(axis=1) < 0.01
-    return Maximum(point * scales, -value, covariance * np.outer(scales, scales), identified, converged, evaluations)
+    return Maximum(
+        point=point * scales,
+        value=-value,
+        covariance=covariance * np.outer(scales, scales),
+        identified=identified,
+        converged=converged,
+        evaluations=evaluations,
+    )

@@ -18,7 +18,7 @@ _SHOCKS, _CHANCES = np.polynomial.hermite_e.hermegauss(32)
 
 @dataclass(frozen=True)
 class Nodes:
-    """From −reach to reach standard deviations of the stationary law."""
+    """Evenly spaced nodes, from −reach to reach standard deviations of the stationary law."""
 
     sd: float
     reach: int
@@ -33,27 +33,29 @@ class Nodes:
         return np.arange(-self.reach * _PER_SD, self.reach * _PER_SD + 1) * self.sd / _PER_SD
 
     def weights(self, points: Floats, chances: Floats) -> Floats:
-        """[N] for the law with `chances` at `points`."""
+        """Return [N] the nodes' weights for the law with `chances` at `points`."""
         return _deposit(points * _PER_SD / self.sd + self.reach * _PER_SD, chances, 2 * self.reach * _PER_SD + 1)
 
     def transition(self, persistence: float) -> Floats:
-        """[N, N] rows "from", for a step that keeps the stationary law."""
-        noise, chances = self.sd * np.sqrt(1 - persistence**2), _CHANCES / _CHANCES.sum()
+        """Return [N, N] with rows "from", for a step that keeps the stationary law."""
+        noise = self.sd * np.sqrt(1 - persistence**2)
+        chances = _CHANCES / _CHANCES.sum()
         return np.array([self.weights(persistence * point + noise * _SHOCKS, chances) for point in self.points])
 
 
 @kernel
 def _deposit(positions: Floats, chances: Floats, size: int) -> Floats:
-    """Lagrange weights on the nodes nearest to each position, which is counted in nodes."""
+    """Spread each chance by Lagrange weights over the nodes nearest to its position, which is counted in nodes."""
     weights = np.zeros(size)
     for n in range(len(positions)):
         position = min(max(positions[n], 0.0), size - 1.0)
         first = min(max(int(position) - _ORDER // 2 + 1, 0), size - _ORDER)
         for j in range(_ORDER):
-            above, below = chances[n], 1.0
+            numerator = chances[n]
+            denominator = 1.0
             for m in range(_ORDER):
                 if m != j:
-                    above *= position - first - m
-                    below *= j - m
-            weights[first + j] += above / below
+                    numerator *= position - first - m
+                    denominator *= j - m
+            weights[first + j] += numerator / denominator
     return weights

@@ -24,12 +24,14 @@ class Space(NamedTuple):
 
 
 def states_below(total: int, classes: int) -> int:
-    """The number of vectors with a smaller total, which is the first rank of this one."""
+    """Count the vectors with a smaller total, which is the first rank of this one."""
     return math.comb(total + classes - 1, classes)
 
 
 def rank(states: Ints) -> Ints:
-    sums, ranks = states.cumsum(axis=-1), np.zeros(states.shape[:-1], np.int64)
+    """Return each occupancy vector's position in the order of all of them."""
+    sums = states.cumsum(axis=-1)
+    ranks = np.zeros(states.shape[:-1], np.int64)
     for j in range(1, states.shape[-1] + 1):
         term = np.ones_like(ranks)
         for m in range(j):
@@ -40,12 +42,13 @@ def rank(states: Ints) -> Ints:
 
 @lru_cache(maxsize=4)
 def space(total: int, classes: int) -> Space:
+    """List every occupancy vector up to a total, with the rank to which each jump leads."""
     states = np.arange(total + 1)[:, None]
     for _ in range(classes - 1):
         room = total + 1 - states.sum(axis=1)
-        states = np.column_stack(
-            [np.repeat(states, room, axis=0), np.arange(room.sum()) - np.repeat(room.cumsum() - room, room)]
-        )
+        # Each vector so far is repeated with every count that the next class has room for.
+        next_class = np.arange(room.sum()) - np.repeat(room.cumsum() - room, room)
+        states = np.column_stack([np.repeat(states, room, axis=0), next_class])
     states = states[np.argsort(rank(states))]
     units = np.eye(classes + 1, classes, dtype=np.int64)
     targets = [
@@ -56,14 +59,14 @@ def space(total: int, classes: int) -> Space:
 
 
 def multinomial(states: Ints, total: int, chances: Floats) -> Floats:
-    """The law of `total` independent individuals, each in a class with its chance and otherwise gone."""
+    """Return the law of `total` independent individuals, each in a class with its chance and otherwise gone."""
     counts = np.column_stack([states, total - states.sum(axis=1)])
     logs = special.xlogy(counts, np.append(chances, max(1 - chances.sum(), 0))) - special.gammaln(counts + 1)
     return np.asarray(np.exp(special.gammaln(total + 1) + logs.sum(axis=1)))
 
 
 def flows(states: Ints, rates: Floats, contagion: float) -> Floats:
-    """[S, d, d + 1] the rate of each jump."""
+    """Return [S, d, d + 1] the rate of each jump."""
     multiple = 1 + contagion * states[:, -1] / np.maximum(states.sum(axis=1), 1)
     return np.asarray(states[:, :, None] * (np.tril(rates, -1) + multiple[:, None, None] * np.triu(rates, 1)))
 
@@ -71,7 +74,7 @@ def flows(states: Ints, rates: Floats, contagion: float) -> Floats:
 def evolve(
     law: Floats, first: int, within: Space, rates: Floats, contagion: float, years: float, steps: float | None
 ) -> Floats:
-    """A `law` on the ranks from `first`, after some time. Mass that falls below that rank is dropped.
+    """Carry a `law` on the ranks from `first` forward by some years. Mass that falls below that rank is dropped.
 
     In continuous time this is the linear equation 9 of the paper, solved by uniformisation. With a number of
     `steps` it is the discrete chain of equation 10, which makes at most one jump a step.
@@ -86,15 +89,18 @@ def evolve(
         numbers = np.arange(int(count + 10 * math.sqrt(count) + 20))
         weights = np.exp(special.xlogy(numbers, fastest * years) - fastest * years - special.gammaln(numbers + 1))
         return _mix_powers(law, jumps / fastest, targets - first, weights)
-    for count, length in ((int(steps), years / steps), (1, steps % 1 * years / steps)):
+    step_years = years / steps
+    last_step_years = steps % 1 * years / steps
+    for count, length in ((int(steps), step_years), (1, last_step_years)):
         chances = jumps * (-np.expm1(-length * leaving) / np.maximum(leaving, 1e-300))[:, None, None]
-        law = _mix_powers(law, chances, targets - first, np.eye(1, count + 1, count)[0])
+        only_last_power = np.eye(1, count + 1, count)[0]
+        law = _mix_powers(law, chances, targets - first, only_last_power)
     return law
 
 
 @kernel
 def _mix_powers(law: Floats, chances: Floats, targets: Ints, weights: Floats) -> Floats:
-    """Σ weights[n] · (the law after n steps of the chain that jumps with `chances`, and otherwise stays)."""
+    """Return Σ weights[n] · (the law after n steps of the chain that jumps with `chances`, and otherwise stays)."""
     mixed: Floats = weights[0] * law
     current = law.copy()
     for weight in weights[1:]:
@@ -115,13 +121,16 @@ def _mix_powers(law: Floats, chances: Floats, targets: Ints, weights: Floats) ->
 
 @kernel
 def _pick(weights: Floats, total: float) -> int:
-    left, last = np.random.random() * total, 0  # noqa: NPY002  numba's generator is per thread, and seeded below.
+    """Draw an index in proportion to its weight, among the positive weights, which sum to `total`."""
+    remaining = np.random.random() * total  # noqa: NPY002  numba's generator is per thread, and seeded below.
+    chosen = 0
     for n in range(len(weights)):
         if weights[n] > 0:
-            left, last = left - weights[n], n
-            if left < 0:
+            remaining -= weights[n]
+            chosen = n
+            if remaining < 0:
                 break
-    return last
+    return chosen
 
 
 @kernel
@@ -130,9 +139,11 @@ def _run(state: Ints, rates: Floats, contagion: float, years: float, exits: bool
 
     `jumps` [d · (d + 1)] is left holding the rates at the end, with those of exit negated unless they are simulated.
     """
-    size, integral = len(state), 0.0
+    size = len(state)
+    integral = 0.0
     while True:
-        multiple, total, exiting = 1 + contagion * state[-1] / max(state.sum(), 1), 0.0, 0.0
+        multiple = 1 + contagion * state[-1] / max(state.sum(), 1)
+        total = exiting = 0.0
         for i in range(size):
             for j in range(size + 1):
                 rate = 0.0 if i == j else state[i] * rates[i, j] * (multiple if j > i else 1.0)
@@ -155,18 +166,19 @@ def run_given_exits(states: Ints, rates: Floats, contagion: float, years: float,
     """Move each of `states` [N, d] in place, forcing a number of exits at uniform times. Return the log weights."""
     np.random.seed(seed)  # noqa: NPY002
     size = states.shape[1]
-    logs, jumps = np.full(len(states), exits * math.log(years) - math.lgamma(exits + 1)), np.empty(size * (size + 1))
+    logs = np.full(len(states), exits * math.log(years) - math.lgamma(exits + 1))
+    jumps = np.empty(size * (size + 1))
     for n in range(len(states)):
-        left = years
+        years_left = years
         for remaining in range(exits, 0, -1):
-            wait = left * (1 - np.random.random() ** (1 / remaining))  # noqa: NPY002  The first of that many uniforms.
-            logs[n] -= _run(states[n], rates, contagion, wait, False, jumps)
+            wait = years_left * (1 - np.random.random() ** (1 / remaining))  # noqa: NPY002  The first of that many uniforms.
+            logs[n] -= _run(states[n], rates, contagion, years=wait, exits=False, jumps=jumps)
             exiting = -jumps[size :: size + 1]
             logs[n] += math.log(exiting.sum()) if exiting.sum() > 0 else -np.inf
             origin = _pick(exiting, exiting.sum()) if exiting.sum() > 0 else int(states[n].argmax())
             states[n, origin] -= 1
-            left -= wait
-        logs[n] -= _run(states[n], rates, contagion, left, False, jumps)
+            years_left -= wait
+        logs[n] -= _run(states[n], rates, contagion, years=years_left, exits=False, jumps=jumps)
     return logs
 
 
@@ -174,7 +186,9 @@ def run_given_exits(states: Ints, rates: Floats, contagion: float, years: float,
 def run_freely(states: Ints, rates: Floats, contagion: float, years: float, seed: int) -> Floats:
     """Move each of `states` in place. Return each one's integrated rate of exit, whose mean is that of its exits."""
     np.random.seed(seed)  # noqa: NPY002
-    expected, jumps = np.empty(len(states)), np.empty(states.shape[1] * (states.shape[1] + 1))
+    size = states.shape[1]
+    expected = np.empty(len(states))
+    jumps = np.empty(size * (size + 1))
     for n in range(len(states)):
-        expected[n] = _run(states[n], rates, contagion, years, True, jumps)
+        expected[n] = _run(states[n], rates, contagion, years=years, exits=True, jumps=jumps)
     return expected

@@ -13,13 +13,15 @@ from app.core.compiled import kernel
 Triple = tuple[float, float, float]
 _ENDLESS = 38.0
 _SMALL = 1e-100
-_ROOT_HALF, _LOG_ROOT_TAU = math.sqrt(0.5), math.log(2 * math.pi) / 2
+_ROOT_HALF = math.sqrt(0.5)
+_LOG_ROOT_TAU = math.log(2 * math.pi) / 2
 
 
 @kernel
 def log_chances(signals: Floats, upper: Ints, lower: Ints, floor: float) -> Floats:
-    """[N, M]. An empty interval gets `floor` times the chance of its tail."""
-    logs, edges = np.empty((len(signals), len(upper))), np.empty((3, signals.shape[1] + 2))
+    """Return [N, M] each interval's log chance. An empty interval gets `floor` times the chance of its tail."""
+    logs = np.empty((len(signals), len(upper)))
+    edges = np.empty((3, signals.shape[1] + 2))
     for n in range(len(signals)):
         _fill_edges(signals[n], edges)
         for m in range(len(upper)):
@@ -31,9 +33,11 @@ def log_chances(signals: Floats, upper: Ints, lower: Ints, floor: float) -> Floa
 def derivatives(
     signals: Floats, counts: Floats, upper: Ints, lower: Ints, floor: float
 ) -> tuple[Floats, Floats, Floats]:
-    """[N] Σ count · log chance, [N, S] its gradient, and [N, M] minus its curvature as both edges move together."""
+    """Return [N] Σ count · log chance, [N, S] its gradient, and [N, M] minus its curvature as both edges move."""
     rows, size = signals.shape
-    values, scores, bends = np.zeros(rows), np.zeros((rows, size)), np.zeros((rows, len(upper)))
+    values = np.zeros(rows)
+    scores = np.zeros((rows, size))
+    curvatures = np.zeros((rows, len(upper)))
     edges = np.empty((3, size + 2))
     for n in range(rows):
         _fill_edges(signals[n], edges)
@@ -47,23 +51,24 @@ def derivatives(
                     scores[n, top] += count * high
                 if bottom < size:
                     scores[n, bottom] -= count * low
-                bends[n, m] = max(count * ((high - low) ** 2 + edges[0, top] * high - edges[0, bottom] * low), 0.0)
-    return values, scores, bends
+                curvature = count * ((high - low) ** 2 + edges[0, top] * high - edges[0, bottom] * low)
+                curvatures[n, m] = max(curvature, 0.0)
+    return values, scores, curvatures
 
 
 @kernel
 def _fill_edges(signals: Floats, edges: Floats) -> None:
-    """Each edge, the chance of the smaller tail beyond it, and the density there."""
-    size, reach = len(signals), 0.0
+    """Fill three rows: each edge, the chance of the smaller tail beyond it, and the density there."""
+    size = len(signals)
+    reach = 0.0
     for s in range(size):
         x = signals[s]
-        edges[0, s], edges[1, s], edges[2, s] = (
-            x,
-            math.erfc(abs(x) * _ROOT_HALF) / 2,
-            math.exp(-x * x / 2 - _LOG_ROOT_TAU),
-        )
+        edges[0, s] = x
+        edges[1, s] = math.erfc(abs(x) * _ROOT_HALF) / 2
+        edges[2, s] = math.exp(-x * x / 2 - _LOG_ROOT_TAU)
         reach = max(reach, abs(x))
-    edges[0, size], edges[0, size + 1] = reach + _ENDLESS, -reach - _ENDLESS
+    edges[0, size] = reach + _ENDLESS
+    edges[0, size + 1] = -reach - _ENDLESS
     edges[1, size] = edges[1, size + 1] = edges[2, size] = edges[2, size + 1] = 0.0
 
 
@@ -74,16 +79,21 @@ def _edge(edges: Floats, s: int) -> Triple:
 
 @kernel
 def _interval(top: Triple, bottom: Triple, floor: float) -> Triple:
-    """The log chance, and the density at each edge over the chance. Taken from the tails, a chance keeps its digits."""
-    high, low = top[0], bottom[0]
+    """Return an interval's log chance, and the density at each edge over the chance.
+
+    A chance is taken from the tails, so that it keeps its digits.
+    """
+    high, high_tail, high_density = top
+    low, low_tail, low_density = bottom
     if low < 0 < high:
-        outside = top[1] + bottom[1]
+        outside = high_tail + low_tail
         if outside < 1:
-            return math.log1p(-outside), top[2] / (1 - outside), bottom[2] / (1 - outside)
-    elif high > low and abs(top[1] - bottom[1]) > _SMALL:
-        chance = abs(top[1] - bottom[1])
-        return math.log(chance), top[2] / chance, bottom[2] / chance
-    near, far = _log_below(min(high, -low)), _log_below(min(low, -high))
+            return math.log1p(-outside), high_density / (1 - outside), low_density / (1 - outside)
+    elif high > low and abs(high_tail - low_tail) > _SMALL:
+        chance = abs(high_tail - low_tail)
+        return math.log(chance), high_density / chance, low_density / chance
+    near = _log_below(min(high, -low))
+    far = _log_below(min(low, -high))
     log = near + math.log(max(-math.expm1(min(far - near, 0.0)), floor))
     if high <= low:
         return log, 0.0, 0.0
@@ -93,6 +103,7 @@ def _interval(top: Triple, bottom: Triple, floor: float) -> Triple:
 
 @kernel
 def _log_below(x: float) -> float:
+    """Return the log of the standard normal distribution function."""
     if x > -35:
         return math.log(math.erfc(-x * _ROOT_HALF) / 2)
     y = 1 / (x * x)  # Mills's ratio, by its asymptotic series.

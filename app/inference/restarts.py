@@ -27,7 +27,7 @@ class Search:
 
 
 def threads() -> int:
-    """The cores that a fit may use."""
+    """Return the number of cores that a fit may use."""
     if setting := os.environ.get("CREDITCYCLE_THREADS"):
         return max(int(setting), 1)
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
@@ -46,12 +46,13 @@ def best_chain(sample: Sample, states: int, search: Search, progress: Callable[[
         return iterate(sample, chain, min(_SCOUTING_ITERATIONS, search.max_iterations), search.tolerance)
 
     def finish(chain: Chain) -> Chain:
-        while not chain.converged and (left := search.max_iterations - chain.iterations) > 0:
+        while not chain.converged and (remaining := search.max_iterations - chain.iterations) > 0:
             progress(0.7 + 0.3 * chain.iterations / search.max_iterations)
-            chain = iterate(sample, chain, min(_ITERATIONS_BETWEEN_REPORTS, left), search.tolerance)
+            chain = iterate(sample, chain, min(_ITERATIONS_BETWEEN_REPORTS, remaining), search.tolerance)
         return chain
 
-    starts, finalists = range(search.starts if states > 1 else 1), list[Chain]()
+    starts = range(search.starts if states > 1 else 1)
+    finalists: list[Chain] = []
     with ThreadPoolExecutor(threads()) as pool:
         for first in starts[::_STARTS_AT_ONCE]:  # In lots, so that memory stays flat and a stop is prompt.
             scouts = pool.map(scout, starts[first : first + _STARTS_AT_ONCE])
@@ -60,7 +61,7 @@ def best_chain(sample: Sample, states: int, search: Search, progress: Callable[[
 
 
 class Seeder:
-    """Draws starting points from stretches of the data that lie far apart, in the manner of k-means++.
+    """A source of starting points, drawn from stretches of the data that lie far apart, in the manner of k-means++.
 
     Uniform random starts rarely reach the optimum once there are more than a few states.
     """
@@ -70,7 +71,8 @@ class Seeder:
         steps = len(sample.counts)
         block = np.repeat(np.arange(len(sample.edges) - 1), np.diff(sample.edges))
         if sample.exposure.shape[1]:
-            expected, events = sample.exposure[:, block] * sample.base, sample.counts.sum()
+            expected = sample.exposure[:, block] * sample.base
+            events = sample.counts.sum()
         else:
             draws = np.add.reduceat(sample.counts, sample.edges[:-1], axis=1)
             expected = (draws / np.add.reduceat(sample.base, sample.edges[:-1]))[:, block] * sample.base
@@ -98,7 +100,8 @@ class Seeder:
         return Chain(np.full(states, 1 / states), switching, fit_scales(self.sample, weights))
 
     def _distances(self, centre: int) -> Floats:
-        """Each stretch's Poisson deviance from the frequencies of another."""
-        own, other = self.ratios, self.ratios[centre]
-        deviance = (self.observed * np.log(own / other) - self.expected * (own - other)).sum(axis=1)
+        """Return each stretch's Poisson deviance from the frequencies of the stretch `centre`."""
+        reference = self.ratios[centre]
+        terms = self.observed * np.log(self.ratios / reference) - self.expected * (self.ratios - reference)
+        deviance = terms.sum(axis=1)
         return np.asarray(np.maximum(deviance, 0))

@@ -23,14 +23,14 @@ class Dynamics(NamedTuple):
     persistence: float
     noise: float
     loadings: Floats
-    """[G]"""
+    """[G] each group's loading on the factor."""
     slope: float
 
 
 class Signal(NamedTuple):
     tilt: float
     hazards: Floats
-    """[G]"""
+    """[G] each group's expected count at a factor of zero."""
     reading: float
     precision: float
 
@@ -45,7 +45,10 @@ class Signals(NamedTuple):
 
 
 class Expectations(NamedTuple):
-    """For each step, given all of them. With d = tanh(−slope · x), they give the gradient by Fisher's identity."""
+    """Each step's expectations given all steps, which give the gradient by Fisher's identity.
+
+    Below, d is the drift tanh(−slope · x).
+    """
 
     log_likelihood: float
     powers: Floats
@@ -76,16 +79,16 @@ def log_likelihoods(dynamics: Dynamics, signal: Signal, points: Floats) -> Float
 
 @kernel
 def grid_step(law: Law, dynamics: Dynamics, signal: Signal) -> tuple[Law, float]:
-    """`grid.advance`, compiled for this likelihood."""
+    """Do as `grid.advance` does, compiled for this likelihood."""
     persistence, noise = dynamics.persistence, dynamics.noise
     start, spacing, size = first_grid(law, persistence, noise)
     for attempt in range(MAX_PASSES):
         logs = predict(law, persistence, noise, start, spacing, size)
         logs += log_likelihoods(dynamics, signal, start + spacing * np.arange(size))
-        settled, wider, finer, size = better_grid(logs, start, spacing, persistence, noise)
+        settled, next_start, next_spacing, size = better_grid(logs, start, spacing, persistence, noise)
         if settled or attempt == MAX_PASSES - 1:
             break
-        start, spacing = wider, finer
+        start, spacing = next_start, next_spacing
     return normalise(logs, start, spacing)
 
 
@@ -93,23 +96,32 @@ def grid_step(law: Law, dynamics: Dynamics, signal: Signal) -> tuple[Law, float]
 def particle_step(
     particles: Floats, dynamics: Dynamics, signal: Signal, random: np.random.Generator
 ) -> tuple[Floats, float, float]:
-    """Move, weigh and branch: the offspring, the log evidence and the effective number.
+    """Move, weigh and branch particles. Return the offspring, the log evidence and the effective number.
 
     Neighbours take opposite shocks, which halves the draws and lowers the noise. A particle that is owed v offspring
     gets ⌊v⌋ or ⌊v⌋ + 1, v on average. One uniform decides for all, which keeps their number constant.
     """
     size = len(particles)
-    moved, low, high = np.empty(size), np.inf, -np.inf
+    moved = np.empty(size)
+    low, high = np.inf, -np.inf
     for n in range(0, size, 2):
-        shock, other = dynamics.noise * random.standard_normal(), min(n + 1, size - 1)
-        one, two = dynamics.persistence * particles[n] + shock, dynamics.persistence * particles[other] - shock
-        moved[other], moved[n] = two, one
-        low, high = min(low, min(one, two)), max(high, max(one, two))
+        partner = min(n + 1, size - 1)
+        shock = dynamics.noise * random.standard_normal()
+        plus = dynamics.persistence * particles[n] + shock
+        minus = dynamics.persistence * particles[partner] - shock
+        moved[partner] = minus
+        moved[n] = plus  # The last of an odd number is its own partner, and keeps this one.
+        low = min(low, min(plus, minus))
+        high = max(high, max(plus, minus))
     weights, peak = _weights(moved, low, high, dynamics, signal)
     total = squares = 0.0
     for weight in weights:
-        total, squares = total + weight, squares + weight * weight
-    offspring, owed, born, share = np.empty(size + 2), random.random(), 0, size / total
+        total += weight
+        squares += weight * weight
+    offspring = np.empty(size + 2)
+    share = size / total
+    owed = random.random()
+    born = 0
     for n in range(size):
         owed += weights[n] * share
         # Two are written whatever is owed, and the next particle overwrites the spare: a branch here would be costly.
@@ -125,11 +137,13 @@ def particle_step(
 
 @kernel
 def _weights(points: Floats, low: float, high: float, dynamics: Dynamics, signal: Signal) -> tuple[Floats, float]:
-    """The likelihoods over a constant, and its log. A smooth one is interpolated."""
+    """Return the likelihoods divided by a constant, and that constant's log. A smooth likelihood is interpolated."""
     if len(points) > 4 * _NODES and high > low:
         logs = log_likelihoods(dynamics, signal, np.linspace(low, high, _NODES))
-        peak, scale = logs.max(), (_NODES - 1) / (high - low)
-        nodes, weights = np.exp(logs - peak), np.empty(len(points))
+        peak = logs.max()
+        scale = (_NODES - 1) / (high - low)
+        nodes = np.exp(logs - peak)
+        weights = np.empty(len(points))
         if np.abs(nodes[2:] / nodes[1:-1] + nodes[:-2] / nodes[1:-1] - 2).max() < 8 * _INTERPOLATION_ERROR:
             for n in range(len(points)):
                 place = (points[n] - low) * scale
@@ -144,19 +158,22 @@ def _weights(points: Floats, low: float, high: float, dynamics: Dynamics, signal
 def expectations(law: Law, dynamics: Dynamics, signals: Signals) -> Expectations:
     """Filter from the `law` before the first step, then smooth."""
     steps, groups = signals.hazards.shape
-    laws, evidence = [law], 0.0
+    laws = [law]
+    log_likelihood = 0.0
     for t in range(steps):
-        law, gain = grid_step(
-            law, dynamics, Signal(signals.tilt[t], signals.hazards[t], signals.reading[t], signals.precision[t])
-        )
+        signal = Signal(signals.tilt[t], signals.hazards[t], signals.reading[t], signals.precision[t])
+        law, log_evidence = grid_step(law, dynamics, signal)
         laws.append(law)
-        evidence += gain
-    powers, rates, drifts = np.zeros((steps, 3)), np.zeros((steps, groups, 2)), np.zeros((steps, 4))
+        log_likelihood += log_evidence
+    powers = np.zeros((steps, 3))
+    rates = np.zeros((steps, groups, 2))
+    drifts = np.zeros((steps, 4))
     for t in range(steps - 1, -1, -1):
         if t < steps - 1:
             law, powers[t, 2] = smooth_back(laws[t + 1], dynamics.persistence, dynamics.noise, law)
         for n in range(len(law.weights)):
-            weight, x = law.weights[n], law.start + n * law.spacing
+            weight = law.weights[n]
+            x = law.start + n * law.spacing
             if weight > 1e-18:
                 powers[t, 0] += weight * x
                 powers[t, 1] += weight * x * x
@@ -171,4 +188,4 @@ def expectations(law: Law, dynamics: Dynamics, signals: Signals) -> Expectations
                     drifts[t, 1] += weight * drift * drift
                     drifts[t, 2] += weight * change
                     drifts[t, 3] += weight * drift * change
-    return Expectations(evidence, powers, rates, drifts)
+    return Expectations(log_likelihood, powers, rates, drifts)
