@@ -21,7 +21,8 @@ def file(tmp_path):
 
 
 def test_load_calibrate_and_forecast_give_what_analyze_gives(api, file):
-    name, service = uuid.uuid4().hex, {"env": {"CREDITCYCLE_URL": api.url}}
+    name = uuid.uuid4().hex
+    service = {"env": {"CREDITCYCLE_URL": api.url}}
     assert "Nothing was stored" in run("load", name, file, *SCALE, "--dry-run", **service).stdout
     api.get(f"/v1/portfolios/{name}", 404)
     assert "Stored as batch" in run("load", name, file, *SCALE, **service).stdout

@@ -17,7 +17,8 @@ def demo_pds(server):
 def test_the_demo_survives_ctrl_c_and_a_crash(processes, tmp_path):
     arguments = ("--demo", "--data-dir", tmp_path / "my data")
     server = processes.serve(*arguments)
-    first, demo = demo_pds(server), Api(server.url, "/v1/portfolios/demo")
+    first = demo_pds(server)
+    demo = Api(server.url, "/v1/portfolios/demo")
     assert 0 < first["cumulative"]["AAA"][0] < first["cumulative"]["B"][0]
     assert (first["stale"], first["warnings"]) == (False, [])
     assert demo.get()["description"].startswith("Simulated")

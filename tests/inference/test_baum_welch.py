@@ -20,7 +20,8 @@ def sample(seed, shrinkage, poisson, steps=40):
 @given(st.integers(0, 10**6), st.sampled_from([0.0, 0.5, 5.0]), st.booleans(), st.integers(1, 4))
 def test_the_objective_rises_at_every_iteration(seed, shrinkage, poisson, states):
     data = sample(seed, shrinkage, poisson)
-    chain, objectives = Seeder(data).draw(states, np.random.default_rng(seed)), []
+    chain = Seeder(data).draw(states, np.random.default_rng(seed))
+    objectives = []
     for _ in range(25):
         chain = iterate(data, chain, 1, 0.0)
         objectives.append(chain.objective)
@@ -36,9 +37,9 @@ def test_the_shrunk_multinomial_step_is_the_constrained_maximum():
         return -((counts + 5) * np.log(scales) - 5 * scales).sum()
 
     best = optimize.minimize(loss, [0, 0], method="Nelder-Mead", options={"xatol": 1e-10, "fatol": 1e-14})
-    found = fit_scales(data, np.ones((3, 1)))[0, :3] * BASE[:3]
-    np.testing.assert_allclose(found, special.softmax([0, *best.x]), atol=1e-7)
-    assert found.sum() == pytest.approx(1, abs=1e-14)
+    probabilities = fit_scales(data, np.ones((3, 1)))[0, :3] * BASE[:3]
+    np.testing.assert_allclose(probabilities, special.softmax([0, *best.x]), atol=1e-7)
+    assert probabilities.sum() == pytest.approx(1, abs=1e-14)
 
 
 def test_running_out_of_iterations_is_not_convergence():
@@ -48,8 +49,8 @@ def test_running_out_of_iterations_is_not_convergence():
 
 
 def test_the_result_does_not_depend_on_the_number_of_threads(monkeypatch):
-    found = []
+    scales_by_threads = []
     for threads in ("1", "3"):
         monkeypatch.setenv("CREDITCYCLE_THREADS", threads)
-        found.append(best_chain(sample(1, 5.0, False), 3, Search(12, 7, 200, 1e-6), lambda _: None).scales)
-    np.testing.assert_array_equal(*found)
+        scales_by_threads.append(best_chain(sample(1, 5.0, False), 3, Search(12, 7, 200, 1e-6), lambda _: None).scales)
+    np.testing.assert_array_equal(*scales_by_threads)

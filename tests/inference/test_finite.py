@@ -14,7 +14,8 @@ def enumerate_paths(initial, switching, logs):
     with np.errstate(divide="ignore"):
         weights = np.log(initial[paths[:, 0]]) + np.log(switching[paths[:, :-1], paths[:, 1:]]).sum(axis=1)
     weights += logs[np.arange(steps), paths].sum(axis=1)
-    chances, visits = np.exp(weights - logsumexp(weights)), np.eye(states)[paths]
+    chances = np.exp(weights - logsumexp(weights))
+    visits = np.eye(states)[paths]
     switches = np.einsum("p,ptj,ptk->jk", chances, visits[:, :-1], visits[:, 1:])
     return logsumexp(weights), np.tensordot(chances, visits, 1), switches
 
@@ -26,15 +27,16 @@ def test_filter_and_smoother_match_path_enumeration(seed):
     switching = random.dirichlet(np.ones(states), states)
     if seed % 2:
         switching = np.triu(switching) / np.triu(switching).sum(axis=1, keepdims=True)
-    initial, logs = random.dirichlet(np.ones(states)), random.normal(-20, 1 + 3 * seed, (6, states))
+    initial = random.dirichlet(np.ones(states))
+    logs = random.normal(-20, 1 + 3 * seed, (6, states))
 
-    found = posterior(initial, switching, logs)
+    result = posterior(initial, switching, logs)
     evidence, smoothed, switches = enumerate_paths(initial, switching, logs)
     filtered = [enumerate_paths(initial, switching, logs[: t + 1])[1][-1] for t in range(len(logs))]
-    assert found.log_likelihood == pytest.approx(evidence, abs=1e-12)
-    np.testing.assert_allclose(found.filtered, filtered, rtol=0, atol=1e-12)
-    np.testing.assert_allclose(found.smoothed, smoothed, rtol=0, atol=1e-12)
-    np.testing.assert_allclose(found.switches, switches, rtol=0, atol=1e-12)
+    assert result.log_likelihood == pytest.approx(evidence, abs=1e-12)
+    np.testing.assert_allclose(result.filtered, filtered, rtol=0, atol=1e-12)
+    np.testing.assert_allclose(result.smoothed, smoothed, rtol=0, atol=1e-12)
+    np.testing.assert_allclose(result.switches, switches, rtol=0, atol=1e-12)
 
 
 def test_overwhelming_evidence_for_an_impossible_state_stays_finite():
@@ -48,5 +50,5 @@ def test_a_tiny_prior_is_weighed_against_a_huge_likelihood():
 
 
 def test_smoothing_through_a_denormal_prediction():
-    found = posterior(np.array([1.0, 1e-315]), np.eye(2), np.array([[0.0, 0.0], [-5000, 0]]))
-    np.testing.assert_allclose(found.smoothed, [[0, 1], [0, 1]], atol=1e-6)
+    result = posterior(np.array([1.0, 1e-315]), np.eye(2), np.array([[0.0, 0.0], [-5000, 0]]))
+    np.testing.assert_allclose(result.smoothed, [[0, 1], [0, 1]], atol=1e-6)

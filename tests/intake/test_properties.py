@@ -19,12 +19,14 @@ from app.ratings.scales import BUILT_IN
 from app.ratings.series import END_OF_DAY
 from tests.support.saving import as_parquet, as_workbook, saved
 
-LETTER, TODAY = BUILT_IN["letter"], date(2024, 1, 1)
+LETTER = BUILT_IN["letter"]
+TODAY = date(2024, 1, 1)
 DAYS = [date(2016, 2, 5), date(2019, 12, 31), date(2020, 3, 1)]
 IDS = st.sampled_from(
     [["00123", "123", "=1+1"], ["Crédit Agricole", "A, B & Co.", "Total"], ["三菱商事", "トヨタ", "7"]]
 )
-TEXT, BINARY = ("csv", "csv", "json", "jsonl"), ("xlsx", "parquet")
+TEXT = ("csv", "csv", "json", "jsonl")
+BINARY = ("xlsx", "parquet")
 TERMS = {"lgd": 0.4, "maturity": 1, "discount_rate": 0, "amortisation": "bullet"}
 
 
@@ -65,8 +67,8 @@ def check_counts(data, containers):
     rows = [(DAYS[1], "A", "A", 12_345), (DAYS[1], "A", "D", 7), (DAYS[2], "B", "B", 2000)]
     file = data.draw(saved([["period", "date"], ["from"], ["to"], ["count", "N"]], rows, containers))
     december = Period.MONTH.number(to_day(DAYS[1]))
-    found = sorted(ratings(file, Period.MONTH).select("number", "origin", "target", "count").rows())
-    assert found == [(december, 2, 2, 12_345), (december, 2, 7, 7), (december + 3, 5, 5, 2000)]
+    counts = sorted(ratings(file, Period.MONTH).select("number", "origin", "target", "count").rows())
+    assert counts == [(december, 2, 2, 12_345), (december, 2, 7, 7), (december + 3, 5, 5, 2000)]
 
 
 def check_exposures(data, containers):
@@ -124,7 +126,8 @@ def mutated(data, random):
 
 @pytest.mark.parametrize(("read", "data"), SEEDS)
 def test_fuzzed_text_gives_rows_or_a_named_error(read, data, fuzz_rounds):
-    random, refused = np.random.default_rng(0), 0
+    random = np.random.default_rng(0)
+    refused = 0
     assert len(read(data))
     for _ in range(fuzz_rounds):
         try:
@@ -136,7 +139,8 @@ def test_fuzzed_text_gives_rows_or_a_named_error(read, data, fuzz_rounds):
 
 @pytest.mark.parametrize("save", [as_parquet, lambda header, rows: as_workbook({"a": [header, *rows]})])
 def test_damaged_binary_files_give_rows_or_a_named_error(save):
-    data, random = save(["obligor", "date", "rating"], [["a", DAYS[0], "A"]]), np.random.default_rng(0)
+    data = save(["obligor", "date", "rating"], [["a", DAYS[0], "A"]])
+    random = np.random.default_rng(0)
     for _ in range(4):
         with contextlib.suppress(Invalid):
             ratings(mutated(data, random))

@@ -45,7 +45,7 @@ def test_every_period_matches_counting_by_hand(events, period, skipped):
 def test_a_cohort_counts_an_obligor_once(later, cell):
     events = {("a", date(2019, 12, 31)): "fair"} | {("a", date(2020, month, 1)): r for month, r in later.items()}
     (year,) = history(events, THROUGH).observe(Period.YEAR, 50, 50)
-    assert [tuple(found) for found in np.argwhere(year.counts)] == ([cell] if cell else [])
+    assert [tuple(position) for position in np.argwhere(year.counts)] == ([cell] if cell else [])
 
 
 def test_periods_after_through_are_not_rated():
@@ -55,8 +55,8 @@ def test_periods_after_through_are_not_rated():
 
 
 def test_from_and_to_select_whole_periods():
-    found = history({("a", date(2019, 12, 31)): "fair"}, THROUGH)
-    observations = found.whole_periods(Period.QUARTER, date(2020, 1, 2), date(2020, 12, 30))
+    one_obligor = history({("a", date(2019, 12, 31)): "fair"}, THROUGH)
+    observations = one_obligor.whole_periods(Period.QUARTER, date(2020, 1, 2), date(2020, 12, 30))
     assert [Period.QUARTER.label(observation.number) for observation in observations] == ["2020-Q2", "2020-Q3"]
 
 
@@ -78,4 +78,4 @@ def test_slices_hold_whole_histories(monkeypatch):
     whole = counting.tally(events, 4)
     monkeypatch.setattr(counting, "_SLICE", 3)
     assert sum(len(counting.obligors_of(part)) for part in counting.in_slices(events)) == events["obligor"].n_unique()
-    assert not any(len(own.minus(whole[period]).numbers) for period, own in counting.tally(events, 4).items())
+    assert not any(len(sliced.minus(whole[period]).numbers) for period, sliced in counting.tally(events, 4).items())

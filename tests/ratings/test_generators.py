@@ -21,10 +21,10 @@ def test_an_exact_generator_is_found(method):
 def test_every_repair_is_a_generator_and_least_squares_beats_the_papers_fit():
     errors = {}
     for method in METHODS:
-        found = generator_of(PUBLISHED, method)
-        assert (found * (1 - np.eye(8))).min() == 0
-        np.testing.assert_allclose(found.sum(axis=1), 0, atol=1e-15)
-        errors[method] = np.linalg.norm(PUBLISHED - linalg.expm(found))
+        generator = generator_of(PUBLISHED, method)
+        assert (generator * (1 - np.eye(8))).min() == 0
+        np.testing.assert_allclose(generator.sum(axis=1), 0, atol=1e-15)
+        errors[method] = np.linalg.norm(PUBLISHED - linalg.expm(generator))
     assert min(errors, key=errors.get) == "least_squares"
     assert errors["least_squares"] < 0.004866
     assert exact_generator_exists(PUBLISHED) == (
@@ -34,16 +34,18 @@ def test_every_repair_is_a_generator_and_least_squares_beats_the_papers_fit():
 
 
 def test_quasi_optimisation_is_the_nearest_generator_row_by_row():
-    log, found = linalg.logm(PUBLISHED).real, generator_of(PUBLISHED, "quasi_optimisation")
+    log = linalg.logm(PUBLISHED).real
+    generator = generator_of(PUBLISHED, "quasi_optimisation")
     for i in range(7):
         rates = np.delete(np.eye(8) - np.eye(8)[i], i, axis=0).T
-        np.testing.assert_allclose(found[i], rates @ optimize.nnls(rates, log[i])[0], atol=1e-13)
+        np.testing.assert_allclose(generator[i], rates @ optimize.nnls(rates, log[i])[0], atol=1e-13)
 
 
 def test_the_weighted_repair_shares_the_excess_by_size():
-    log, found = linalg.logm(PUBLISHED).real[0], generator_of(PUBLISHED, "weighted")[0]
+    log = linalg.logm(PUBLISHED).real[0]
+    generator = generator_of(PUBLISHED, "weighted")[0]
     excess = -log[1:][log[1:] < 0].sum() / (log[log > 0].sum() - log[0])
-    assert found[:2] == pytest.approx([log[0] * (1 + excess), log[1] * (1 - excess)])
+    assert generator[:2] == pytest.approx([log[0] * (1 + excess), log[1] * (1 - excess)])
 
 
 def test_a_matrix_without_a_logarithm():
@@ -55,5 +57,5 @@ def test_a_matrix_without_a_logarithm():
 
 
 def test_merging_averages_rows_by_weight():
-    found = merge(np.array(GENERATOR), [0, 1, 1, 2], np.array([5.0, 3, 1, 1]))
-    np.testing.assert_allclose(found, [[-0.15, 0.145, 0.005], [0.08, -0.125, 0.045], [0, 0, 0]])
+    merged = merge(np.array(GENERATOR), [0, 1, 1, 2], np.array([5.0, 3, 1, 1]))
+    np.testing.assert_allclose(merged, [[-0.15, 0.145, 0.005], [0.08, -0.125, 0.045], [0, 0, 0]])

@@ -2,7 +2,8 @@ from tests.support.jobs import ENDLESS, loaded, under_way
 
 
 def test_a_calibration_ends_in_a_version(api):
-    p, request = loaded(api), {"period": "quarter", "activate": False}
+    p = loaded(api)
+    request = {"period": "quarter", "activate": False}
     response = p.raw("POST", "/models/m/calibrations", json=request, headers={"Idempotency-Key": "k"})
     assert (response.status_code, response.headers["location"]) == (202, f"/v1/jobs/{response.json()['id']}")
     job = api.finished(response.json())

@@ -15,17 +15,19 @@ from tests.intake.readers.test_layouts import EVENTS, events, read
 from tests.support.saving import as_workbook
 
 HEADER = "obligor,date,rating\n"
-LETTER, TODAY = BUILT_IN["letter"], date(2024, 1, 1)
+LETTER = BUILT_IN["letter"]
+TODAY = date(2024, 1, 1)
 
 
 def ticks(data, **options):
     chosen = TickOptions(**options)
-    found = read_ticks(open_table(data if isinstance(data, bytes) else data.encode(), chosen), chosen, True, TODAY)
-    return [(str(to_date(day)), value) for day, value in found.frame.select("day", "value").rows()]
+    ticks_read = read_ticks(open_table(data if isinstance(data, bytes) else data.encode(), chosen), chosen, True, TODAY)
+    return [(str(to_date(day)), value) for day, value in ticks_read.frame.select("day", "value").rows()]
 
 
 def exposures(text):
-    options, defaults = ExposureOptions(), {"lgd": 0.4, "maturity": 1, "discount_rate": 0, "amortisation": "bullet"}
+    options = ExposureOptions()
+    defaults = {"lgd": 0.4, "maturity": 1, "discount_rate": 0, "amortisation": "bullet"}
     return read_exposures(open_table(text.encode(), options), LETTER, options, defaults)
 
 
@@ -142,13 +144,13 @@ def test_a_workbook_s_true_numbers_are_not_multiplied_by_a_decimal_comma():
 
 
 def test_firms_named_like_footers_keep_their_exposures():
-    found = exposures("obligor,exposure\nAcme,1000\nTotal SA,500\nSource Energy,20\nTotal,1520")
-    assert found.frame["exposure"].to_list() == [1000, 500, 20]
+    book = exposures("obligor,exposure\nAcme,1000\nTotal SA,500\nSource Energy,20\nTotal,1520")
+    assert book.frame["exposure"].to_list() == [1000, 500, 20]
 
 
 def test_a_bare_number_under_a_percent_header_is_warned_of():
-    found = [exposures(f"exposure,grade,EIR (%)\n1,A,{rate}").notices for rate in ("0.5", "0.5%")]
-    assert [[notice.code for notice in notices] for notices in found] == [["fraction_assumed"], []]
+    notices_by_rate = [exposures(f"exposure,grade,EIR (%)\n1,A,{rate}").notices for rate in ("0.5", "0.5%")]
+    assert [[notice.code for notice in notices] for notices in notices_by_rate] == [["fraction_assumed"], []]
 
 
 def test_a_small_file_cannot_stand_for_a_vast_empty_table():

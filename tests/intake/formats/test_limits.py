@@ -15,10 +15,8 @@ from app.intake.readers.sniffing import read_ratings
 from app.ratings.scales import BUILT_IN
 from tests.support.saving import as_parquet, as_text, as_workbook, zipped
 
-HEADER, ROWS = (
-    ["obligor", "date", "rating"],
-    [["a", "2001-01-01", "A"], ["b", "2010-01-01", "A"], ["c", "2020-01-01", "A"]],
-)
+HEADER = ["obligor", "date", "rating"]
+ROWS = [["a", "2001-01-01", "A"], ["b", "2010-01-01", "A"], ["c", "2020-01-01", "A"]]
 TEXT = as_text(HEADER, ROWS).encode()
 JSON = json.dumps([dict(zip(HEADER, row, strict=True)) for row in ROWS]).encode()
 
@@ -88,7 +86,8 @@ def test_the_lines_of_python_that_run_do_not_grow_with_the_rows(write):
         table = pl.select(
             obligor=number, date=(number % 9000).cast(pl.Date).dt.to_string("%d/%m/%Y"), rating=pl.lit("A")
         )
-        data, count = write(table).encode(), 0
+        data = write(table).encode()
+        count = 0
 
         def trace(frame, *_):
             nonlocal count

@@ -21,8 +21,8 @@ def read(data, **options):
     return read_events(table, BUILT_IN["letter"], chosen, date(2024, 1, 1))
 
 
-def rows(found):
-    return [(who, to_date(day), rating, grade) for who, day, rating, grade in found.frame.iter_rows()]
+def rows(events):
+    return [(who, to_date(day), rating, grade) for who, day, rating, grade in events.frame.iter_rows()]
 
 
 def refusal(data, **options):
@@ -67,14 +67,14 @@ BAD = (
 
 def test_faults_name_the_lines_of_the_file():
     problem = refusal(BAD)
-    found = [(fault.row, fault.column, fault.value) for fault in problem.faults]
-    assert found == [(5, "date", "2020-02-30"), (6, "date", "2024-01-03"), (7, "rating", "BBX"), (8, "obligor", "")]
+    faults = [(fault.row, fault.column, fault.value) for fault in problem.faults]
+    assert faults == [(5, "date", "2020-02-30"), (6, "date", "2024-01-03"), (7, "rating", "BBX"), (8, "obligor", "")]
     assert 'did you mean "BB"' in problem.faults[2].message
 
 
 def test_skipping_takes_the_rest_and_lists_the_bad_rows():
-    found = read(BAD, invalid="skip")
-    assert (found.frame.height, found.skipped, [fault.row for fault in found.faults]) == (1, 4, [5, 6, 7, 8])
+    events = read(BAD, invalid="skip")
+    assert (events.frame.height, events.skipped, [fault.row for fault in events.faults]) == (1, 4, [5, 6, 7, 8])
 
 
 def test_faults_are_capped_and_counted():
@@ -108,8 +108,8 @@ def test_unreadable_files_name_the_cause(data, words):
 def test_an_agency_must_be_picked():
     data = HEADER[:-1] + ",Agency\na,2020-01-01,A,S&P\na,2020-01-02,junk,Fitch\nb,2020-01-02,N/A,s&p\n"
     assert 'column "Agency"' in refusal(data).detail
-    found = read(data, where=["agency:S&P"])
-    assert (found.frame.height, found.skipped, found.notices[0].code) == (1, 1, "no_rating")
+    events = read(data, where=["agency:S&P"])
+    assert (events.frame.height, events.skipped, events.notices[0].code) == (1, 1, "no_rating")
     assert "holds S&P, Fitch" in refusal(data, where=["agency:SP"]).detail
 
 
@@ -125,8 +125,8 @@ def test_an_agency_must_be_picked():
     ],
 )
 def test_two_ratings_on_one_day(sent, same_day, kept, repeated, skipped):
-    found = read(HEADER + "".join(f"a,2020-01-01,{rating}\n" for rating in sent.split()), same_day=same_day)
-    assert (found.frame["rating"].to_list(), found.repeated, found.skipped) == ([kept], repeated, skipped)
+    events = read(HEADER + "".join(f"a,2020-01-01,{rating}\n" for rating in sent.split()), same_day=same_day)
+    assert (events.frame["rating"].to_list(), events.repeated, events.skipped) == ([kept], repeated, skipped)
 
 
 def test_two_ratings_on_one_day_can_be_refused():

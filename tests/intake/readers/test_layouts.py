@@ -104,9 +104,9 @@ def test_a_named_sheet_with_numbers_for_ids_and_its_own_row_numbers():
         "Other": EVENTS,
         "Q4": [[], EVENTS[0], [123, date(2020, 1, 2), "A"], ["00123", "03/01/2020", "B"], [1, 2, "A"]],
     }
-    found = read(as_workbook(sheets), sheet="q4", date_format="DD/MM/YYYY", invalid="skip")
-    assert found.frame.select("obligor", "day").rows() == [("00123", 18264), ("123", 18263)]
-    assert (found.reading.sheet, found.reading.header_row, found.faults[0].row) == ("Q4", 2, 5)
+    events = read(as_workbook(sheets), sheet="q4", date_format="DD/MM/YYYY", invalid="skip")
+    assert events.frame.select("obligor", "day").rows() == [("00123", 18264), ("123", 18263)]
+    assert (events.reading.sheet, events.reading.header_row, events.faults[0].row) == ("Q4", 2, 5)
 
 
 def test_stray_quotes_padding_and_excel_s_wrapping():

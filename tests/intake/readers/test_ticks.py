@@ -11,8 +11,8 @@ from app.ratings.series import Closes
 
 def closes(data, positive=False, **options):
     table = open_table(data if isinstance(data, bytes) else data.encode(), TickOptions())
-    found = Closes.of_ticks(read_ticks(table, TickOptions(**options), positive, date(2024, 1, 1)).frame)
-    return {to_date(day).day: value for day, value in zip(found.days, found.values.tolist(), strict=True)}
+    series = Closes.of_ticks(read_ticks(table, TickOptions(**options), positive, date(2024, 1, 1)).frame)
+    return {to_date(day).day: value for day, value in zip(series.days, series.values.tolist(), strict=True)}
 
 
 @pytest.mark.parametrize(

@@ -64,7 +64,9 @@ def edited(file, member, edit):
 
 def test_a_round_trip_through_the_built_in_server_keeps_rows_answers_and_jobs(processes, new_database, tmp_path):
     """With TEST_DATABASE_URL this goes from one version of Postgres to another, and back."""
-    first, last, file = new_database(), new_database(), tmp_path / "backup"
+    first = new_database()
+    last = new_database()
+    file = tmp_path / "backup"
     p = Api(processes.serve("--database-url", first, "--no-worker").url).portfolio()
     p.post("/events", csv(random_events(3)))
     batch = p.post("/events", AWKWARD, key="k")
@@ -112,7 +114,8 @@ def test_a_database_with_data_is_refused_and_an_unused_one_is_not(source, target
 
 
 def test_damage_is_found(target, file):
-    whole, random = file.read_bytes(), np.random.default_rng(0)
+    whole = file.read_bytes()
+    random = np.random.default_rng(0)
     with zipfile.ZipFile(file) as archive:
         events = archive.getinfo("tables/events")
     damaged = [b"", b"obligor,date,rating", *(whole[:end] for end in random.integers(1, len(whole), 10))]
