@@ -13,9 +13,9 @@ from scipy.special import ndtri
 from app.families.factor.model import Factor
 from app.modelling.calibration import calibrate
 from app.ratings.periods import Period
-from app.ratings.scales import own_scale
+from app.ratings.scales import custom_scale
 
-SCALE = own_scale(["P1", "P2", "P3", "D"])
+SCALE = custom_scale(["P1", "P2", "P3", "D"])
 PERIODS = 150
 HIGH = np.array([0.01, 0.04, 0.1]), np.array([100_000.0, 10_000, 5000, 0])
 LOW = np.array([0.001, 0.004, 0.01]), np.array([5000.0, 1000, 500, 0])

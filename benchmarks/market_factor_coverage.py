@@ -13,9 +13,9 @@ from app.families.market_factor.model import MarketFactor
 from app.modelling.calibration import calibrate
 from app.modelling.filtering import filter_steps
 from app.ratings.periods import Period
-from app.ratings.scales import own_scale
+from app.ratings.scales import custom_scale
 
-SCALE = own_scale(["strong", "fair", "weak", "D"])
+SCALE = custom_scale(["strong", "fair", "weak", "D"])
 POPULATION = np.array([600.0, 600, 300, 0])
 TRUTH = {
     "generator": [[-0.15, 0.12, 0.025, 0.005], [0.1, -0.27, 0.15, 0.02], [0.02, 0.2, -0.34, 0.12], [0, 0, 0, 0]],

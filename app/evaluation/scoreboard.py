@@ -13,7 +13,7 @@ from app.evaluation.supervisory import PdTest, pd_tests
 from app.evaluation.walk_forward import RefitWindow
 from app.ratings.observations import Observations
 from app.ratings.periods import Period
-from app.ratings.ttc_prior import pooled_matrix
+from app.ratings.ttc_prior import ttc_matrix
 
 
 class YearTests(Strict):
@@ -48,7 +48,7 @@ def reference_forecasts(observations: Observations, refit_windows: Sequence[Refi
     """[T, 2, R, R] from the pooled counts of each fitting range, with no prior."""
     parts = []
     for window in refit_windows:
-        matrix = pooled_matrix(observations.between(observations.first, window.first - 1), 0)
+        matrix = ttc_matrix(observations.between(observations.first, window.first - 1), 0)
         parts += [[matrix, np.linalg.matrix_power(matrix, round(1 / observations.period.years))]] * len(window)
     return np.array(parts)
 

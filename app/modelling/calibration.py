@@ -17,7 +17,7 @@ from app.ratings.history import default_notices
 from app.ratings.observations import Observations
 from app.ratings.periods import to_date
 from app.ratings.scales import Scale
-from app.ratings.ttc_prior import DEFAULT_SHRINKAGE, pooled_matrix, prior_notices
+from app.ratings.ttc_prior import DEFAULT_SHRINKAGE, prior_notices, ttc_matrix
 
 COMMON_FIT_WARNINGS = frozenset(
     {
@@ -82,7 +82,7 @@ def _common_notices(model: Model, observations: Observations, figures: Json) -> 
         yield from prior_notices(model.scale, observations, model.reads_cohorts)
     yield from default_notices(observations, model.reads_cohorts)
     if model.reads_cohorts and model.migrates:
-        constant_matrix = pooled_matrix(observations, DEFAULT_SHRINKAGE)
+        constant_matrix = ttc_matrix(observations, DEFAULT_SHRINKAGE)
         shortfall = float((observations.counts * floored_log(constant_matrix)).sum()) - figures["log_likelihood"]
         if shortfall > _CLEARLY_WORSE:
             message = f"one constant matrix fits these data better, by {shortfall:,.0f} in log-likelihood"

@@ -46,7 +46,7 @@ def select_inputs(observations: Observed, offered: Inputs, wanted: Inputs) -> Ob
 @dataclass(frozen=True)
 class Feed:
     history: History
-    market: SeriesReader
+    read_series: SeriesReader
     period: Period
     inputs: Inputs
     as_of: int = FAR_FUTURE
@@ -63,7 +63,7 @@ class Feed:
             return None
         day = self.period.last_day(self.period.last_whole(self.rated_day))
         if self.inputs.index and self.inputs.beyond_ratings:
-            return max([day, *self.market(self.inputs.index, self.as_of + 1, self.as_of).days.tolist()])
+            return max([day, *self.read_series(self.inputs.index, self.as_of + 1, self.as_of).days.tolist()])
         return day
 
     def observe(self, first: int, last: int) -> Observations:
@@ -90,7 +90,7 @@ class Feed:
     def _with_covariates(self, observations: Observations) -> Observations:
         """Give each period the covariates that were public at its start, and those that were at its end."""
         by_covariate = [
-            covariate.public_by(self.market, self.period, observations.first - 1, observations.last)
+            covariate.public_by(self.read_series, self.period, observations.first - 1, observations.last)
             for covariate in self.inputs.covariates
         ]
         public = np.transpose(by_covariate)
@@ -99,7 +99,7 @@ class Feed:
     def _with_index(self, observations: Observations, index: str) -> Observations:
         first_day = self.period.first_day(observations.first)
         last_day = min(self.period.last_day(observations.last), self.as_of)
-        closes = self.market(index, first_day, last_day)
+        closes = self.read_series(index, first_day, last_day)
         closes.require_positive(index)
         returns, gaps = closes.returns(self.period, observations.first, len(observations))
         return replace(observations, index_return=returns, index_gap=gaps)

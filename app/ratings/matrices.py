@@ -46,7 +46,7 @@ def stationary(matrix: Floats) -> Floats:
     return np.asarray(probabilities / probabilities.sum())
 
 
-def read_law(values: Sequence[float], name: str, notices: list[Notice]) -> Floats:
+def read_probabilities(values: Sequence[float], name: str, notices: list[Notice]) -> Floats:
     """Check a probability vector that a user sent as `name`, and add any repair of it to `notices`."""
     return np.asarray(_normalised(np.array([values], float), name, notices)[0])
 

@@ -10,7 +10,7 @@ from app.core.errors import Invalid, suggestion
 from app.core.limits import MOST_GRADES
 
 ScaleDefinition = str | dict[str, Any]
-"""The name of a built-in scale, or the arguments of `own_scale`."""
+"""The name of a built-in scale, or the arguments of `custom_scale`."""
 
 WITHDRAWN = -1
 """The grade of an obligor whose rating was withdrawn. Other grades are positions on the scale."""
@@ -35,7 +35,7 @@ _LONGEST_RATING = 200
 _MOST_MARKS = 6
 
 
-def fold(symbol: str) -> str:
+def normalise_symbol(symbol: str) -> str:
     """Return the form in which spellings are compared: no case, spaces, full-width forms or typographic dashes."""
     return "".join(unicodedata.normalize("NFKC", symbol).translate(_DASHES).upper().split())
 
@@ -69,7 +69,7 @@ class Scale:
             return None
         text = " ".join(unicodedata.normalize("NFKC", symbol).translate(_DASHES).upper().split())
         for _ in range(_MOST_MARKS + 1):
-            if (grade := self.spellings.get(fold(text))) is not None:
+            if (grade := self.spellings.get(normalise_symbol(text))) is not None:
                 return grade
             bare = _MARKS.sub("", text, 1).strip()
             if bare == text and self.name:  # On a bank's own scale, a further letter is more likely a slip.
@@ -88,25 +88,25 @@ class Scale:
         return f'"{symbol}" is not on this scale{advice}'
 
 
-def own_scale(grades: Sequence[str], aliases: Mapping[str, str] | None = None) -> Scale:
+def custom_scale(grades: Sequence[str], aliases: Mapping[str, str] | None = None) -> Scale:
     """Make a bank's own scale. Agency spellings are not read on it: its "A" need not be theirs."""
-    named = {fold(grade): position for position, grade in enumerate(grades)}
+    named = {normalise_symbol(grade): position for position, grade in enumerate(grades)}
     if not 2 <= len(grades) <= MOST_GRADES:
         raise Invalid("invalid_scale", f"a scale has 2 to {MOST_GRADES} grades, best first and default last")
     if len(named) < len(grades) or "" in named:
         raise Invalid("invalid_scale", "grade names must not be blank, and must differ by more than case or spaces")
     spellings = dict.fromkeys(WITHDRAWALS, WITHDRAWN)
-    if fold(grades[-1]) == "D":
+    if normalise_symbol(grades[-1]) == "D":
         spellings |= dict.fromkeys(_DEFAULTS, len(grades) - 1)
     spellings |= named
     added: dict[str, int] = {}
     for alias, target in (aliases or {}).items():
-        grade = spellings.get(fold(target))
+        grade = spellings.get(normalise_symbol(target))
         if grade is None:
             raise Invalid("invalid_scale", f'alias "{alias}" points to "{target}", which is neither a grade nor NR')
-        if (named | added).get(fold(alias), grade) != grade:
+        if (named | added).get(normalise_symbol(alias), grade) != grade:
             raise Invalid("invalid_scale", f'alias "{alias}" already means another grade')
-        added[fold(alias)] = grade
+        added[normalise_symbol(alias)] = grade
     return Scale(tuple(grades), spellings | added)
 
 
@@ -128,7 +128,7 @@ def _agency_scale(name: str, grade_of_notch: Mapping[str, str]) -> Scale:
     }
     if grade_of_notch["C"] == grade_of_notch["CCC"]:  # As the agencies' own studies head that class.
         aliases |= dict.fromkeys(("CCC/C", "CCC-C", "CCC to C", "Caa-C", "Ca-C"), grade_of_notch["C"])
-    scale = own_scale(list(dict.fromkeys(grade_of_notch.values())), aliases)
+    scale = custom_scale(list(dict.fromkeys(grade_of_notch.values())), aliases)
     return Scale(scale.grades, scale.spellings, name)
 
 
@@ -142,4 +142,4 @@ BUILT_IN = {
 
 
 def scale_of(definition: ScaleDefinition) -> Scale:
-    return BUILT_IN[definition] if isinstance(definition, str) else own_scale(**definition)
+    return BUILT_IN[definition] if isinstance(definition, str) else custom_scale(**definition)

@@ -21,7 +21,7 @@ _MOVES_PER_SHRINKAGE = 0.1
 _DECAY_WITH_DISTANCE = 3
 
 
-def pooled_matrix(observations: Observations, shrinkage: float) -> Floats:
+def ttc_matrix(observations: Observations, shrinkage: float) -> Floats:
     """Return [R, R] the cohort counts of all periods together, as probabilities."""
     counts = observations.counts.sum(axis=0)
     if not counts.any():
@@ -31,7 +31,7 @@ def pooled_matrix(observations: Observations, shrinkage: float) -> Floats:
     return with_diagonal(rates, 1).clip(0)
 
 
-def pooled_generator(observations: Observations, shrinkage: float) -> Floats:
+def ttc_generator(observations: Observations, shrinkage: float) -> Floats:
     """Return [R, R] the moves of all periods together, over their obligor-years."""
     moves = observations.moves.sum(axis=0)
     exposure = observations.exposure.sum(axis=0)
@@ -45,7 +45,7 @@ def prior_notices(scale: Scale, observations: Observations, cohort: bool) -> lis
     return [Notice("row_from_prior", message)] if empty else []
 
 
-def imagined_obligors(moves: Floats, at_risk: Floats, shrinkage: float, defaults_only: bool) -> tuple[Floats, Floats]:
+def prior_counts(moves: Floats, at_risk: Floats, shrinkage: float, defaults_only: bool) -> tuple[Floats, Floats]:
     """Return the prior as pseudo-data: moves [R, R] and time at risk [R].
 
     Its obligors leave their grades at the portfolio's mean rate, and mostly go to a near one.
@@ -64,5 +64,5 @@ def imagined_obligors(moves: Floats, at_risk: Floats, shrinkage: float, defaults
 
 
 def _rates(moves: Floats, at_risk: Floats, shrinkage: float, defaults_only: bool) -> Floats:
-    prior_moves, prior_at_risk = imagined_obligors(moves, at_risk, shrinkage, defaults_only)
+    prior_moves, prior_at_risk = prior_counts(moves, at_risk, shrinkage, defaults_only)
     return (moves + prior_moves) / (at_risk + prior_at_risk)[:, None]

@@ -117,7 +117,7 @@ def effective_ticks(connection: sa.Connection, owner: Series, first: int, last: 
     return copy_out(connection, query, TICK_COLUMNS)
 
 
-def market(connection: sa.Connection, known_at: datetime | None = None) -> SeriesReader:
+def reader(connection: sa.Connection, known_at: datetime | None = None) -> SeriesReader:
     """Return a reader of every series' closes, as they were known at a moment or are now."""
     return partial(_closes, connection, known_at)
 

@@ -2,13 +2,13 @@ import numpy as np
 
 from app.forecasting.served import ServedForecast
 from app.ratings.horizons import parse_horizons
-from app.ratings.scales import own_scale
+from app.ratings.scales import custom_scale
 from tests.support.models import build
 
 
 def yearly(pds, horizons):
     matrix = [[1 - pds[0], 0, pds[0]], [0, 1 - pds[1], pds[1]], [0, 0, 1]]
-    model = build({"family": "ttc", "period": "year", "parameters": {"matrix": matrix}}, own_scale(["A", "B", "D"]))
+    model = build({"family": "ttc", "period": "year", "parameters": {"matrix": matrix}}, custom_scale(["A", "B", "D"]))
     return ServedForecast(model, model.start()).term_structure(parse_horizons(horizons))
 
 

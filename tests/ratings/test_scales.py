@@ -1,7 +1,7 @@
 import pytest
 
 from app.core.errors import Invalid
-from app.ratings.scales import BUILT_IN, WITHDRAWN, own_scale
+from app.ratings.scales import BUILT_IN, WITHDRAWN, custom_scale
 
 
 @pytest.mark.parametrize(
@@ -30,7 +30,7 @@ def test_sizes():
 
 
 def test_own_names_win_and_aliases_merge():
-    scale = own_scale(["A", "WD", "SD", "D"], {"A2": "A", "gone": "NR"})
+    scale = custom_scale(["A", "WD", "SD", "D"], {"A2": "A", "gone": "NR"})
     assert [scale.read(symbol) for symbol in ("wd", "SD", "RD", "NR", "a2", "gone", "A1")] == [
         1,
         2,
@@ -47,4 +47,4 @@ def test_own_names_win_and_aliases_merge():
 )
 def test_bad_scales_are_refused(grades, aliases):
     with pytest.raises(Invalid):
-        own_scale(grades, aliases)
+        custom_scale(grades, aliases)

@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 from app.ratings.counting import EVENT_COLUMNS
 from app.ratings.history import History
 from app.ratings.periods import to_day
-from app.ratings.scales import WITHDRAWN, own_scale
+from app.ratings.scales import WITHDRAWN, custom_scale
 from tests.support.api import GRADES
 
-SCALE = own_scale(GRADES)
+SCALE = custom_scale(GRADES)
 START = date(2019, 12, 20)
 DAY = timedelta(days=1)
 

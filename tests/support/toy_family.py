@@ -14,7 +14,7 @@ from app.modelling.forcing import UNFORCED
 from app.modelling.likelihoods import floored_log
 from app.modelling.options import CommonOptions
 from app.ratings.matrices import read_matrix, with_diagonal
-from app.ratings.ttc_prior import DEFAULT_SHRINKAGE, pooled_matrix
+from app.ratings.ttc_prior import DEFAULT_SHRINKAGE, ttc_matrix
 
 
 class ToyParameters(Strict):
@@ -49,7 +49,7 @@ class Toy(Family, DescribesState):
 
     @classmethod
     def calibrate(cls, scale, observations, options, progress):
-        matrix = pooled_matrix(observations, DEFAULT_SHRINKAGE)
+        matrix = ttc_matrix(observations, DEFAULT_SHRINKAGE)
         return Fit({"matrix": matrix.tolist()}, notices=[Notice("only_a_toy", "this family is a toy")])
 
     def start(self):

@@ -22,7 +22,7 @@ from app.ratings.matrices import KINDS, kind_masks, read_matrix, with_diagonal
 from app.ratings.observations import Observation, Observations
 from app.ratings.periods import Period
 from app.ratings.scales import Scale
-from app.ratings.ttc_prior import DEFAULT_SHRINKAGE, Shrinkage, pooled_matrix
+from app.ratings.ttc_prior import DEFAULT_SHRINKAGE, Shrinkage, ttc_matrix
 
 Window = Annotated[int, Field(ge=1, le=2000, description="Periods. By default 3, or three months of days or weeks.")]
 
@@ -63,7 +63,7 @@ class Trailing(Family[TrailingParameters, TrailingOptions, TrailingState], Descr
 
     @classmethod
     def calibrate(cls, scale: Scale, observations: Observations, options: TrailingOptions, progress: Progress) -> Fit:
-        return Fit({"matrix": pooled_matrix(observations, options.shrinkage).tolist()})
+        return Fit({"matrix": ttc_matrix(observations, options.shrinkage).tolist()})
 
     def start(self) -> TrailingState:
         return TrailingState(np.zeros((self.window, len(KINDS))), np.zeros((self.window, len(KINDS))))

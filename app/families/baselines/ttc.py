@@ -23,7 +23,7 @@ from app.modelling.options import CommonOptions
 from app.ratings.matrices import read_generator, read_matrix
 from app.ratings.observations import Observation, Observations
 from app.ratings.scales import Scale
-from app.ratings.ttc_prior import DEFAULT_SHRINKAGE, Shrinkage, pooled_generator, pooled_matrix
+from app.ratings.ttc_prior import DEFAULT_SHRINKAGE, Shrinkage, ttc_generator, ttc_matrix
 
 _CERTAIN = np.ones(1)
 
@@ -66,8 +66,8 @@ class Ttc(Family[TtcParameters, TtcOptions, NoState], Simulates):
     @classmethod
     def calibrate(cls, scale: Scale, observations: Observations, options: TtcOptions, progress: Progress) -> Fit:
         if options.method == "duration":
-            return Fit({"generator": pooled_generator(observations, options.shrinkage).tolist()})
-        return Fit({"matrix": pooled_matrix(observations, options.shrinkage).tolist()})
+            return Fit({"generator": ttc_generator(observations, options.shrinkage).tolist()})
+        return Fit({"matrix": ttc_matrix(observations, options.shrinkage).tolist()})
 
     def start(self) -> NoState:
         return NoState()

@@ -23,7 +23,7 @@ from app.inference.particles import smoothed_maximum
 from app.modelling.family import Fit
 from app.ratings.observations import Observations
 from app.ratings.scales import Scale
-from app.ratings.ttc_prior import DEFAULT_SHRINKAGE, imagined_obligors, pooled_generator, pooled_matrix
+from app.ratings.ttc_prior import DEFAULT_SHRINKAGE, prior_counts, ttc_generator, ttc_matrix
 
 _FEWEST_WITH_COVARIATES = 8
 _PRIOR_SHARE = 0.5
@@ -46,11 +46,11 @@ class Fitting:
         response = self.link.response
         counts = observations.counts if response.cohort else observations.moves
         at_risk = observations.counts.sum(axis=(0, 2)) if response.cohort else observations.exposure.sum(axis=0)
-        moves, more = imagined_obligors(
+        moves, more = prior_counts(
             counts.sum(axis=0) * (1 - np.eye(scale.size)), at_risk, options.shrinkage, observations.defaults_only
         )
         imagined = moves + np.diag(np.maximum(more - moves.sum(axis=1), 0)) if response.cohort else moves
-        pooled = (pooled_matrix if response.cohort else pooled_generator)(observations, options.shrinkage)
+        pooled = (ttc_matrix if response.cohort else ttc_generator)(observations, options.shrinkage)
         self.evidenced = Evidenced(scale.grades, pooled, counts.sum(axis=0) + moves, self.factors, self.names, options)
         design = design_for(self.link, self.evidenced)
         sample = Sample(
@@ -135,7 +135,7 @@ class Fitting:
     def _count_factors(self, observations: Observations) -> int:
         asked, counts = self.options.factors, self.link.factor_counts
         if isinstance(self.link, CellLink):
-            kinds = len(moved_kinds(pooled_generator(observations, self.options.shrinkage)))
+            kinds = len(moved_kinds(ttc_generator(observations, self.options.shrinkage)))
             if not kinds:
                 raise Invalid("no_data", "nobody moves in these data, so without shrinkage there is nothing to fit")
             counts = counts[: kinds + 1]

@@ -30,7 +30,7 @@ from app.modelling.family import Family, Fit, Step, WarmUp
 from app.modelling.forcing import UNFORCED, Forcing
 from app.modelling.likelihoods import FLOOR
 from app.ratings.history import History
-from app.ratings.matrices import read_generator, read_law
+from app.ratings.matrices import read_generator, read_probabilities
 from app.ratings.observations import Observation, Observations
 from app.ratings.scales import Scale
 
@@ -89,7 +89,9 @@ class HiddenClasses(
             raise Invalid(
                 "invalid_parameters", f"with full contagion, no class may be left more than {_MAX_RATE} times a year"
             )
-        self.pool = Pool(read_law(given.initial, "initial", self.notices), generator, np.array(float(given.contagion)))
+        self.pool = Pool(
+            read_probabilities(given.initial, "initial", self.notices), generator, np.array(float(given.contagion))
+        )
         steps = self.options.substeps
         self.exactly = Exact(self.pool, None if steps is None else steps / self.period.years)
         self.particles = Particles(self.pool, self.options.particles, self.options.seed)

@@ -12,7 +12,7 @@ from app.modelling.family import Fit
 from app.ratings.matrices import with_diagonal
 from app.ratings.observations import Observations
 from app.ratings.periods import Period
-from app.ratings.ttc_prior import DEFAULT_SHRINKAGE, pooled_generator
+from app.ratings.ttc_prior import DEFAULT_SHRINKAGE, ttc_generator
 
 _FEWEST_YEARS = 4
 _LOADING_BOUND = 3
@@ -38,7 +38,7 @@ def fit_least_squares(observations: Observations, options: MarketOptions) -> Fit
         np.add.reduceat(observations.moves, firsts)[covered],
         np.add.reduceat(observations.exposure, firsts)[covered],
     )
-    generator, groups = pooled_generator(observations, options.shrinkage), loading_groups(observations.size)
+    generator, groups = ttc_generator(observations, options.shrinkage), loading_groups(observations.size)
 
     # Each group's yearly rate among the grades that it applies to, as observed and at a factor of zero.
     rows = groups.max(axis=2)

@@ -20,7 +20,7 @@ from app.inference.maximise import Maximum, maximise
 from app.modelling.family import Fit
 from app.ratings.matrices import kind_masks, with_diagonal
 from app.ratings.observations import Observations
-from app.ratings.ttc_prior import DEFAULT_SHRINKAGE, imagined_obligors, pooled_generator
+from app.ratings.ttc_prior import DEFAULT_SHRINKAGE, prior_counts, ttc_generator
 
 Number = TypeVar("Number", float, Floats)
 _REVERSION_BOUNDS = (0.02, 200.0)
@@ -73,7 +73,7 @@ class _Parts:
 class Likelihood:
     def __init__(self, observations: Observations, options: MarketOptions) -> None:
         self.observations, self.options = observations, options
-        self.pooled = np.maximum(pooled_generator(observations, options.shrinkage), 0)
+        self.pooled = np.maximum(ttc_generator(observations, options.shrinkage), 0)
         all_groups = loading_groups(observations.size)
         self.used = np.flatnonzero((all_groups * self.pooled).any(axis=(1, 2)))
         groups = all_groups[self.used]
@@ -82,7 +82,7 @@ class Likelihood:
         self.members = np.eye(len(groups))[self.group]
         self.exposure = observations.exposure[:, self.row]
         self.moves = np.tensordot(observations.moves, self.cells, ((1, 2), (1, 2)))
-        moves, exposure = imagined_obligors(
+        moves, exposure = prior_counts(
             observations.moves.sum(axis=0),
             observations.exposure.sum(axis=0),
             options.shrinkage,

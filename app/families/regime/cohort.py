@@ -25,7 +25,7 @@ from app.modelling.likelihoods import CohortLikelihood
 from app.ratings.matrices import read_matrix, read_stochastic
 from app.ratings.observations import Observations
 from app.ratings.scales import Scale
-from app.ratings.ttc_prior import pooled_matrix
+from app.ratings.ttc_prior import ttc_matrix
 
 
 class RegimeParameters(Strict):
@@ -76,7 +76,7 @@ class Regime(Switching[RegimeParameters, CohortOptions]):
 
     @classmethod
     def calibrate(cls, scale: Scale, observations: Observations, options: CohortOptions, progress: Progress) -> Fit:
-        cells = Cells.of(scale, pooled_matrix(observations, options.shrinkage), options.transitions, cohort=True)
+        cells = Cells.of(scale, ttc_matrix(observations, options.shrinkage), options.transitions, cohort=True)
         found, hazards = fit_regimes(cells, observations, options, True, progress), None
         if options.durations and len(found.chain.initial) > 1:
             found, hazards = fit_spells(

@@ -28,7 +28,7 @@ from app.ratings.matrices import read_generator, with_diagonal
 from app.ratings.observations import Observations
 from app.ratings.periods import Period
 from app.ratings.scales import Scale
-from app.ratings.ttc_prior import pooled_generator
+from app.ratings.ttc_prior import ttc_generator
 
 _STEPS_AN_ITERATION = 10
 _BLOCK_YEARS = Fraction(1, 24)  # A sampled path keeps, for this long, the regime of the block's middle.
@@ -63,7 +63,7 @@ class RegimeIntensity(Switching[IntensityParameters, RegimeOptions], HasIntensit
 
     @classmethod
     def calibrate(cls, scale: Scale, observations: Observations, options: RegimeOptions, progress: Progress) -> Fit:
-        cells = Cells.of(scale, pooled_generator(observations, options.shrinkage), options.transitions, cohort=False)
+        cells = Cells.of(scale, ttc_generator(observations, options.shrinkage), options.transitions, cohort=False)
         found, rates = _in_continuous_time(
             fit_regimes(cells, observations, options, False, progress), observations.period, options, progress
         )

@@ -13,7 +13,7 @@ from app.inference.finite import condition, posterior
 from app.modelling.capabilities import DescribesState, SamplesPaths, Simulates, Smooths, TakesScenarios
 from app.modelling.family import Family, Parameters, Step
 from app.modelling.likelihoods import CohortLikelihood, IntensityLikelihood
-from app.ratings.matrices import read_law
+from app.ratings.matrices import read_probabilities
 from app.ratings.observations import Observation, Observations
 from app.ratings.scales import Scale
 
@@ -73,7 +73,7 @@ class Switching(
         """Keep the starting law, and return the number of regimes."""
         if not 1 <= len(initial) <= MAX_REGIMES or len(tables) != len(initial):
             raise Invalid("invalid_parameters", f"initial and {name} need one entry a regime, 1 to {MAX_REGIMES}")
-        self.initial = read_law(initial, "initial", self.notices)
+        self.initial = read_probabilities(initial, "initial", self.notices)
         return len(initial)
 
     def start(self) -> RegimeState:

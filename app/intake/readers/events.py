@@ -14,7 +14,7 @@ from app.intake.cells.grades import grades_read, read_grades
 from app.intake.options import FileOptions, Handling, Reading, Rows
 from app.intake.readers.snapshots import dated_columns, undated_ratings, unpivoted, unread_snapshots
 from app.intake.table import ROW, Faults, Table, by_distinct, coded, skipped
-from app.ratings.scales import NO_RATING, WITHDRAWN, Scale, fold
+from app.ratings.scales import NO_RATING, WITHDRAWN, Scale, normalise_symbol
 
 
 class EventOptions(FileOptions):
@@ -61,7 +61,7 @@ def read_events(table: Table, scale: Scale, options: EventOptions, today: Date) 
 
     ratings, codes = coded(rows["rating"])
     rows = rows.with_columns(grade=read_grades(ratings, scale).gather(codes))
-    means_no_rating = by_distinct(ratings, lambda text: fold(text) in NO_RATING, pl.Boolean)
+    means_no_rating = by_distinct(ratings, lambda text: normalise_symbol(text) in NO_RATING, pl.Boolean)
     unrated = rows["grade"].is_null() & means_no_rating.gather(codes)
     if unrated.any():
         notices.append(skipped("no_rating", "with an empty or N/A rating", rows.filter(unrated)))

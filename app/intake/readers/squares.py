@@ -14,7 +14,7 @@ from app.intake.cells.numbers import blank, read_numbers
 from app.intake.options import FileOptions, Reading
 from app.intake.table import COLUMN, ROW, Column, Faults, Table, key, refusal
 from app.ratings.matrices import ROUNDING
-from app.ratings.scales import BUILT_IN, WITHDRAWN, Scale, fold
+from app.ratings.scales import BUILT_IN, WITHDRAWN, Scale, normalise_symbol
 
 _TOTALS = ("total", "totals", "grandtotal", "sum", "rowsum", "all", "合計", "総計", "計")
 _AGENCY = BUILT_IN["notched"]
@@ -39,8 +39,8 @@ class Square:
         """
         head = table.with_blanks().frame.head(200)
         for labels in (*table.columns[:4], *table.columns[4:][-1:]):
-            names = {fold(column.name) for column in table.columns if column is not labels and column.name}
-            texts = {fold(text) for text in head[labels.place]}
+            names = {normalise_symbol(column.name) for column in table.columns if column is not labels and column.name}
+            texts = {normalise_symbol(text) for text in head[labels.place]}
             if 2 * len(texts & names) > len(texts) and len(names) > 1:
                 not_targets = [
                     labels,
@@ -53,7 +53,9 @@ class Square:
                     if column not in not_targets and key(column.name) not in ("", *_TOTALS)
                 ]
                 figures = [
-                    column for column in others if fold(column.name) in texts or not _is_prose(head[column.place])
+                    column
+                    for column in others
+                    if normalise_symbol(column.name) in texts or not _is_prose(head[column.place])
                 ]
                 return cls(labels, figures)
         return None
@@ -122,9 +124,9 @@ def read_square(table: Table, options: SquareOptions) -> Matrix:
     numbers = read_numbers([cells["count"]], options.decimal, table.separator, whole=["count"] if holds_counts else [])
     cells = cells.with_columns(value=numbers.values[0])
     faults.remove(cells, pl.col("value").is_null(), "", "count", lambda text: f'"{text}" is not a number')
-    written = {fold(column.name): column.name for column in square.targets}
+    written = {normalise_symbol(column.name): column.name for column in square.targets}
     rows = table.with_blanks().frame.select(ROW, label=square.labels.cell)
-    origins = pl.Series([fold(label) for label in rows["label"]])
+    origins = pl.Series([normalise_symbol(label) for label in rows["label"]])
     bad = pl.lit(~origins.is_in(list(written)) | ~origins.is_first_distinct())
     faults.remove(
         rows, bad, square.labels.name, "label", lambda text: f'"{text}" needs one row, and a column of its name'

@@ -94,7 +94,7 @@ class ModelAsOf:
             history = history_at(self.connection, self.portfolio, self.rewound_to)
         if history.through is None:
             raise Invalid("no_data", f'portfolio "{self.portfolio.name}" has no ratings yet; upload events or counts')
-        market = series.market(self.connection, self.query.known_at)
+        market = series.reader(self.connection, self.query.known_at)
         return Feed(
             history,
             market,

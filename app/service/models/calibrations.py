@@ -84,7 +84,7 @@ def run(database: Database, job: Job, progress: Progress) -> None:
         portfolio = portfolios.get(connection, job.portfolio_id)
         family, history = family_named(request.family), derived.history(connection, portfolio)
         inputs = family.inputs_for(family.read_options(portfolio.scale, request.options))
-        observations = Feed(history, series.market(connection), request.period, inputs).for_fitting(
+        observations = Feed(history, series.reader(connection), request.period, inputs).for_fitting(
             request.start, request.end
         )
         notices = snapshot_notices(history, request.period)

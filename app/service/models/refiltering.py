@@ -26,7 +26,7 @@ def refilter_all(
 
 
 def catch_up(connection: sa.Connection, portfolio: Portfolio, version: Version, model: Model) -> None:
-    feed = Feed(derived.history(connection, portfolio), series.market(connection), model.period, model.inputs)
+    feed = Feed(derived.history(connection, portfolio), series.reader(connection), model.period, model.inputs)
     if (day := feed.last_day()) is not None:
         last = model.period.number(day)
         start = checkpoints.latest(connection, version, model, last)
@@ -42,4 +42,4 @@ def resume_filter(model: Model, feed: Feed, start: FilterPosition | None, last: 
 
 
 def require_index(connection: sa.Connection, name: str) -> None:
-    series.market(connection)(name, to_day(date(1900, 1, 1)), FAR_FUTURE).require_positive(name)
+    series.reader(connection)(name, to_day(date(1900, 1, 1)), FAR_FUTURE).require_positive(name)

@@ -14,10 +14,10 @@ from app.modelling.filtering import filter_steps
 from app.ratings.history import History
 from app.ratings.observations import Observations
 from app.ratings.periods import Period
-from app.ratings.scales import own_scale
+from app.ratings.scales import custom_scale
 from app.ratings.simulation import simulate_events
 
-_SCALE = own_scale(["good", "bad", "D"])
+_SCALE = custom_scale(["good", "bad", "D"])
 _GENERATOR = [[-3, 2, 1], [2, -4, 2], [0, 0, 0]]
 _DAYS = 28
 

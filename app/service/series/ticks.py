@@ -52,7 +52,7 @@ class TickBatch(PendingBatch):
         return {"series": self.series.name}
 
     def closes(self, first: int, last: int) -> Closes:
-        return series.market(self.connection)(self.series.name, first, last)
+        return series.reader(self.connection)(self.series.name, first, last)
 
 
 def upload(database: Database, name: str, data: bytes, options: TickUpload, key: str | None = None) -> BatchAnswer:
@@ -109,7 +109,7 @@ def retract(database: Database, name: str, tick: TickRetraction, key: str | None
 
 
 def last_close(connection: sa.Connection, name: str) -> tuple[date, float] | None:
-    closes = series.market(connection)(name, FAR_FUTURE, FAR_FUTURE)
+    closes = series.reader(connection)(name, FAR_FUTURE, FAR_FUTURE)
     return (to_date(closes.days[-1]), float(closes.values[-1])) if len(closes.days) else None
 
 

@@ -114,7 +114,7 @@ def run_part(database: Database, job: Job, progress: Progress) -> None:
         recipe, history = plan.models[label], _history(connection, job, plan)
         family, step = family_named(recipe.family), cast(Period, recipe.period)
         inputs = family.inputs_for(family.read_options(history.scale, recipe.options))
-        feed = Feed(history, series.market(connection, plan.known_at), step, inputs)
+        feed = Feed(history, series.reader(connection, plan.known_at), step, inputs)
         try:
             found, forecasts = forecast_window(family, recipe.options, feed, window, progress)
         except Invalid as error:

@@ -6,7 +6,7 @@ import pytest
 from app.modelling.filtering import fold
 from app.ratings.observations import Observations
 from app.ratings.periods import Period
-from app.ratings.ttc_prior import pooled_matrix
+from app.ratings.ttc_prior import ttc_matrix
 from tests.support.models import CALM, EXAMPLES, build
 
 COUNTS = np.array([[90.0, 9, 0, 1], [0, 45, 5, 0], [0, 1, 17, 2], [0, 0, 0, 0]])
@@ -17,16 +17,16 @@ def monthly(*tables, **more):
 
 
 def test_no_shrinkage_gives_the_pooled_counts():
-    np.testing.assert_allclose(pooled_matrix(monthly(COUNTS), 0)[:3], COUNTS[:3] / [[100], [50], [20]], atol=1e-15)
+    np.testing.assert_allclose(ttc_matrix(monthly(COUNTS), 0)[:3], COUNTS[:3] / [[100], [50], [20]], atol=1e-15)
 
 
 def test_never_seen_moves_get_a_small_rate_that_falls_with_distance():
-    row = pooled_matrix(monthly(np.diag([500.0, 500, 500, 0]) + np.eye(4, k=-1) * [5, 5, 0, 0]), 5)[0]
+    row = ttc_matrix(monthly(np.diag([500.0, 500, 500, 0]) + np.eye(4, k=-1) * [5, 5, 0, 0]), 5)[0]
     assert 1e-3 > row[1] > row[2] > row[3] > 0
 
 
 def test_default_counts_get_no_migration_from_the_prior():
-    matrix = pooled_matrix(monthly(np.diag([50.0, 50, 50, 0]), defaults_only=True), 5)
+    matrix = ttc_matrix(monthly(np.diag([50.0, 50, 50, 0]), defaults_only=True), 5)
     np.testing.assert_array_equal(matrix > 0, np.eye(4) + np.eye(4)[-1] > 0)
 
 

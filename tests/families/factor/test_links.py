@@ -6,7 +6,7 @@ from scipy import linalg, stats
 
 from app.core.errors import Invalid
 from app.families.factor.responses import Observed
-from app.ratings.scales import own_scale
+from app.ratings.scales import custom_scale
 from tests.support.models import LINKS, POPULATION, build, factor_model
 
 
@@ -75,7 +75,7 @@ def test_matrices_and_likelihoods_are_the_papers(link):
 def test_z_shift_takes_a_matrix_and_gives_matlabs_thresholds():
     rows = [[98.13, 1.78, 0.09], [0.81, 95.21, 3.98]]
     parameters = {"link": "z_shift", "matrix": rows, "asset_correlation": 0.2, "persistence": [0.5]}
-    model = build({"family": "factor", "period": "year", "parameters": parameters}, own_scale(["IG", "SG", "D"]))
+    model = build({"family": "factor", "period": "year", "parameters": parameters}, custom_scale(["IG", "SG", "D"]))
     assert np.round(model.parameters["thresholds"], 4).tolist() == [[-2.0814, -3.1214], [2.4044, -1.753]]
     assert (model.parameters["loadings"], model.parameters["asset_correlation"]) == (
         pytest.approx([0.5]),

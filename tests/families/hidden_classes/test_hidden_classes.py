@@ -14,10 +14,10 @@ from app.modelling.calibration import calibrate
 from app.modelling.filtering import filter_steps, fold
 from app.ratings.observations import Observations
 from app.ratings.periods import Period
-from app.ratings.scales import own_scale
+from app.ratings.scales import custom_scale
 from tests.support.models import GENERATOR, POOL
 
-SCALE = own_scale(["pool", "D"])
+SCALE = custom_scale(["pool", "D"])
 RATES = 2 * np.array(GENERATOR)
 PARAMETERS = POOL | {"generator": RATES.tolist()}
 

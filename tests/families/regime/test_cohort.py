@@ -12,7 +12,7 @@ from app.modelling.calibration import calibrate
 from app.modelling.filtering import filter_steps, fold
 from app.ratings.observations import Observations
 from app.ratings.periods import Period
-from app.ratings.scales import own_scale
+from app.ratings.scales import custom_scale
 from tests.support.histories import SCALE
 from tests.support.models import CALM, EXAMPLES, POPULATION, STRESSED, build
 from tests.support.published import SEVEN_REGIMES, SEVEN_SWITCHING
@@ -47,7 +47,7 @@ def test_a_forecast_is_the_expectation_of_the_product():
 
 
 def test_the_papers_seven_regimes_are_recovered():
-    scale, matrices = own_scale(["A", "B", "C", "D"]), np.pad(SEVEN_REGIMES, ((0, 0), (0, 1), (0, 1)))
+    scale, matrices = custom_scale(["A", "B", "C", "D"]), np.pad(SEVEN_REGIMES, ((0, 0), (0, 1), (0, 1)))
     parameters = {"initial": [1 / 7] * 7, "switching": SEVEN_SWITCHING, "matrices": matrices.tolist()}
     observations = Regime(scale, Period.MONTH, parameters).simulate(
         np.array([1000.0] * 3 + [0]), 2000, np.random.default_rng(0)

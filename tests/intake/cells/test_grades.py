@@ -1,6 +1,6 @@
 import pytest
 
-from app.ratings.scales import BUILT_IN, own_scale
+from app.ratings.scales import BUILT_IN, custom_scale
 
 NOTCHED = BUILT_IN["notched"]
 
@@ -28,5 +28,5 @@ def test_what_could_be_another_grade_is_unknown(text):
 
 
 def test_a_bank_s_own_grades_keep_their_letters():
-    scale = own_scale(["3", "3u", "4", "D"])
+    scale = custom_scale(["3", "3u", "4", "D"])
     assert [scale.read(text) for text in ("3U", "3.0", "4 (neg)", "4u")] == [1, 0, 2, None]
