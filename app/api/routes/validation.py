@@ -17,7 +17,7 @@ def backtest(request: Request, db: Db, portfolio: Name, body: backtests.Backtest
 
 
 @router.post("/validation/pds")
-def validate_pds(body: supervisory.PdRequest) -> supervisory.PdAnswer:
+def validate_pds(body: supervisory.PdRequest) -> supervisory.PdTestAnswer:
     """The Jeffreys and binomial tests, with traffic lights."""
     return supervisory.of_pds(body)
 

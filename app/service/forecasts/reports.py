@@ -73,22 +73,22 @@ class SensitivityQuery(AsOfQuery):
     horizon: str = "1y"
 
 
-class Outcome(Summary):
+class SensitivityOutcome(Summary):
     log_likelihood: float
     default_probabilities: dict[str, float]
 
 
 class Sensitivity(Strict):
     parameter: str
-    lowered: Outcome | None
-    raised: Outcome | None
+    lowered: SensitivityOutcome | None
+    raised: SensitivityOutcome | None
     """Null where the change takes the parameter out of its range."""
 
 
 class SensitivityAnswer(Tabular, Provenance):
     change: float
     horizon: str
-    base: Outcome
+    base: SensitivityOutcome
     items: list[Sensitivity]
 
     def records(self) -> list[Record]:
@@ -146,17 +146,17 @@ def sensitivity(database: Database, name: str, model_name: str, query: Sensitivi
 
     remaining = model.period.remaining(to_day(provenance.as_of))
 
-    def outcome(varied: Model) -> Outcome:
+    def outcome(varied: Model) -> SensitivityOutcome:
         position = fold(varied, observations)
         assert position is not None
         pds = ServedForecast(varied, position.state, remaining).pds(horizon)
-        return Outcome(
+        return SensitivityOutcome(
             **describe_state(varied, position.state),
             log_likelihood=position.log_likelihood,
             default_probabilities=dict(zip(varied.scale.live, pds.tolist(), strict=True)),
         )
 
-    def changed(changes: Json) -> Outcome | None:
+    def changed(changes: Json) -> SensitivityOutcome | None:
         try:
             varied = reports.with_parameters(model, changes)
         except Invalid:

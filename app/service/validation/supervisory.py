@@ -14,7 +14,7 @@ from app.evaluation.supervisory import PdTest, Verdict, bandwidths, pd_tests, st
 Count = Annotated[int, Field(ge=0, le=10**12, strict=True)]
 
 
-class Outcome(Strict):
+class GradeOutcome(Strict):
     obligors: Count
     """At the start of the time that the PD spans."""
     defaults: Count
@@ -28,7 +28,7 @@ class Outcome(Strict):
 
 
 class PdRequest(Strict):
-    grades: dict[Label, Outcome] = Field(max_length=MOST_GRADES)
+    grades: dict[Label, GradeOutcome] = Field(max_length=MOST_GRADES)
 
     @model_validator(mode="after")
     def _somebody(self) -> Self:
@@ -37,7 +37,7 @@ class PdRequest(Strict):
         return self
 
 
-class PdAnswer(Strict):
+class PdTestAnswer(Strict):
     grades: dict[str, PdTest | None]
     """Null for a grade without obligors."""
     portfolio: PdTest
@@ -70,10 +70,10 @@ class MigrationAnswer(Strict):
     warnings: list[Notice]
 
 
-def of_pds(request: PdRequest) -> PdAnswer:
+def of_pds(request: PdRequest) -> PdTestAnswer:
     columns = np.array([[each.obligors, each.defaults, each.obligors * each.pd] for each in request.grades.values()])
     grades, portfolio = pd_tests(*columns.T)
-    return PdAnswer(grades=dict(zip(request.grades, grades, strict=True)), portfolio=portfolio)
+    return PdTestAnswer(grades=dict(zip(request.grades, grades, strict=True)), portfolio=portfolio)
 
 
 def of_migrations(request: MigrationRequest) -> MigrationAnswer:
