@@ -45,7 +45,7 @@ Key = Annotated[
 
 async def known_parameters_only(request: Request) -> None:
     """A misspelt or repeated parameter would otherwise be ignored in silence."""
-    known = request.app.state.parameters.get(request.scope["route"].name, {})
+    known = request.app.state.query_parameters.get(request.scope["route"].name, {})
     for name in request.query_params:
         if name not in known:
             fault = Fault(f"unknown query parameter{suggestion(name, known)}", column=name[:100])

@@ -4,12 +4,11 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from importlib.metadata import version
 from threading import Thread
-from typing import Any
 
 from fastapi import Depends, FastAPI
 from fastapi_offline import FastAPIOffline
 
-from app.api import examples, problems
+from app.api import openapi, problems
 from app.api.exchange import known_parameters_only
 from app.api.middleware import rules
 from app.api.middleware.access import Access
@@ -57,34 +56,14 @@ def create_app(database: Database, settings: Settings, warming: Thread) -> FastA
     )
     app.add_middleware(Tracing)
 
-    document, routes = app.openapi(), []
-    document["components"]["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
-    for path, operations_by_method in document["paths"].items():
-        for method, operation in operations_by_method.items():
-            _document(operation, rules.scope_needed(method.upper(), path))
-            routes.append(operation)
-    app.state.database, app.state.warming = database, warming
-    app.state.parameters = {
-        operation["operationId"]: {
-            parameter["name"]: parameter["schema"].get("type")
-            for parameter in operation.get("parameters", [])
-            if parameter["in"] == "query"
-        }
-        for operation in routes
+    document = app.openapi()
+    scopes = {
+        operation["operationId"]: rules.scope_needed(method.upper(), path)
+        for path, operations_by_method in document["paths"].items()
+        for method, operation in operations_by_method.items()
     }
+    openapi.finish(document, scopes)
+    app.state.database = database
+    app.state.warming = warming
+    app.state.query_parameters = openapi.query_parameters(document)
     return app
-
-
-def _document(operation: dict[str, Any], scope: str | None) -> None:
-    """Add the scope and the examples, and give errors their own media type, in the document that FastAPI keeps."""
-    if scope:
-        operation |= {"security": [{"key": []}], "x-scope": scope}
-    name, responses = operation["operationId"], operation["responses"]
-    schema = {"$ref": f"#/components/schemas/{problems.ProblemAnswer.__name__}"}
-    responses["default"]["content"] = {problems.MEDIA_TYPE: {"schema": schema, "example": examples.PROBLEM}}
-    if name in examples.REQUESTS:
-        operation["requestBody"]["content"]["application/json"]["example"] = examples.REQUESTS[name]
-    for status, response in responses.items():
-        for kind, content in response.get("content", {}).items():
-            if status != "default" and kind != "text/csv":
-                content["example"] = examples.ANSWERS[name]

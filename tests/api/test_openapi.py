@@ -1,0 +1,48 @@
+"""Generated clients use the OpenAPI document's names, so a name that was released stays."""
+
+import re
+
+RELEASED_SCHEMAS = """
+    Activation AuditEntry BacktestRequest BatchAnswer BatchEntry BayesFactorAnswer CalibrationRequest CellTest
+    ContagionAnswer DefaultCount DefaultRate Distribution EmpiricalAnswer EventEntry FactorLaw FactorMoments
+    FamilyAnswer Fault FitAnswer GeneratorAnswer Health Histogram HistoryAnswer HistoryEntry Intervals JobAnswer
+    Jump Law Lifetime LifetimeAnswer LoanLoss LossAnswer MatrixAnswer MemberSummary MergeAnswer MigrationAnswer
+    MigrationRequest ModelAnswer NewPortfolio NewThrough NewVersion Notice Obligor ObligorAnswer ObligorsAnswer
+    Occupancy Outlook OutlookAnswer OwnScale Page_AuditEntry_ Page_BatchEntry_ Page_EventEntry_ Page_FamilyAnswer_
+    Page_JobAnswer_ Page_ModelAnswer_ Page_PortfolioAnswer_ Page_SeriesAnswer_ Page_Tick_ PdRequest PdTest Period
+    Policy PortfolioAnswer Preview ProblemAnswer Projection Protection Rates Reading Recipe Refusal RegimeLaws
+    Scenario ScenarioAnswer ScenarioRequest ScenarioTotal ScheduleAnswer ScheduleRequest Sensitivity
+    SensitivityAnswer SeriesAnswer StageTotal StateAnswer Tick TransitionAnswer Verdict Year YearAhead
+    app__service__forecasts__PdAnswer app__service__reports__Outcome app__service__validation__Outcome
+    app__service__validation__PdAnswer
+"""
+RELEASED_OPERATIONS = """
+    activate_version backtest calibrate cancel_job check_live check_ready compute_losses create_portfolio
+    delete_portfolio delete_schedule find_generator find_transition get_bayes_factor get_contagion
+    get_default_probabilities get_empirical get_history get_job get_lifetimes get_metrics get_model get_obligor
+    get_outlook get_portfolio get_schedule get_sensitivity get_series get_state get_transition_matrix list_audit
+    list_batches list_events list_families list_jobs list_models list_obligors list_portfolio_audit list_portfolios
+    list_series list_series_batches list_ticks list_versions merge_grades preview_file protect_model put_model
+    put_schedule retract_event retract_tick run_scenarios set_through undo_batch undo_series_batch upload_counts
+    upload_events upload_ticks validate_migrations validate_pds
+"""
+
+
+def test_the_released_schema_names_and_operation_ids_remain(api):
+    document = api.get("/openapi.json")
+    operation_ids = {operation["operationId"] for path in document["paths"].values() for operation in path.values()}
+    assert set(RELEASED_SCHEMAS.split()) - set(document["components"]["schemas"]) == set()
+    assert set(RELEASED_OPERATIONS.split()) - operation_ids == set()
+
+
+def test_no_new_schema_is_named_after_its_module(api):
+    """Pydantic does that to two classes of one name. Rename one of them."""
+    new_names = set(api.get("/openapi.json")["components"]["schemas"]) - set(RELEASED_SCHEMAS.split())
+    assert [name for name in new_names if "app__" in name] == []
+
+
+def test_every_reference_leads_to_a_schema(api):
+    response = api.raw("GET", "/openapi.json")
+    referenced = set(re.findall(r'"#/components/schemas/([^"]+)"', response.text))
+    assert referenced
+    assert referenced - set(response.json()["components"]["schemas"]) == set()
