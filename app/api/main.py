@@ -10,18 +10,20 @@ from fastapi_offline import FastAPIOffline
 
 from app.api import openapi, problems
 from app.api.exchange import known_parameters_only
-from app.api.middleware import rules
 from app.api.middleware.access import Access
 from app.api.middleware.cache import AnswerCache, Polling
 from app.api.middleware.limits import BodyLimit, HeavyLimit
+from app.api.middleware.lookup import TraitLookup
 from app.api.middleware.tracing import Tracing
-from app.api.routes import dashboard, files, forecasts, ledger, models, operations, risk, series, tools, validation
+from app.api.routes import ROUTERS
+from app.api.traits import TraitTable
 from app.core.settings import Settings
 from app.store.postgres.database import Database
 from app.store.postgres.listener import ChangeListener
 
 
 def create_app(database: Database, settings: Settings, warming: Thread) -> FastAPI:
+    trait_table = TraitTable(ROUTERS)
     cache = AnswerCache(settings.cache_bytes)
     listener = ChangeListener(database.conninfo, cache.invalidate)
     database.on_change = cache.invalidate
@@ -44,8 +46,8 @@ def create_app(database: Database, settings: Settings, warming: Thread) -> FastA
         generate_unique_id_function=lambda route: route.name,
         separate_input_output_schemas=False,
     )
-    for module in (ledger, files, series, models, forecasts, risk, validation, tools, operations, dashboard):
-        app.include_router(module.router)
+    for router in ROUTERS:
+        app.include_router(router)
     problems.install(app)
     # The last to be added is the first to see a request.
     app.add_middleware(HeavyLimit)
@@ -54,15 +56,11 @@ def create_app(database: Database, settings: Settings, warming: Thread) -> FastA
     app.add_middleware(
         Access, database=database, cache=cache, trusted=lambda: listener.up_to_date, admin_key=settings.admin_key
     )
+    app.add_middleware(TraitLookup, table=trait_table)
     app.add_middleware(Tracing)
 
     document = app.openapi()
-    scopes = {
-        operation["operationId"]: rules.scope_needed(method.upper(), path)
-        for path, operations_by_method in document["paths"].items()
-        for method, operation in operations_by_method.items()
-    }
-    openapi.finish(document, scopes)
+    openapi.finish(document, scopes={name: traits.scope for name, traits in trait_table.by_route_name.items()})
     app.state.database = database
     app.state.warming = warming
     app.state.query_parameters = openapi.query_parameters(document)

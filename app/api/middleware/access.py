@@ -10,8 +10,9 @@ from functools import lru_cache
 from starlette.concurrency import run_in_threadpool
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from app.api.middleware import rules
 from app.api.middleware.cache import AnswerCache
+from app.api.traits import portfolio_in
+from app.core import callers
 from app.core.callers import ENVIRONMENT, LOCAL, Caller, caller
 from app.core.errors import Forbidden, TooMany, Unauthorised
 from app.core.limits import limits
@@ -36,7 +37,7 @@ class Access:
         self._buckets: dict[str, tuple[float, float]] = {}
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        if scope["type"] == "http" and (needed := rules.scope_needed(scope["method"], scope["path"])):
+        if scope["type"] == "http" and (needed := scope["traits"].scope):
             generation, known = self.cache.generation(TOPIC), self._loaded[1]
             if generation != self._loaded[0] or not self.trusted():
                 known = await run_in_threadpool(keys.by_digest, self.database)
@@ -46,7 +47,7 @@ class Access:
             who = self._holder(headers, known) if known or self.admin else _local(scope, headers)
             caller.set(who)
             scope["caller"] = who.name
-            rules.authorise(who, needed, scope["path"])
+            _authorise(who, needed, scope["path"])
         await self.app(scope, receive, send)
 
     def _holder(self, headers: Headers, known: dict[bytes, keys.Key]) -> Caller:
@@ -71,6 +72,16 @@ class Access:
             raise TooMany("rate_limited", f'the key "{who.name}" may make {rate:,} requests a second')
         self._buckets[who.name] = tokens - 1, now
         return who
+
+
+def _authorise(who: Caller, needed: callers.Scope, path: str) -> None:
+    """Refuse a caller who lacks the scope, or the portfolio that the path names.
+
+    Lists, new portfolios and jobs name no portfolio in their path, and are checked where they are served.
+    """
+    who.require(needed, portfolio_in(path))
+    if needed != "read" and who.portfolios is not None and path.startswith("/v1/series"):
+        raise Forbidden("forbidden_portfolio", "series are shared, so only a key for all portfolios may change them")
 
 
 def _local(scope: Scope, headers: Headers) -> Caller:

@@ -1,7 +1,6 @@
 """ETags for every GET, and a portfolio's answers served from memory until it changes."""
 
 import hashlib
-import re
 import threading
 import time
 from collections import OrderedDict
@@ -10,8 +9,8 @@ from dataclasses import dataclass
 
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-# A portfolio's jobs and their trail move without a write to it, so they are not kept.
-_KEPT = re.compile(r"/v1/portfolios/([^/]+)(?!/jobs|/audit)(?:/|$)")
+from app.api.traits import portfolio_in
+
 _BYTES_AN_ENTRY = 600
 Key = tuple[str, bytes, bytes, int]
 
@@ -73,10 +72,10 @@ class Polling:
         if scope["type"] != "http" or scope["method"] != "GET" or not scope["path"].startswith("/v1/"):
             return await self.app(scope, receive, send)
         headers = dict(scope["headers"])
-        kept = _KEPT.match(scope["path"]) if self.trusted() else None
+        kept = portfolio_in(scope["path"]) if scope["traits"].cached and self.trusted() else None
         # The day is in the key because `stale` depends on it.
         key = (scope["path"], scope["query_string"], headers.get(b"accept", b""), int(time.time()) // 86400)
-        generation = self.cache.generation(kept[1] if kept else "")
+        generation = self.cache.generation(kept or "")
         entry = self.cache.get(key, generation) if kept else None
         if entry is not None:
             scope["served_from"] = "memory"

@@ -1,7 +1,6 @@
 """Refuse a body that is too large without reading it whole, and let only a few heavy requests run at once."""
 
 import asyncio
-import re
 
 from starlette.exceptions import HTTPException
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
@@ -9,10 +8,6 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from app.core.errors import Unavailable
 from app.core.limits import limits, over
 
-_UPLOADS = ("/events", "/counts", "/ticks", "/losses", "/preview")
-_HEAVY = re.compile(
-    r"/models/[^/]+/(scenarios|losses|history|sensitivity|contagion|bayes-factor|lifetimes)$|^/v1/matrices/"
-)
 _HEAVY_BYTES = 1 << 20
 _WAIT_SECONDS = 60
 
@@ -26,7 +21,7 @@ class BodyLimit:
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http" or scope["method"] == "GET":
             return await self.app(scope, receive, send)
-        name, read = "max_upload_bytes" if scope["path"].endswith(_UPLOADS) else "max_body_bytes", 0
+        name, read = "max_upload_bytes" if scope["traits"].large_body else "max_body_bytes", 0
         limit, refusal = getattr(limits(), name), over(name, "the body is larger than {} bytes")
         if _declared(scope) > limit:
             raise refusal
@@ -49,7 +44,7 @@ class HeavyLimit:
         self._slots = asyncio.Semaphore(limits().max_heavy_requests)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        if scope["type"] != "http" or not (_HEAVY.search(scope["path"]) or _declared(scope) > _HEAVY_BYTES):
+        if scope["type"] != "http" or not (scope["traits"].heavy or _declared(scope) > _HEAVY_BYTES):
             return await self.app(scope, receive, send)
         try:
             await asyncio.wait_for(self._slots.acquire(), _WAIT_SECONDS)

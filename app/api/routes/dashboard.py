@@ -6,6 +6,7 @@ from functools import cache
 
 from fastapi import APIRouter, Request, Response
 
+from app.api.traits import PUBLIC, traits
 from app.core.errors import NotFound
 from app.dashboard.assets import POLICY, files
 
@@ -20,11 +21,13 @@ _HEADERS = {
 
 
 @router.get("/")
+@traits(scope=PUBLIC)
 def get_dashboard(request: Request) -> Response:
     return get_file(request, "index.html")
 
 
 @router.get("/dashboard/{name}")
+@traits(scope=PUBLIC)
 def get_file(request: Request, name: str) -> Response:
     kind, etag, packed = _packed(name)
     headers = _HEADERS | {"ETag": etag}

@@ -5,6 +5,7 @@ from typing import Annotated
 from fastapi import APIRouter, Path, Query, Request, Response
 
 from app.api.exchange import CSV, Db, Name, reply
+from app.api.traits import traits
 from app.service.forecasts import by_grade, lifetimes, obligors, outlooks, reports, states
 from app.service.models.as_of import AsOfQuery
 
@@ -12,12 +13,14 @@ router = APIRouter(prefix="/v1/portfolios/{portfolio}/models/{model}", tags=["fo
 
 
 @router.get("/state", response_model=states.StateAnswer)
+@traits(scope="read", cached=True)
 def get_state(request: Request, db: Db, portfolio: Name, model: Name, query: Annotated[AsOfQuery, Query()]) -> Response:
     """Where the credit cycle stands."""
     return reply(request, states.state(db, portfolio, model, query))
 
 
 @router.get("/outlook", response_model=outlooks.OutlookAnswer)
+@traits(scope="read", cached=True)
 def get_outlook(
     request: Request, db: Db, portfolio: Name, model: Name, query: Annotated[outlooks.OutlookQuery, Query()]
 ) -> Response:
@@ -26,6 +29,7 @@ def get_outlook(
 
 
 @router.get("/history", response_model=states.HistoryAnswer, responses=CSV)
+@traits(scope="read", heavy=True, cached=True)
 def get_history(
     request: Request, db: Db, portfolio: Name, model: Name, query: Annotated[states.HistoryQuery, Query()]
 ) -> Response:
@@ -34,6 +38,7 @@ def get_history(
 
 
 @router.get("/transition-matrix", response_model=by_grade.MatrixAnswer, responses=CSV)
+@traits(scope="read", cached=True)
 def get_transition_matrix(
     request: Request, db: Db, portfolio: Name, model: Name, query: Annotated[by_grade.MatrixQuery, Query()]
 ) -> Response:
@@ -42,6 +47,7 @@ def get_transition_matrix(
 
 
 @router.get("/default-probabilities", response_model=by_grade.PdAnswer, responses=CSV)
+@traits(scope="read", cached=True)
 def get_default_probabilities(
     request: Request, db: Db, portfolio: Name, model: Name, query: Annotated[by_grade.GradesQuery, Query()]
 ) -> Response:
@@ -49,6 +55,7 @@ def get_default_probabilities(
 
 
 @router.get("/obligors", response_model=obligors.ObligorsAnswer, responses=CSV)
+@traits(scope="read", cached=True)
 def list_obligors(
     request: Request, db: Db, portfolio: Name, model: Name, query: Annotated[obligors.ObligorsQuery, Query()]
 ) -> Response:
@@ -57,6 +64,7 @@ def list_obligors(
 
 
 @router.get("/obligors/{obligor:path}", response_model=obligors.ObligorAnswer)
+@traits(scope="read", cached=True)
 def get_obligor(
     request: Request,
     db: Db,
@@ -69,6 +77,7 @@ def get_obligor(
 
 
 @router.get("/contagion", response_model=reports.ContagionAnswer, responses=CSV)
+@traits(scope="read", heavy=True, cached=True)
 def get_contagion(
     request: Request, db: Db, portfolio: Name, model: Name, query: Annotated[reports.ContagionQuery, Query()]
 ) -> Response:
@@ -77,6 +86,7 @@ def get_contagion(
 
 
 @router.get("/bayes-factor", response_model=reports.BayesFactorAnswer)
+@traits(scope="read", heavy=True, cached=True)
 def get_bayes_factor(
     request: Request, db: Db, portfolio: Name, model: Name, query: Annotated[AsOfQuery, Query()]
 ) -> Response:
@@ -85,6 +95,7 @@ def get_bayes_factor(
 
 
 @router.get("/sensitivity", response_model=reports.SensitivityAnswer, responses=CSV)
+@traits(scope="read", heavy=True, cached=True)
 def get_sensitivity(
     request: Request, db: Db, portfolio: Name, model: Name, query: Annotated[reports.SensitivityQuery, Query()]
 ) -> Response:
@@ -93,6 +104,7 @@ def get_sensitivity(
 
 
 @router.get("/lifetimes", response_model=lifetimes.LifetimeAnswer, responses=CSV)
+@traits(scope="read", heavy=True, cached=True)
 def get_lifetimes(
     request: Request, db: Db, portfolio: Name, model: Name, query: Annotated[lifetimes.LifetimeQuery, Query()]
 ) -> Response:

@@ -5,6 +5,7 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Request, Response
 
 from app.api.exchange import CSV, BatchNumber, Db, File, Key, Name, Paging, reply, upload_body
+from app.api.traits import traits
 from app.service.common.paging import Page
 from app.service.ledger import amendments, empirical, listing, portfolios, uploads
 from app.service.ledger.batches import BatchAnswer
@@ -13,22 +14,26 @@ router = APIRouter(prefix="/v1/portfolios", tags=["data"])
 
 
 @router.post("", status_code=201, response_model=portfolios.PortfolioAnswer)
+@traits(scope="write")
 def create_portfolio(request: Request, db: Db, new: portfolios.NewPortfolio) -> Response:
     """A portfolio holds rating events or, if it has a `period`, counts."""
     return reply(request, portfolios.create(db, new), 201, f"/v1/portfolios/{new.id}")
 
 
 @router.get("", response_model=Page[portfolios.PortfolioAnswer], responses=CSV)
+@traits(scope="read")
 def list_portfolios(request: Request, db: Db, query: Paging) -> Response:
     return reply(request, portfolios.page(db, query))
 
 
 @router.get("/{portfolio}", response_model=portfolios.PortfolioAnswer)
+@traits(scope="read", cached=True)
 def get_portfolio(request: Request, db: Db, portfolio: Name) -> Response:
     return reply(request, portfolios.get(db, portfolio))
 
 
 @router.delete("/{portfolio}", status_code=204)
+@traits(scope="admin")
 def delete_portfolio(db: Db, portfolio: Name) -> None:
     """Frees the id and cancels its jobs. Its ledger stays in the database as an audit trail."""
     portfolios.delete(db, portfolio)
@@ -39,6 +44,7 @@ def delete_portfolio(db: Db, portfolio: Name) -> None:
     response_model=BatchAnswer,
     openapi_extra=upload_body("events", {"obligor": "acme", "date": "2024-03-15", "rating": "BBB+"}),
 )
+@traits(scope="write", large_body=True)
 def upload_events(
     request: Request,
     db: Db,
@@ -56,6 +62,7 @@ def upload_events(
     response_model=BatchAnswer,
     openapi_extra=upload_body("counts", {"period": "2024-03", "from": "BBB", "to": "BB", "count": 4}),
 )
+@traits(scope="write", large_body=True)
 def upload_counts(
     request: Request,
     db: Db,
@@ -69,12 +76,14 @@ def upload_counts(
 
 
 @router.get("/{portfolio}/events", response_model=Page[listing.EventEntry], responses=CSV)
+@traits(scope="read", cached=True)
 def list_events(request: Request, db: Db, portfolio: Name, query: Annotated[listing.EventQuery, Query()]) -> Response:
     """Every row that was sent, including those that were corrected or undone."""
     return reply(request, listing.events(db, portfolio, query))
 
 
 @router.delete("/{portfolio}/events", response_model=BatchAnswer)
+@traits(scope="write", large_body=True)  # It reads no body, and shares the limit of the upload at its path.
 def retract_event(
     request: Request, db: Db, portfolio: Name, query: Annotated[amendments.Retraction, Query()], key: Key = None
 ) -> Response:
@@ -82,23 +91,27 @@ def retract_event(
 
 
 @router.get("/{portfolio}/batches", response_model=Page[listing.BatchEntry], responses=CSV)
+@traits(scope="read", cached=True)
 def list_batches(request: Request, db: Db, portfolio: Name, query: Paging) -> Response:
     return reply(request, listing.batches(db, portfolio, query))
 
 
 @router.delete("/{portfolio}/batches/{batch}", response_model=BatchAnswer)
+@traits(scope="write")
 def undo_batch(request: Request, db: Db, portfolio: Name, batch: BatchNumber, key: Key = None) -> Response:
     """Leaves the portfolio as if the batch had never been sent."""
     return reply(request, amendments.undo(db, portfolio, batch, key))
 
 
 @router.put("/{portfolio}/through", response_model=BatchAnswer)
+@traits(scope="write")
 def set_through(request: Request, db: Db, portfolio: Name, new: amendments.NewThrough, key: Key = None) -> Response:
     """Moves the day up to which ratings are complete, backwards too."""
     return reply(request, amendments.set_through(db, portfolio, new, key))
 
 
 @router.get("/{portfolio}/empirical", response_model=empirical.EmpiricalAnswer, responses=CSV)
+@traits(scope="read", cached=True)
 def get_empirical(
     request: Request, db: Db, portfolio: Name, query: Annotated[empirical.EmpiricalQuery, Query()]
 ) -> Response:

@@ -5,6 +5,7 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Request, Response
 
 from app.api.exchange import CSV, Db, Key, Name, Paging, reply
+from app.api.traits import traits
 from app.service.common import jobs
 from app.service.common.paging import Page
 from app.service.models import calibrations, schedules, versions
@@ -14,17 +15,20 @@ MODEL = "/portfolios/{portfolio}/models/{model}"
 
 
 @router.get("/families", response_model=Page[versions.FamilyAnswer])
+@traits(scope="read")
 def list_families() -> Page[versions.FamilyAnswer]:
     """Each family's parameters and options."""
     return versions.families()
 
 
 @router.get("/portfolios/{portfolio}/models", response_model=Page[versions.ModelAnswer], responses=CSV)
+@traits(scope="read", cached=True)
 def list_models(request: Request, db: Db, portfolio: Name, query: Paging) -> Response:
     return reply(request, versions.page(db, portfolio, query))
 
 
 @router.put(MODEL, response_model=versions.ModelAnswer, responses={201: {"model": versions.ModelAnswer}})
+@traits(scope="write")
 def put_model(request: Request, db: Db, portfolio: Name, model: Name, new: versions.NewVersion) -> Response:
     """Stores parameters that you already have: 201 for a new model, 200 for a new version."""
     answer = versions.put(db, portfolio, model, new)
@@ -32,6 +36,7 @@ def put_model(request: Request, db: Db, portfolio: Name, model: Name, new: versi
 
 
 @router.get(MODEL, response_model=versions.ModelAnswer)
+@traits(scope="read", cached=True)
 def get_model(
     request: Request, db: Db, portfolio: Name, model: Name, query: Annotated[versions.VersionQuery, Query()]
 ) -> Response:
@@ -39,11 +44,13 @@ def get_model(
 
 
 @router.get(MODEL + "/versions", response_model=Page[versions.ModelAnswer], responses=CSV)
+@traits(scope="read", cached=True)
 def list_versions(request: Request, db: Db, portfolio: Name, model: Name, query: Paging) -> Response:
     return reply(request, versions.versions(db, portfolio, model, query))
 
 
 @router.put(MODEL + "/active", response_model=versions.ModelAnswer)
+@traits(scope="write")
 def activate_version(
     request: Request, db: Db, portfolio: Name, model: Name, activation: versions.Activation
 ) -> Response:
@@ -51,12 +58,14 @@ def activate_version(
 
 
 @router.put(MODEL + "/protection")
+@traits(scope="admin")
 def protect_model(db: Db, portfolio: Name, model: Name, body: versions.Protection) -> versions.Protection:
     """While a model is protected, its new versions wait until an admin key activates them."""
     return versions.protect(db, portfolio, model, body)
 
 
 @router.post(MODEL + "/calibrations", status_code=202, response_model=jobs.JobAnswer)
+@traits(scope="write")
 def calibrate(
     request: Request, db: Db, portfolio: Name, model: Name, body: calibrations.CalibrationRequest, key: Key = None
 ) -> Response:
@@ -66,34 +75,40 @@ def calibrate(
 
 
 @router.put(MODEL + "/schedule")
+@traits(scope="write")
 def put_schedule(db: Db, portfolio: Name, model: Name, body: schedules.ScheduleRequest) -> schedules.ScheduleAnswer:
     """Recalibrates the model every month, quarter or year."""
     return schedules.put(db, portfolio, model, body)
 
 
 @router.get(MODEL + "/schedule", response_model=schedules.ScheduleAnswer)
+@traits(scope="read", cached=True)
 def get_schedule(request: Request, db: Db, portfolio: Name, model: Name) -> Response:
     return reply(request, schedules.get(db, portfolio, model))
 
 
 @router.delete(MODEL + "/schedule", status_code=204)
+@traits(scope="write")
 def delete_schedule(db: Db, portfolio: Name, model: Name) -> None:
     """A job that is already queued still runs."""
     schedules.delete(db, portfolio, model)
 
 
 @router.get("/portfolios/{portfolio}/jobs", response_model=Page[jobs.JobAnswer], responses=CSV)
+@traits(scope="read")  # Not cached: a job moves without a write to its portfolio.
 def list_jobs(request: Request, db: Db, portfolio: Name, query: Annotated[jobs.JobQuery, Query()]) -> Response:
     """Newest first."""
     return reply(request, jobs.page(db, portfolio, query))
 
 
 @router.get("/jobs/{job}", response_model=jobs.JobAnswer)
+@traits(scope="read")
 def get_job(request: Request, db: Db, job: Name) -> Response:
     return reply(request, jobs.get(db, job))
 
 
 @router.delete("/jobs/{job}", response_model=jobs.JobAnswer)
+@traits(scope="write")
 def cancel_job(request: Request, db: Db, job: Name) -> Response:
     """Once this is answered, the job stores nothing."""
     return reply(request, jobs.cancel(db, job))

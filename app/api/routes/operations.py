@@ -8,6 +8,7 @@ from fastapi import APIRouter, Query, Request, Response
 from fastapi.responses import PlainTextResponse
 
 from app.api.exchange import CSV, Db, Name, reply
+from app.api.traits import PUBLIC, traits
 from app.core.callers import caller
 from app.core.errors import Unavailable
 from app.core.schema import Strict
@@ -23,11 +24,13 @@ class Health(Strict):
 
 
 @router.get("/health/live")
+@traits(scope=PUBLIC)
 async def check_live() -> Health:
     return Health(status="live")
 
 
 @router.get("/health/ready")
+@traits(scope=PUBLIC)
 def check_ready(request: Request, db: Db) -> Health:
     """The models are compiled, and the database answers."""
     request.app.state.warming.join(_WARMING_SECONDS)
@@ -39,6 +42,7 @@ def check_ready(request: Request, db: Db) -> Health:
 
 
 @router.get("/metrics", response_class=PlainTextResponse)
+@traits(scope="read")
 def get_metrics(db: Db) -> Response:
     """In Prometheus's text format. A key for some portfolios sees only theirs, and not the service's traffic."""
     registry = prometheus_client.CollectorRegistry()
@@ -56,12 +60,14 @@ def get_metrics(db: Db) -> Response:
 
 
 @router.get("/v1/audit", response_model=Page[audit.AuditEntry], responses=CSV)
+@traits(scope="admin")
 def list_audit(request: Request, db: Db, query: Annotated[audit.WholeAuditQuery, Query()]) -> Response:
     """Every change, newest first, including those to series, keys and deleted portfolios."""
     return reply(request, audit.of_all(db, query))
 
 
 @router.get("/v1/portfolios/{portfolio}/audit", response_model=Page[audit.AuditEntry], responses=CSV)
+@traits(scope="read")  # Not cached: jobs add to the trail without a write to the portfolio.
 def list_portfolio_audit(
     request: Request, db: Db, portfolio: Name, query: Annotated[audit.AuditQuery, Query()]
 ) -> Response:

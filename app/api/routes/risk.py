@@ -5,6 +5,7 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Request, Response
 
 from app.api.exchange import CSV, Db, File, Name, reply, upload_body
+from app.api.traits import traits
 from app.service.forecasts.start import ForecastQuery
 from app.service.risk import losses, scenarios
 from app.service.risk.loss_schema import LossAnswer, LossQuery, LossRequest
@@ -13,6 +14,7 @@ router = APIRouter(prefix="/v1/portfolios/{portfolio}/models/{model}", tags=["ri
 
 
 @router.post("/scenarios", response_model=scenarios.ScenarioAnswer, responses=CSV)
+@traits(scope="read", heavy=True)
 def run_scenarios(
     request: Request,
     db: Db,
@@ -33,6 +35,7 @@ def run_scenarios(
         "exposures", {"grade": "weak", "exposure": 1000, "lgd": 0.45, "maturity": 2, "discount_rate": 0.04}
     ),
 )
+@traits(scope="read", heavy=True, large_body=True)
 def compute_losses(
     request: Request, db: Db, portfolio: Name, model: Name, file: File, query: Annotated[LossQuery, Query()]
 ) -> Response:

@@ -5,6 +5,7 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Request, Response
 
 from app.api.exchange import CSV, BatchNumber, Db, File, Key, Name, Paging, reply, upload_body
+from app.api.traits import traits
 from app.service.common.paging import Page
 from app.service.ledger.batches import BatchAnswer
 from app.service.ledger.listing import BatchEntry
@@ -14,11 +15,13 @@ router = APIRouter(prefix="/v1/series", tags=["series"])
 
 
 @router.get("", response_model=Page[listing.SeriesAnswer], responses=CSV)
+@traits(scope="read")
 def list_series(request: Request, db: Db, query: Paging) -> Response:
     return reply(request, listing.page(db, query))
 
 
 @router.get("/{name}", response_model=listing.SeriesAnswer)
+@traits(scope="read")
 def get_series(request: Request, db: Db, name: Name) -> Response:
     return reply(request, listing.get(db, name))
 
@@ -28,6 +31,7 @@ def get_series(request: Request, db: Db, name: Name) -> Response:
     response_model=BatchAnswer,
     openapi_extra=upload_body("ticks", {"time": "2024-04-01T15:00:00+09:00", "value": 2721.22}),
 )
+@traits(scope="write", large_body=True)
 def upload_ticks(
     request: Request, db: Db, name: Name, file: File, query: Annotated[ticks.TickUpload, Query()], key: Key = None
 ) -> Response:
@@ -36,11 +40,13 @@ def upload_ticks(
 
 
 @router.get("/{name}/ticks", response_model=Page[listing.Tick], responses=CSV)
+@traits(scope="read")
 def list_ticks(request: Request, db: Db, name: Name, query: Annotated[listing.TickQuery, Query()]) -> Response:
     return reply(request, listing.ticks(db, name, query))
 
 
 @router.delete("/{name}/ticks", response_model=BatchAnswer)
+@traits(scope="write", large_body=True)  # It reads no body, and shares the limit of the upload at its path.
 def retract_tick(
     request: Request, db: Db, name: Name, query: Annotated[ticks.TickRetraction, Query()], key: Key = None
 ) -> Response:
@@ -48,10 +54,12 @@ def retract_tick(
 
 
 @router.get("/{name}/batches", response_model=Page[BatchEntry], responses=CSV)
+@traits(scope="read")
 def list_series_batches(request: Request, db: Db, name: Name, query: Paging) -> Response:
     return reply(request, listing.batches(db, name, query))
 
 
 @router.delete("/{name}/batches/{batch}", response_model=BatchAnswer)
+@traits(scope="write")
 def undo_series_batch(request: Request, db: Db, name: Name, batch: BatchNumber, key: Key = None) -> Response:
     return reply(request, ticks.undo(db, name, batch, key))
