@@ -9,12 +9,12 @@ from fastapi import Depends, FastAPI
 from fastapi_offline import FastAPIOffline
 
 from app.api import openapi, problems
-from app.api.exchange import known_parameters_only
 from app.api.middleware.access import Access
 from app.api.middleware.cache import AnswerCache, Polling
 from app.api.middleware.limits import BodyLimit, HeavyLimit
 from app.api.middleware.lookup import TraitLookup
 from app.api.middleware.tracing import Tracing
+from app.api.requests import known_parameters_only
 from app.api.routes import ROUTERS
 from app.api.traits import TraitTable
 from app.core.settings import Settings

@@ -4,7 +4,8 @@ from typing import Annotated
 
 from fastapi import APIRouter, Path, Query, Request, Response
 
-from app.api.exchange import CSV, Db, Name, reply
+from app.api.requests import Db, Name
+from app.api.responses import CSV, reply
 from app.api.traits import traits
 from app.service.forecasts import by_grade, lifetimes, obligors, outlooks, reports, states
 from app.service.models.as_of import AsOfQuery

@@ -4,7 +4,8 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
 
-from app.api.exchange import CSV, Db, Key, Name, Paging, reply
+from app.api.requests import Db, IdempotencyKey, Name, Paging
+from app.api.responses import CSV, reply
 from app.api.traits import traits
 from app.service.common import jobs
 from app.service.common.paging import Page
@@ -29,10 +30,10 @@ def list_models(request: Request, db: Db, portfolio: Name, query: Paging) -> Res
 
 @router.put(MODEL, response_model=versions.ModelAnswer, responses={201: {"model": versions.ModelAnswer}})
 @traits(scope="write")
-def put_model(request: Request, db: Db, portfolio: Name, model: Name, new: versions.NewVersion) -> Response:
+def put_model(request: Request, db: Db, portfolio: Name, model: Name, body: versions.NewVersion) -> Response:
     """Stores parameters that you already have: 201 for a new model, 200 for a new version."""
-    answer = versions.put(db, portfolio, model, new)
-    return reply(request, answer, 201 if answer.version == 1 else 200)
+    answer = versions.put(db, portfolio, model, body)
+    return reply(request, answer, status=201 if answer.version == 1 else 200)
 
 
 @router.get(MODEL, response_model=versions.ModelAnswer)
@@ -67,11 +68,16 @@ def protect_model(db: Db, portfolio: Name, model: Name, body: versions.Protectio
 @router.post(MODEL + "/calibrations", status_code=202, response_model=jobs.JobAnswer)
 @traits(scope="write")
 def calibrate(
-    request: Request, db: Db, portfolio: Name, model: Name, body: calibrations.CalibrationRequest, key: Key = None
+    request: Request,
+    db: Db,
+    portfolio: Name,
+    model: Name,
+    body: calibrations.CalibrationRequest,
+    key: IdempotencyKey = None,
 ) -> Response:
     """Queues a fit, which ends in a new version. Follow it at the `Location`."""
     job = calibrations.submit(db, portfolio, model, body, key)
-    return reply(request, job, 202, f"/v1/jobs/{job.id}")
+    return reply(request, job, status=202, location=f"/v1/jobs/{job.id}")
 
 
 @router.put(MODEL + "/schedule")

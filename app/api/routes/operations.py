@@ -7,7 +7,8 @@ import sqlalchemy as sa
 from fastapi import APIRouter, Query, Request, Response
 from fastapi.responses import PlainTextResponse
 
-from app.api.exchange import CSV, Db, Name, reply
+from app.api.requests import Db, Name
+from app.api.responses import CSV, reply
 from app.api.traits import PUBLIC, traits
 from app.core.callers import caller
 from app.core.errors import Unavailable
@@ -46,17 +47,18 @@ def check_ready(request: Request, db: Db) -> Health:
 def get_metrics(db: Db) -> Response:
     """In Prometheus's text format. A key for some portfolios sees only theirs, and not the service's traffic."""
     registry = prometheus_client.CollectorRegistry()
-    made: dict[str, prometheus_client.Gauge] = {}
+    gauges: dict[str, prometheus_client.Gauge] = {}
     for name, labels, value in metrics.read(db):
-        if name not in made:
-            made[name] = prometheus_client.Gauge(
-                f"creditcycle_{name}", metrics.MEANINGS[name], labels, registry=registry
+        if name not in gauges:
+            gauges[name] = prometheus_client.Gauge(
+                f"creditcycle_{name}", metrics.MEANINGS[name], labelnames=labels, registry=registry
             )
-        (made[name].labels(**labels) if labels else made[name]).set(value)
-    traffic = prometheus_client.generate_latest() if caller.get().portfolios is None else b""
-    return Response(
-        traffic + prometheus_client.generate_latest(registry), media_type=prometheus_client.CONTENT_TYPE_LATEST
-    )
+        gauge = gauges[name].labels(**labels) if labels else gauges[name]
+        gauge.set(value)
+    sees_all_portfolios = caller.get().portfolios is None
+    traffic = prometheus_client.generate_latest() if sees_all_portfolios else b""
+    body = traffic + prometheus_client.generate_latest(registry)
+    return Response(body, media_type=prometheus_client.CONTENT_TYPE_LATEST)
 
 
 @router.get("/v1/audit", response_model=Page[audit.AuditEntry], responses=CSV)

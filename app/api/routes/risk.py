@@ -4,7 +4,8 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
 
-from app.api.exchange import CSV, Db, File, Name, reply, upload_body
+from app.api.requests import Db, File, Name, upload_body
+from app.api.responses import CSV, reply
 from app.api.traits import traits
 from app.service.forecasts.start import ForecastQuery
 from app.service.risk import losses, scenarios
@@ -43,5 +44,6 @@ def compute_losses(
 
     Options can also stand beside `exposures` in the JSON, or beside the file in a form. So can weighted `scenarios`.
     """
-    file = file.beside("exposures")
-    return reply(request, losses.run(db, portfolio, model, file.data, file.options(query, LossRequest)))
+    file = file.split_json(rows_field="exposures")
+    options = file.options(query, LossRequest)
+    return reply(request, losses.run(db, portfolio, model, file.data, options))

@@ -4,7 +4,8 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
 
-from app.api.exchange import CSV, BatchNumber, Db, File, Key, Name, Paging, reply, upload_body
+from app.api.requests import BatchNumber, Db, File, IdempotencyKey, Name, Paging, upload_body
+from app.api.responses import CSV, reply
 from app.api.traits import traits
 from app.service.common.paging import Page
 from app.service.ledger.batches import BatchAnswer
@@ -33,10 +34,16 @@ def get_series(request: Request, db: Db, name: Name) -> Response:
 )
 @traits(scope="write", large_body=True)
 def upload_ticks(
-    request: Request, db: Db, name: Name, file: File, query: Annotated[ticks.TickUpload, Query()], key: Key = None
+    request: Request,
+    db: Db,
+    name: Name,
+    file: File,
+    query: Annotated[ticks.TickUpload, Query()],
+    key: IdempotencyKey = None,
 ) -> Response:
     """The first upload makes the series. Every model that follows it reflects the ticks by the time of the answer."""
-    return reply(request, ticks.upload(db, name, file.data, file.options(query, type(query)), key))
+    options = file.options(query, type(query))
+    return reply(request, ticks.upload(db, name, file.data, options, key))
 
 
 @router.get("/{name}/ticks", response_model=Page[listing.Tick], responses=CSV)
@@ -48,7 +55,7 @@ def list_ticks(request: Request, db: Db, name: Name, query: Annotated[listing.Ti
 @router.delete("/{name}/ticks", response_model=BatchAnswer)
 @traits(scope="write", large_body=True)  # It reads no body, and shares the limit of the upload at its path.
 def retract_tick(
-    request: Request, db: Db, name: Name, query: Annotated[ticks.TickRetraction, Query()], key: Key = None
+    request: Request, db: Db, name: Name, query: Annotated[ticks.TickRetraction, Query()], key: IdempotencyKey = None
 ) -> Response:
     return reply(request, ticks.retract(db, name, query, key))
 
@@ -61,5 +68,5 @@ def list_series_batches(request: Request, db: Db, name: Name, query: Paging) -> 
 
 @router.delete("/{name}/batches/{batch}", response_model=BatchAnswer)
 @traits(scope="write")
-def undo_series_batch(request: Request, db: Db, name: Name, batch: BatchNumber, key: Key = None) -> Response:
+def undo_series_batch(request: Request, db: Db, name: Name, batch: BatchNumber, key: IdempotencyKey = None) -> Response:
     return reply(request, ticks.undo(db, name, batch, key))

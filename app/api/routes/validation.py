@@ -2,7 +2,8 @@
 
 from fastapi import APIRouter, Request, Response
 
-from app.api.exchange import Db, Key, Name, reply
+from app.api.requests import Db, IdempotencyKey, Name
+from app.api.responses import reply
 from app.api.traits import traits
 from app.service.common import jobs
 from app.service.validation import backtests, supervisory
@@ -12,10 +13,12 @@ router = APIRouter(prefix="/v1", tags=["validation"])
 
 @router.post("/portfolios/{portfolio}/backtests", status_code=202, response_model=jobs.JobAnswer)
 @traits(scope="write")
-def backtest(request: Request, db: Db, portfolio: Name, body: backtests.BacktestRequest, key: Key = None) -> Response:
+def backtest(
+    request: Request, db: Db, portfolio: Name, body: backtests.BacktestRequest, key: IdempotencyKey = None
+) -> Response:
     """Queues a walk forward with periodic refits. It stores no model. Follow it at the `Location`."""
     job = backtests.submit(db, portfolio, body, key)
-    return reply(request, job, 202, f"/v1/jobs/{job.id}")
+    return reply(request, job, status=202, location=f"/v1/jobs/{job.id}")
 
 
 @router.post("/validation/pds")

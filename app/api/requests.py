@@ -1,0 +1,132 @@
+"""What routes take from a request: the database, names in the path, known query parameters, and uploads."""
+
+import io
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+import orjson
+from fastapi import Depends, Header, Path, Query, Request
+from pydantic import BaseModel
+from starlette.datastructures import UploadFile
+
+from app.api.responses import to_csv
+from app.core.errors import Fault, Invalid, suggestion
+from app.core.schema import ID_PATTERN, Schema, parse
+from app.intake.formats.records import load_json
+from app.service.common.paging import PageQuery
+from app.service.common.tables import Record
+from app.store.postgres.database import Database
+
+
+async def _database(request: Request) -> Database:
+    database: Database = request.app.state.database
+    return database
+
+
+Db = Annotated[Database, Depends(_database)]
+Name = Annotated[str, Path(pattern=ID_PATTERN)]
+Paging = Annotated[PageQuery, Query()]
+BatchNumber = Annotated[int, Path(ge=1, lt=2**31)]
+IdempotencyKey = Annotated[
+    str | None,
+    Header(
+        alias="Idempotency-Key",
+        pattern=r"^[ -~]{1,255}$",
+        description="The same request with the same key gets the first answer again, and changes nothing.",
+    ),
+]
+
+
+async def known_parameters_only(request: Request) -> None:
+    """Refuse a misspelt or repeated query parameter, which would otherwise be ignored in silence."""
+    types = request.app.state.query_parameters.get(request.scope["route"].name, {})
+    for name in request.query_params:
+        if name not in types:
+            fault = Fault(f"unknown query parameter{suggestion(name, types)}", column=name[:100])
+        elif types[name] != "array" and len(request.query_params.getlist(name)) > 1:
+            fault = Fault("given more than once", column=name)
+        else:
+            continue
+        raise Invalid("invalid_request", str(fault), [fault])
+
+
+@dataclass(frozen=True)
+class Upload:
+    """A file, sent as the whole body or in a multipart form."""
+
+    data: bytes
+    fields: dict[str, list[Any]]
+    """Options that came beside the file in a multipart form."""
+
+    def json(self) -> dict[str, Any] | None:
+        """The body, if it is one JSON object."""
+        if not self.data[:100].lstrip().startswith(b"{"):
+            return None
+        body = load_json(self.data)[0]
+        return body if isinstance(body, dict) else None
+
+    def split_json(self, rows_field: str) -> "Upload":
+        """Split a body that is a JSON object: `rows_field` becomes the file, and its other fields are options."""
+        body = self.json()
+        if body is None or rows_field not in body:
+            return self
+        rows = body.pop(rows_field)
+        fields = {
+            key: value if key in ("where", "columns") and isinstance(value, list) else [value]
+            for key, value in body.items()
+        }
+        return Upload(orjson.dumps(rows), self.fields | fields)
+
+    def options(self, query: BaseModel, schema: type[Schema]) -> Schema:
+        """Merge the options in the query with those beside the file, and check them against `schema`."""
+        options = query.model_dump(exclude_defaults=True, by_alias=True)
+        for name, values in self.fields.items():
+            is_list = isinstance(getattr(query, name, None), list)
+            if name in options or (len(values) > 1 and not is_list):
+                raise Invalid("invalid_request", f"{name}: given more than once")
+            options[name] = values if is_list else values[0]
+        return parse(schema, options, "option")
+
+
+async def _upload(request: Request) -> Upload:
+    if not request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
+        body = io.BytesIO()  # Starlette's own body() holds a large one twice.
+        async for chunk in request.stream():
+            body.write(chunk)
+        return Upload(body.getvalue(), {})
+    fields: dict[str, list[str]] = {}
+    files = []
+    async with request.form(max_files=2, max_fields=50) as form:
+        for name, value in form.multi_items():
+            if isinstance(value, UploadFile):
+                files.append(await value.read())
+            else:
+                fields.setdefault(name, []).append(value)
+    if len(files) != 1:
+        raise Invalid("invalid_request", "a multipart upload holds exactly one file")
+    return Upload(files[0], fields)
+
+
+File = Annotated[Upload, Depends(_upload)]
+
+
+def upload_body(name: str, *rows: Record) -> dict[str, Any]:
+    """The `openapi_extra` of a route that takes rows like these."""
+    schema = {
+        "type": "object",
+        "required": [name],
+        "properties": {name: {"type": "array", "items": {"type": "object"}}},
+    }
+    return file_body(as_json={"schema": schema, "example": {name: rows}}, as_csv=to_csv(list(rows)))
+
+
+def file_body(*, as_json: dict[str, Any], as_csv: str) -> dict[str, Any]:
+    """The `openapi_extra` of a route that takes JSON, or a file of any format."""
+    file = {"type": "string", "format": "binary"}
+    content = {
+        "application/json": as_json,
+        "text/csv": {"schema": {"type": "string"}, "example": as_csv},
+        "application/octet-stream": {"schema": file},
+        "multipart/form-data": {"schema": {"type": "object", "required": ["file"], "properties": {"file": file}}},
+    }
+    return {"requestBody": {"required": True, "content": content}}

@@ -1,0 +1,80 @@
+"""How routes answer: as JSON, or as CSV where the answer is a table and the caller prefers it."""
+
+import csv
+import io
+import re
+from typing import Any
+
+from fastapi import Request, Response
+from pydantic import BaseModel
+
+from app.service.common.paging import Page
+from app.service.common.tables import Record, Tabular
+from app.service.models.as_of import Provenance
+
+CSV: dict[int | str, dict[str, Any]] = {200: {"content": {"text/csv": {"schema": {"type": "string"}}}}}
+"""The `responses` of a route that serves a table."""
+_FORMULA = re.compile(r"'*\s*([=+@]|-(?![0-9]+$))")
+_BYTE_ORDER_MARK = "\ufeff"
+
+
+def reply(request: Request, answer: BaseModel, *, status: int = 200, location: str | None = None) -> Response:
+    """Serialise a service's answer in the format that the request's Accept header prefers."""
+    headers = {"Location": location} if location else {}
+    if isinstance(answer, Tabular) and _prefers_csv(request.headers.get("accept", "")):
+        headers |= _csv_headers(request, answer)
+        return Response(to_csv(answer.records()), status, headers=headers, media_type="text/csv")
+    return Response(answer.model_dump_json(by_alias=True), status, headers=headers, media_type="application/json")
+
+
+def to_csv(records: list[Record]) -> str:
+    """Write records as CSV that a spreadsheet opens safely, with a column for each field that any of them has."""
+    columns = _columns(records)
+    buffer = io.StringIO()
+    writer = csv.writer(buffer)
+    writer.writerow(_escape_formula(column) for column in columns)
+    for record in records:
+        writer.writerow(_escape_formula(record.get(column)) for column in columns)
+    text = buffer.getvalue()
+    # Without the mark Excel reads UTF-8 as the local code page. Plain ASCII needs none.
+    return text if text.isascii() else _BYTE_ORDER_MARK + text
+
+
+def _csv_headers(request: Request, answer: BaseModel) -> dict[str, str]:
+    """The headers that carry what a table has no cell for: the next page, the provenance and the warnings."""
+    headers = {}
+    if isinstance(answer, Page) and answer.next_cursor:
+        next_page = request.url.include_query_params(cursor=answer.next_cursor)
+        headers["Link"] = f'<?{next_page.query}>; rel="next"'
+    if isinstance(answer, Provenance):
+        provenance = answer.model_dump(mode="json", include={"as_of", "version", "known_at"})
+        headers |= {f"Creditcycle-{name.replace('_', '-')}": str(value) for name, value in provenance.items()}
+    if warnings := getattr(answer, "warnings", None):
+        headers["Creditcycle-Warnings"] = ", ".join(warning.code for warning in warnings)
+    return headers
+
+
+def _columns(records: list[Record]) -> list[str]:
+    """The records' fields in order. A null object gets no column where other records spell its fields out."""
+    fields = list(dict.fromkeys(field for record in records for field in record))
+    columns = []
+    for field in fields:
+        is_spelt_out = any(other.startswith(f"{field}.") for other in fields)
+        if not is_spelt_out or any(record.get(field) is not None for record in records):
+            columns.append(field)
+    return columns
+
+
+def _escape_formula(cell: Any) -> Any:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
+    return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
+
+
+def _prefers_csv(accept: str) -> bool:
+    qualities = {}
+    for choice in accept.lower().replace(" ", "").split(","):
+        media_range, _, quality = choice.partition(";q=")
+        media_type = media_range.partition(";")[0]
+        # Numbers from 0 to 1 sort as text, once their trailing zeros are gone. So a malformed one raises nothing.
+        qualities[media_type] = (quality or "1").rstrip("0.")
+    return qualities.get("text/csv", "") > qualities.get("application/json", "")
