@@ -2,11 +2,11 @@
 
 from typing import Any
 
-_AT = "2024-04-02T06:00:00.123456Z"
+_TIMESTAMP = "2024-04-02T06:00:00.123456Z"
 _GRADES = ["strong", "weak", "D"]
 _CALM = [[0.99, 0.009, 0.001], [0.02, 0.97, 0.01], [0.0, 0.0, 1.0]]
 _STRESSED = [[0.97, 0.027, 0.003], [0.01, 0.95, 0.04], [0.0, 0.0, 1.0]]
-_YEAR = [[0.85, 0.12, 0.03], [0.14, 0.67, 0.19], [0.0, 0.0, 1.0]]
+_ONE_YEAR_MATRIX = [[0.85, 0.12, 0.03], [0.14, 0.67, 0.19], [0.0, 0.0, 1.0]]
 _REGIMES = {"regimes": {"filtered": [0.3, 0.7], "next": [0.355, 0.645]}}
 _NEW_PORTFOLIO = {"id": "corporates", "scale": {"grades": _GRADES, "aliases": {"watch": "weak"}}}
 _PORTFOLIO = _NEW_PORTFOLIO | {
@@ -17,14 +17,14 @@ _PORTFOLIO = _NEW_PORTFOLIO | {
     "first_date": "2010-01-04",
     "through": "2024-04-01",
     "obligors": 1250,
-    "created_at": _AT,
-    "known_at": _AT,
+    "created_at": _TIMESTAMP,
+    "known_at": _TIMESTAMP,
 }
 _NO_ROWS = {"added": 0, "unchanged": 0, "corrected": 0, "skipped": 0}
 _AMENDMENT: dict[str, Any] = _NO_ROWS | {
     "batch": 8,
     "through": "2024-04-01",
-    "known_at": _AT,
+    "known_at": _TIMESTAMP,
     "warnings": [],
     "errors": [],
     "reading": None,
@@ -39,7 +39,7 @@ _MODEL = _NEW_MODEL | {
     "version": 2,
     "active": True,
     "protected": False,
-    "created_at": _AT,
+    "created_at": _TIMESTAMP,
     "grades": _GRADES,
     "options": {"shrinkage": 5.0},
     "fit": {"log_likelihood": -8123.4, "converged": True, "from": "2010-02-01", "to": "2024-03-31"},
@@ -63,14 +63,14 @@ _JOB = {
     "created_by": "risk-batch",
     "progress": 0.0,
     **dict.fromkeys(("error", "error_code", "result", "started_at", "finished_at")),
-    "created_at": _AT,
+    "created_at": _TIMESTAMP,
 }
 _PROVENANCE = {
     "model": "cycle",
     "family": "regime",
     "period": "month",
     "version": 2,
-    "known_at": _AT,
+    "known_at": _TIMESTAMP,
     "as_of": "2024-03-31",
     "ratings_through": "2024-03-31",
     "in_sample": False,
@@ -85,9 +85,15 @@ _SCENARIOS: list[dict[str, Any]] = [
     {"name": "central", "weight": 0.7},
     {"name": "recession", "weight": 0.3, "regimes": [1, 1], "step": "1y"},
 ]
-_PROVIDED = {"rows": 1, "exposure": 1000, "twelve_month": 83.8, "lifetime": 134.7, "provision": 83.8}
-_OUTLOOK = {"matrix": _YEAR, "default_probabilities": {"strong": 0.03, "weak": 0.19}, "portfolio_pd": 0.07}
-_CHANGE = {"id": 41, "at": _AT, "actor": "model-risk", "action": "version.activate", "portfolio": "corporates"} | {
+_PROVISION = {"rows": 1, "exposure": 1000, "twelve_month": 83.8, "lifetime": 134.7, "provision": 83.8}
+_OUTLOOK = {"matrix": _ONE_YEAR_MATRIX, "default_probabilities": {"strong": 0.03, "weak": 0.19}, "portfolio_pd": 0.07}
+_AUDIT_ENTRY = {
+    "id": 41,
+    "at": _TIMESTAMP,
+    "actor": "model-risk",
+    "action": "version.activate",
+    "portfolio": "corporates",
+} | {
     "details": {"model": "cycle", "version": 2},
     "request_id": "3f9c2a71b0de-118",
 }
@@ -110,7 +116,7 @@ _BATCHES = _page(
         "kind": "events",
         "sent_by": "risk-batch",
         "added": 11,
-        "created_at": _AT,
+        "created_at": _TIMESTAMP,
         "idempotency_key": "daily-2024-03-15",
     }
     | {"content_hash": "9f2c" * 16, "through": "2024-03-15", "undoes": None, "undone_by": None}
@@ -121,10 +127,10 @@ _SERIES = {
     "first_date": "2001-06-25",
     "through": "2024-04-01",
     "last_close": 2721.22,
-    "known_at": _AT,
+    "known_at": _TIMESTAMP,
 }
-_OUTCOME = {"log_likelihood": -8123.4, "default_probabilities": {"strong": 0.03, "weak": 0.19}}
-_OF_MARKET = _PROVENANCE | {"family": "market_factor", "period": "day"}
+_SENSITIVITY_OUTCOME = {"log_likelihood": -8123.4, "default_probabilities": {"strong": 0.03, "weak": 0.19}}
+_MARKET_PROVENANCE = _PROVENANCE | {"family": "market_factor", "period": "day"}
 
 PROBLEM = {
     "title": "Unprocessable Entity",
@@ -149,7 +155,7 @@ REQUESTS: dict[str, Any] = {
     "validate_migrations": {"counts": [[90, 10, 0], [20, 70, 10]]},
     "find_generator": {"matrix": [[0.9, 0.1], [0, 1]], "method": "least_squares"},
     "find_transition": {"matrix": [[0.9, 0.1], [0, 1]], "horizon": "6m"},
-    "merge_grades": {"matrix": _YEAR, "into": ["live", "live", "D"], "weights": [3, 1]},
+    "merge_grades": {"matrix": _ONE_YEAR_MATRIX, "into": ["live", "live", "D"], "weights": [3, 1]},
 }
 
 ANSWERS: dict[str, Any] = {
@@ -160,7 +166,7 @@ ANSWERS: dict[str, Any] = {
     "upload_counts": _upload("period", "from", "to", "count"),
     "list_events": _page(
         {"obligor": "acme", "date": "2024-03-15", "rating": "watch", "grade": "weak", "status": "current"}
-        | {"batch": 7, "sent_at": _AT, "sent_by": "risk-batch", "idempotency_key": "daily-2024-03-15"}
+        | {"batch": 7, "sent_at": _TIMESTAMP, "sent_by": "risk-batch", "idempotency_key": "daily-2024-03-15"}
     ),
     "retract_event": _AMENDMENT,
     "list_batches": _BATCHES,
@@ -196,8 +202,8 @@ ANSWERS: dict[str, Any] = {
     "validate_migrations": {"upper_bandwidth": 1.0, "lower_bandwidth": 1.0, "warnings": []}
     | {"stability": [[None, {"z": 13.33, **_GREEN}], [{"z": 6.2, **_GREEN}, None]]},
     "list_jobs": _page(_JOB),
-    "get_job": _JOB | {"status": "running", "progress": 0.4, "started_at": _AT},
-    "cancel_job": _JOB | {"status": "cancelled", "finished_at": _AT},
+    "get_job": _JOB | {"status": "running", "progress": 0.4, "started_at": _TIMESTAMP},
+    "cancel_job": _JOB | {"status": "cancelled", "finished_at": _TIMESTAMP},
     "get_state": _PROVENANCE | _REGIMES | {"log_likelihood": -8123.4, "impossible_events": 0},
     "get_history": _PROVENANCE
     | _page(
@@ -206,13 +212,13 @@ ANSWERS: dict[str, Any] = {
         | {"predicted": {"downgrade": 0.009, "upgrade": 0.007, "default": 0.014}}
     ),
     "get_transition_matrix": _PROVENANCE
-    | {"start": "2024-03-31", "horizon": "1y", "end": "2025-03-31", "grades": _GRADES, "matrix": _YEAR},
+    | {"start": "2024-03-31", "horizon": "1y", "end": "2025-03-31", "grades": _GRADES, "matrix": _ONE_YEAR_MATRIX},
     "get_default_probabilities": _HORIZONS | _PDS,
     "run_scenarios": _HORIZONS
     | {"grades": _GRADES, "base": {"name": "base"} | _PDS, "weighted": {"name": "weighted"} | _PDS}
     | {"scenarios": [{"name": each["name"], "weight": each["weight"]} | _PDS for each in _SCENARIOS]},
     "compute_losses": _PROVENANCE
-    | {"start": "2024-03-31", "standard": "ifrs9", "total": _PROVIDED, "stages": {"1": _PROVIDED}}
+    | {"start": "2024-03-31", "standard": "ifrs9", "total": _PROVISION, "stages": {"1": _PROVISION}}
     | {"reading": _upload("grade", "exposure")["reading"]},
     "preview_file": {
         "scale": "letter",
@@ -221,7 +227,7 @@ ANSWERS: dict[str, Any] = {
         "reading": _upload("obligor", "date", "rating")["reading"],
     },
     "protect_model": {"protected": True},
-    **dict.fromkeys(("list_audit", "list_portfolio_audit"), _page(_CHANGE)),
+    **dict.fromkeys(("list_audit", "list_portfolio_audit"), _page(_AUDIT_ENTRY)),
     "get_outlook": _PROVENANCE
     | {
         "start": "2024-03-31",
@@ -238,22 +244,29 @@ ANSWERS: dict[str, Any] = {
     "get_series": _SERIES,
     "upload_ticks": _upload("time", "value"),
     "list_ticks": _page(
-        {"time": "2024-04-01", "date": "2024-04-01", "value": 2721.22, "status": "current", "batch": 9, "sent_at": _AT}
+        {
+            "time": "2024-04-01",
+            "date": "2024-04-01",
+            "value": 2721.22,
+            "status": "current",
+            "batch": 9,
+            "sent_at": _TIMESTAMP,
+        }
     ),
     "retract_tick": _AMENDMENT,
     "list_series_batches": _BATCHES,
     "undo_series_batch": _AMENDMENT,
-    "get_contagion": _OF_MARKET
+    "get_contagion": _MARKET_PROVENANCE
     | _page(
         {"date": "2024-03-15", "grade": "weak", "defaults": 1}
         | {"before": {"strong": 0.011, "weak": 0.19}, "after": {"strong": 0.012, "weak": 0.21}}
     ),
-    "get_bayes_factor": _OF_MARKET
+    "get_bayes_factor": _MARKET_PROVENANCE
     | {"index": "topix", "returns": 3500, "log_bayes_factor": 1.6, "bayes_factor": 4.95}
     | {"favours": "index", "strength": "positive", "against_random_walk": 1.2},
-    "get_sensitivity": _OF_MARKET
-    | {"change": 0.2, "horizon": "1y", "base": _OUTCOME}
-    | {"items": [{"parameter": "mean_reversion", "lowered": _OUTCOME, "raised": _OUTCOME}]},
+    "get_sensitivity": _MARKET_PROVENANCE
+    | {"change": 0.2, "horizon": "1y", "base": _SENSITIVITY_OUTCOME}
+    | {"items": [{"parameter": "mean_reversion", "lowered": _SENSITIVITY_OUTCOME, "raised": _SENSITIVITY_OUTCOME}]},
     "get_lifetimes": _PROVENANCE
     | {
         "family": "hidden_classes",

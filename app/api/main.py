@@ -10,7 +10,7 @@ from fastapi_offline import FastAPIOffline
 
 from app.api import openapi, problems
 from app.api.middleware.access import Access
-from app.api.middleware.cache import AnswerCache, Polling
+from app.api.middleware.cache import AnswerCache, Caching
 from app.api.middleware.limits import BodyLimit, HeavyLimit
 from app.api.middleware.lookup import TraitLookup
 from app.api.middleware.tracing import Tracing
@@ -23,10 +23,14 @@ from app.store.postgres.listener import ChangeListener
 
 
 def create_app(database: Database, settings: Settings, warming: Thread) -> FastAPI:
+    """Build the application. `warming` is the thread that compiles the models, for which readiness waits."""
     trait_table = TraitTable(ROUTERS)
     cache = AnswerCache(settings.cache_bytes)
     listener = ChangeListener(database.conninfo, cache.invalidate)
     database.on_change = cache.invalidate
+
+    def hears_changes() -> bool:
+        return listener.up_to_date
 
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
@@ -52,9 +56,9 @@ def create_app(database: Database, settings: Settings, warming: Thread) -> FastA
     # The last to be added is the first to see a request.
     app.add_middleware(HeavyLimit)
     app.add_middleware(BodyLimit)
-    app.add_middleware(Polling, cache=cache, trusted=lambda: listener.up_to_date)
+    app.add_middleware(Caching, cache=cache, hears_changes=hears_changes)
     app.add_middleware(
-        Access, database=database, cache=cache, trusted=lambda: listener.up_to_date, admin_key=settings.admin_key
+        Access, database=database, cache=cache, hears_changes=hears_changes, admin_key=settings.admin_key
     )
     app.add_middleware(TraitLookup, table=trait_table)
     app.add_middleware(Tracing)

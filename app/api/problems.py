@@ -12,6 +12,8 @@ from app.core.errors import Fault, Invalid, Problem, Unavailable
 from app.core.schema import Strict, absent, refusal
 
 MEDIA_TYPE = "application/problem+json"
+_OUTAGES = (sa.exc.OperationalError, sa.exc.TimeoutError, psycopg.OperationalError)
+_HTTP_CODES = {404: "unknown_route", 405: "method_not_allowed", 413: "too_large"}
 _HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 429: {"Retry-After": "1"}, 503: {"Retry-After": "2"}}
 
 
@@ -26,7 +28,8 @@ class ProblemAnswer(Strict):
     errors_total: int | None = absent()
 
 
-def respond(problem: Problem, status: int | None = None, headers: dict[str, str] | None = None) -> Response:
+def respond(problem: Problem, *, status: int | None = None, headers: dict[str, str] | None = None) -> Response:
+    """Answer with a problem document. `status` overrides the problem's own."""
     status = status or problem.status
     answer = ProblemAnswer(
         title=HTTPStatus(status).phrase,
@@ -36,31 +39,36 @@ def respond(problem: Problem, status: int | None = None, headers: dict[str, str]
         errors=problem.faults or None,
         errors_total=problem.total or None,
     )
-    return Response(answer.model_dump_json(), status, _HEADERS.get(status, headers), MEDIA_TYPE)
+    return Response(answer.model_dump_json(), status, headers=_HEADERS.get(status, headers), media_type=MEDIA_TYPE)
 
 
 def install(app: FastAPI) -> None:
-    for kind in (Problem, RequestValidationError, HTTPException, *_OUTAGES):
-        app.add_exception_handler(kind, lambda _, error: answer_to(error))
-
-
-_OUTAGES = (sa.exc.OperationalError, sa.exc.TimeoutError, psycopg.OperationalError)
+    """Have FastAPI answer the errors of routes with problem documents."""
+    for error_type in (Problem, RequestValidationError, HTTPException, *_OUTAGES):
+        app.add_exception_handler(error_type, lambda _, error: answer_to(error))
 
 
 def answer_to(error: Exception) -> Response:
+    """The response to any error. That to an unexpected one tells nothing of its cause."""
     if isinstance(error, Problem):
         return respond(error)
     if isinstance(error, RequestValidationError):
         return respond(_invalid(error))
     if isinstance(error, HTTPException):
-        if error.status_code == HTTPStatus.BAD_REQUEST:
-            return respond(Invalid("invalid_request", f"the body cannot be read: {error.detail}"))
-        code = {404: "unknown_route", 405: "method_not_allowed", 413: "too_large"}.get(error.status_code, "refused")
-        detail = {404: "Not Found: there is no such route; /docs lists them"}.get(error.status_code, error.detail)
-        return respond(Problem(code, detail), error.status_code, dict(error.headers or {}))
+        return _answer_to_http_error(error)
     if isinstance(error, _OUTAGES):
         return respond(Unavailable("database_unavailable", "the database is away or busy; try again"))
     return respond(Problem("internal_error", "the service failed; its log has the cause"))
+
+
+def _answer_to_http_error(error: HTTPException) -> Response:
+    if error.status_code == HTTPStatus.BAD_REQUEST:
+        return respond(Invalid("invalid_request", f"the body cannot be read: {error.detail}"))
+    detail = error.detail
+    if error.status_code == HTTPStatus.NOT_FOUND:
+        detail = "Not Found: there is no such route; /docs lists them"
+    problem = Problem(_HTTP_CODES.get(error.status_code, "refused"), detail)
+    return respond(problem, status=error.status_code, headers=dict(error.headers or {}))
 
 
 def _invalid(error: RequestValidationError) -> Invalid:
@@ -69,4 +77,5 @@ def _invalid(error: RequestValidationError) -> Invalid:
         return Invalid("invalid_request", f"the body is not JSON: {errors[0]['ctx']['error']}")
     if isinstance(errors[0].get("input"), bytes):
         return Invalid("invalid_request", "send the body as JSON, with the header Content-Type: application/json")
+    # A location starts with "body" or "query", which the caller did not write.
     return refusal({**entry, "loc": entry["loc"][1:] or entry["loc"]} for entry in errors)

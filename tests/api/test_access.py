@@ -1,4 +1,4 @@
-"""Keys, scopes and the audit trail, on a service of their own."""
+"""Keys, scopes and the audit trail, on a service of their permitted."""
 
 import json
 import re
@@ -25,9 +25,11 @@ LIMITS = {"QUEUED_JOBS": 2, "REGIMES": 3, "PARTICLES": 500, "HORIZONS": 2, "HORI
 class Guarded:
     def __init__(self, processes, url):
         env = {"CREDITCYCLE_ADMIN_KEY": ADMIN} | {f"CREDITCYCLE_MAX_{name}": str(n) for name, n in LIMITS.items()}
-        self.url, self.server = url, processes.serve("--database-url", url, "--no-worker", env=env)
+        self.url = url
+        self.server = processes.serve("--database-url", url, "--no-worker", env=env)
         self.nobody = Api(self.server.url)
-        self.admin, self.secrets = self.nobody.with_key(ADMIN), [ADMIN]
+        self.admin = self.nobody.with_key(ADMIN)
+        self.secrets = [ADMIN]
 
     def key(self, name=None, today=date(2020, 1, 1), **rights):
         database = Database(self.url)
@@ -62,7 +64,8 @@ def filled(path, portfolio):
 def test_every_route_needs_a_key_with_its_scope_and_its_portfolio(service):
     p = service.loaded()
     reader, writer = service.key(scope="read"), service.key(scope="write")
-    outsider, wrong = service.key(scope="admin", portfolios=["elsewhere"]), service.nobody.with_key("cc_" + "x" * 43)
+    outsider = service.key(scope="admin", portfolios=["elsewhere"])
+    wrong = service.nobody.with_key("cc_" + "x" * 43)
     computing = re.compile("/files/|/matrices/|/validation/|/scenarios|/losses")
     for method, template, name in service.routes():
         path = filled(template, p.id)
@@ -82,19 +85,17 @@ def test_every_route_needs_a_key_with_its_scope_and_its_portfolio(service):
 
 
 def test_lists_jobs_and_metrics_show_only_a_key_s_portfolios(service):
-    own, other = service.loaded(), service.loaded()
-    limited = service.key(scope="admin", portfolios=[own.id, "to-be"])
+    permitted, other = service.loaded(), service.loaded()
+    limited = service.key(scope="admin", portfolios=[permitted.id, "to-be"])
     job = other.post("/models/m/calibrations", {"family": "ttc"}, 202)
-    assert [each["id"] for each in limited.all("/v1/portfolios")] == [own.id]
-    assert {each["portfolio"] for each in limited.all("/v1/audit")} == {own.id}
+    assert [each["id"] for each in limited.all("/v1/portfolios")] == [permitted.id]
+    assert {each["portfolio"] for each in limited.all("/v1/audit")} == {permitted.id}
     assert limited.job(job).get(status=404)["code"] == limited.job(job).delete(status=404)["code"] == "unknown_job"
     limited.post("/v1/portfolios", {"id": other.id, "scale": "letter"}, 403)
     limited.post("/v1/portfolios", {"id": "to-be", "scale": "letter"}, 201)
     metrics, everything = (client.raw("GET", "/metrics").text for client in (limited, service.admin))
-    assert (
-        f'creditcycle_model_stress{{model="m",portfolio="{own.id}"}} {own.get("/models/m/outlook")["stress"]}'
-        in metrics
-    )
+    stress = permitted.get("/models/m/outlook")["stress"]
+    assert f'creditcycle_model_stress{{model="m",portfolio="{permitted.id}"}} {stress}' in metrics
     assert 'creditcycle_jobs{status="queued"} 0.0' in metrics
     assert [text in metrics for text in (other.id, "request_seconds")] == [False, False]
     assert 'creditcycle_jobs{status="queued"} 0.0' not in everything
@@ -103,7 +104,8 @@ def test_lists_jobs_and_metrics_show_only_a_key_s_portfolios(service):
 
 
 def test_keys_are_made_used_and_revoked_from_the_command_line(service):
-    p, database = service.loaded(), ("--database-url", service.url)
+    p = service.loaded()
+    database = ("--database-url", service.url)
     secret = run("keys", "create", "cron", "--portfolio", p.id, "--expires", "2199-01-01", *database).stdout.strip()
     service.secrets.append(secret)
     forecast = "forecast", p.id, "m", "--url", service.server.url
@@ -161,7 +163,8 @@ def test_a_key_over_its_rate_waits_and_the_others_do_not(service):
 
 
 def test_each_limit_names_its_setting(service):
-    p, members = service.loaded(), [{"family": "regime", "options": {"regimes": 4}}]
+    p = service.loaded()
+    members = [{"family": "regime", "options": {"regimes": 4}}]
     loans = {"exposures": [{"grade": "fair", "exposure": 1}], "paths": 20_001}
     for _ in range(2):
         p.post("/models/m/calibrations", {"family": "ttc"}, 202)
@@ -180,7 +183,8 @@ def test_each_limit_names_its_setting(service):
 
 
 def test_logs_are_json_with_request_ids_and_no_secret(service):
-    secret = service.key() and service.secrets[-1]
+    service.key()
+    secret = service.secrets[-1]
     id = service.nobody.raw("GET", f"/v1/portfolios/{secret}?key={ADMIN}").headers["x-request-id"]
     lines = [json.loads(line) for line in service.server.output.splitlines() if "creditcycle is at" not in line]
     assert [line["status"] for line in lines if line.get("request_id") == id] == [401]

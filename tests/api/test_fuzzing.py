@@ -58,8 +58,13 @@ def test_schemathesis_finds_nothing(service, tmp_path, fuzz_rounds):
 
 
 def leaves(value, path=()):
-    parts = value.items() if isinstance(value, dict) else enumerate(value[:2]) if isinstance(value, list) else None
-    return [path] if parts is None else [leaf for key, part in parts for leaf in leaves(part, (*path, key))]
+    if isinstance(value, dict):
+        parts = value.items()
+    elif isinstance(value, list):
+        parts = enumerate(value[:2])
+    else:
+        return [path]
+    return [leaf for key, part in parts for leaf in leaves(part, (*path, key))]
 
 
 def replaced(value, path, text):
@@ -73,7 +78,8 @@ def replaced(value, path, text):
 def test_nan_nul_and_huge_numbers_in_each_field_of_each_example(service):
     """JSON generators leave these out."""
     server, p = service
-    api, sent = Api(server.url), 0
+    api = Api(server.url)
+    sent = 0
     for template, operations in api.get("/openapi.json")["paths"].items():
         path = template.replace("{portfolio}", p.id).replace("{model}", "regime").replace("{name}", "odd")
         for method, operation in operations.items():

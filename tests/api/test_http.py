@@ -119,7 +119,8 @@ def test_errors_are_problem_documents(p, method, path, content, status, words):
 
 
 def test_every_route_has_typed_answers_and_examples_that_fit_them(api):
-    document, checked = api.get("/openapi.json"), 0
+    document = api.get("/openapi.json")
+    checked = 0
     for operation in (operation for path in document["paths"].values() for operation in path.values()):
         for part in (operation.get("requestBody", {}), *operation["responses"].values()):
             if content := part.get("content", {}).get("application/json"):

@@ -1,4 +1,4 @@
-"""ETags for every GET, and a portfolio's answers served from memory until it changes."""
+"""ETags for every GET under /v1, and a portfolio's answers served from memory until it changes."""
 
 import hashlib
 import threading
@@ -11,102 +11,125 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from app.api.traits import portfolio_in
 
-_BYTES_AN_ENTRY = 600
-Key = tuple[str, bytes, bytes, int]
+_ENTRY_OVERHEAD_BYTES = 600
+_SECONDS_A_DAY = 86_400
+CacheKey = tuple[str, bytes, bytes, int]
+"""A request's path, query and Accept header, and the day, on which an answer's `stale` depends."""
+Generation = tuple[int, int]
+"""How often all answers have been invalidated, and how often one portfolio's have."""
 
 
 @dataclass(frozen=True, slots=True)
 class Entry:
+    """A successful answer, which holds as long as its portfolio's generation does."""
+
     etag: bytes
     headers: list[tuple[bytes, bytes]]
     body: bytes
-    generation: tuple[int, int]
+    generation: Generation
 
 
 class AnswerCache:
-    """The least recently used answers go first once `capacity` bytes are held."""
+    """Answers in memory. The least recently used go first once `capacity` bytes are held."""
 
     def __init__(self, capacity: int) -> None:
         self.capacity = capacity
         self.size = 0
-        self._entries: OrderedDict[Key, Entry] = OrderedDict()
+        self._entries: OrderedDict[CacheKey, Entry] = OrderedDict()
         self._changes: dict[str | None, int] = {None: 0}
         self._lock = threading.Lock()
 
     def invalidate(self, portfolio: str | None) -> None:
-        """One portfolio's answers, or all. Any thread may call this."""
+        """Outdate one portfolio's answers, or all if it is None. Any thread may call this."""
         with self._lock:
             self._changes[portfolio] = self._changes.get(portfolio, 0) + 1
 
-    def generation(self, portfolio: str) -> tuple[int, int]:
-        """Taken before an answer is computed, so that a write in the meantime outdates it."""
+    def generation(self, portfolio: str) -> Generation:
+        """The portfolio's generation. Take it before computing an answer, so that a write meanwhile outdates it."""
         return self._changes[None], self._changes.get(portfolio, 0)
 
-    def get(self, key: Key, generation: tuple[int, int]) -> Entry | None:
+    def get(self, key: CacheKey, generation: Generation) -> Entry | None:
         entry = self._entries.get(key)
         if entry is None or entry.generation != generation:
             return None
         self._entries.move_to_end(key)
         return entry
 
-    def put(self, key: Key, entry: Entry) -> None:
-        if _weight(key, entry) > self.capacity // 4:
+    def put(self, key: CacheKey, entry: Entry) -> None:
+        if _size(key, entry) > self.capacity // 4:
             return
         if replaced := self._entries.pop(key, None):
-            self.size -= _weight(key, replaced)
+            self.size -= _size(key, replaced)
         self._entries[key] = entry
-        self.size += _weight(key, entry)
+        self.size += _size(key, entry)
         while self.size > self.capacity:
-            self.size -= _weight(*self._entries.popitem(last=False))
+            oldest_key, oldest = self._entries.popitem(last=False)
+            self.size -= _size(oldest_key, oldest)
 
 
-class Polling:
-    """ASGI middleware. `trusted` says whether other processes' writes are being heard."""
+class Caching:
+    """ASGI middleware. It uses the cache only while `hears_changes` says that other processes' writes are heard."""
 
-    def __init__(self, app: ASGIApp, cache: AnswerCache, trusted: Callable[[], bool]) -> None:
+    def __init__(self, app: ASGIApp, cache: AnswerCache, hears_changes: Callable[[], bool]) -> None:
         self.app = app
         self.cache = cache
-        self.trusted = trusted
+        self.hears_changes = hears_changes
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http" or scope["method"] != "GET" or not scope["path"].startswith("/v1/"):
             return await self.app(scope, receive, send)
         headers = dict(scope["headers"])
-        kept = portfolio_in(scope["path"]) if scope["traits"].cached and self.trusted() else None
-        # The day is in the key because `stale` depends on it.
-        key = (scope["path"], scope["query_string"], headers.get(b"accept", b""), int(time.time()) // 86400)
-        generation = self.cache.generation(kept or "")
-        entry = self.cache.get(key, generation) if kept else None
-        if entry is not None:
+        use_cache = scope["traits"].cached and self.hears_changes()
+        day = int(time.time()) // _SECONDS_A_DAY
+        key = (scope["path"], scope["query_string"], headers.get(b"accept", b""), day)
+        generation = self.cache.generation(portfolio_in(scope["path"]) or "")
+        if use_cache and (entry := self.cache.get(key, generation)):
             scope["served_from"] = "memory"
-        else:
-            messages: list[Message] = []
+            return await _send_entry(entry, headers, send)
 
-            async def collect(message: Message) -> None:
-                messages.append(message)
+        messages = await self._run_route(scope, receive)
+        if messages[0]["status"] != 200:
+            for message in messages:
+                await send(message)
+            return None
+        entry = _make_entry(messages, generation)
+        if use_cache:
+            self.cache.put(key, entry)
+        return await _send_entry(entry, headers, send)
 
-            await self.app(scope, receive, collect)
-            if messages[0]["status"] != 200:
-                for message in messages:
-                    await send(message)
-                return None
-            entry = _entry(messages, generation)
-            if kept:
-                self.cache.put(key, entry)
-        known = headers.get(b"if-none-match", b"")
-        if entry.etag in known or known == b"*":
-            await send({"type": "http.response.start", "status": 304, "headers": entry.headers[:3]})
-            return await send({"type": "http.response.body"})
-        await send({"type": "http.response.start", "status": 200, "headers": entry.headers})
-        return await send({"type": "http.response.body", "body": entry.body})
+    async def _run_route(self, scope: Scope, receive: Receive) -> list[Message]:
+        """The route's response, held back: its start, then the parts of its body."""
+        messages: list[Message] = []
+
+        async def collect(message: Message) -> None:
+            messages.append(message)
+
+        await self.app(scope, receive, collect)
+        return messages
 
 
-def _entry(messages: list[Message], generation: tuple[int, int]) -> Entry:
-    body = b"".join(message.get("body", b"") for message in messages[1:])
+def _make_entry(messages: list[Message], generation: Generation) -> Entry:
+    start, *parts = messages
+    body = b"".join(part.get("body", b"") for part in parts)
     etag = b'"' + hashlib.blake2b(body, digest_size=16).hexdigest().encode() + b'"'
-    validators = [(b"etag", etag), (b"cache-control", b"private, no-cache"), (b"vary", b"Accept")]
-    return Entry(etag, [*validators, *messages[0]["headers"]], body, generation)
+    return Entry(etag=etag, headers=[*_validators(etag), *start["headers"]], body=body, generation=generation)
 
 
-def _weight(key: Key, entry: Entry) -> int:
-    return len(entry.body) + len(key[0]) + len(key[1]) + len(key[2]) + _BYTES_AN_ENTRY
+def _validators(etag: bytes) -> list[tuple[bytes, bytes]]:
+    return [(b"etag", etag), (b"cache-control", b"private, no-cache"), (b"vary", b"Accept")]
+
+
+async def _send_entry(entry: Entry, request_headers: dict[bytes, bytes], send: Send) -> None:
+    """Send the answer, or 304 if the caller has it already."""
+    callers_etags = request_headers.get(b"if-none-match", b"")
+    if entry.etag in callers_etags or callers_etags == b"*":
+        await send({"type": "http.response.start", "status": 304, "headers": _validators(entry.etag)})
+        await send({"type": "http.response.body"})
+    else:
+        await send({"type": "http.response.start", "status": 200, "headers": entry.headers})
+        await send({"type": "http.response.body", "body": entry.body})
+
+
+def _size(key: CacheKey, entry: Entry) -> int:
+    path, query, accept, _ = key
+    return len(entry.body) + len(path) + len(query) + len(accept) + _ENTRY_OVERHEAD_BYTES

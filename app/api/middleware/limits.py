@@ -13,7 +13,7 @@ _WAIT_SECONDS = 60
 
 
 class BodyLimit:
-    """ASGI middleware."""
+    """ASGI middleware that refuses a body by its Content-Length, or else as soon as too much of it has come."""
 
     def __init__(self, app: ASGIApp) -> None:
         self.app = app
@@ -21,30 +21,36 @@ class BodyLimit:
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http" or scope["method"] == "GET":
             return await self.app(scope, receive, send)
-        name, read = "max_upload_bytes" if scope["traits"].large_body else "max_body_bytes", 0
-        limit, refusal = getattr(limits(), name), over(name, "the body is larger than {} bytes")
-        if _declared(scope) > limit:
+        setting = "max_upload_bytes" if scope["traits"].large_body else "max_body_bytes"
+        limit = getattr(limits(), setting)
+        refusal = over(setting, "the body is larger than {} bytes")
+        if _content_length(scope) > limit:
             raise refusal
+        bytes_read = 0
 
-        async def limited() -> Message:
-            nonlocal read
+        async def receive_within_limit() -> Message:
+            nonlocal bytes_read
             message = await receive()
-            if (read := read + len(message.get("body", b""))) > limit:
+            bytes_read += len(message.get("body", b""))
+            if bytes_read > limit:
                 raise HTTPException(refusal.status, refusal.detail)  # FastAPI hides any other error of a body.
             return message
 
-        return await self.app(scope, limited, send)
+        return await self.app(scope, receive_within_limit, send)
 
 
 class HeavyLimit:
-    """ASGI middleware. The others wait here and hold no thread, connection or body, which light requests need."""
+    """ASGI middleware that runs a few heavy requests at once.
+
+    The others wait here and hold no thread, connection or body, which light requests need.
+    """
 
     def __init__(self, app: ASGIApp) -> None:
         self.app = app
         self._slots = asyncio.Semaphore(limits().max_heavy_requests)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        if scope["type"] != "http" or not (scope["traits"].heavy or _declared(scope) > _HEAVY_BYTES):
+        if scope["type"] != "http" or not _is_heavy(scope):
             return await self.app(scope, receive, send)
         try:
             await asyncio.wait_for(self._slots.acquire(), _WAIT_SECONDS)
@@ -56,5 +62,9 @@ class HeavyLimit:
             self._slots.release()
 
 
-def _declared(scope: Scope) -> int:
+def _is_heavy(scope: Scope) -> bool:
+    return scope["traits"].heavy or _content_length(scope) > _HEAVY_BYTES
+
+
+def _content_length(scope: Scope) -> int:
     return int(dict(scope["headers"]).get(b"content-length", 0))

@@ -18,6 +18,7 @@ LATENCY = prometheus_client.Histogram(
     "creditcycle_request_seconds", "Time to the start of the answer.", ["route", "status"]
 )
 _SANE_ID = re.compile(rb"[A-Za-z0-9._:-]{1,100}")
+_API_KEY = re.compile(r"cc_[\w-]{20,}")
 _UNLOGGED = ("memory", "check_live", "check_ready", "get_metrics")
 _log = structlog.get_logger()
 _latency = cache(LATENCY.labels)
@@ -28,46 +29,57 @@ class Tracing:
 
     def __init__(self, app: ASGIApp) -> None:
         self.app = app
-        self._prefix, self._numbers = secrets.token_hex(6).encode(), count(1)
+        self._id_prefix = secrets.token_hex(6).encode()
+        self._id_numbers = count(1)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
             return await self.app(scope, receive, send)
-        id, started, answered = dict(scope["headers"]).get(b"x-request-id"), time.perf_counter(), False
-        if id is None or not _SANE_ID.fullmatch(id):
-            id = b"%s-%d" % (self._prefix, next(self._numbers))
+        started_at = time.perf_counter()
+        id = self._request_id(scope)
         request_id.set(id.decode())
+        answered = False
 
-        async def traced(message: Message) -> None:
+        async def send_traced(message: Message) -> None:
             nonlocal answered
             if message["type"] == "http.response.start":
-                answered, status, seconds = True, message["status"], time.perf_counter() - started
+                answered = True
                 message["headers"] = [
                     *message["headers"],
                     (b"x-request-id", id),
                     (b"x-content-type-options", b"nosniff"),
                 ]
-                route = scope["route"].name if "route" in scope else scope.get("served_from", "none")
-                _latency(route, status).observe(seconds)
-                # Neither the query nor any header is logged, since a caller may have put a secret there.
-                if status >= 400 or route not in _UNLOGGED:
-                    path = re.sub(r"cc_[\w-]{20,}", "cc_...", scope["path"][:300])
-                    _log.info(
-                        "request",
-                        method=scope["method"],
-                        path=path,
-                        status=status,
-                        seconds=round(seconds, 4),
-                        key=scope.get("caller"),
-                    )
+                _record(scope, message["status"], seconds=time.perf_counter() - started_at)
             await send(message)
 
         try:
-            return await self.app(scope, receive, traced)
+            await self.app(scope, receive, send_traced)
         except ClientDisconnect:
             _log.info("the caller left before its body was complete")
-            return None
         except Exception as error:
-            if (response := problems.answer_to(error)).status_code == 500:
+            response = problems.answer_to(error)
+            if response.status_code == 500:
                 _log.exception("request failed")
-            return None if answered else await response(scope, receive, traced)
+            if not answered:
+                await response(scope, receive, send_traced)
+        return None
+
+    def _request_id(self, scope: Scope) -> bytes:
+        """The caller's X-Request-ID if it is safe to log, or else a new id."""
+        callers_id: bytes = dict(scope["headers"]).get(b"x-request-id", b"")
+        if _SANE_ID.fullmatch(callers_id):
+            return callers_id
+        return b"%s-%d" % (self._id_prefix, next(self._id_numbers))
+
+
+def _record(scope: Scope, status: int, seconds: float) -> None:
+    """Add a request to the latency histogram, and log it unless it is a routine success."""
+    route = scope["route"].name if "route" in scope else scope.get("served_from", "none")
+    _latency(route, status).observe(seconds)
+    if status < 400 and route in _UNLOGGED:
+        return
+    # Neither the query nor any header is logged, since a caller may have put a secret there.
+    path = _API_KEY.sub("cc_...", scope["path"][:300])
+    _log.info(
+        "request", method=scope["method"], path=path, status=status, seconds=round(seconds, 4), key=scope.get("caller")
+    )
