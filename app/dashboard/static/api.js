@@ -1,69 +1,117 @@
 // Calls to the service's public API.
 
-const MOST_KEPT = 300;
-const kept = new Map();
+const MAX_CACHED_ANSWERS = 300;
+const PAGE_SIZE = 10000;
+const UNREACHABLE = 0;
+const TRANSIENT_STATUSES = [UNREACHABLE, 429, 502, 503, 504];
 
+/** The last `{ answer, etag }` of each URL, the least recently used first. */
+const answerCache = new Map();
+
+/** An error that the service answered with, or its failure to answer. */
 export class Problem extends Error {
   constructor(status, { code, detail, errors }) {
     super(detail);
-    Object.assign(this, { status, code, errors: errors ?? [] });
+    this.status = status;
+    this.code = code;
+    this.errors = errors ?? [];
   }
 
   /** The service or its database is away, and the same request may work later. */
-  get passing() {
-    return [0, 429, 502, 503, 504].includes(this.status);
+  get isTransient() {
+    return TRANSIENT_STATUSES.includes(this.status);
   }
 }
 
-/** The key lasts as long as the tab. */
-export const key = {
+/** The user's API key, which lasts as long as the tab. */
+export const apiKey = {
   get: () => sessionStorage.getItem("key"),
   set(value) {
-    kept.clear();
-    value ? sessionStorage.setItem("key", value) : sessionStorage.removeItem("key");
+    answerCache.clear();
+    if (value) sessionStorage.setItem("key", value);
+    else sessionStorage.removeItem("key");
   },
 };
 
-export const modelPath = ({ portfolio, model }) => `/portfolios/${encodeURIComponent(portfolio)}${model ? `/models/${encodeURIComponent(model)}` : ""}`;
-export const search = (query) => new URLSearchParams(Object.entries(query).filter(([, value]) => value != null && value !== "")).toString();
+/** The path of a portfolio, below /v1. */
+export function portfolioPath(portfolio) {
+  return `/portfolios/${encodeURIComponent(portfolio)}`;
+}
 
-async function call(method, url, headers, body) {
-  const authorization = key.get() ? { Authorization: `Bearer ${key.get()}` } : {};
-  let response, answer;
+/** The path of a model, below /v1. Views pass such a pair of ids around as `modelRef`. */
+export function modelPath({ portfolio, model }) {
+  return `${portfolioPath(portfolio)}/models/${encodeURIComponent(model)}`;
+}
+
+/** The query string of an object, without its empty values. */
+export function queryString(query) {
+  const entries = Object.entries(query).filter(([, value]) => value != null && value !== "");
+  return new URLSearchParams(entries).toString();
+}
+
+/** The answer to a GET. While it is unchanged the very same object comes back, so callers compare by identity. */
+export async function get(path, query = {}) {
+  const url = `/v1${path}?${queryString(query)}`;
+  const cached = answerCache.get(url);
+  const headers = cached ? { "If-None-Match": cached.etag } : {};
+  const fetched = await request(url, { method: "GET", headers });
+  const latest = fetched.answer ? fetched : cached;
+  remember(url, latest);
+  return latest.answer;
+}
+
+/** Every page of a list. */
+export async function getPages(path, query = {}) {
+  const pages = [];
+  let cursor = null;
+  do {
+    const page = await get(path, { limit: PAGE_SIZE, ...query, cursor });
+    pages.push(page);
+    cursor = page.next_cursor;
+  } while (cursor);
+  return pages;
+}
+
+/** The items of some pages, as one list. */
+export function itemsOf(pages) {
+  return pages.flatMap((page) => page.items);
+}
+
+/** The answer to a request with a body. A file is sent as it is, and anything else as JSON. */
+export async function send(method, path, body, query = {}) {
+  const isFile = body instanceof Blob;
+  const { answer } = await request(`/v1${path}?${queryString(query)}`, {
+    method,
+    headers: { "Content-Type": isFile ? "application/octet-stream" : "application/json" },
+    body: isFile ? body : JSON.stringify(body),
+  });
+  return answer;
+}
+
+function remember(url, entry) {
+  answerCache.delete(url); // A Map keeps the order of insertion, so this moves the entry to the end.
+  answerCache.set(url, entry);
+  if (answerCache.size > MAX_CACHED_ANSWERS) {
+    const [oldestUrl] = answerCache.keys();
+    answerCache.delete(oldestUrl);
+  }
+}
+
+/** A response's `{ answer, etag }`, with no answer after a 304. Any failure is thrown as a Problem. */
+async function request(url, { method, headers, body }) {
+  const authorization = apiKey.get() ? { Authorization: `Bearer ${apiKey.get()}` } : {};
+  const allHeaders = { Accept: "application/json", ...authorization, ...headers };
+  let response;
+  let answer;
   try {
-    response = await fetch(url, { method, body, cache: "no-store", headers: { Accept: "application/json", ...authorization, ...headers } });
+    response = await fetch(url, { method, body, cache: "no-store", headers: allHeaders });
     if (response.status !== 304) answer = await response.json();
   } catch {
-    throw new Problem(response && !response.ok ? response.status : 0, { code: "unreachable", detail: "the service does not answer" });
+    const status = response && !response.ok ? response.status : UNREACHABLE;
+    throw new Problem(status, { code: "unreachable", detail: "the service does not answer" });
   }
   if (response.ok || response.status === 304) return { answer, etag: response.headers.get("ETag") };
   const problem = new Problem(response.status, answer);
   if (problem.status === 401) dispatchEvent(new CustomEvent("keyneeded", { detail: problem }));
   throw problem;
-}
-
-/** While an answer is unchanged, the very same object comes back. */
-export async function get(path, query = {}) {
-  const url = `/v1${path}?${search(query)}`;
-  const before = kept.get(url);
-  const now = await call("GET", url, before ? { "If-None-Match": before.etag } : {});
-  kept.delete(url);
-  kept.set(url, now.answer ? now : before);
-  if (kept.size > MOST_KEPT) kept.delete(kept.keys().next().value);
-  return now.answer ?? before.answer;
-}
-
-export async function pages(path, query = {}) {
-  const found = [await get(path, { limit: 10000, ...query })];
-  while (found.at(-1).next_cursor) found.push(await get(path, { limit: 10000, ...query, cursor: found.at(-1).next_cursor }));
-  return found;
-}
-
-export const itemsOf = (found) => found.flatMap((page) => page.items);
-
-/** `body` is a file, or else it is sent as JSON. */
-export async function send(method, path, body, query = {}) {
-  const isFile = body instanceof Blob;
-  const headers = { "Content-Type": isFile ? "application/octet-stream" : "application/json" };
-  return (await call(method, `/v1${path}?${search(query)}`, headers, isFile ? body : JSON.stringify(body))).answer;
 }

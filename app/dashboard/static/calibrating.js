@@ -1,45 +1,88 @@
 // Fit a model to a portfolio, follow the job, and go to the result.
 
-import { get, itemsOf, modelPath, pages, send } from "./api.js";
+import { get, getPages, itemsOf, modelPath, portfolioPath, send } from "./api.js";
 import { card, field, h, select } from "./dom.js";
-import { isUnfinished, progress } from "./jobs.js";
+import { isUnfinished, jobProgress } from "./jobs.js";
 import { action, panel } from "./panel.js";
-import { address, set, setting } from "./route.js";
-import { ID, idFrom } from "./start.js";
+import { address, changeSettings, setting } from "./route.js";
+import { ID_ATTRIBUTES, idFromFile } from "./start.js";
 
-export function calibrating(portfolio) {
-  const name = h("input", { ...ID, value: setting("model", "cycle") });
-  const [family, series] = [select([["auto", "auto (recommended)"]]), select([["", "none"]])];
-  const [file, outcome] = [h("input", { type: "file" }), h("div")];
-  const index = [field("Market index", series), field("Or a file of its closes", file)];
-  let followers = ["auto"];
-  const follows = () => followers.includes(family.value);
-  const adapt = () => index.forEach((each) => (each.hidden = !follows()));
-  family.addEventListener("change", adapt);
-  Promise.all([get("/families"), pages("/series")]).then(([families, stored]) => {
-    const others = families.items.map((each) => each.id).filter((id) => id !== "auto");
-    family.append(...others.map((id) => h("option", { value: id, selected: id === setting("family") }, id)));
-    series.append(...itemsOf(stored).map(({ id }) => h("option", { value: id }, id)));
-    followers = families.items.filter((each) => each.options.properties.index).map((each) => each.id);
-    adapt();
-  }, () => {}); // The panel below says what is wrong.
+const ADVICE =
+  "auto tries several families on the later part of your history, and pools those that forecast it best. " +
+  "A stock index often leads the cycle.";
 
-  const submit = async () => {
-    const closes = follows() && file.files[0];
-    const chosen = closes ? idFrom(closes) : follows() && series.value;
-    if (closes) await send("POST", `/series/${chosen}/ticks`, closes, { kind: "index" });
-    const job = await send("POST", `${modelPath({ portfolio, model: name.value })}/calibrations`, { family: family.value, options: chosen ? { index: chosen } : {} });
-    set({ job: job.id, model: name.value, family: family.value }, false);
-  };
-  const form = h("form.stack", { onsubmit: action(outcome, submit) },
-    h("p.soft", "auto tries several families on the later part of your history, and pools those that forecast it best. A stock index often leads the cycle."),
-    h(".fields", field("Model name", name), field("Family", family), index),
-    h("p", h("button.primary", "Calibrate")), outcome);
-  const load = async () => (await get(modelPath({ portfolio })), [setting("job") && (await get(`/jobs/${encodeURIComponent(setting("job"))}`))]);
-  const draw = (job) => {
-    form.hidden = Boolean(job) && isUnfinished(job);
-    if (job.status === "succeeded") location.replace(address(["models", portfolio, job.result.model, job.result.active ? "cycle" : "versions"]));
-    return job && progress(job);
-  };
+/** The view that calibrates a model: a form, and then its job's progress. */
+export function calibrationView(portfolio) {
+  const form = calibrationForm(portfolio);
+
+  async function load() {
+    await get(portfolioPath(portfolio)); // An unknown portfolio shows as this panel's failure.
+    const jobId = setting("job");
+    return [jobId ? await get(`/jobs/${encodeURIComponent(jobId)}`) : null];
+  }
+
+  function draw(job) {
+    form.hidden = job !== null && isUnfinished(job);
+    if (job === null) return null;
+    if (job.status === "succeeded") {
+      const tab = job.result.active ? "cycle" : "versions";
+      location.replace(address(["models", portfolio, job.result.model, tab]));
+    }
+    return jobProgress(job);
+  }
+
   return h(".narrow.stack", h("h1", `Calibrate a model of ${portfolio}`), card(null, form, panel(load, draw)));
+}
+
+function calibrationForm(portfolio) {
+  const nameInput = h("input", { ...ID_ATTRIBUTES, value: setting("model", "cycle") });
+  const familySelect = select([["auto", "auto (recommended)"]]);
+  const seriesSelect = select([["", "none"]]);
+  const closesInput = h("input", { type: "file" });
+  const indexFields = [field("Market index", seriesSelect), field("Or a file of its closes", closesInput)];
+  const outcome = h("div");
+  let familiesWithIndex = ["auto"];
+  const takesIndex = () => familiesWithIndex.includes(familySelect.value);
+
+  function toggleIndexFields() {
+    for (const indexField of indexFields) indexField.hidden = !takesIndex();
+  }
+
+  function addChoices([families, seriesPages]) {
+    for (const { id } of families.items) {
+      if (id !== "auto") familySelect.append(h("option", { value: id, selected: id === setting("family") }, id));
+    }
+    for (const { id } of itemsOf(seriesPages)) seriesSelect.append(h("option", { value: id }, id));
+    familiesWithIndex = families.items.filter((family) => family.options.properties.index).map((family) => family.id);
+    toggleIndexFields();
+  }
+
+  /** The id of the chosen index, if any. A file of closes is uploaded first. */
+  async function prepareIndex() {
+    if (!takesIndex()) return null;
+    const [closes] = closesInput.files;
+    if (!closes) return seriesSelect.value;
+    const series = idFromFile(closes);
+    await send("POST", `/series/${series}/ticks`, closes, { kind: "index" });
+    return series;
+  }
+
+  async function submit() {
+    const index = await prepareIndex();
+    const path = `${modelPath({ portfolio, model: nameInput.value })}/calibrations`;
+    const job = await send("POST", path, { family: familySelect.value, options: index ? { index } : {} });
+    changeSettings({ job: job.id, model: nameInput.value, family: familySelect.value }, { replace: true });
+  }
+
+  familySelect.addEventListener("change", toggleIndexFields);
+  // A failure is ignored here, since the panel below the form says what is wrong.
+  Promise.all([get("/families"), getPages("/series")]).then(addChoices, () => {});
+  return h(
+    "form.stack",
+    { onsubmit: action(outcome, submit) },
+    h("p.soft", ADVICE),
+    h(".fields", field("Model name", nameInput), field("Family", familySelect), indexFields),
+    h("p", h("button.primary", "Calibrate")),
+    outcome,
+  );
 }

@@ -2,49 +2,97 @@
 
 import { h } from "./dom.js";
 
-export const COLOURS = { blue: "#0072b2", orange: "#d55e00", green: "#009e73", grey: "#7c8796", pale: "#b9c2ce", ink: "#1b2430" };
-export const COOL_TO_WARM = [[0, "#4f9fd1"], [0.25, "#a8d1ec"], [0.5, "#f4f4f2"], [0.75, "#f6c983"], [1, "#e8843c"]];
-export const AXIS = { gridcolor: "#edf0f4", zerolinecolor: "#cfd5de", automargin: true, ticklabelstandoff: 4, fixedrange: true };
-export const isNarrow = () => innerWidth < 600;
+export const COLOURS = {
+  blue: "#0072b2",
+  orange: "#d55e00",
+  green: "#009e73",
+  grey: "#7c8796",
+  pale: "#b9c2ce",
+  ink: "#1b2430",
+};
+export const AXIS = {
+  gridcolor: "#edf0f4",
+  zerolinecolor: "#cfd5de",
+  automargin: true,
+  ticklabelstandoff: 4,
+  fixedrange: true,
+};
+const BEST_TO_WORST = ["#08508a", "#2f88c5", "#7fbde4", "#c3d9e8", "#f4d08a", "#eba23f", "#d55e00", "#7a2800"];
+const MAX_GRADE_LABEL = 14;
+const PLOTLY_CONFIG = { responsive: true, displayModeBar: false, showTips: false };
 
-/** plotly reads a little HTML in every label. */
-export const label = (text) => `${text}`.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
-
-/** The n-th of some ordered things, from blue for the best to dark orange for the worst. */
-export function ranked(n, count) {
-  const shades = ["#08508a", "#2f88c5", "#7fbde4", "#c3d9e8", "#f4d08a", "#eba23f", "#d55e00", "#7a2800"];
-  return count <= 3 ? [shades[1], shades[4], shades[6]][n && n + 3 - count] : shades[Math.round((7 * n) / (count - 1))];
+/** Whether the screen is as narrow as a phone's. */
+export function isNarrow() {
+  return innerWidth < 600;
 }
 
-/** Powers of ten, as percentages. */
-export function logPercent(values) {
-  const positive = values.filter((value) => value > 0);
-  const [low, high] = [Math.max(Math.min(...positive, 0.1), 1e-6), Math.max(...positive, 1e-6)].map(Math.log10);
+/** Text that is safe in a chart, where plotly reads a little HTML in every label. */
+export function escapeLabel(text) {
+  return `${text}`.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+}
+
+/** A grade's name, short and safe enough for an axis or a legend. */
+export function gradeLabel(grade) {
+  return escapeLabel(grade.slice(0, MAX_GRADE_LABEL));
+}
+
+/** The colour of one of `count` ordered things, from blue for rank 0, the best, to dark orange for the worst. */
+export function rankColour(rank, count) {
+  if (count > 3) return BEST_TO_WORST[Math.round(((BEST_TO_WORST.length - 1) * rank) / (count - 1))];
+  const [, blue, , , yellow, , orange] = BEST_TO_WORST;
+  if (rank === 0) return blue;
+  return rank === count - 1 ? orange : yellow;
+}
+
+/** A logarithmic axis that spans some probabilities, with powers of ten marked as percentages. */
+export function logPercentAxis(probabilities) {
+  const positive = probabilities.filter((probability) => probability > 0);
+  const lowest = Math.max(Math.min(...positive, 0.1), 1e-6);
+  const highest = Math.max(...positive, 1e-6);
   const powers = [0, 1, 2, 3, 4, 5, 6, 7];
-  const ticks = { tickvals: powers.map((n) => 10 ** -n), ticktext: powers.map((n) => `${(100 / 10 ** n).toFixed(Math.max(n - 2, 0))}%`) };
-  return { ...AXIS, ...ticks, type: "log", range: [low - 0.25, high + 0.2] };
+  return {
+    ...AXIS,
+    type: "log",
+    range: [Math.log10(lowest) - 0.25, Math.log10(highest) + 0.2],
+    tickvals: powers.map((power) => 10 ** -power),
+    ticktext: powers.map((power) => `${(100 / 10 ** power).toFixed(Math.max(power - 2, 0))}%`),
+  };
 }
-
-let library;
-const loaded = () =>
-  (library ??= new Promise((resolve, reject) => {
-    if (window.Plotly) return resolve();
-    const failed = () => reject((library = undefined));
-    document.head.append(h("script", { src: "/dashboard/plotly.min.js", onload: resolve, onerror: failed }));
-  }));
 
 /** An element with `plot(traces, layout)`. Plotting again updates it in place, and keeps the reader's zoom. */
 export function chart(description) {
   const element = h(".chart", { role: "img", "aria-label": description });
   element.plot = (traces, layout) => {
     element.style.height = `${layout.height}px`;
-    const font = { family: getComputedStyle(document.body).fontFamily, size: 12, color: COLOURS.ink };
-    const legend = { orientation: "h", x: 0, y: 1, yanchor: "bottom" };
-    const common = { font, legend, margin: { l: 8, r: 8, t: 8, b: 8 }, uirevision: "kept", hoverlabel: { namelength: -1 } };
-    loaded().then(
-      () => Plotly.react(element, traces, { ...common, ...layout }, { responsive: true, displayModeBar: false, showTips: false }),
-      () => (element.textContent = "The chart library did not load. Reload the page, or open the table below."),
+    const fullLayout = {
+      font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: COLOURS.ink },
+      legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
+      margin: { l: 8, r: 8, t: 8, b: 8 },
+      uirevision: "kept",
+      hoverlabel: { namelength: -1 },
+      ...layout,
+    };
+    loadPlotly().then(
+      () => window.Plotly.react(element, traces, fullLayout, { ...PLOTLY_CONFIG }),
+      () => {
+        element.textContent = "The chart library did not load. Reload the page, or open the table below.";
+      },
     );
   };
   return element;
+}
+
+let plotlyLoading = null;
+
+/** Load plotly for the first chart. After a failure, the next chart tries again. */
+function loadPlotly() {
+  plotlyLoading ??= new Promise((resolve, reject) => {
+    if (window.Plotly) return resolve();
+    const onerror = () => {
+      plotlyLoading = null;
+      reject();
+    };
+    document.head.append(h("script", { src: "/dashboard/plotly.min.js", onload: resolve, onerror }));
+  });
+  return plotlyLoading;
 }

@@ -1,50 +1,105 @@
 // Where a model says that the cycle stands, how it got there, and what it forecasts.
 
-import { get, itemsOf, modelPath, pages } from "./api.js";
-import { card, field, h, select, warnings } from "./dom.js";
-import { TERMS, heatMap, pdTable, standing, termStructure } from "./figures.js";
-import { freshness, outlooks } from "./outlooks.js";
+import { get, getPages, itemsOf, modelPath } from "./api.js";
+import { card, field, h, select, warningList } from "./dom.js";
+import { cycleSummary, heatMap, pdTable, TERM_HORIZONS, termStructure } from "./figures.js";
+import { horizonInYears } from "./format.js";
+import { freshness, loadOutlooks } from "./outlooks.js";
 import { panel } from "./panel.js";
-import { bound, setting } from "./route.js";
+import { bindSetting, setting } from "./route.js";
 import { timeline } from "./timeline.js";
 
-const horizonsOf = ({ family, period }, horizons) =>
-  // A factor model forecasts 1,200 periods at most, which is three years of days.
-  period === "day" && ["factor", "auto", "ensemble"].includes(family) ? horizons.slice(0, horizons.indexOf("3y") + 1) : horizons;
+/** A factor model forecasts this many periods at most, which is three years of days. */
+const MAX_FACTOR_PERIODS = 1200;
+const FAMILIES_WITH_FACTORS = ["factor", "auto", "ensemble"];
+const DAYS_A_YEAR = 365.25;
+const MATRIX_HORIZONS = ["1m", "3m", "6m", "1y", "2y", "3y", "5y", "10y"];
+const MATRIX_MODES = [
+  ["", "Chances, in percent"],
+  ["ratio", "Ratio to through the cycle"],
+];
+const IN_SAMPLE_NOTE =
+  "The parameters were fitted on later data too, so this is not quite what was known then. " +
+  "Evidence shows true forecasts.";
 
-export function cycle(place) {
-  const path = modelPath(place);
-  const dated = (route, query) => get(`${path}/${route}`, { as_of: setting("as_of"), ...query });
-  const [past, matrix, terms] = [timeline(), heatMap(), termStructure()];
-
-  const now = panel(() => outlooks(place, setting("as_of")), (outlook, earlier) => [
-    standing(outlook, earlier),
-    freshness(outlook),
-    outlook.in_sample && h("p.soft", "The parameters were fitted on later data too, so this is not quite what was known then. Evidence shows true forecasts."),
-    warnings(outlook.warnings),
-  ]);
-  const history = panel(
-    async () => [await dated("outlook"), ...(await pages(`${path}/history`, { as_of: setting("as_of") }))],
-    (outlook, ...found) => (past.show(itemsOf(found), outlook.period, Boolean(outlook.point_in_time.matrix)), past),
-  );
-  const moves = panel(
-    async () => [await dated("outlook", { horizon: setting("horizon", "1y") }), setting("show") === "ratio"],
-    (outlook, asRatio) => (matrix.show(outlook, asRatio), matrix),
-  );
-  const curves = panel(
-    async () => {
-      const outlook = await dated("outlook");
-      return [outlook, await dated("default-probabilities", { horizons: horizonsOf(outlook, TERMS) })];
-    },
-    (outlook, pds) => (terms.show(outlook.grades, pds), terms),
-  );
-  const controls = h(".row",
-    field("Horizon", select(["1m", "3m", "6m", "1y", "2y", "3y", "5y", "10y"], setting("horizon", "1y"), bound("horizon"))),
-    field("Show", select([["", "Chances, in percent"], ["ratio", "Ratio to through the cycle"]], setting("show"), bound("show"))));
+/** The Cycle tab of a model. */
+export function cycleTab(modelRef) {
   return [
-    card(null, now),
-    card("The cycle over time", history),
-    h(".columns", card("One-year PDs", panel(async () => [await dated("outlook")], pdTable)), card("Cumulative PDs", curves)),
-    card(null, h(".row.apart", h("h2", "Transition matrix"), controls), moves),
+    summaryCard(modelRef),
+    historyCard(modelRef),
+    h(".columns", pdCard(modelRef), termsCard(modelRef)),
+    matrixCard(modelRef),
   ];
+}
+
+function getAsOf(modelRef, route, query) {
+  return get(`${modelPath(modelRef)}/${route}`, { as_of: setting("as_of"), ...query });
+}
+
+function summaryCard(modelRef) {
+  const load = () => loadOutlooks(modelRef, setting("as_of"));
+  const draw = (outlook, earlier) => [
+    cycleSummary(outlook, earlier),
+    freshness(outlook),
+    outlook.in_sample && h("p.soft", IN_SAMPLE_NOTE),
+    warningList(outlook.warnings),
+  ];
+  return card(null, panel(load, draw));
+}
+
+function historyCard(modelRef) {
+  const figure = timeline();
+  async function load() {
+    const outlook = await getAsOf(modelRef, "outlook");
+    const pages = await getPages(`${modelPath(modelRef)}/history`, { as_of: setting("as_of") });
+    return [outlook, ...pages];
+  }
+  function draw(outlook, ...pages) {
+    figure.show(itemsOf(pages), { period: outlook.period, migrates: Boolean(outlook.point_in_time.matrix) });
+    return figure;
+  }
+  return card("The cycle over time", panel(load, draw));
+}
+
+function pdCard(modelRef) {
+  const load = async () => [await getAsOf(modelRef, "outlook")];
+  return card("One-year PDs", panel(load, pdTable));
+}
+
+function termsCard(modelRef) {
+  const figure = termStructure();
+  async function load() {
+    const outlook = await getAsOf(modelRef, "outlook");
+    const pds = await getAsOf(modelRef, "default-probabilities", { horizons: reachableHorizons(outlook) });
+    return [outlook, pds];
+  }
+  function draw(outlook, pds) {
+    figure.show(outlook.grades, pds);
+    return figure;
+  }
+  return card("Cumulative PDs", panel(load, draw));
+}
+
+/** The horizons of the term structure that the model can forecast. */
+function reachableHorizons({ family, period }) {
+  if (period !== "day" || !FAMILIES_WITH_FACTORS.includes(family)) return TERM_HORIZONS;
+  return TERM_HORIZONS.filter((horizon) => horizonInYears(horizon) * DAYS_A_YEAR <= MAX_FACTOR_PERIODS);
+}
+
+function matrixCard(modelRef) {
+  const figure = heatMap();
+  async function load() {
+    const outlook = await getAsOf(modelRef, "outlook", { horizon: setting("horizon", "1y") });
+    return [outlook, setting("show") === "ratio"];
+  }
+  function draw(outlook, asRatio) {
+    figure.show(outlook, { asRatio });
+    return figure;
+  }
+  const controls = h(
+    ".row",
+    field("Horizon", select(MATRIX_HORIZONS, setting("horizon", "1y"), bindSetting("horizon"))),
+    field("Show", select(MATRIX_MODES, setting("show"), bindSetting("show"))),
+  );
+  return card(null, h(".row.apart", h("h2", "Transition matrix"), controls), panel(load, draw));
 }

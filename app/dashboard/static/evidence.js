@@ -1,72 +1,140 @@
 // How a model's past forecasts did beside the baselines, and the supervisors' traffic lights.
 
-import { get, modelPath, send } from "./api.js";
+import { get, modelPath, portfolioPath, send } from "./api.js";
 import { card, field, h, table } from "./dom.js";
-import { NONE, counted, fixed, moment, signed } from "./format.js";
-import { isUnfinished, progress } from "./jobs.js";
+import { counted, fixed, NONE, signed, timestamp } from "./format.js";
+import { isUnfinished, jobProgress } from "./jobs.js";
 import { action, panel } from "./panel.js";
 
 const BASELINES = { ttc: "the long-run average (ttc)", trailing: "a three-month average (trailing)" };
 const LIGHTS = { green: "● green", amber: "▲ amber", red: "■ red" };
-const light = (colour) => (colour ? h(`span.${colour}`, LIGHTS[colour]) : NONE);
+const SCORE_COLUMNS = [
+  ["Model"],
+  ["Log score gain", signed],
+  ["Downgrades R²", fixed(2)],
+  ["One-year PD R²", fixed(2)],
+  ["Default Brier score", (value) => value.toPrecision(4)],
+];
+const BACKTEST_NOTE =
+  "A backtest refits this family and its options every year, on what was known then, " +
+  "and scores the forecasts that followed. It can take minutes.";
+const SCORES_NOTE = "Gains and R² are against the pooled matrix, and higher is better; a lower Brier score is better.";
+const LIGHTS_NOTE =
+  "Jeffreys' test of each year's defaults. " +
+  "Amber (p < 0.05) and red (p < 0.01) mean more defaults than the PDs allow for.";
 
-export function evidence(place) {
-  const portfolioPath = modelPath({ portfolio: place.portfolio });
+/** The Evidence tab of a model: its last backtest, and a form to run another. */
+export function evidenceTab(modelRef) {
+  const path = portfolioPath(modelRef.portfolio);
   const outcome = h("div");
-  let start;
-  const draw = (portfolio, model, jobs) => {
-    const name = Object.hasOwn(BASELINES, model.id) && model.family !== model.id ? `${model.id}-${model.family}` : model.id;
-    const own = jobs.items.filter((job) => job.request.models[name]?.family === model.family);
-    const done = own.find((job) => job.status === "succeeded");
-    start ??= h("input", { type: "date", required: true, value: done?.request.start ?? usualStart(portfolio) });
-    const recipe = { family: model.family, period: model.period, options: model.options };
-    const run = action(outcome, () => send("POST", `${portfolioPath}/backtests`, { models: { [name]: recipe }, start: start.value }));
+  let startInput; // It is built once, so that a redraw keeps what the user typed.
+
+  async function load() {
+    const [portfolio, versions, jobs] = await Promise.all([
+      get(path),
+      get(`${modelPath(modelRef)}/versions`, { limit: 10000 }),
+      get(`${path}/jobs`, { kind: "backtest", limit: 20 }),
+    ]);
+    const model = versions.items.find((version) => version.active) ?? versions.items.at(-1);
+    return [portfolio, model, jobs];
+  }
+
+  function backtestForm(name, { family, period, options }) {
+    const models = { [name]: { family, period, options } };
+    const submit = action(outcome, () => send("POST", `${path}/backtests`, { models, start: startInput.value }));
+    const button = h("button.primary", "Run a backtest");
+    return h("form.row", { onsubmit: submit }, field("Forecast from", startInput), button);
+  }
+
+  function draw(portfolio, model, jobs) {
+    const name = nameInBacktest(model);
+    const backtests = jobs.items.filter((job) => job.request.models[name]?.family === model.family);
+    const [latest] = backtests;
+    const succeeded = backtests.find((job) => job.status === "succeeded");
+    const isRunning = latest && isUnfinished(latest);
+    const start = succeeded?.request.start ?? defaultStart(portfolio);
+    startInput ??= h("input", { type: "date", required: true, value: start });
     return [
-      done && results(done, name),
-      card(done ? "Run it again" : "This model has not been backtested yet",
-        h("p.soft", "A backtest refits this family and its options every year, on what was known then, and scores the forecasts that followed. It can take minutes."),
-        !(own[0] && isUnfinished(own[0])) && h("form.row", { onsubmit: run }, field("Forecast from", start), h("button.primary", "Run a backtest")),
-        own[0] && progress(own[0]), outcome),
+      succeeded && [scoresCard(succeeded, name), trafficLightsCard(succeeded.result, name)],
+      card(
+        succeeded ? "Run it again" : "This model has not been backtested yet",
+        h("p.soft", BACKTEST_NOTE),
+        !isRunning && backtestForm(name, model),
+        latest && jobProgress(latest),
+        outcome,
+      ),
     ];
-  };
-  const load = async () => {
-    const [portfolio, models, jobs] = await Promise.all([get(portfolioPath), get(`${modelPath(place)}/versions`, { limit: 10000 }), get(`${portfolioPath}/jobs`, { kind: "backtest", limit: 20 })]);
-    return [portfolio, models.items.find((each) => each.active) ?? models.items.at(-1), jobs];
-  };
+  }
+
   return panel(load, draw);
 }
 
-/** The first two fifths of the history are left to fit on, and at most ten years are forecast. */
-function usualStart({ first_date: first, through }) {
+/** A model goes by its id, unless a baseline of another family has that name. */
+function nameInBacktest({ id, family }) {
+  const clashes = Object.hasOwn(BASELINES, id) && family !== id;
+  return clashes ? `${id}-${family}` : id;
+}
+
+/** A backtest's start leaves the first two fifths of the history to fit on, and at most ten years to forecast. */
+function defaultStart({ first_date: firstDate, through }) {
   if (!through) return null;
-  const [from, to] = [first, through].map((date) => Number(date.slice(0, 4)));
-  return `${Math.max(Math.round(from + 0.4 * (to - from)), from + 1, to - 9)}-01-01`;
+  const firstYear = Number(firstDate.slice(0, 4));
+  const lastYear = Number(through.slice(0, 4));
+  const afterTwoFifths = Math.round(firstYear + 0.4 * (lastYear - firstYear));
+  return `${Math.max(afterTwoFifths, firstYear + 1, lastYear - 9)}-01-01`;
 }
 
-function results({ request, result, finished_at }, name) {
-  const scores = Object.entries(result.models).map(([label, each]) => [label, each.log_score_gain, each.downgrade_r2, each.pd_r2, each.default_brier]);
-  const columns = [["Model"], ["Log score gain", signed], ["Downgrades R²", fixed(2)], ["One-year PD R²", fixed(2)], ["Default Brier score", (value) => value.toPrecision(4)]];
+function scoresCard({ request, result, finished_at: finishedAt }, name) {
+  const baselines = Object.keys(BASELINES).filter((baseline) => baseline !== name);
+  const verdicts = baselines.map((baseline) => verdict(result.comparisons, name, baseline));
+  const rows = Object.entries(result.models).map(([model, scores]) => [
+    model,
+    scores.log_score_gain,
+    scores.downgrade_r2,
+    scores.pd_r2,
+    scores.default_brier,
+  ]);
+  const span = `${counted(result.periods, request.period)} from ${request.start} to ${request.end}`;
+  return card(
+    "Backtest against the baselines",
+    h("div", verdicts),
+    table("Backtest scores", SCORE_COLUMNS, rows),
+    h("p.soft", `${span}, run on ${timestamp(finishedAt)}. `, SCORES_NOTE),
+  );
+}
+
+function trafficLightsCard(result, name) {
   const years = result.models[name].pd_tests;
-  const lights = (title, pick) => [title, ...years.map((year) => pick(year)?.jeffreys.light)];
-  const rows = [lights("All grades", (year) => year.portfolio), ...result.grades.slice(0, -1).map((grade) => lights(grade, (year) => year.grades[grade]))];
-  return [
-    card("Backtest against the baselines",
-      h("div", Object.keys(BASELINES).filter((baseline) => baseline !== name).map((baseline) => verdict(result.comparisons, name, baseline))),
-      table("Backtest scores", columns, scores),
-      h("p.soft", `${counted(result.periods, request.period)} from ${request.start} to ${request.end}, run on ${moment(finished_at)}. `,
-        "Gains and R² are against the pooled matrix, and higher is better; a lower Brier score is better.")),
-    card("Were the PDs high enough?",
-      table("Traffic lights", [["Grade"], ...years.map(({ year }) => [`${year}`, light])], rows),
-      h("p.soft", "Jeffreys' test of each year's defaults. Amber (p < 0.05) and red (p < 0.01) mean more defaults than the PDs allow for.")),
-  ];
+  const columns = [["Grade"], ...years.map(({ year }) => [`${year}`, trafficLight])];
+  const rows = [["All grades", ...years.map((year) => year.portfolio?.jeffreys.light)]];
+  for (const grade of result.grades.slice(0, -1)) {
+    rows.push([grade, ...years.map((year) => year.grades[grade]?.jeffreys.light)]);
+  }
+  return card("Were the PDs high enough?", table("Traffic lights", columns, rows), h("p.soft", LIGHTS_NOTE));
 }
 
+function trafficLight(colour) {
+  return colour ? h(`span.${colour}`, LIGHTS[colour]) : NONE;
+}
+
+/** A sentence on whether the model beat a baseline: by log score, or else by the R² of its PDs. */
 function verdict(comparisons, name, baseline) {
-  const pair = comparisons.find(({ first, second }) => [first, second].includes(name) && [first, second].includes(baseline));
-  const test = pair.log_score_gain ?? pair.pd_r2;
+  const involves = (comparison, model) => comparison.first === model || comparison.second === model;
+  const comparison = comparisons.find((each) => involves(each, name) && involves(each, baseline));
+  const test = comparison.log_score_gain ?? comparison.pd_r2;
   if (!test) return null;
-  const gain = test.difference * (pair.first === name ? 1 : -1);
-  const words = !test.beyond_noise ? "Not clearly different from" : gain > 0 ? "Better than" : "Worse than";
-  const size = pair.log_score_gain ? `${signed(gain)} in log score` : `${gain.toFixed(2)} in PD R²`;
-  return h("p", h("strong", words), ` ${BASELINES[baseline]}: ${size}${test.p_value == null ? "" : test.p_value < 0.001 ? ", p < 0.001" : `, p = ${test.p_value.toFixed(3)}`}.`);
+  const gain = comparison.first === name ? test.difference : -test.difference;
+  const size = comparison.log_score_gain ? `${signed(gain)} in log score` : `${gain.toFixed(2)} in PD R²`;
+  const details = ` ${BASELINES[baseline]}: ${size}${pValueClause(test.p_value)}.`;
+  return h("p", h("strong", verdictWords(test, gain)), details);
+}
+
+function verdictWords(test, gain) {
+  if (!test.beyond_noise) return "Not clearly different from";
+  return gain > 0 ? "Better than" : "Worse than";
+}
+
+function pValueClause(pValue) {
+  if (pValue == null) return "";
+  return pValue < 0.001 ? ", p < 0.001" : `, p = ${pValue.toFixed(3)}`;
 }

@@ -1,35 +1,83 @@
 // Numbers and dates as people read them.
 
 export const NONE = "–";
-const DAY = 86_400_000;
+const DAY_MS = 86_400_000;
+const DATE_LENGTH = "YYYY-MM-DD".length;
 
+/** A share as a percentage, with more decimals the smaller it is. */
 export function percent(share) {
   if (share == null) return NONE;
   if (share > 0 && share < 1e-5) return "<0.001%";
-  return `${(100 * share).toFixed(share >= 0.1 || share === 0 ? 1 : share >= 0.001 ? 2 : 3)}%`;
+  return `${(100 * share).toFixed(percentDecimals(share))}%`;
 }
 
-export const fixed = (digits) => (value) => (value == null ? NONE : value.toFixed(digits));
-export const times = (ratio) => (Number.isFinite(ratio) ? `${ratio.toFixed(ratio < 9.995 ? 2 : 0)}×` : NONE);
-export const signed = (value) => (value == null ? NONE : `${value < 0 ? "−" : "+"}${Math.abs(value).toFixed(1)}`);
-export const counted = (number, noun) => `${number.toLocaleString("en")} ${noun}${number === 1 ? "" : "s"}`;
-export const capital = (text) => text[0].toUpperCase() + text.slice(1);
-export const moment = (text) => `${text.slice(0, 10)} ${text.slice(11, 16)} UTC`;
+function percentDecimals(share) {
+  if (share >= 0.1 || share === 0) return 1;
+  return share >= 0.001 ? 2 : 3;
+}
 
+/** A format that writes a number with so many decimals. */
+export function fixed(decimals) {
+  return (value) => (value == null ? NONE : value.toFixed(decimals));
+}
+
+/** A ratio as a multiple: 1.25×. */
+export function times(ratio) {
+  if (!Number.isFinite(ratio)) return NONE;
+  const decimals = ratio < 9.995 ? 2 : 0;
+  return `${ratio.toFixed(decimals)}×`;
+}
+
+/** A number with its sign: +1.5. */
+export function signed(value) {
+  if (value == null) return NONE;
+  const sign = value < 0 ? "−" : "+";
+  return `${sign}${Math.abs(value).toFixed(1)}`;
+}
+
+/** A count with its noun: 1 row, or 1,200 rows. */
+export function counted(count, noun) {
+  const ending = count === 1 ? "" : "s";
+  return `${count.toLocaleString("en")} ${noun}${ending}`;
+}
+
+/** The text with a capital first letter. */
+export function capitalise(text) {
+  return text[0].toUpperCase() + text.slice(1);
+}
+
+/** An ISO time in UTC, to the minute. */
+export function timestamp(isoTime) {
+  return `${isoTime.slice(0, DATE_LENGTH)} ${isoTime.slice(11, 16)} UTC`;
+}
+
+/** The time since an ISO date or time, in words: 3 months ago. */
 export function ago(when) {
-  const days = (Date.now() - Date.parse(when)) / DAY;
-  if (when.length > 10 && days < 1) {
-    if (days < 1 / 1440) return "just now";
-    return days < 1 / 24 ? `${Math.floor(days * 1440)} min ago` : `${counted(Math.floor(days * 24), "hour")} ago`;
+  const days = (Date.now() - Date.parse(when)) / DAY_MS;
+  const hasTime = when.length > DATE_LENGTH;
+  if (hasTime && days < 1) {
+    const minutes = Math.floor(days * 1440);
+    if (minutes < 1) return "just now";
+    if (minutes < 60) return `${minutes} min ago`;
+    return `${counted(Math.floor(days * 24), "hour")} ago`;
   }
-  if (days < 2) return days < 1 ? "today" : "yesterday";
-  const [length, unit] = days < 60 ? [1, "day"] : days < 730 ? [30.44, "month"] : [365.25, "year"];
-  return `${counted(Math.floor(days / length), unit)} ago`;
+  if (days < 1) return "today";
+  if (days < 2) return "yesterday";
+  if (days < 60) return `${counted(Math.floor(days), "day")} ago`;
+  if (days < 730) return `${counted(Math.floor(days / 30.44), "month")} ago`;
+  return `${counted(Math.floor(days / 365.25), "year")} ago`;
 }
 
-/** The same day some months earlier. A month's end stays one. */
+/** The same day some months earlier. A month's end stays one, since the months are counted from the day after. */
 export function monthsBefore(date, months) {
-  const next = new Date(Date.parse(date) + DAY);
-  const [year, month, day] = [next.getUTCFullYear(), next.getUTCMonth() - months, Math.min(next.getUTCDate(), 28)];
-  return new Date(Date.UTC(year, month, day) - DAY).toISOString().slice(0, 10);
+  const dayAfter = new Date(Date.parse(date) + DAY_MS);
+  const dayOfMonth = Math.min(dayAfter.getUTCDate(), 28);
+  const earlierDayAfter = Date.UTC(dayAfter.getUTCFullYear(), dayAfter.getUTCMonth() - months, dayOfMonth);
+  return new Date(earlierDayAfter - DAY_MS).toISOString().slice(0, DATE_LENGTH);
+}
+
+/** The years in a horizon that is written in months or years: 0.5 for "6m". */
+export function horizonInYears(horizon) {
+  const count = Number.parseInt(horizon, 10);
+  return horizon.endsWith("m") ? count / 12 : count;
 }

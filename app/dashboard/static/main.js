@@ -1,64 +1,79 @@
 // Show the view that the address names, keep it fresh, and ask for a key when the service wants one.
+//
+// A view is a function that returns elements, built with `h` (dom.js). Its settings live in the address (route.js).
+// Its figures are panels (panel.js), which poll the API (api.js) and are drawn again when an answer changes.
 
-import { key } from "./api.js";
-import { calibrating } from "./calibrating.js";
+import { apiKey } from "./api.js";
+import { calibrationView } from "./calibrating.js";
 import { card, field, fill, h } from "./dom.js";
-import { capital } from "./format.js";
-import { model } from "./model.js";
+import { capitalise } from "./format.js";
+import { modelView } from "./model.js";
 import { overview } from "./overview.js";
-import { isAway, refresh } from "./panel.js";
-import { current } from "./route.js";
-import { start } from "./start.js";
+import { isServiceAway, refreshPanels } from "./panel.js";
+import { currentAddress } from "./route.js";
+import { startView } from "./start.js";
 
 const POLL_MS = 2000;
-const [main, outage, forget] = ["main", "#outage", "#forget"].map((selector) => document.querySelector(selector));
+const main = document.querySelector("main");
+const outageBanner = document.querySelector("#outage");
+const forgetButton = document.querySelector("#forget");
 let lastReached = new Date();
 
-function show() {
-  const [first, portfolio, name, tab] = current().parts;
-  const view = first === "start" ? start()
-    : first === "calibrate" && portfolio ? calibrating(portfolio)
-    : first === "models" && name ? model({ portfolio, model: name }, tab)
-    : overview();
-  fill(main, view);
+function viewAt([section, portfolio, model, tab]) {
+  if (section === "start") return startView();
+  if (section === "calibrate" && portfolio) return calibrationView(portfolio);
+  if (section === "models" && model) return modelView({ portfolio, model }, tab);
+  return overview();
+}
+
+function showView() {
+  fill(main, viewAt(currentAddress().parts));
   document.title = `${main.querySelector("h1").textContent} · creditcycle`;
-  forget.hidden = !key.get();
+  forgetButton.hidden = !apiKey.get();
 }
 
 function askForKey({ detail: problem }) {
   if (main.querySelector("#key")) return;
   const input = h("input", { id: "key", type: "password", required: true, pattern: "[ -~]+", autocomplete: "off" });
-  const enter = (event) => {
+  function submit(event) {
     event.preventDefault();
-    key.set(input.value.trim());
-    show();
-  };
-  fill(main, h("form.narrow", { onsubmit: enter }, card(null,
+    apiKey.set(input.value.trim());
+    showView();
+  }
+  const command = h("code", "creditcycle keys create NAME");
+  const prompt = card(
+    null,
     h("h1", "This service needs a key"),
-    key.get() && h("p.note.bad", { role: "alert" }, `${capital(problem.message)}.`),
-    h("p.soft", "An administrator makes one with ", h("code", "creditcycle keys create NAME"), ". It is kept until you close this tab."),
+    apiKey.get() && h("p.note.bad", { role: "alert" }, `${capitalise(problem.message)}.`),
+    h("p.soft", "An administrator makes one with ", command, ". It is kept until you close this tab."),
     field("API key", input),
-    h("p", h("button.primary", "Continue")))));
+    h("p", h("button.primary", "Continue")),
+  );
+  fill(main, h("form.narrow", { onsubmit: submit }, prompt));
   input.focus();
 }
 
 function poll() {
   if (document.hidden) return;
-  outage.hidden = !isAway();
-  if (outage.hidden) lastReached = new Date();
-  outage.textContent = `The service does not answer, so these figures are from ${lastReached.toLocaleTimeString()}. Check that it is running; this page keeps trying.`;
-  refresh();
+  const isAway = isServiceAway();
+  if (!isAway) lastReached = new Date();
+  outageBanner.hidden = !isAway;
+  outageBanner.textContent =
+    `The service does not answer, so these figures are from ${lastReached.toLocaleTimeString()}. ` +
+    "Check that it is running; this page keeps trying.";
+  refreshPanels();
 }
 
 addEventListener("hashchange", () => {
-  show();
-  (main.querySelector(".tabs [aria-current]") ?? main).focus({ preventScroll: true });
+  showView();
+  const currentTab = main.querySelector(".tabs [aria-current]");
+  (currentTab ?? main).focus({ preventScroll: true });
 });
 addEventListener("keyneeded", askForKey);
 document.addEventListener("visibilitychange", poll);
-forget.addEventListener("click", () => {
-  key.set(null);
-  show();
+forgetButton.addEventListener("click", () => {
+  apiKey.set(null);
+  showView();
 });
-show();
+showView();
 setInterval(poll, POLL_MS);

@@ -1,37 +1,53 @@
 // One model: its tabs, and the as-of date that they share.
 
-import { cycle } from "./cycle.js";
+import { cycleTab } from "./cycle.js";
 import { field, h } from "./dom.js";
-import { evidence } from "./evidence.js";
-import { obligors } from "./obligors.js";
-import { address, set, setting } from "./route.js";
-import { versions } from "./versions.js";
-import { whatIf } from "./whatif.js";
+import { evidenceTab } from "./evidence.js";
+import { obligorsTab } from "./obligors.js";
+import { address, changeSettings, setting } from "./route.js";
+import { versionsTab } from "./versions.js";
+import { whatIfTab } from "./whatif.js";
 
-const TABS = new Map([
-  ["cycle", ["Cycle", cycle]],
-  ["obligors", ["Obligors", obligors]],
-  ["what-if", ["What if", whatIf]],
-  ["evidence", ["Evidence", evidence]],
-  ["versions", ["Versions", versions]],
-]);
-const TIMELESS = ["evidence", "versions"];
+const TABS = [
+  { name: "cycle", title: "Cycle", build: cycleTab, hasAsOf: true },
+  { name: "obligors", title: "Obligors", build: obligorsTab, hasAsOf: true },
+  { name: "what-if", title: "What if", build: whatIfTab, hasAsOf: true },
+  { name: "evidence", title: "Evidence", build: evidenceTab, hasAsOf: false },
+  { name: "versions", title: "Versions", build: versionsTab, hasAsOf: false },
+];
 
-export function model(place, asked) {
-  const tab = TABS.has(asked) ? asked : "cycle";
-  const link = (name) => address(["models", place.portfolio, place.model, name], { as_of: setting("as_of") });
-  const links = [...TABS].map(([name, [title]]) => h("a", { href: link(name), "aria-current": name === tab && "page" }, title));
-  const move = (as_of) => {
-    if (!date.validity.valid) return; // A year is typed one digit at a time.
-    set({ as_of });
-    latest.disabled = !as_of;
-    [...TABS.keys()].forEach((name, n) => (links[n].href = link(name)));
-  };
-  const date = h("input", { type: "date", min: "1900-01-01", max: "2199-12-31", value: setting("as_of"), onchange: () => move(date.value) });
-  const latest = h("button", { disabled: !setting("as_of"), onclick: () => move((date.value = "")) }, "Latest");
+/** The view of a model, open at the named tab, or else at the first. */
+export function modelView(modelRef, tabName) {
+  const { portfolio, model } = modelRef;
+  const openTab = TABS.find((tab) => tab.name === tabName) ?? TABS[0];
+  const addressOf = (tab) => address(["models", portfolio, model, tab.name], { as_of: setting("as_of") });
+  const links = TABS.map((tab) => {
+    const current = tab === openTab ? "page" : null;
+    return h("a", { href: addressOf(tab), "aria-current": current }, tab.title);
+  });
+  function updateLinks() {
+    for (const [index, tab] of TABS.entries()) links[index].href = addressOf(tab);
+  }
   return [
-    h(".row.apart", h("h1", `${place.portfolio} / ${place.model}`), !TIMELESS.includes(tab) && h(".row", field("As of", date), latest)),
+    h(".row.apart", h("h1", `${portfolio} / ${model}`), openTab.hasAsOf && asOfControls(updateLinks)),
     h("nav.tabs", { "aria-label": "Model" }, links),
-    TABS.get(tab)[1](place),
+    openTab.build(modelRef),
   ];
+}
+
+function asOfControls(afterChange) {
+  const asOf = setting("as_of");
+  const dateInput = h("input", { type: "date", min: "1900-01-01", max: "2199-12-31", value: asOf, onchange: apply });
+  const latestButton = h("button", { disabled: !asOf, onclick: clear }, "Latest");
+  function apply() {
+    if (!dateInput.validity.valid) return; // A year is typed one digit at a time.
+    changeSettings({ as_of: dateInput.value });
+    latestButton.disabled = !dateInput.value;
+    afterChange();
+  }
+  function clear() {
+    dateInput.value = "";
+    apply();
+  }
+  return h(".row", field("As of", dateInput), latestButton);
 }

@@ -1,21 +1,25 @@
 // A model's outlook with that of a quarter before, and how fresh it is.
 
-import { get, modelPath } from "./api.js";
+import { get, modelPath, portfolioPath } from "./api.js";
 import { h, note } from "./dom.js";
 import { ago, monthsBefore } from "./format.js";
 
-export async function outlooks(place, as_of) {
-  const path = modelPath(place);
-  const [now, portfolio] = await Promise.all([get(`${path}/outlook`, { as_of }), get(modelPath({ portfolio: place.portfolio }))]);
-  const months = now.period === "year" ? 12 : 3;
-  const then = monthsBefore(now.as_of, months);
-  const known = monthsBefore(then, months) > portfolio.first_date;
-  return [now, known ? await get(`${path}/outlook`, { as_of: then }).catch(() => null) : null];
+/** The pair [outlook, earlier]. The earlier one is of a quarter or a year before, and null in a short history. */
+export async function loadOutlooks(modelRef, asOf) {
+  const path = `${modelPath(modelRef)}/outlook`;
+  const [outlook, portfolio] = await Promise.all([get(path, { as_of: asOf }), get(portfolioPath(modelRef.portfolio))]);
+  const months = outlook.period === "year" ? 12 : 3;
+  const earlierDate = monthsBefore(outlook.as_of, months);
+  const hasHistory = monthsBefore(earlierDate, months) > portfolio.first_date;
+  if (!hasHistory) return [outlook, null];
+  const earlier = await get(path, { as_of: earlierDate }).catch(() => null);
+  return [outlook, earlier];
 }
 
-export function freshness({ stale, ratings_through: through, as_of }) {
-  const index = as_of > through ? `, and the index through ${as_of}` : "";
-  return stale
-    ? note(`Stale: the ratings end on ${through}, ${ago(through)}${index}. `, h("a", { href: "#/start" }, "Load newer ones"), ".")
-    : h("p.soft", `It has seen ratings through ${through}${index}.`);
+/** A sentence on how recent an outlook's data are, highlighted if they are stale. */
+export function freshness({ stale, ratings_through: through, as_of: asOf }) {
+  const indexClause = asOf > through ? `, and the index through ${asOf}` : "";
+  if (!stale) return h("p.soft", `It has seen ratings through ${through}${indexClause}.`);
+  const link = h("a", { href: "#/start" }, "Load newer ones");
+  return note(`Stale: the ratings end on ${through}, ${ago(through)}${indexClause}. `, link, ".");
 }

@@ -1,55 +1,105 @@
 // Every portfolio and model at a glance.
 
-import { itemsOf, modelPath, pages } from "./api.js";
-import { asTable, card, h } from "./dom.js";
-import { standing } from "./figures.js";
+import { getPages, itemsOf, portfolioPath } from "./api.js";
+import { card, foldedTable, h } from "./dom.js";
+import { cycleSummary } from "./figures.js";
 import { ago, counted, percent, times } from "./format.js";
-import { freshness, outlooks } from "./outlooks.js";
+import { freshness, loadOutlooks } from "./outlooks.js";
 import { panel } from "./panel.js";
 import { address } from "./route.js";
 
+const COLUMNS = [
+  ["Model"],
+  ["As of"],
+  ["Level"],
+  ["Stress", times],
+  ["One-year PD", percent],
+  ["Through the cycle", percent],
+];
+const NO_MODEL_NOTE = "This portfolio has no model yet. Calibrate one to see where its cycle stands.";
+
+/** The first view: a section for each portfolio, with a tile for each of its models. */
 export function overview() {
-  // A portfolio's section is built once, so that a change to another does not make it flicker.
-  const sections = new Map();
-  const draw = (...found) => {
-    const portfolios = itemsOf(found);
-    if (!portfolios.length) location.replace("#/start");
-    return portfolios.map((portfolio) => {
-      if (!sections.has(portfolio.id)) sections.set(portfolio.id, models(portfolio.id));
-      return h("section.stack", heading(portfolio), sections.get(portfolio.id));
-    });
-  };
-  return [h("h1", "Where the credit cycle stands"), panel(() => pages("/portfolios"), draw)];
+  // A portfolio's panel is built once, so that a change to another does not make it flicker.
+  const panelsByPortfolio = new Map();
+  function section(portfolio) {
+    if (!panelsByPortfolio.has(portfolio.id)) panelsByPortfolio.set(portfolio.id, modelsPanel(portfolio.id));
+    return h("section.stack", heading(portfolio), panelsByPortfolio.get(portfolio.id));
+  }
+  function draw(...pages) {
+    const portfolios = itemsOf(pages);
+    if (portfolios.length === 0) location.replace("#/start");
+    return portfolios.map(section);
+  }
+  return [h("h1", "Where the credit cycle stands"), panel(() => getPages("/portfolios"), draw)];
 }
 
-function heading({ id, description, obligors, period, through, known_at }) {
-  const facts = through ? `${counted(obligors, "obligor")}${period ? "" : " ever rated"} · ratings through ${through} · last upload ${ago(known_at)}` : "No ratings yet";
-  return h(".row.apart",
-    h("div", h("h2", id), h("p.soft", facts), description && h("p.soft", description)),
-    h("a", { href: through ? address(["calibrate", id]) : address(["start"], { portfolio: id }) }, through ? "Calibrate a model" : "Load a file"));
+function heading(portfolio) {
+  const { id, description, through } = portfolio;
+  const title = h("div", h("h2", id), h("p.soft", describeData(portfolio)), description && h("p.soft", description));
+  const nextStep = through
+    ? h("a", { href: address(["calibrate", id]) }, "Calibrate a model")
+    : h("a", { href: address(["start"], { portfolio: id }) }, "Load a file");
+  return h(".row.apart", title, nextStep);
 }
 
-function models(portfolio) {
-  const load = async () => {
-    const found = itemsOf(await pages(`${modelPath({ portfolio })}/models`));
-    const outlook = (model) => (model.active ? outlooks({ portfolio, model: model.id }) : Promise.reject({ message: "No version is active" }));
-    const all = await Promise.all(found.map((model) => outlook(model).catch((problem) => (problem.passing ? Promise.reject(problem) : [problem.message, null]))));
-    return found.flatMap((model, n) => [model, ...all[n]]);
-  };
-  return panel(load, (...flat) => {
-    if (!flat.length) return card(null, h("p.soft", "This portfolio has no model yet. Calibrate one to see where its cycle stands."));
-    const rows = Array.from({ length: flat.length / 3 }, (_, n) => flat.slice(3 * n, 3 * n + 3));
+function describeData({ obligors, period, through, known_at: knownAt }) {
+  if (!through) return "No ratings yet";
+  const count = counted(obligors, "obligor");
+  const size = period ? count : `${count} ever rated`;
+  return `${size} · ratings through ${through} · last upload ${ago(knownAt)}`;
+}
+
+function modelsPanel(portfolio) {
+  // The panel compares a flat list by identity, so it is given the summaries' parts, and not the summaries.
+  async function load() {
+    const models = itemsOf(await getPages(`${portfolioPath(portfolio)}/models`));
+    const summaries = await Promise.all(models.map((model) => loadSummary(portfolio, model)));
+    return summaries.flatMap(({ model, outlook, earlier, failure }) => [model, outlook, earlier, failure]);
+  }
+
+  function draw(...parts) {
+    if (parts.length === 0) return card(null, h("p.soft", NO_MODEL_NOTE));
+    const summaries = [];
+    while (parts.length > 0) {
+      const [model, outlook, earlier, failure] = parts.splice(0, 4);
+      summaries.push({ model, outlook, earlier, failure });
+    }
     // A model without a cycle has nothing to say about it, so it comes last.
-    rows.sort(([one], [other]) => (one.family === "ttc") - (other.family === "ttc"));
-    const columns = [["Model"], ["As of"], ["Level"], ["Stress", times], ["One-year PD", percent], ["Through the cycle", percent]];
-    const values = rows.filter(([, now]) => now.level).map(([{ id }, now]) => [id, now.as_of, now.level, now.stress, now.point_in_time.portfolio_pd, now.through_the_cycle.portfolio_pd]);
-    return [h(".tiles", rows.map((row) => tile(portfolio, ...row))), asTable(`Overview of ${portfolio}`, columns, values)];
-  });
+    const withCycle = summaries.filter(({ model }) => model.family !== "ttc");
+    const withoutCycle = summaries.filter(({ model }) => model.family === "ttc");
+    const ordered = [...withCycle, ...withoutCycle];
+    const tiles = ordered.map((summary) => tile(portfolio, summary));
+    const rows = ordered.filter(({ outlook }) => outlook).map(summaryRow);
+    return [h(".tiles", tiles), foldedTable(`Overview of ${portfolio}`, COLUMNS, rows)];
+  }
+
+  return panel(load, draw);
 }
 
-function tile(portfolio, model, now, earlier) {
+/** A model with its `outlook` and the `earlier` one, or with the `failure` that says why it has none. */
+async function loadSummary(portfolio, model) {
+  if (!model.active) return { model, failure: "No version is active" };
+  try {
+    const [outlook, earlier] = await loadOutlooks({ portfolio, model: model.id });
+    return { model, outlook, earlier };
+  } catch (problem) {
+    if (problem.isTransient) throw problem;
+    return { model, failure: problem.message };
+  }
+}
+
+function summaryRow({ model, outlook }) {
+  const pd = outlook.point_in_time.portfolio_pd;
+  const ttcPd = outlook.through_the_cycle.portfolio_pd;
+  return [model.id, outlook.as_of, outlook.level, outlook.stress, pd, ttcPd];
+}
+
+function tile(portfolio, { model, outlook, earlier, failure }) {
   const link = h("a", { href: address(["models", portfolio, model.id]) }, model.id);
-  return card(null,
-    h(".row.apart", h("h3", link), h("span.soft", `${model.family === model.id ? "" : `${model.family}, `}by ${model.period}, version ${model.version}`)),
-    now.level ? [standing(now, earlier), freshness(now)] : h("p.soft", `${now}. Open the model to see what to do.`));
+  const family = model.family === model.id ? "" : `${model.family}, `;
+  const subtitle = h("span.soft", `${family}by ${model.period}, version ${model.version}`);
+  const header = h(".row.apart", h("h3", link), subtitle);
+  if (!outlook) return card(null, header, h("p.soft", `${failure}. Open the model to see what to do.`));
+  return card(null, header, cycleSummary(outlook, earlier), freshness(outlook));
 }

@@ -2,10 +2,10 @@
 
 import { Problem } from "./api.js";
 import { fill, h, list } from "./dom.js";
-import { capital } from "./format.js";
+import { capitalise } from "./format.js";
 
-const panels = new Set();
-const ADVICE = {
+const FOCUSABLE = "a, button, input, select, summary, [tabindex]";
+const ADVICE_BY_CODE = {
   no_data: () => ["Send it ratings: ", h("a", { href: "#/start" }, "load a file"), "."],
   before_first_period: () => "Choose a later date, or send more ratings.",
   no_active_version: () => "You can do that under Versions.",
@@ -13,77 +13,124 @@ const ADVICE = {
   unknown_model: () => h("a", { href: "#/" }, "Back to the overview."),
   forbidden_scope: () => "Forget this key, and enter one with more rights.",
 };
+const panels = new Set();
 
-/** `retried` says that the page asks again by itself. */
-export function failure(problem, retried = false) {
-  if (!(problem instanceof Problem)) throw problem;
-  const rows = problem.errors.slice(1, 10).filter((each) => each.row).map((each) => `line ${each.row}: ${each.message}`);
-  const again = retried ? "This page tries again by itself." : "Try again in a moment.";
-  const advice = problem.passing ? `${problem.status === 429 ? "" : "Check that it is running. "}${again}` : ADVICE[problem.code]?.();
-  return h(".note.bad", { role: "alert" }, h("p", `${capital(problem.message)}. `, advice), rows.length > 0 && list(rows));
-}
-
-/** `load` gives a list of answers and settings, and `draw` takes them. */
+/**
+ * An element that keeps itself fresh. `load` gives a list of answers and settings, and `draw` takes them as its
+ * arguments. It is called again only when one of them is no longer the same object or value.
+ */
 export function panel(load, draw) {
-  const element = h(".stack", h("p.loading", { role: "status" }, "Loading…"));
-  const own = { element, away: false };
-  let [shown, latest, waiting] = [null, 0, false];
-  own.refresh = async (asked) => {
-    if (waiting && !asked) return;
-    const turn = ++latest;
-    waiting = true;
-    element.ariaBusy = Boolean(asked && shown);
-    const found = await load().catch((problem) => problem);
-    if (turn !== latest) return;
-    waiting = element.ariaBusy = false;
-    own.away = Boolean(found.passing);
-    if (found instanceof Error) {
-      // Through an outage the last figures stay, under the page's banner.
-      if (!(found.passing && shown) && element.problem !== found.message) fill(element, failure(found, true));
-      if (!found.passing) shown = null;
-      element.problem = found.message;
-    } else if (shown?.length !== found.length || found.some((each, n) => each !== shown[n])) {
-      [shown, element.problem] = [found, null];
-      keepingPlace(element, () => fill(element, draw(...found)));
-    }
-  };
-  panels.add(own);
-  own.refresh();
-  return element;
+  const created = new Panel(load, draw);
+  panels.add(created);
+  created.refresh({ byUser: false });
+  return created.element;
 }
 
-/** Open sections, scrolling and the focus survive a redraw. */
+/** Refresh every panel on the page. `byUser` says that the user changed something, so answers on their way are old. */
+export function refreshPanels({ byUser = false } = {}) {
+  for (const each of panels) {
+    if (each.element.isConnected) each.refresh({ byUser });
+    else panels.delete(each);
+  }
+}
+
+/** Whether some panel's last request found the service away. */
+export function isServiceAway() {
+  return [...panels].some((each) => each.isServiceAway);
+}
+
+class Panel {
+  element = h(".stack", h("p.loading", { role: "status" }, "Loading…"));
+  isServiceAway = false;
+  #load;
+  #draw;
+  #shownValues = null;
+  #shownFailure = null;
+  #latestRequest = 0;
+  #isLoading = false;
+
+  constructor(load, draw) {
+    this.#load = load;
+    this.#draw = draw;
+  }
+
+  async refresh({ byUser }) {
+    if (this.#isLoading && !byUser) return;
+    this.#latestRequest += 1;
+    const request = this.#latestRequest;
+    this.#isLoading = true;
+    this.element.ariaBusy = byUser && this.#shownValues !== null;
+    const result = await this.#load().catch((problem) => problem);
+    if (request !== this.#latestRequest) return;
+    this.#isLoading = false;
+    this.element.ariaBusy = false;
+    this.isServiceAway = Boolean(result.isTransient);
+    if (result instanceof Error) this.#showFailure(result);
+    else this.#showValues(result);
+  }
+
+  #showFailure(problem) {
+    // Through an outage the last figures stay, under the page's banner.
+    const keepsFigures = problem.isTransient && this.#shownValues !== null;
+    if (!keepsFigures && problem.message !== this.#shownFailure) {
+      fill(this.element, failureNote(problem, { retries: true }));
+    }
+    if (!problem.isTransient) this.#shownValues = null;
+    this.#shownFailure = problem.message;
+  }
+
+  #showValues(values) {
+    const shown = this.#shownValues;
+    const isUnchanged = shown?.length === values.length && values.every((value, index) => value === shown[index]);
+    if (isUnchanged) return;
+    this.#shownValues = values;
+    this.#shownFailure = null;
+    keepingPlace(this.element, () => fill(this.element, this.#draw(...values)));
+  }
+}
+
+/** Redraw an element so that its open sections, its scrolling and the focus survive. */
 function keepingPlace(element, redraw) {
   const all = (selector) => [...element.querySelectorAll(selector)];
-  const focusable = "a, button, input, select, summary, [tabindex]";
-  const [open, scrolled] = [all("details").map((each) => each.open), all(".scroll").map((each) => each.scrollTop)];
-  const focused = all(focusable).indexOf(document.activeElement);
+  const wasOpen = all("details").map((details) => details.open);
+  const scrollTops = all(".scroll").map((region) => region.scrollTop);
+  const focusIndex = all(FOCUSABLE).indexOf(document.activeElement);
   redraw();
-  all("details").forEach((each, n) => (each.open = open[n] ?? each.open));
-  all(".scroll").forEach((each, n) => (each.scrollTop = scrolled[n] ?? 0));
-  all(focusable)[focused]?.focus({ preventScroll: true });
+  for (const [index, details] of all("details").entries()) details.open = wasOpen[index] ?? details.open;
+  for (const [index, region] of all(".scroll").entries()) region.scrollTop = scrollTops[index] ?? 0;
+  all(FOCUSABLE)[focusIndex]?.focus({ preventScroll: true });
 }
 
-/** `asked` means that the user changed a setting, so an answer on its way is out of date. */
-export function refresh(asked = false) {
-  for (const own of panels) own.element.isConnected ? own.refresh(asked) : panels.delete(own);
+/** An alert that says what went wrong, and what to do. `retries` says that the page asks again by itself. */
+export function failureNote(problem, { retries = false } = {}) {
+  if (!(problem instanceof Problem)) throw problem;
+  const furtherErrors = problem.errors.slice(1, 10); // The message holds the first.
+  const lines = furtherErrors.filter((error) => error.row).map((error) => `line ${error.row}: ${error.message}`);
+  const message = h("p", `${capitalise(problem.message)}. `, advice(problem, retries));
+  return h(".note.bad", { role: "alert" }, message, lines.length > 0 && list(lines));
 }
 
-export const isAway = () => [...panels].some((own) => own.away);
+function advice(problem, retries) {
+  if (!problem.isTransient) return ADVICE_BY_CODE[problem.code]?.();
+  const retry = retries ? "This page tries again by itself." : "Try again in a moment.";
+  return problem.status === 429 ? retry : `Check that it is running. ${retry}`;
+}
 
-/** A listener that runs `work` once at a time, and shows in `place` why it failed. */
-export const action = (place, work) => async (event) => {
-  event.preventDefault();
-  const button = event.submitter ?? event.currentTarget;
-  button.disabled = true;
-  fill(place, h("p.soft", { role: "status" }, "Working…"));
-  try {
-    await work();
-    fill(place);
-    refresh(true);
-  } catch (problem) {
-    fill(place, failure(problem));
-  } finally {
-    button.disabled = false;
-  }
-};
+/** A listener that runs `work` with its button disabled, and shows in the element `outcome` why it failed. */
+export function action(outcome, work) {
+  return async (event) => {
+    event.preventDefault();
+    const button = event.submitter ?? event.currentTarget;
+    button.disabled = true;
+    fill(outcome, h("p.soft", { role: "status" }, "Working…"));
+    try {
+      await work();
+      fill(outcome);
+      refreshPanels({ byUser: true });
+    } catch (problem) {
+      fill(outcome, failureNote(problem));
+    } finally {
+      button.disabled = false;
+    }
+  };
+}

@@ -1,21 +1,39 @@
 // Draw the analysis that a report file holds.
+//
+// report.py joins this module and those that it imports into one script. So their top-level names must all differ,
+// and each of their imports must fit on one line.
 
-import { card, h, warnings } from "./dom.js";
-import { heatMap, pdTable, standing, termStructure } from "./figures.js";
+import { card, h, warningList } from "./dom.js";
+import { cycleSummary, heatMap, pdTable, termStructure } from "./figures.js";
 import { timeline } from "./timeline.js";
 
-const found = JSON.parse(document.getElementById("analysis").textContent);
-const [past, chances, ratios, terms] = [timeline(), heatMap(), heatMap(), termStructure()];
-const migrates = Boolean(found.point_in_time.matrix);
-document.querySelector("main").append(
-  h("p.soft", `As of ${found.as_of}. creditcycle fitted the family ${found.family} by ${found.period}, on ${found.fit.from} to ${found.fit.to}.`),
-  card(null, standing(found), warnings(found.warnings)),
-  card("The cycle over time", past),
-  h(".columns",
-    card("One-year PDs", pdTable(found)),
-    card("Cumulative PDs", terms),
-    migrates && [card("One-year transition matrix, in percent", chances), card("Its ratio to through the cycle", ratios)]),
-);
-past.show(found.history, found.period, migrates);
-terms.show(found.grades, found.terms);
-if (migrates) [chances, ratios].forEach((map, asRatio) => map.show(found, asRatio));
+function drawReport(analysis) {
+  const { family, period, fit } = analysis;
+  const migrates = Boolean(analysis.point_in_time.matrix);
+  const history = timeline();
+  const terms = termStructure();
+  const probabilities = heatMap();
+  const ratios = heatMap();
+  const fitted = `creditcycle fitted the family ${family} by ${period}, on ${fit.from} to ${fit.to}.`;
+  const main = document.querySelector("main");
+  main.append(
+    h("p.soft", `As of ${analysis.as_of}. ${fitted}`),
+    card(null, cycleSummary(analysis), warningList(analysis.warnings)),
+    card("The cycle over time", history),
+    h(
+      ".columns",
+      card("One-year PDs", pdTable(analysis)),
+      card("Cumulative PDs", terms),
+      migrates && card("One-year transition matrix, in percent", probabilities),
+      migrates && card("Its ratio to through the cycle", ratios),
+    ),
+  );
+  history.show(analysis.history, { period, migrates });
+  terms.show(analysis.grades, analysis.terms);
+  if (migrates) {
+    probabilities.show(analysis, { asRatio: false });
+    ratios.show(analysis, { asRatio: true });
+  }
+}
+
+drawReport(JSON.parse(document.getElementById("analysis").textContent));

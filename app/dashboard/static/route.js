@@ -1,25 +1,44 @@
-// The address says which view is shown and how it is set: #/portfolio/model/tab?as_of=…
+// The address says which view is shown and how it is set: #/models/portfolio/model/tab?as_of=…
 
-import { search } from "./api.js";
-import { refresh } from "./panel.js";
+import { queryString } from "./api.js";
+import { refreshPanels } from "./panel.js";
 
-export function current() {
+/** The page's address: the `parts` of its path, and the `settings` in its query. */
+export function currentAddress() {
   const [path, query] = location.hash.slice(1).split("?");
-  return { parts: path.split("/").filter(Boolean), query: Object.fromEntries(new URLSearchParams(query)) };
+  return { parts: path.split("/").filter(Boolean), settings: Object.fromEntries(new URLSearchParams(query)) };
 }
 
-export const address = (parts, query = {}) => `#/${parts.join("/")}${search(query) && `?${search(query)}`}`;
-export const setting = (name, usual = "") => current().query[name] ?? usual;
+/** The address of a view, for a link. */
+export function address(parts, settings = {}) {
+  const path = `#/${parts.join("/")}`;
+  const query = queryString(settings);
+  return query ? `${path}?${query}` : path;
+}
 
-/** Change some settings of this view without building it anew, so that the focus stays where it is. */
-export function set(changes, remember = true) {
-  const { parts, query } = current();
-  history[remember ? "pushState" : "replaceState"](null, "", address(parts, { ...query, ...changes }));
-  refresh(true);
+/** The value of one of this view's settings. */
+export function setting(name, fallback = "") {
+  return currentAddress().settings[name] ?? fallback;
+}
+
+/**
+ * Change some settings of this view without building it anew, so that the focus stays where it is.
+ * With `replace`, the change adds no step to the browser's history.
+ */
+export function changeSettings(changes, { replace = false } = {}) {
+  const { parts, settings } = currentAddress();
+  const changed = address(parts, { ...settings, ...changes });
+  if (replace) history.replaceState(null, "", changed);
+  else history.pushState(null, "", changed);
+  refreshPanels({ byUser: true });
 }
 
 /** The attributes of a control that shows and changes one setting. */
-export const bound = (name, usual) => ({
-  value: setting(name, usual),
-  onchange: ({ target }) => target.reportValidity() && set({ [name]: target.value }),
-});
+export function bindSetting(name, fallback) {
+  return {
+    value: setting(name, fallback),
+    onchange({ target }) {
+      if (target.reportValidity()) changeSettings({ [name]: target.value });
+    },
+  };
+}

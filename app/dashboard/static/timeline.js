@@ -1,106 +1,243 @@
 // The hidden state over time, above the rates that were observed and predicted, and the index.
+//
+// The chart is a stack of subplots. Each is { title, shortTitle, traces }, with `isShare` if its values are shares,
+// and a `range` if its axis is fixed.
 
-import { AXIS, COLOURS, chart, isNarrow, ranked } from "./charts.js";
-import { asTable, fill, h } from "./dom.js";
+import { AXIS, COLOURS, chart, isNarrow, rankColour } from "./charts.js";
+import { fill, foldedTable, h } from "./dom.js";
 import { fixed, percent } from "./format.js";
 
-const KINDS_OF_FACTOR = ["Downgrades", "Fewer upgrades", "Defaults"];
+const THREE_FACTOR_NAMES = ["Downgrades", "Fewer upgrades", "Defaults"];
+const FACTOR_COLOURS = [COLOURS.blue, COLOURS.green, COLOURS.orange];
+const FACTOR_DASHES = ["solid", "dot", "dash"];
+const DOWNGRADE_RATE = { key: "downgrade", verb: "downgraded", shortTitle: "Downgrades" };
+const DEFAULT_RATE = { key: "default", verb: "defaulting", shortTitle: "Defaults" };
+const TIME_AXIS_HEIGHT = 30;
 
+/** An element whose `show(history, { period, migrates })` draws the items of a model's history. */
 export function timeline() {
-  const plot = chart("The hidden state, the downgrade and default rates, and the index, over time");
+  const graph = chart("The hidden state, the downgrade and default rates, and the index, over time");
   const numbers = h(".stack");
-  const element = h(".stack", plot, numbers);
-  element.show = (items, period, migrates) => {
-    const rows = [...stateRows(items), ...rateRows(items, period, migrates), ...indexRows(items)];
-    plot.plot(...stacked(rows));
-    const series = rows.flatMap((row) => row.traces.filter((trace) => trace.name).map((trace) => ({ row, trace })));
-    const byDate = series.map(({ trace }) => new Map(trace.x.map((date, n) => [date, trace.y[n]])));
-    const columns = series.map(({ row, trace }) => [`${row.short}: ${trace.name}`, row.isShare ? percent : fixed(2)]);
-    const values = items.map((item) => [item.as_of, ...byDate.map((each) => each.get(item.as_of))]).reverse();
-    fill(numbers, asTable("History", [["As of"], ...columns], values));
+  const element = h(".stack", graph, numbers);
+  element.show = (history, { period, migrates }) => {
+    const rates = migrates ? [DOWNGRADE_RATE, DEFAULT_RATE] : [DEFAULT_RATE];
+    const subplots = [...stateSubplots(history), ...rateSubplots(history, period, rates), ...indexSubplots(history)];
+    const { traces, layout } = stackSubplots(subplots);
+    graph.plot(traces, layout);
+    fill(numbers, historyTable(history, subplots));
   };
   return element;
 }
 
-function stateRows(items) {
-  const x = items.map((item) => item.as_of);
-  const states = (item) => item.members ?? [item];
-  return states(items.at(-1)).flatMap((last, m) => {
-    const own = items.map((item) => states(item)[m]);
-    const weight = last.family ? `, ${Math.round(100 * last.weight)}% of the forecast` : "";
-    if (last.regimes) {
-      const count = last.regimes.filtered.length;
-      const name = (k) => `${k}${count > 1 && k === 0 ? " calm" : count > 1 && k === count - 1 ? " worst" : ""}`;
-      const traces = last.regimes.filtered.map((_, k) => ({
-        x, y: own.map((each) => each.regimes.filtered[k]), name: name(k), showlegend: k % (count - 1 || 1) === 0 || (!isNarrow() && count <= 8),
-        stackgroup: "all", fillcolor: ranked(k, count), line: { width: 0, color: ranked(k, count) },
-      }));
-      return [{ title: `Chance of each regime${weight}`, short: "Regime", traces, isShare: true, range: [0, 1] }];
+/** A table with a column for each trace, newest period first. */
+function historyTable(history, subplots) {
+  const columns = [["As of"]];
+  const rows = history.map((item) => [item.as_of]);
+  for (const subplot of subplots) {
+    for (const trace of subplot.traces) {
+      columns.push([`${subplot.shortTitle}: ${trace.name}`, subplot.isShare ? percent : fixed(2)]);
+      const valueByDate = new Map(trace.x.map((date, index) => [date, trace.y[index]]));
+      for (const row of rows) row.push(valueByDate.get(row[0]));
     }
-    if (last.factor) {
-      const count = last.factor.mean.length;
-      const lines = last.factor.mean.map((_, f) => ({
-        x, y: own.map((each) => each.factor.mean[f]), name: count === 3 ? KINDS_OF_FACTOR[f] : count > 1 ? `Factor ${f}` : "Mean",
-        line: { color: [COLOURS.blue, COLOURS.green, COLOURS.orange][f % 3], width: f ? 1.2 : 2, dash: ["solid", "dot", "dash"][f % 3] },
-      }));
-      const edge = (level) => ({ x, y: own.map((each) => each.factor.quantiles[level][0]), line: { width: 0 }, hoverinfo: "skip", showlegend: false });
-      const band = [{ ...edge("0.05"), name: "5%" }, { ...edge("0.95"), name: "95%", fill: "tonexty", fillcolor: "rgba(0,114,178,0.18)" }];
-      return [{ title: `Factor with its 90% band, higher is worse${weight}`, short: "Factor", traces: [...band, ...lines] }];
-    }
-    if (last.occupancy) {
-      const traces = last.occupancy.classes.map((_, k, all) => ({
-        x, y: own.map((each) => each.occupancy.mean[k]), name: `Class ${k + 1}`, stackgroup: "all", fillcolor: ranked(k, all.length), line: { width: 0 },
-      }));
-      return [{ title: `Firms in each hidden class, best first${weight}`, short: "Firms", traces }];
-    }
-    return [];
-  });
-}
-
-/** Days and weeks have too few events to read, so they are added up by month. */
-function rateRows(items, period, migrates) {
-  const short = period === "day" || period === "week";
-  const groups = new Map();
-  for (const item of items.filter((each) => each.observed)) {
-    const key = short ? item.as_of.slice(0, 7) : item.as_of;
-    groups.set(key, [...(groups.get(key) ?? []), item]);
   }
-  const parts = [...groups.values()].slice(short && groups.size > 1 ? 1 : 0); // The first month is seldom whole.
-  const x = parts.map((part) => part.at(-1).as_of);
-  const sums = (which, kind) => parts.map((part) => part.reduce((sum, item) => sum + item[which][kind], 0));
-  return (migrates ? ["downgrade", "default"] : ["default"]).map((kind) => ({
-    title: `Share of obligors ${kind === "default" ? "defaulting" : "downgraded"} each ${short ? "month" : period}`,
-    short: kind === "default" ? "Defaults" : "Downgrades",
-    isShare: true,
-    traces: [
-      { x, y: sums("observed", kind), name: "Observed", type: "bar", marker: { color: COLOURS.pale } },
-      { x, y: sums("predicted", kind), name: "Predicted", line: { color: COLOURS.blue, width: 2 } },
-    ],
-  }));
+  return foldedTable("History", columns, rows.reverse());
 }
 
-function indexRows(items) {
-  const known = items.filter((item) => item.index_return != null);
-  let level = 100;
-  const y = known.map((item, n) => (n ? (level *= Math.exp(item.index_return)) : level));
-  const trace = { x: known.map((item) => item.as_of), y, name: "Level", line: { color: COLOURS.ink, width: 1.3 }, showlegend: false };
-  return known.length ? [{ title: "Market index, from 100", short: "Index", traces: [trace] }] : [];
-}
-
-/** One panel a row, all on one axis of time. */
-function stacked(rows) {
-  const [gap, body] = isNarrow() ? [62, 110] : [36, 125];
-  const height = rows.length * (gap + body);
-  const layout = { height: height + 30, margin: { l: 8, r: 8, t: 0, b: 30 }, hovermode: "x unified", annotations: [], bargap: 0.1, showlegend: true, dragmode: !isNarrow() && "zoom" };
-  layout.xaxis = { ...AXIS, type: "date", fixedrange: isNarrow(), anchor: "free", position: 0, hoverformat: "%Y-%m-%d" };
-  const traces = rows.flatMap((row, n) => {
-    const [id, top] = [n ? n + 1 : "", 1 - (n * (gap + body) + gap) / height];
-    const format = row.isShare ? { tickformat: "~%", hoverformat: ".2%", rangemode: "tozero" } : { hoverformat: ".2f" };
-    layout[`yaxis${id}`] = { ...AXIS, ...format, range: row.range, nticks: 5, domain: [Math.max(top - body / height, 0), top] };
-    layout[`legend${id}`] = { orientation: "h", x: isNarrow() ? 0 : 1, xanchor: isNarrow() ? "left" : "right", y: top, yanchor: "bottom", traceorder: "normal", bgcolor: "rgba(0,0,0,0)", font: { size: 11 } };
-    const title = isNarrow() ? row.title.split(",")[0] : row.title;
-    layout.annotations.push({ text: `<b>${title}</b>`, xref: "paper", yref: "paper", x: 0, y: top, yshift: isNarrow() ? 28 : 4, xanchor: "left", yanchor: "bottom", showarrow: false });
-    return row.traces.map((trace) => ({ ...(trace.type ? {} : { mode: "lines" }), ...trace, yaxis: `y${id}`, legend: `legend${id}` }));
+/** A subplot for the model's hidden state, or one for each member of an ensemble that has one. */
+function stateSubplots(history) {
+  const dates = history.map((item) => item.as_of);
+  const membersOf = (item) => item.members ?? [item];
+  return membersOf(history.at(-1)).flatMap((latest, member) => {
+    const states = history.map((item) => membersOf(item)[member]);
+    const subplot = stateSubplot(dates, states);
+    if (!subplot) return [];
+    if (latest.family) subplot.title += `, ${Math.round(100 * latest.weight)}% of the forecast`;
+    return [subplot];
   });
-  return [traces, layout];
+}
+
+function stateSubplot(dates, states) {
+  const latest = states.at(-1);
+  if (latest.regimes) return regimeSubplot(dates, states);
+  if (latest.factor) return factorSubplot(dates, states);
+  if (latest.occupancy) return occupancySubplot(dates, states);
+  return null;
+}
+
+function regimeSubplot(dates, states) {
+  const count = states.at(-1).regimes.filtered.length;
+  const legendFitsAll = !isNarrow() && count <= 8;
+  const traces = Array.from({ length: count }, (_, regime) => ({
+    x: dates,
+    y: states.map((state) => state.regimes.filtered[regime]),
+    name: regimeName(regime, count),
+    showlegend: legendFitsAll || regime === 0 || regime === count - 1,
+    stackgroup: "all",
+    fillcolor: rankColour(regime, count),
+    line: { width: 0, color: rankColour(regime, count) },
+  }));
+  return { title: "Chance of each regime", shortTitle: "Regime", traces, isShare: true, range: [0, 1] };
+}
+
+function regimeName(regime, count) {
+  if (count > 1 && regime === 0) return `${regime} calm`;
+  if (count > 1 && regime === count - 1) return `${regime} worst`;
+  return `${regime}`;
+}
+
+function factorSubplot(dates, states) {
+  const count = states.at(-1).factor.mean.length;
+  const means = Array.from({ length: count }, (_, factor) => ({
+    x: dates,
+    y: states.map((state) => state.factor.mean[factor]),
+    name: factorName(factor, count),
+    line: {
+      color: FACTOR_COLOURS[factor % FACTOR_COLOURS.length],
+      width: factor === 0 ? 2 : 1.2,
+      dash: FACTOR_DASHES[factor % FACTOR_DASHES.length],
+    },
+  }));
+  const firstFactorQuantile = (level) => ({
+    x: dates,
+    y: states.map((state) => state.factor.quantiles[level][0]),
+    line: { width: 0 },
+    hoverinfo: "skip",
+    showlegend: false,
+  });
+  const band = [
+    { ...firstFactorQuantile("0.05"), name: "5%" },
+    { ...firstFactorQuantile("0.95"), name: "95%", fill: "tonexty", fillcolor: "rgba(0,114,178,0.18)" },
+  ];
+  return { title: "Factor with its 90% band, higher is worse", shortTitle: "Factor", traces: [...band, ...means] };
+}
+
+function factorName(factor, count) {
+  if (count === 3) return THREE_FACTOR_NAMES[factor];
+  return count > 1 ? `Factor ${factor}` : "Mean";
+}
+
+function occupancySubplot(dates, states) {
+  const count = states.at(-1).occupancy.classes.length;
+  const traces = Array.from({ length: count }, (_, rank) => ({
+    x: dates,
+    y: states.map((state) => state.occupancy.mean[rank]),
+    name: `Class ${rank + 1}`,
+    stackgroup: "all",
+    fillcolor: rankColour(rank, count),
+    line: { width: 0 },
+  }));
+  return { title: "Firms in each hidden class, best first", shortTitle: "Firms", traces };
+}
+
+/** A subplot for each rate. Days and weeks have too few events to read, so they are added up by month. */
+function rateSubplots(history, period, rates) {
+  const byMonth = period === "day" || period === "week";
+  const observed = history.filter((item) => item.observed);
+  const groups = byMonth ? groupByMonth(observed) : observed.map((item) => [item]);
+  const dates = groups.map((group) => group.at(-1).as_of);
+  const totals = (valueOfItem) => groups.map((group) => group.reduce((sum, item) => sum + valueOfItem(item), 0));
+  return rates.map(({ key, verb, shortTitle }) => {
+    const observedRates = totals((item) => item.observed[key]);
+    const predictedRates = totals((item) => item.predicted[key]);
+    return {
+      title: `Share of obligors ${verb} each ${byMonth ? "month" : period}`,
+      shortTitle,
+      isShare: true,
+      traces: [
+        { x: dates, y: observedRates, name: "Observed", type: "bar", marker: { color: COLOURS.pale } },
+        { x: dates, y: predictedRates, name: "Predicted", line: { color: COLOURS.blue, width: 2 } },
+      ],
+    };
+  });
+}
+
+function groupByMonth(items) {
+  const itemsByMonth = new Map();
+  for (const item of items) {
+    const month = item.as_of.slice(0, "YYYY-MM".length);
+    if (!itemsByMonth.has(month)) itemsByMonth.set(month, []);
+    itemsByMonth.get(month).push(item);
+  }
+  const groups = [...itemsByMonth.values()];
+  return groups.length > 1 ? groups.slice(1) : groups; // The first month is seldom whole.
+}
+
+/** A subplot for the market index, if the model follows one. */
+function indexSubplots(history) {
+  const withReturns = history.filter((item) => item.index_return != null);
+  if (withReturns.length === 0) return [];
+  const levels = [100];
+  for (const item of withReturns.slice(1)) levels.push(levels.at(-1) * Math.exp(item.index_return));
+  const trace = {
+    x: withReturns.map((item) => item.as_of),
+    y: levels,
+    name: "Level",
+    line: { color: COLOURS.ink, width: 1.3 },
+    showlegend: false,
+  };
+  return [{ title: "Market index, from 100", shortTitle: "Index", traces: [trace] }];
+}
+
+/** The traces and layout of subplots one above the other, all on one axis of time. */
+function stackSubplots(subplots) {
+  const headerHeight = isNarrow() ? 62 : 36;
+  const plotHeight = isNarrow() ? 110 : 125;
+  const stackHeight = subplots.length * (headerHeight + plotHeight);
+  const layout = {
+    height: stackHeight + TIME_AXIS_HEIGHT,
+    margin: { l: 8, r: 8, t: 0, b: TIME_AXIS_HEIGHT },
+    hovermode: "x unified",
+    annotations: [],
+    bargap: 0.1,
+    showlegend: true,
+    dragmode: isNarrow() ? false : "zoom",
+    xaxis: { ...AXIS, type: "date", fixedrange: isNarrow(), anchor: "free", position: 0, hoverformat: "%Y-%m-%d" },
+  };
+  const traces = [];
+  for (const [index, subplot] of subplots.entries()) {
+    const suffix = index === 0 ? "" : index + 1; // plotly's axes are y, y2, y3, and so are its legends.
+    const top = 1 - (index * (headerHeight + plotHeight) + headerHeight) / stackHeight;
+    const bottom = Math.max(top - plotHeight / stackHeight, 0);
+    layout[`yaxis${suffix}`] = subplotAxis(subplot, [bottom, top]);
+    layout[`legend${suffix}`] = subplotLegend(top);
+    layout.annotations.push(subplotTitle(subplot, top));
+    for (const trace of subplot.traces) {
+      const defaults = trace.type === "bar" ? {} : { mode: "lines" };
+      traces.push({ ...defaults, ...trace, yaxis: `y${suffix}`, legend: `legend${suffix}` });
+    }
+  }
+  return { traces, layout };
+}
+
+function subplotAxis({ isShare, range }, domain) {
+  const format = isShare ? { tickformat: "~%", hoverformat: ".2%", rangemode: "tozero" } : { hoverformat: ".2f" };
+  return { ...AXIS, ...format, range, nticks: 5, domain };
+}
+
+function subplotLegend(top) {
+  const side = isNarrow() ? { x: 0, xanchor: "left" } : { x: 1, xanchor: "right" };
+  return {
+    orientation: "h",
+    ...side,
+    y: top,
+    yanchor: "bottom",
+    traceorder: "normal",
+    bgcolor: "rgba(0,0,0,0)",
+    font: { size: 11 },
+  };
+}
+
+function subplotTitle({ title }, top) {
+  const text = isNarrow() ? title.split(",")[0] : title;
+  return {
+    text: `<b>${text}</b>`,
+    xref: "paper",
+    yref: "paper",
+    x: 0,
+    y: top,
+    yshift: isNarrow() ? 28 : 4,
+    xanchor: "left",
+    yanchor: "bottom",
+    showarrow: false,
+  };
 }

@@ -1,52 +1,117 @@
 // A model's versions, and the parameters of one.
 
-import { itemsOf, modelPath, pages, send } from "./api.js";
-import { card, field, h, select, table, warnings } from "./dom.js";
-import { fixed, moment } from "./format.js";
+import { getPages, itemsOf, modelPath, send } from "./api.js";
+import { card, field, h, select, table, warningList } from "./dom.js";
+import { fixed, NONE, timestamp } from "./format.js";
 import { action, panel } from "./panel.js";
-import { address, bound, setting } from "./route.js";
+import { address, bindSetting, setting } from "./route.js";
 
-const COLUMNS = [["Version"], ["Status"], ["Family"], ["Made"], ["Fitted on"], ["Converged"], ["Log-likelihood", fixed(1)]];
-const digits = (value) => (typeof value === "number" ? `${Number(value.toPrecision(4))}` : `${value ?? "–"}`);
+const COLUMNS = [
+  ["Version"],
+  ["Status"],
+  ["Family"],
+  ["Made"],
+  ["Fitted on"],
+  ["Converged"],
+  ["Log-likelihood", fixed(1)],
+];
 
-export function versions(place) {
+/** The Versions tab of a model. It shows the parameters of the chosen version, or else the active or the newest. */
+export function versionsTab(modelRef) {
+  const path = modelPath(modelRef);
   const outcome = h("div");
-  const draw = (chosen, ...found) => {
-    const all = itemsOf(found).reverse();
-    const shown = all.find((each) => `${each.version}` === chosen) ?? all.find((each) => each.active) ?? all[0];
-    const rows = all.map(({ version, active, family, created_at, fit }) => [
-      version, active ? "active" : "", family, moment(created_at), fit ? `${fit.from} to ${fit.to}` : "sent, not fitted", fit && (fit.converged ? "yes" : "no"), fit?.log_likelihood,
-    ]);
-    const activate = action(outcome, () => send("PUT", `${modelPath(place)}/active`, { version: shown.version }));
-    return [
-      card(null,
-        h(".row.apart", h("h2", "Versions"), h("a", { href: address(["calibrate", place.portfolio], { model: place.model, family: shown.family }) }, "Calibrate a new version")),
-        shown.protected && h("p.soft", "This model is protected: only an admin key can activate a version."),
-        table("Versions", COLUMNS, rows)),
-      card("Parameters",
-        h(".row", field("Version", select(all.map((each) => each.version), shown.version, bound("version"))), !shown.active && h("button", { onclick: activate }, "Make it the active one")),
-        outcome, warnings(shown.warnings), parameters({ ...shown.parameters, options: shown.options }, shown.grades, "")),
-    ];
-  };
-  return panel(async () => [setting("version"), ...(await pages(`${modelPath(place)}/versions`))], draw);
+
+  async function load() {
+    return [setting("version"), ...(await getPages(`${path}/versions`))];
+  }
+
+  function draw(chosenNumber, ...pages) {
+    const versions = itemsOf(pages).reverse();
+    const chosen = versions.find(({ version }) => `${version}` === chosenNumber);
+    const shown = chosen ?? versions.find(({ active }) => active) ?? versions[0];
+    return [versionsCard(modelRef, versions, shown), parametersCard(versions, shown)];
+  }
+
+  function parametersCard(versions, shown) {
+    const numbers = versions.map(({ version }) => version);
+    const activate = action(outcome, () => send("PUT", `${path}/active`, { version: shown.version }));
+    const controls = h(
+      ".row",
+      field("Version", select(numbers, shown.version, bindSetting("version"))),
+      !shown.active && h("button", { onclick: activate }, "Make it the active one"),
+    );
+    return card("Parameters", controls, outcome, warningList(shown.warnings), parameterTables(shown, shown.grades));
+  }
+
+  return panel(load, draw);
 }
 
-/** Single values and lists share one table, and each matrix has its own. */
-function parameters(values, grades, prefix) {
-  const [rows, parts] = [[], []];
-  const add = (name, value) => {
+function versionsCard({ portfolio, model }, versions, shown) {
+  const href = address(["calibrate", portfolio], { model, family: shown.family });
+  return card(
+    null,
+    h(".row.apart", h("h2", "Versions"), h("a", { href }, "Calibrate a new version")),
+    shown.protected && h("p.soft", "This model is protected: only an admin key can activate a version."),
+    table("Versions", COLUMNS, versions.map(versionRow)),
+  );
+}
+
+function versionRow({ version, active, family, created_at: createdAt, fit }) {
+  const cells = [version, active ? "active" : "", family, timestamp(createdAt)];
+  if (!fit) return [...cells, "sent, not fitted", null, null];
+  return [...cells, `${fit.from} to ${fit.to}`, fit.converged ? "yes" : "no", fit.log_likelihood];
+}
+
+/** A model's parameters and options. Single values and lists share one table; each matrix or member has a section. */
+function parameterTables({ parameters, options }, grades, namePrefix = "") {
+  const rows = [];
+  const sections = [];
+
+  function add(name, value) {
     if (value == null || value.length === 0) return;
-    if (!Array.isArray(value)) return typeof value === "object" ? Object.entries(value).forEach(([key, part]) => add(`${name}${name && "."}${key}`, part)) : rows.push([name, digits(value)]);
-    if (value[0]?.parameters) {
-      const member = ({ family, weight, options, parameters: own }) => h("details", h("summary", `${family}, with the weight ${digits(weight)}`), h(".stack", parameters({ ...own, options }, grades, `${family} `)));
-      return parts.push(value.map(member));
+    if (isScalar(value)) {
+      rows.push([name, fourDigits(value)]);
+    } else if (!Array.isArray(value)) {
+      for (const [key, part] of Object.entries(value)) add(name ? `${name}.${key}` : key, part);
+    } else if (value[0]?.parameters) {
+      sections.push(value.map((member) => memberSection(member, grades)));
+    } else if (value.every(isScalar)) {
+      rows.push([name, value.map(fourDigits).join(", ")]);
+    } else if (isMatrix(value)) {
+      sections.push(matrixSection(value, { name, namePrefix, grades }));
+    } else {
+      for (const [index, part] of value.entries()) add(`${name}[${index}]`, part);
     }
-    if (value.every((each) => typeof each !== "object" || each === null)) return rows.push([name, value.map(digits).join(", ")]);
-    if (!Array.isArray(value[0]) || Array.isArray(value[0][0])) return value.forEach((part, n) => add(`${name}[${n}]`, part));
-    const byGrade = value.length === grades.length && value[0].length === grades.length && !name.startsWith("switching");
-    const title = (n) => (byGrade ? grades[n] : `${n}`);
-    parts.push(h("details", h("summary", name), table(prefix + name, [[""], ...value[0].map((_, n) => [title(n), digits])], value.map((row, n) => [title(n), ...row]))));
-  };
-  add("", values);
-  return [rows.length > 0 && table(`${prefix}Parameters`, [["Name"], ["Value"]], rows), parts];
+  }
+
+  add("", { ...parameters, options });
+  return [rows.length > 0 && table(`${namePrefix}Parameters`, [["Name"], ["Value"]], rows), sections];
+}
+
+function memberSection(member, grades) {
+  const summary = h("summary", `${member.family}, with the weight ${fourDigits(member.weight)}`);
+  return h("details", summary, h(".stack", parameterTables(member, grades, `${member.family} `)));
+}
+
+function matrixSection(matrix, { name, namePrefix, grades }) {
+  // A switching matrix is by regime, even where there are as many regimes as grades.
+  const hasGradesShape = matrix.length === grades.length && matrix[0].length === grades.length;
+  const isByGrade = hasGradesShape && !name.startsWith("switching");
+  const titleOf = (index) => (isByGrade ? grades[index] : `${index}`);
+  const columns = [[""], ...matrix[0].map((_, index) => [titleOf(index), fourDigits])];
+  const rows = matrix.map((row, index) => [titleOf(index), ...row]);
+  return h("details", h("summary", name), table(namePrefix + name, columns, rows));
+}
+
+function isScalar(value) {
+  return value === null || typeof value !== "object";
+}
+
+function isMatrix(array) {
+  return Array.isArray(array[0]) && !Array.isArray(array[0][0]);
+}
+
+function fourDigits(value) {
+  if (typeof value !== "number") return `${value ?? NONE}`;
+  return `${Number(value.toPrecision(4))}`;
 }
