@@ -10,8 +10,10 @@ import numpy as np
 
 from app.core.arrays import Floats
 from app.core.progress import Progress, no_progress, sub_progress
+from app.forecasting.fitting.realised import opens_a_quarter, served_hazards
+from app.forecasting.fitting.version import fit_version, fits_cohorts
 from app.forecasting.served import ServedForecast
-from app.modelling.calibration import Calibration, calibrate
+from app.modelling.calibration import Calibration
 from app.modelling.family import Model
 from app.modelling.filtering import filter_steps
 from app.ratings.feed import Feed
@@ -58,19 +60,27 @@ def walk_forward(
             yield position.number, ServedForecast(model, position.state)
 
 
+@dataclass(frozen=True)
+class WindowForecasts:
+    calibration: Calibration
+    matrices: Floats
+    """[T, 2, R, R] over each period, and over the year from its start."""
+    hazards: dict[int, Floats]
+    """By the number of each period that opens a quarter, as from `served_hazards`."""
+
+
 def forecast_window(
     family: type[Model],
     options: Mapping[str, Any],
     feed: Feed,
     window: RefitWindow,
     progress: Progress = no_progress,
-) -> tuple[Calibration, Floats]:
-    """Return the window's fit, and its matrices [T, 2, R, R] over each period and over the year from its start.
-
-    The feed's period is the window's, or divides it.
-    """
+) -> WindowForecasts:
+    """Fit on what came before a window, and forecast its periods. The feed's period is the window's, or divides it."""
+    scale = feed.history.scale
     past = replace(feed, as_of=window.fit_through).for_fitting()
-    calibration = calibrate(family, feed.history.scale, past, options, sub_progress(progress, 0, _FITTING_SHARE))
+    cohorts = feed.history.cohorts(past) if fits_cohorts(family, family.read_options(scale, options)) else None
+    calibration = fit_version(family, scale, past, cohorts, options, sub_progress(progress, 0, _FITTING_SHARE))
     model = calibration.model
 
     # A scored period may span several of the model's steps.
@@ -81,10 +91,14 @@ def forecast_window(
     feed = replace(feed, inputs=model.inputs, as_of=model.period.last_day(last_eve))
 
     forecasts = []
+    hazards = {}
     for eve, served in walk_forward(model, feed.observe(past.first, last_eve), steps_after_eve):
         horizons = [steps_after_eve[eve], ONE_YEAR.steps(model.period)]
         rising = sorted(set(horizons))
         matrices = dict(zip(rising, served.matrices(rising), strict=True))
         forecasts.append([matrices[steps] for steps in horizons])
+        number = window.period.number(model.period.first_day(eve + 1))
+        if opens_a_quarter(window.period, number):
+            hazards[number] = served_hazards(served, window.period)
         progress(_FITTING_SHARE + (1 - _FITTING_SHARE) * len(forecasts) / len(window))
-    return calibration, np.array(forecasts)
+    return WindowForecasts(calibration, np.array(forecasts), hazards)

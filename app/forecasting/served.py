@@ -1,4 +1,13 @@
-"""The forecast that is served: the family's, then the bank's policy, over a whole curve of horizons."""
+"""The forecast that is served, over a whole curve of horizons.
+
+It is made in this order, of which a version has only the steps that it states:
+
+1. the family's own forecast;
+2. the hazard factors, which were fitted to what happened (`hazards.py`);
+3. the policy's return to the long run (`pd_policy.py`);
+4. the pooling of grades that are still out of order (`ordering.py`);
+5. the policy's floor and its ratchet (`pd_policy.py`).
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -7,13 +16,16 @@ from typing import Any
 
 import numpy as np
 
-from app.core.arrays import Floats
+from app.core.arrays import Bools, Floats
 from app.core.errors import Notice
-from app.forecasting.pd_policy import apply_policy
+from app.forecasting.hazards import factor_breaks, moved_like, with_factors
+from app.forecasting.ordering import pooled, with_pds
+from app.forecasting.pd_policy import apply_policy, reversion_breaks, reverted
 from app.forecasting.term_structure import TermStructure
 from app.modelling.capabilities import StartsMidPeriod, sample_paths
 from app.modelling.family import Model
 from app.modelling.forcing import UNFORCED, Forcing
+from app.modelling.options import Reversion
 from app.ratings.horizons import Horizon
 
 _BAND_PATHS = 2048
@@ -32,7 +44,7 @@ class ServedForecast:
 
     def matrices(self, steps: Sequence[Fraction]) -> Floats:
         """Return the served transition matrices [H, R, R]."""
-        return self._curve_under_policy(self._before_policy(steps), steps)
+        return self._curve_under_floor(self._before_floor(steps), steps)
 
     def pds(self, horizon: Horizon) -> Floats:
         """Return the served PD of each live grade [R − 1] over one horizon."""
@@ -41,21 +53,26 @@ class ServedForecast:
     def term_structure(self, horizons: Sequence[Horizon], levels: Sequence[float] = ()) -> TermStructure:
         """Return the served matrices with their warnings, and with bands if any `levels` are given."""
         steps = [horizon.steps(self.model.period) for horizon in horizons]
-        before_policy = self._before_policy(steps)
-        matrices = self._curve_under_policy(before_policy, steps)
+        before_floor = self._before_floor(steps)
+        matrices = self._curve_under_floor(before_floor, steps)
         notices = [
-            *self._policy_notices(before_policy, matrices),
+            *self._policy_notices(before_floor, matrices),
             *self._interpolation_notices(horizons),
             *self._order_notices(matrices),
         ]
         return TermStructure(matrices, notices, self._bands(steps, levels) if levels else None)
 
-    def paths_before_policy(self, steps: Sequence[Fraction], count: int, seed: int = 0) -> Iterator[Floats]:
+    def paths_before_floor(self, steps: Sequence[Fraction], count: int, seed: int = 0) -> Iterator[Floats]:
         """Yield for each horizon the matrices [count, R, R] along equally likely paths of the hidden state.
 
         A floor on every path would lift their mean above the floor, so a user of paths centres them on `matrices`.
         """
-        for matrices in sample_paths(self.model, self._origin, steps, count, replace(self.forcing, seed=seed)):
+        paths = sample_paths(self.model, self._origin, steps, count, replace(self.forcing, seed=seed))
+        if self._is_adjusted:
+            paths = map(
+                moved_like, paths, self._of_family(self._origin, steps, self.forcing), self._before_floor(steps)
+            )
+        for matrices in paths:
             yield np.broadcast_to(matrices, (count, *matrices.shape[-2:]))
 
     @property
@@ -66,27 +83,75 @@ class ServedForecast:
         assert isinstance(self.model, StartsMidPeriod), "only such a family's state goes beyond the ratings"
         return self.model.mid_period(self.state, self.remaining)
 
-    def _before_policy(self, steps: Sequence[Fraction]) -> Floats:
+    @property
+    def _reversion(self) -> Reversion | None:
+        policy = self.model.options.pd_policy
+        return None if policy is None else policy.reversion
+
+    @property
+    def _is_adjusted(self) -> bool:
+        common = self.model.common
+        return bool(common.hazard_factors or common.ordered or self._reversion)
+
+    @property
+    def _has_evidence(self) -> Bools:
+        """[L] the grades whose PDs rest on their own data. Where none does, or nothing says, all count alike."""
+        evidence = self.model.common.evidence
+        live = self.model.scale.live
+        if evidence is None or all(each.from_prior for each in evidence.values()):
+            return np.ones(len(live), bool)
+        return np.array([not evidence[grade].from_prior for grade in live])
+
+    def _before_floor(self, steps: Sequence[Fraction]) -> Floats:
+        # Hazards are weighted between fixed breaks, so a PD does not depend on the other horizons that are asked for.
+        model = self.model
+        breaks_of_factors = (
+            factor_breaks(model.common.hazard_factors, model.period) if model.common.hazard_factors else []
+        )
+        breaks_of_reversion = reversion_breaks(self._reversion, model.period) if self._reversion else []
+        breaks = [horizon for horizon in (*breaks_of_factors, *breaks_of_reversion) if 0 < horizon < steps[-1]]
+        horizons = sorted({*steps, *breaks})
+
+        curve = self._with_factors(self._origin, horizons, self.forcing)
+        if breaks_of_reversion and steps[-1] > breaks_of_reversion[0]:
+            long_run = self._with_factors(model.long_run_state(), horizons, UNFORCED)
+            curve = reverted(curve, long_run, horizons, breaks_of_reversion)
+        curve = curve[[horizons.index(horizon) for horizon in steps]]
+        return self._in_order(curve) if model.common.ordered else curve
+
+    def _of_family(self, state: Any, steps: Sequence[Fraction], forcing: Forcing) -> Floats:
         # Long products leave rounding errors, which are removed here.
-        matrices = self.model.forecast(self._origin, steps, self.forcing).clip(0, 1)
+        matrices = self.model.forecast(state, steps, forcing).clip(0, 1)
         matrices[:, -1] = np.eye(self.model.scale.size)[-1]
         return matrices
 
-    def _curve_under_policy(self, curve: Floats, steps: Sequence[Fraction]) -> Floats:
-        return np.array(list(map(self._under_policy, curve, steps)))
+    def _with_factors(self, state: Any, steps: Sequence[Fraction], forcing: Forcing) -> Floats:
+        curve = self._of_family(state, steps, forcing)
+        factors = self.model.common.hazard_factors
+        if factors is None:
+            return curve
+        return with_factors(curve, steps, factors, self.model.scale.live, self.model.period)
 
-    def _under_policy(self, matrices: Floats, periods: Fraction) -> Floats:
+    def _in_order(self, curve: Floats) -> Floats:
+        evidence = self.model.common.evidence
+        weights = np.array([evidence[grade].obligor_years if evidence else 1 for grade in self.model.scale.live])
+        return with_pds(curve, pooled(curve[:, :-1, -1], weights, self._has_evidence))
+
+    def _curve_under_floor(self, curve: Floats, steps: Sequence[Fraction]) -> Floats:
+        return np.array(list(map(self._under_floor, curve, steps)))
+
+    def _under_floor(self, matrices: Floats, periods: Fraction) -> Floats:
         policy = self.model.options.pd_policy
         if policy is None:
             return matrices
-        return apply_policy(policy, matrices, years=float(periods) * self.model.period.years)
+        return apply_policy(policy, matrices, float(periods) * self.model.period.years, self._has_evidence)
 
     def _bands(self, steps: Sequence[Fraction], levels: Sequence[float]) -> Floats:
-        by_horizon = map(self._under_policy, self.paths_before_policy(steps, _BAND_PATHS), steps)
+        by_horizon = map(self._under_floor, self.paths_before_floor(steps, _BAND_PATHS), steps)
         return np.stack([np.quantile(paths, levels, axis=0) for paths in by_horizon], axis=1).clip(0, 1)
 
-    def _policy_notices(self, before_policy: Floats, matrices: Floats) -> Iterator[Notice]:
-        is_raised = (matrices[:, :, -1] > before_policy[:, :, -1]).any(axis=0)
+    def _policy_notices(self, before_floor: Floats, matrices: Floats) -> Iterator[Notice]:
+        is_raised = (matrices[:, :, -1] > before_floor[:, :, -1]).any(axis=0)
         if raised := [self.model.scale.grades[grade] for grade in np.flatnonzero(is_raised)]:
             yield Notice("pd_policy", f"the model's policy raised the PDs of {', '.join(raised)}")
 

@@ -16,5 +16,5 @@ The hidden state decides which file holds the filter:
 
 `latent` defines what the engines for Gaussian factors take and give. To fit parameters, `baum_welch` is EM for regimes,
 `restarts` runs it from many starts, `ctmc` is EM for a generator, and `maximise` climbs any smooth objective.
-`exponential`, `nodes` and `probit` are numerical tools.
+`poisson` smooths rates, and `exponential`, `nodes` and `probit` are numerical tools.
 """

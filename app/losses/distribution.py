@@ -74,7 +74,7 @@ def simulate_losses(
     paths, runs = _affordable_sizes(plan, book.draws_a_run(served_pds))
 
     steps = [plan.horizon.steps(model.period)]
-    sources = [partial(forecast.paths_before_policy, steps, seed=plan.seed) for forecast in forecasts]
+    sources = [partial(forecast.paths_before_floor, steps, seed=plan.seed) for forecast in forecasts]
     matrices = next(mix_paths(np.array(weights), sources, paths))
     # Shuffling gives each section of the runs its share of every scenario.
     path_pds = np.random.default_rng(plan.seed).permutation(matrices[:, :-1, -1])

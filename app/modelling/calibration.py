@@ -10,7 +10,7 @@ from app.core.errors import Invalid, Notice
 from app.core.progress import Progress, no_progress, sub_progress
 from app.core.schema import Json
 from app.modelling.family import Model, first_at_risk
-from app.modelling.filtering import fold
+from app.modelling.filtering import filter_steps
 from app.modelling.likelihoods import floored_log
 from app.ratings.feed import select_inputs
 from app.ratings.history import default_notices
@@ -22,8 +22,10 @@ from app.ratings.ttc_prior import DEFAULT_SHRINKAGE, prior_notices, ttc_matrix
 COMMON_FIT_WARNINGS = frozenset(
     {
         "defaults_left_out",
+        "grades_not_in_table",
         "no_defaults",
         "not_converged",
+        "pds_miss_realised",
         "row_from_prior",
         "snapshots",
         "step_too_short",
@@ -40,6 +42,8 @@ class Calibration:
     model: Model
     fit: Json
     notices: list[Notice]
+    states: Mapping[int, Any]
+    """By number, the state after the last period that ends in each month."""
 
 
 def calibrate(
@@ -63,8 +67,11 @@ def calibrate(
     model = family(scale, period, fit.parameters, options)
 
     followed = select_inputs(observations, family.inputs_for(checked_options), model.inputs)
-    position = fold(model, followed, progress=sub_progress(progress, _FITTING_SHARE, 1 - _FITTING_SHARE))
-    assert position is not None
+    states = {}
+    for done, position in enumerate(filter_steps(model, followed), 1):
+        if period.ends_a_month(position.number):
+            states[position.number] = position.state
+        progress(_FITTING_SHARE + (1 - _FITTING_SHARE) * done / len(followed))
     figures = {
         **fit.diagnostics,
         "log_likelihood": position.log_likelihood,
@@ -73,7 +80,7 @@ def calibrate(
         "periods": int(observations.rated.sum()),
         "defaults_left_out": observations.left_out(model.reads_cohorts),
     }
-    return Calibration(model, figures, [*fit.notices, *_common_notices(model, observations, figures)])
+    return Calibration(model, figures, [*fit.notices, *_common_notices(model, observations, figures)], states)
 
 
 def _common_notices(model: Model, observations: Observations, figures: Json) -> Iterator[Notice]:

@@ -20,6 +20,8 @@ from app.modelling.forcing import UNFORCED, Forcing
 from app.ratings.history import History
 from app.ratings.observations import Observations
 
+_FEWER_PATHS = 64
+
 
 class DescribesState(ABC):
     """Answers show the hidden state."""
@@ -103,6 +105,19 @@ def sample_paths(
     if isinstance(model, SamplesPaths):
         return model.paths(state, steps, count, forcing)
     return iter(model.forecast(state, steps, forcing))
+
+
+class AveragesPaths(ABC):
+    """A forecast is a mean over sampled paths, so its cost and its precision can be traded."""
+
+    @abstractmethod
+    def with_at_most(self, paths: int) -> Model:
+        """Return the same model, which averages over no more paths than these."""
+
+
+def with_fewer_paths(model: Model) -> Model:
+    """Return a model whose PDs are within a few percent, for work that adds up many forecasts."""
+    return model.with_at_most(_FEWER_PATHS) if isinstance(model, AveragesPaths) else model
 
 
 class StartsMidPeriod(ABC):

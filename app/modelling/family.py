@@ -1,10 +1,11 @@
 """The core that every model family provides. What a family may add to it is in `capabilities.py`."""
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from fractions import Fraction
-from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
+from typing import Any, ClassVar, Generic, Literal, NamedTuple, Self, TypeVar
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from app.core.progress import Progress
 from app.core.schema import Json, Strict, parse
 from app.modelling.forcing import UNFORCED, Forcing
 from app.modelling.options import CommonOptions
+from app.modelling.parameters import CommonParameters
 from app.ratings.feed import Inputs
 from app.ratings.observations import Observation, Observations
 from app.ratings.periods import Period
@@ -67,6 +69,8 @@ class Family(ABC, Generic[Parameters, Options, State]):
     state_type: type[State]
 
     default_period: ClassVar[Period] = Period.MONTH
+    default_term_structure: ClassVar[Literal["unadjusted", "cohorts"]] = "unadjusted"
+    """What its default hazards are fitted to, unless an option says. Only obligors' histories have cohorts."""
     limited_fields: ClassVar[Mapping[str, str]] = {}
     """Each option or parameter whose value or length the service limits, with what it counts, such as `particles`."""
     fit_warnings: ClassVar[frozenset[str]] = frozenset()
@@ -90,7 +94,22 @@ class Family(ABC, Generic[Parameters, Options, State]):
         self.period = period
         self.options = self.read_options(scale, options or {})
         self.notices: list[Notice] = []
-        self.parameters = self.load(parse(self.parameters_type, parameters, "parameters"))
+        common = {name: value for name, value in parameters.items() if name in CommonParameters.model_fields}
+        of_family = {name: value for name, value in parameters.items() if name not in common}
+        self._family_parameters = self.load(parse(self.parameters_type, of_family, "parameters"))
+        self.common = parse(CommonParameters, common, "parameters")
+        self.common.require_grades_of(scale)
+
+    @property
+    def parameters(self) -> Json:
+        """The family's parameters and the common ones, as they are stored."""
+        return self._family_parameters | self.common.model_dump()
+
+    def with_common(self, **changes: Any) -> Self:
+        """Return the same model with some of its common parameters replaced."""
+        changed = copy.copy(self)
+        changed.common = self.common.model_copy(update=changes)
+        return changed
 
     @abstractmethod
     def load(self, given: Parameters) -> Json:
@@ -117,15 +136,24 @@ class Family(ABC, Generic[Parameters, Options, State]):
         """
 
     @classmethod
+    def estimate(cls, scale: Scale, observations: Observations, options: Options, progress: Progress) -> Json:
+        """Return the parameters alone, for a trial. A family may save the work that only its figures need."""
+        return cls.calibrate(scale, observations, options, progress).parameters
+
+    def long_run_state(self) -> State:
+        """Return the state that knows nothing of where the cycle stands."""
+        return self.start()
+
+    @classmethod
     def read_options(cls, scale: Scale, options: Mapping[str, Any]) -> Options:
         """Refuse bad options, before a job is queued."""
         return parse(cls.options_type, options, "options")
 
     @classmethod
-    def require_model_size(cls, sent: Mapping[str, Any]) -> None:
+    def require_model_size(cls, request: Mapping[str, Any]) -> None:
         """Hold the options or parameters of a new request to the service's limits, before any work is spent on them."""
         for name, counted in cls.limited_fields.items():
-            value = sent.get(name)
+            value = request.get(name)
             amount = len(value) if isinstance(value, list) else value
             if isinstance(amount, int | float):
                 require_within(f"max_{counted}", amount, f"a model may have at most {{}} {counted}", Invalid)

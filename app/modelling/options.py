@@ -1,18 +1,84 @@
-"""The options that every family takes. They change what is served, and never the fit or the filter."""
+"""The options that every family takes. They change what is served, and never the family's own fit or filter."""
 
-from pydantic import Field
+from itertools import pairwise
+from typing import Annotated, Any, Literal, Self
 
-from app.core.schema import Strict, absent
+from pydantic import Discriminator, Field, Tag, model_validator
+
+from app.core.schema import Label, Strict, absent
+from app.ratings.horizons import MAX_YEARS
+
+Years = Annotated[float, Field(ge=0, le=MAX_YEARS, strict=True)]
+Rate = Annotated[float, Field(ge=0, le=100, strict=True)]
+YearlyShare = Annotated[float, Field(ge=0, lt=1, strict=True)]
+
+
+class Reversion(Strict):
+    """A return to through the cycle, as CECL asks for beyond the reasonable and supportable forecast."""
+
+    after_years: Years
+    """The hazards are point in time for so long."""
+    over_years: Years
+    """They then go in a straight line to the model's long-run hazards, over so long. 0 is at once."""
 
 
 class PdPolicy(Strict):
     floor: float = Field(0, ge=0, lt=1)
     """The least one-year PD. Over t years it is 1 − (1 − floor)^t."""
     monotone: bool = False
-    """Raise each grade's PD to the highest of any better grade."""
+    """Raise each grade's PD to the highest of any better grade that has evidence."""
+    reversion: Reversion | None = absent()
+
+
+class DefaultRateTable(Strict):
+    """Average cumulative default rates, as a default study publishes them."""
+
+    years: list[Annotated[Years, Field(gt=0)]] = Field(min_length=1, max_length=120)
+    """The rising horizons of the columns."""
+    rates: dict[Label, list[Rate]] = Field(min_length=1, max_length=100)
+    """By grade, one for each horizon. A grade that is left out follows its neighbours."""
+    withdrawn: Literal["censored", "survivors"]
+    """How the table counts obligors whose rating was withdrawn. S&P's tables count them as survivors."""
+    withdrawal_rate: YearlyShare | dict[Label, YearlyShare] | None = absent()
+    """Needed with `survivors`: the share of obligors withdrawn in a year, for all grades or by grade."""
+    percent: bool | None = absent()
+    """Whether the rates are in percent. By default they are if any is above 1."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if any(later <= earlier for earlier, later in pairwise(self.years)):
+            raise ValueError("years must rise")
+        if any(abs(12 * years - round(12 * years)) > 0.01 or years < 0.08 for years in self.years):
+            raise ValueError("years must be whole numbers of months, such as 0.25, 1 or 5")
+        for grade, rates in self.rates.items():
+            if len(rates) != len(self.years):
+                raise ValueError(f"{grade} has {len(rates)} rates for {len(self.years)} horizons")
+            if any(later < earlier for earlier, later in pairwise(rates)):
+                raise ValueError(f"the rates of {grade} fall, which cumulative rates cannot")
+        if self.withdrawn == "survivors" and self.withdrawal_rate is None:
+            raise ValueError(
+                "a table that counts the withdrawn as survivors understates the PDs of obligors that stay; "
+                "give withdrawal_rate, the share withdrawn in a year (such as 0.1), or 0 to take the table as it is"
+            )
+        if self.withdrawn == "censored" and self.withdrawal_rate is not None:
+            raise ValueError("withdrawal_rate is only for a table that counts the withdrawn as survivors")
+        return self
+
+
+def _kind_of_term_structure(given: Any) -> str:
+    return "[table]" if isinstance(given, dict | DefaultRateTable) else "[name]"
+
+
+# The tags keep the errors of the kind that was not sent out of a refusal.
+TermStructureOption = Annotated[
+    Annotated[Literal["unadjusted", "cohorts"], Tag("[name]")] | Annotated[DefaultRateTable, Tag("[table]")],
+    Discriminator(_kind_of_term_structure),
+]
 
 
 class CommonOptions(Strict):
     """What every family's options hold."""
 
     pd_policy: PdPolicy | None = absent()
+    term_structure: TermStructureOption | None = absent()
+    """Fit the default hazards to the portfolio's `cohorts` or to a table. By default `auto` alone fits cohorts."""

@@ -5,7 +5,7 @@ obligors' events into a tally of changes for each period. A `History` turns tall
 into `Observations`: cohort counts, moves and time at risk. A `Feed` adds the index and the covariates that a model
 follows, from `series` and `covariates`.
 
-The rest needs no model of the cycle: `empirical` estimates matrices with intervals, `ttc_prior` gives through-the-cycle
-rates, `matrices` and `generators` check and convert them, and `simulation` draws histories. In array shapes, R is the
-number of grades and T the number of periods.
+The rest needs no model of the cycle: `empirical` estimates matrices with intervals, `ttc_prior` and `smoothing` give
+through-the-cycle rates, `matrices` and `generators` check and convert them, `cohorts` follows obligors for years, and
+`simulation` draws histories. In array shapes, R is the number of grades and T the number of periods.
 """

@@ -1,6 +1,6 @@
 """A portfolio's history as a source of observations, whether its tallies are in memory or in the database."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from datetime import date
 
@@ -9,7 +9,8 @@ import polars as pl
 
 from app.core.arrays import Ints
 from app.core.errors import Invalid, Notice, plural
-from app.ratings.counting import Tallies, tally
+from app.ratings.cohorts import Cohorts, cohort_period
+from app.ratings.counting import Tallies, in_slices, tally
 from app.ratings.observations import Observations
 from app.ratings.periods import DAYS_A_YEAR, Period, to_date, to_day
 from app.ratings.scales import Scale
@@ -34,6 +35,8 @@ class History:
     period: Period | None = None
     """The length of a row's period, for a portfolio of counts."""
     defaults_only: bool = False
+    event_slices: Callable[[], Iterable[pl.DataFrame]] | None = None
+    """Yields all events, in slices of whole histories; None for a portfolio of counts."""
 
     @classmethod
     def of_events(cls, scale: Scale, events: pl.DataFrame, through: int | None) -> "History":
@@ -47,6 +50,7 @@ class History:
             through=through,
             tallies_from=lambda period, first: _from(tallies[period], first),
             population=days.growth().sum(axis=0),
+            event_slices=lambda: in_slices(events),
         )
 
     @classmethod
@@ -109,6 +113,16 @@ class History:
             rated[tables.numbers - first] = True
             return Observations.of_cohorts(period, first, counts, rated, self.defaults_only)
         return self._observe_events(self.population, period, first=first, length=length, last_rated=last_rated)
+
+    def cohorts(self, observations: Observations) -> Cohorts | None:
+        """Follow the obligors through the range of `observations`. Daily and weekly counts have no cohorts."""
+        step = observations.period
+        if self.event_slices is None:
+            return Cohorts.of_counts(observations) if step.months else None
+        period = cohort_period(step)
+        first = period.first_whole(step.first_day(observations.first))
+        last = period.last_whole(step.last_day(observations.last))
+        return Cohorts.of_events(self.event_slices(), self.scale.size, period, first, last)
 
     def _observe_events(
         self, population: Ints, period: Period, *, first: int, length: int, last_rated: int

@@ -77,6 +77,10 @@ class Period(StrEnum):
         """Return the number of the first period that starts on or after a day."""
         return self.number(day - 1) + 1
 
+    def ends_a_month(self, number: int) -> bool:
+        """Say whether a period is the last to end in its month."""
+        return Period.MONTH.number(self.last_day(number)) != Period.MONTH.number(self.last_day(number + 1))
+
     def remaining(self, day: int) -> Fraction:
         """Return the share of its period that is still to come at the end of a day."""
         number = self.number(day)

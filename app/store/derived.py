@@ -1,6 +1,6 @@
 """What is derived from the ledger: each obligor's current history, and the tallies of each period."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -17,6 +17,7 @@ from app.store.postgres.bulk import among, copy_in, copy_out
 from app.store.tables import histories, tallies
 
 _CELL = np.dtype("<i4")
+_OBLIGORS_A_SLICE = 100_000
 
 
 def history(connection: sa.Connection, portfolio: Portfolio) -> History:
@@ -29,6 +30,7 @@ def history(connection: sa.Connection, portfolio: Portfolio) -> History:
         population=None if portfolio.period else np.array(portfolio.population),
         period=portfolio.period,
         defaults_only=portfolio.layout == "defaults",
+        event_slices=None if portfolio.period else partial(_event_slices, connection, portfolio),
     )
 
 
@@ -36,16 +38,32 @@ def events_of(connection: sa.Connection, portfolio: Portfolio, obligors: pl.Seri
     """Return the events of some obligors, or of all, sorted by obligor and day."""
     if not portfolio.obligors:
         return pl.DataFrame(schema=EVENT_COLUMNS)
+    condition = sa.true() if obligors is None else among(histories.c.obligor, obligors)
+    return _unpacked_events(_packed_events(connection, _histories(portfolio).where(condition)).sort("obligor"))
+
+
+def _event_slices(connection: sa.Connection, portfolio: Portfolio) -> Iterator[pl.DataFrame]:
+    """Yield all events in slices of whole histories, so that a large portfolio needs little memory."""
+    first_slice = _histories(portfolio).order_by(histories.c.obligor).limit(_OBLIGORS_A_SLICE)
+    packed = _packed_events(connection, first_slice)
+    while packed.height:
+        yield _unpacked_events(packed)
+        packed = _packed_events(connection, first_slice.where(histories.c.obligor > packed["obligor"][-1]))
+
+
+def _histories(portfolio: Portfolio) -> sa.Select[*tuple[Any, ...]]:
     lists = (sa.func.array_to_string(histories.c[name], " ") for name in ("days", "grades"))
-    query = sa.select(histories.c.obligor, *lists).where(
-        _of(histories, portfolio), sa.true() if obligors is None else among(histories.c.obligor, obligors)
-    )
-    packed = copy_out(connection, query, dict.fromkeys(EVENT_COLUMNS, pl.String)).sort("obligor")
-    return (
-        packed.with_columns(pl.col("day", "grade").str.split(" "))
-        .explode("day", "grade")
-        .cast(pl.Schema(EVENT_COLUMNS))
-    )
+    return sa.select(histories.c.obligor, *lists).where(_of(histories, portfolio))
+
+
+def _packed_events(connection: sa.Connection, query: sa.Select[*tuple[Any, ...]]) -> pl.DataFrame:
+    """Return one row an obligor, with its days and its grades each as one text."""
+    return copy_out(connection, query, dict.fromkeys(EVENT_COLUMNS, pl.String))
+
+
+def _unpacked_events(packed: pl.DataFrame) -> pl.DataFrame:
+    lists = packed.with_columns(pl.col("day", "grade").str.split(" "))
+    return lists.explode("day", "grade").cast(pl.Schema(EVENT_COLUMNS))
 
 
 def replace_events(connection: sa.Connection, portfolio: Portfolio, old: pl.DataFrame, new: pl.DataFrame) -> None:

@@ -23,7 +23,7 @@ from app.modelling.options import CommonOptions
 from app.ratings.matrices import read_generator, read_matrix
 from app.ratings.observations import Observation, Observations
 from app.ratings.scales import Scale
-from app.ratings.ttc_prior import DEFAULT_SHRINKAGE, Shrinkage, ttc_generator, ttc_matrix
+from app.ratings.ttc_prior import DEFAULT_SHRINKAGE, Shrinkage, SmoothGrades, ttc_generator, ttc_matrix
 
 _CERTAIN = np.ones(1)
 
@@ -37,6 +37,7 @@ class TtcParameters(Strict):
 
 class TtcOptions(CommonOptions):
     shrinkage: Shrinkage = DEFAULT_SHRINKAGE
+    smooth_grades: SmoothGrades = False
     method: Literal["cohort", "duration"] = "cohort"
     """Fit a matrix to cohort counts, or a generator to moves and exposure."""
 
@@ -48,7 +49,9 @@ class NoState:
 
 class Ttc(Family[TtcParameters, TtcOptions, NoState], Simulates):
     name = "ttc"
-    parameters_type, options_type, state_type = TtcParameters, TtcOptions, NoState
+    parameters_type = TtcParameters
+    options_type = TtcOptions
+    state_type = NoState
     likelihood: CohortLikelihood | IntensityLikelihood
 
     def load(self, given: TtcParameters) -> Json:
@@ -66,8 +69,8 @@ class Ttc(Family[TtcParameters, TtcOptions, NoState], Simulates):
     @classmethod
     def calibrate(cls, scale: Scale, observations: Observations, options: TtcOptions, progress: Progress) -> Fit:
         if options.method == "duration":
-            return Fit({"generator": ttc_generator(observations, options.shrinkage).tolist()})
-        return Fit({"matrix": ttc_matrix(observations, options.shrinkage).tolist()})
+            return Fit({"generator": ttc_generator(observations, options.shrinkage, options.smooth_grades).tolist()})
+        return Fit({"matrix": ttc_matrix(observations, options.shrinkage, options.smooth_grades).tolist()})
 
     def start(self) -> NoState:
         return NoState()

@@ -27,6 +27,7 @@ class AutoOptions(CommonOptions):
 class Auto(WeightedMembers[AutoOptions]):
     name = "auto"
     options_type = AutoOptions
+    default_term_structure = "cohorts"
     fit_warnings = frozenset({"candidate_left_out", "index_left_out", "too_thin_to_choose"})
 
     @classmethod
@@ -51,4 +52,5 @@ class Auto(WeightedMembers[AutoOptions]):
         choice = choose(scale, observations, options.index, sub_progress(progress, 0, _CHOOSING_SHARE))
         fitting = sub_progress(progress, _CHOOSING_SHARE, 1 - _CHOOSING_SHARE)
         fit = fit_members(choice.members, scale, observations, cls.inputs_for(options), fitting)
-        return Fit(fit.parameters, fit.diagnostics | {"trial": choice.trial}, [*choice.notices, *fit.notices])
+        parameters = fit.parameters | {"ordered": True}
+        return Fit(parameters, fit.diagnostics | {"trial": choice.trial}, [*choice.notices, *fit.notices])

@@ -10,6 +10,7 @@ from app.core.progress import Progress
 from app.core.schema import Json, Label, Strict
 from app.families.registry import families
 from app.modelling.family import Fit, Model
+from app.modelling.options import CommonOptions
 from app.ratings.feed import Inputs, select_inputs
 from app.ratings.observations import Observations
 from app.ratings.scales import Scale
@@ -32,9 +33,10 @@ class Candidate(Strict):
 
     @field_validator("options")
     @classmethod
-    def _without_policy(cls, options: Json) -> Json:
-        if options.get("pd_policy"):
-            raise ValueError("give `pd_policy` to the ensemble, not to a member")
+    def _without_common_options(cls, options: Json) -> Json:
+        for name in CommonOptions.model_fields:
+            if options.get(name):
+                raise ValueError(f"give `{name}` to the ensemble, not to a member")
         return options
 
     @property
@@ -53,9 +55,25 @@ class Candidate(Strict):
         followed = select_inputs(observations, offered, self.inputs(scale))
         return self.family_type.calibrate(scale, followed, options, progress)
 
+    def estimated(self, scale: Scale, observations: Observations, offered: Inputs, progress: Progress) -> Model:
+        """Return the model that `fit` would give, without the figures on its fit."""
+        options = self.family_type.read_options(scale, self.options)
+        followed = select_inputs(observations, offered, self.inputs(scale))
+        parameters = self.family_type.estimate(scale, followed, options, progress)
+        return self.family_type(scale, observations.period, parameters, self.options)
+
 
 class Member(Candidate):
     parameters: Json
+
+    @field_validator("parameters")
+    @classmethod
+    def _without_adjustments(cls, parameters: Json) -> Json:
+        """A member may carry the evidence of its own fit, which changes none of its numbers."""
+        for name in ("hazard_factors", "ordered"):
+            if parameters.get(name):
+                raise ValueError(f"give `{name}` to the ensemble, not to a member")
+        return parameters
 
 
 def merge_inputs(inputs: Iterable[Inputs]) -> Inputs:

@@ -1,5 +1,6 @@
 """A weighted mean of other models' forecasts. Each member filters as it would alone."""
 
+import copy
 from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
 from functools import partial
@@ -15,6 +16,7 @@ from app.core.schema import Json, Strict
 from app.families.ensemble.members import Candidate, HasMembers, Member, merge_inputs, single_families
 from app.modelling import capabilities
 from app.modelling.capabilities import (
+    AveragesPaths,
     ChecksPortfolio,
     DescribesState,
     SamplesPaths,
@@ -59,6 +61,7 @@ class NoFieldsOfItsOwn(Strict):
 class WeightedMembers(
     Family[EnsembleParameters, Options, States],
     HasMembers,
+    AveragesPaths,
     ChecksPortfolio,
     DescribesState,
     SamplesPaths,
@@ -82,15 +85,15 @@ class WeightedMembers(
         self.by_grade = any(member.by_grade for member in self.members)
         self.max_steps = min((member.max_steps for member in self.members if member.max_steps), default=None)
         stored = []
-        for sent, member in zip(given.members, self.members, strict=True):
+        for given_member, member in zip(given.members, self.members, strict=True):
             self.notices += _prefixed(member.name, member.notices)
-            stored.append(sent.model_dump() | {"parameters": member.parameters})
+            stored.append(given_member.model_dump() | {"parameters": member.parameters})
         return {"members": stored}
 
     @classmethod
-    def require_model_size(cls, sent: Mapping[str, Any]) -> None:
+    def require_model_size(cls, request: Mapping[str, Any]) -> None:
         # Nothing has been parsed yet, so whatever is malformed is left for the parser to refuse.
-        members = sent.get("members")
+        members = request.get("members")
         for member in members if isinstance(members, list) else ():
             if isinstance(member, dict) and (family := single_families().get(str(member.get("family")))):
                 for part in (member.get("parameters"), member.get("options")):
@@ -107,6 +110,9 @@ class WeightedMembers(
 
     def start(self) -> States:
         return tuple(member.start() for member in self.members)
+
+    def long_run_state(self) -> States:
+        return tuple(member.long_run_state() for member in self.members)
 
     def step(self, state: States, observation: Observation) -> Step[States]:
         after = tuple(
@@ -130,6 +136,13 @@ class WeightedMembers(
     def forecast(self, state: States, steps: Sequence[Fraction], forcing: Forcing = UNFORCED) -> Floats:
         forecasts = [member.forecast(member_state, steps, forcing) for member, member_state in self._pairs(state)]
         return np.tensordot(self.weights, forecasts, 1)
+
+    def with_at_most(self, paths: int) -> Model:
+        quicker = copy.copy(self)
+        quicker.members = [
+            each.with_at_most(paths) if isinstance(each, AveragesPaths) else each for each in self.members
+        ]
+        return quicker
 
     @property
     def levers(self) -> dict[str, float]:

@@ -48,7 +48,7 @@ class Part:
 
 
 @dataclass(frozen=True)
-class Evidenced:
+class DesignBasis:
     """What a design is made from."""
 
     grades: tuple[str, ...]
@@ -71,12 +71,12 @@ class Design:
 
 
 @singledispatch
-def design_for(link: Link, given: Evidenced) -> Design:
+def design_for(link: Link, given: DesignBasis) -> Design:
     raise NotImplementedError
 
 
 def _loading_parts(
-    given: Evidenced, groups: list[str], events: Floats, kinds: Ints, signs: Floats, typical: float
+    given: DesignBasis, groups: list[str], events: Floats, kinds: Ints, signs: Floats, typical: float
 ) -> dict[str, Part]:
     """One latent loading a group, bounded so that larger factors are worse, and one for each covariate.
 
@@ -123,10 +123,11 @@ def _drivers(free: Arrays, factor_of: Floats) -> Floats:
 class _Levels:
     """Each grade's through-the-cycle chances, as log odds against staying. Moves that are never seen stay at zero."""
 
-    def __init__(self, given: Evidenced, pooled: Floats, events: Floats, outcomes: list[str]) -> None:
+    def __init__(self, given: DesignBasis, pooled: Floats, events: Floats, outcomes: list[str]) -> None:
         self.odds = np.log(np.maximum(pooled, 1e-300)).clip(NEVER)
         commonest = np.eye(pooled.shape[1], dtype=bool)[pooled.argmax(axis=1)]
-        self.free = (pooled > 0) & ~commonest & (given.options.intercepts == "likelihood")
+        is_fitted = given.options.intercepts == "likelihood" and not given.options.smooth_grades
+        self.free = (pooled > 0) & ~commonest & is_fitted
         start = self.odds[self.free]
         labels = [f"the level of {given.grades[i]} to {outcomes[j]}" for i, j in np.argwhere(self.free)]
         self.part = Part(labels, start, (events[self.free] + 0.01) ** -0.5, start - 25, start + 10)
@@ -147,12 +148,12 @@ def _survival(table: Floats) -> Floats:
     return np.column_stack([table[:-1, :-1].sum(axis=1), table[:-1, -1]])
 
 
-def _one_loading(given: Evidenced, events: float) -> dict[str, Part]:
+def _one_loading(given: DesignBasis, events: float) -> dict[str, Part]:
     return _loading_parts(given, ["all grades"], np.array([events]), np.zeros(1, np.int64), np.ones(1), 0.2)
 
 
 @design_for.register
-def _(link: DefaultProbit, given: Evidenced) -> Design:
+def _(link: DefaultProbit, given: DesignBasis) -> Design:
     levels = _Levels(given, _survival(given.pooled), _survival(given.events), ["survival", "default"])
 
     def parameters(free: Arrays) -> tuple[Arrays, Floats]:
@@ -166,7 +167,7 @@ def _(link: DefaultProbit, given: Evidenced) -> Design:
 
 
 @design_for.register
-def _(link: ZShift, given: Evidenced) -> Design:
+def _(link: ZShift, given: DesignBasis) -> Design:
     levels = _Levels(given, given.pooled[:-1], given.events[:-1], list(given.grades))
 
     def parameters(free: Arrays) -> tuple[Arrays, Floats]:
@@ -179,7 +180,7 @@ def _(link: ZShift, given: Evidenced) -> Design:
 
 
 @design_for.register
-def _(link: TwoFactorProbit, given: Evidenced) -> Design:
+def _(link: TwoFactorProbit, given: DesignBasis) -> Design:
     levels = _Levels(given, _survival(given.pooled), _survival(given.events), ["survival", "default"])
     survivors = given.events[:-1, :-1]
     moves = _Levels(given, given.pooled[:-1, :-1] + 1e-300 * np.eye(link.live), survivors, list(given.grades))
@@ -198,7 +199,7 @@ def _(link: TwoFactorProbit, given: Evidenced) -> Design:
 
 
 @design_for.register
-def _(link: OrderedProbit, given: Evidenced) -> Design:
+def _(link: OrderedProbit, given: DesignBasis) -> Design:
     """The first two thresholds are 0 and −1. A grade is placed by its signals at its own two edges."""
     live, grades = link.live, given.grades[:-1]
     cuts, own = thresholds_of(given.pooled[:-1]).clip(-5, 5), np.arange(live)
@@ -263,7 +264,7 @@ def moved_kinds(pooled: Floats) -> Ints:
 
 
 @design_for.register
-def _(link: CellLink, given: Evidenced) -> Design:
+def _(link: CellLink, given: DesignBasis) -> Design:
     """A row's cells in one group form a block with one level: their split does not depend on the drivers."""
     rates = np.maximum(given.pooled, 0) * (1 - np.eye(link.size))
     if link.response.cohort:
@@ -278,18 +279,20 @@ def _(link: CellLink, given: Evidenced) -> Design:
     factor_of = (factor == np.arange(given.factors)[:, None]).astype(float)
     signs = np.where(kinds == 1, 0.0 if given.factors == 1 and len(present) > 1 else -1, 1)
 
-    group, row = np.nonzero(masks.any(axis=2))
-    blocks = masks[group] * np.eye(link.size)[row][:, :, None]
+    if given.options.smooth_grades:  # A level for each grade would undo the smoothing.
+        blocks = masks
+        labels = [f"the level of {name}" for name in named]
+    else:
+        group, row = np.nonzero(masks.any(axis=2))
+        blocks = masks[group] * np.eye(link.size)[row][:, :, None]
+        labels = [f"the level of {list(named)[g]} from {given.grades[i]}" for g, i in zip(group, row, strict=True)]
     base = np.where(rates > 0, np.log(np.maximum(rates, 1e-300)), NEVER)
 
     def parameters(free: Arrays) -> tuple[Arrays, Floats]:
-        return {"intercepts": base + np.tensordot(free["levels"], blocks, 1)}, np.tensordot(
-            _drivers(free, factor_of), masks, 1
-        )
+        intercepts = base + np.tensordot(free["levels"], blocks, 1)
+        return {"intercepts": intercepts}, np.tensordot(_drivers(free, factor_of), masks, 1)
 
-    labels = [f"the level of {list(named)[g]} from {given.grades[i]}" for g, i in zip(group, row, strict=True)]
-    levels = Part(labels, 0.0, (np.tensordot(blocks, given.events) + 0.01) ** -0.5, -25.0, 10.0)
-    return Design(
-        {"levels": levels, **_loading_parts(given, list(named), np.tensordot(masks, given.events), kinds, signs, 0.5)},
-        parameters,
-    )
+    level_scales = (np.tensordot(blocks, given.events) + 0.01) ** -0.5
+    levels = Part(labels, start=0.0, scale=level_scales, lower=-25.0, upper=10.0)
+    loadings = _loading_parts(given, list(named), np.tensordot(masks, given.events), kinds, signs, typical=0.5)
+    return Design({"levels": levels, **loadings}, parameters)

@@ -1,6 +1,7 @@
 """Calibrate a `factor` model: set up its objective, run the engine, test the covariates, and report."""
 
 from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -10,11 +11,12 @@ from app.core.arrays import Bools, Floats
 from app.core.errors import Invalid, Notice, plural
 from app.core.progress import Progress, sub_progress
 from app.core.schema import Json
+from app.families.factor import drift
 from app.families.factor.choices import check_options, factors_by_pca
 from app.families.factor.covariates import Components
-from app.families.factor.designs import Evidenced, design_for, moved_kinds
+from app.families.factor.designs import DesignBasis, design_for, moved_kinds
 from app.families.factor.dynamics import dynamics_parts
-from app.families.factor.links import Arrays, CellLink
+from app.families.factor.links import Arrays, CellLink, Link
 from app.families.factor.objective import Objective, Sample
 from app.families.factor.responses import Gaussian
 from app.families.factor.schema import FactorOptions
@@ -35,78 +37,114 @@ def nullable(array: Floats) -> Any:
 
 
 class Fitting:
+    """One fit. `kept` always lists the covariates that are in the model, by their positions."""
+
     def __init__(self, scale: Scale, observations: Observations, options: FactorOptions) -> None:
-        self.scale, self.options, self.notices = scale, options, list[Notice]()
+        self.scale = scale
+        self.options = options
+        self.years = observations.period.years
+        self.notices: list[Notice] = []
         self.figures: Json = {}
         self.link, self.engine = check_options(scale, options, observations.defaults_only)
+        _check_smoothing_and_fading(self.link, options)
         observations, covariates = self._with_covariates(observations)
         self.factors = self._count_factors(observations)
         leads, self.index = self._leads(observations)
 
         response = self.link.response
         counts = observations.counts if response.cohort else observations.moves
-        at_risk = observations.counts.sum(axis=(0, 2)) if response.cohort else observations.exposure.sum(axis=0)
-        moves, more = prior_counts(
-            counts.sum(axis=0) * (1 - np.eye(scale.size)), at_risk, options.shrinkage, observations.defaults_only
+        pool = ttc_matrix if response.cohort else ttc_generator
+        pooled = pool(observations, options.shrinkage, options.smooth_grades)
+        prior_moves, prior_data = self._prior(observations, pooled)
+        self.basis = DesignBasis(
+            grades=scale.grades,
+            pooled=pooled,
+            events=counts.sum(axis=0) + prior_moves,
+            factors=self.factors,
+            covariates=self.names,
+            options=options,
         )
-        imagined = moves + np.diag(np.maximum(more - moves.sum(axis=1), 0)) if response.cohort else moves
-        pooled = (ttc_matrix if response.cohort else ttc_generator)(observations, options.shrinkage)
-        self.evidenced = Evidenced(scale.grades, pooled, counts.sum(axis=0) + moves, self.factors, self.names, options)
-        design = design_for(self.link, self.evidenced)
-        sample = Sample(
-            response,
-            response.data(counts, observations.exposure),
-            covariates,
-            leads,
-            response.data(imagined[None], more[None]),
-        )
+        self.data = response.data(counts, observations.exposure)
+        sample = Sample(response, self.data, covariates, leads, imagined=prior_data)
         if self.engine == "linearised":
             total = sample.data.sum(axis=0) + sample.imagined[0]
             sample = replace(sample, response=Gaussian(), data=response.linearised(sample.data, total))
         full = options.autoregression == "full"
-        # Without correlation the two-factor likelihood is the product of the paper's two steps.
-        moving = dynamics_parts(
+        dynamics = dynamics_parts(
             self.factors,
-            observations.period.years,
-            len(observations),
-            full,
-            self.engine != "stepwise",
-            bool(self.index),
+            years=self.years,
+            periods=len(observations),
+            full=full,
+            # Without correlation the two-factor likelihood is the product of the paper's two steps.
+            correlated=self.engine != "stepwise",
+            index=bool(self.index),
         )
         self.objective = Objective(
-            self.link, design, moving, sample, options.shrinkage / DEFAULT_SHRINKAGE, full, self.engine == "grid"
+            self.link,
+            design_for(self.link, self.basis),
+            dynamics,
+            sample,
+            strength=options.shrinkage / DEFAULT_SHRINKAGE,
+            full=full,
+            on_grid=self.engine == "grid",
         )
         self._warn_of_defaults(counts.sum(axis=0), observations.defaults_only)
 
     def run(self, progress: Progress) -> Fit:
         kept = list(range(len(self.names)))
-        share = 1 / (1 + len(kept) + (self.engine == "particle_gpr") * 3)
-        found = self._maximise(kept, self._start(sub_progress(progress, 0, 0)), sub_progress(progress, 0, share))
+        particle_rounds = 3 if self.engine == "particle_gpr" else 0
+        share = 1 / (1 + len(kept) + particle_rounds)
+        maximum = self._maximise(kept, self._start(sub_progress(progress, 0, 0)), sub_progress(progress, 0, share))
         dropped = []
         while True:
             tests = [
-                self._test(found, kept, c, sub_progress(progress, share * (n + 1), share)) for n, c in enumerate(kept)
+                self._test(maximum, kept, covariate, sub_progress(progress, share * (n + 1), share))
+                for n, covariate in enumerate(kept)
             ]
-            weakest = max(range(len(kept)), key=lambda n: tests[n]["p_value"], default=None)
-            if (
-                weakest is None
-                or self.options.selection == "all"
-                or tests[weakest]["p_value"] <= self.options.significance
-            ):
+            if not kept or self.options.selection == "all":
+                break
+            weakest = max(range(len(kept)), key=lambda n: tests[n]["p_value"])
+            if tests[weakest]["p_value"] <= self.options.significance:
                 break
             dropped.append(tests[weakest])
             del kept[weakest]
-            found = self._maximise(kept, found.point, sub_progress(progress, 0, share))
+            maximum = self._maximise(kept, maximum.point, sub_progress(progress, 0, share))
         if self.engine == "particle_gpr" and self.factors:
-            found = self._by_particles(found, sub_progress(progress, 1 - 3 * share, 3 * share))
+            maximum = self._by_particles(maximum, sub_progress(progress, 1 - 3 * share, 3 * share))
         if self.names:
             self.figures |= {"covariate_tests": tests, "covariates_dropped": dropped}
-        return self._report(found, kept)
+        return self._report(maximum, kept)
+
+    def estimate(self, progress: Progress) -> Json:
+        """Return the parameters with all the covariates, and spend nothing on standard errors or tests."""
+        kept = list(range(len(self.names)))
+        point = self._maximise(kept, self._start(sub_progress(progress, 0, 0)), progress, curvature=False).point
+        return self._parameters(self._written(point, kept), point, kept)
+
+    def _prior(self, observations: Observations, pooled: Floats) -> tuple[Floats, Floats]:
+        """Return the moves [R, R] of the prior's obligors, and those obligors as one period of the link's data."""
+        response = self.link.response
+        off_diagonal = 1 - np.eye(self.scale.size)
+        if response.cohort:
+            moves = observations.counts.sum(axis=0) * off_diagonal
+            at_risk = observations.counts.sum(axis=(0, 2))
+        else:
+            moves = observations.moves.sum(axis=0) * off_diagonal
+            at_risk = observations.exposure.sum(axis=0)
+        prior_moves, prior_at_risk = prior_counts(moves, at_risk, self.options.shrinkage, observations.defaults_only)
+        if self.options.smooth_grades:
+            prior_moves = pooled * off_diagonal * prior_at_risk[:, None]
+        table = prior_moves
+        if response.cohort:
+            table = prior_moves + np.diag(np.maximum(prior_at_risk - prior_moves.sum(axis=1), 0))
+        return prior_moves, response.data(table[None], prior_at_risk[None])
 
     def _with_covariates(self, observations: Observations) -> tuple[Observations, Floats]:
         """Leave out the ratings of periods in which a covariate is missing."""
-        covariates, values = self.options.covariates, observations.covariates[:, 0]
-        self.components, self.names = Components.read(None, 0), []
+        covariates = self.options.covariates
+        values = observations.covariates[:, 0]
+        self.components = Components.read(None, 0)
+        self.names: list[str] = []
         if not covariates:
             return observations, values
         missing = np.isnan(values) & observations.rated[:, None]
@@ -133,23 +171,24 @@ class Fitting:
         return replace(observations, **emptied), np.nan_to_num(self.components.of(values))
 
     def _count_factors(self, observations: Observations) -> int:
-        asked, counts = self.options.factors, self.link.factor_counts
+        wanted = self.options.factors
+        counts = self.link.factor_counts
         if isinstance(self.link, CellLink):
             kinds = len(moved_kinds(ttc_generator(observations, self.options.shrinkage)))
             if not kinds:
                 raise Invalid("no_data", "nobody moves in these data, so without shrinkage there is nothing to fit")
             counts = counts[: kinds + 1]
-            if isinstance(asked, int) and asked > kinds:
+            if isinstance(wanted, int) and wanted > kinds:
                 raise Invalid(
                     "invalid_options",
-                    f"options: these data have {plural(kinds, 'kind')} of move, too few for {asked} factors",
+                    f"options: these data have {plural(kinds, 'kind')} of move, too few for {wanted} factors",
                 )
         most = 1 if self.engine == "grid" else counts[-1]
-        if asked == "pca":
-            asked, self.figures["pca"] = factors_by_pca(self.scale, observations)
+        if wanted == "pca":
+            wanted, self.figures["pca"] = factors_by_pca(self.scale, observations)
             needed = bool(self.options.index) or self.engine in ("particle_gpr", "stepwise")
-            return min(count for count in counts if count >= min(max(asked, needed), most))
-        return most if asked is None else asked
+            return min(count for count in counts if count >= min(max(wanted, needed), most))
+        return most if wanted is None else wanted
 
     def _leads(self, observations: Observations) -> tuple[Floats, Json | None]:
         if self.options.index is None:
@@ -192,26 +231,29 @@ class Fitting:
         if self.options.intercepts == "moments" and self.factors:
             for again in range(_MOMENT_ROUNDS, -1, -1):
                 held = point[self.objective.part_of == "loadings"]
-                self.objective.design = design_for(self.link, replace(self.evidenced, held=held))
+                self.objective.design = design_for(self.link, replace(self.basis, held=held))
                 if again:
                     point = self._maximise([], point, progress, curvature=False).point
         return point
 
     def _free(self, kept: list[int]) -> Bools:
         """All but the loadings of the covariates that are not kept."""
-        free, theirs = np.ones(len(self.objective.start), bool), self.objective.part_of == "covariates"
+        free = np.ones(len(self.objective.start), bool)
+        of_covariates = self.objective.part_of == "covariates"
         if self.names:
-            free[theirs] = np.repeat(np.isin(np.arange(len(self.names)), kept), theirs.sum() // len(self.names))
+            free[of_covariates] = np.repeat(
+                np.isin(np.arange(len(self.names)), kept), of_covariates.sum() // len(self.names)
+            )
         return free
 
     def _maximise(self, kept: list[int], start: Floats, progress: Progress, curvature: bool = True) -> Maximum:
         bounds = self.objective.bounds * self._free(kept)[:, None]
         return maximise(self.objective, start, self.objective.scales, bounds, progress, curvature)
 
-    def _test(self, found: Maximum, kept: list[int], covariate: int, progress: Progress) -> Json:
+    def _test(self, maximum: Maximum, kept: list[int], covariate: int, progress: Progress) -> Json:
         """The likelihood ratio against the model without one covariate."""
         others = [c for c in kept if c != covariate]
-        statistic = max(2 * (found.value - self._maximise(others, found.point, progress, curvature=False).value), 0)
+        statistic = max(2 * (maximum.value - self._maximise(others, maximum.point, progress, curvature=False).value), 0)
         degrees = int(self._free(kept).sum() - self._free(others).sum())
         return {
             "covariate": self.names[covariate],
@@ -220,84 +262,97 @@ class Fitting:
             "p_value": float(special.chdtrc(degrees, statistic)),
         }
 
-    def _by_particles(self, found: Maximum, progress: Progress) -> Maximum:
+    def _by_particles(self, maximum: Maximum, progress: Progress) -> Maximum:
         """Search the loadings and the dynamics around Laplace's estimate. The rest stay where that put them."""
         searched = np.isin(self.objective.part_of, ["loadings", "persistence", "correlation", "push"])
-        point = found.point.copy()
+        point = maximum.point.copy()
 
         def noisy(values: Floats) -> float:
             point[searched] = values
             return self.objective.by_particles(point, self.options.particles, self.options.seed)
 
-        spread = found.covariance + np.diag(~found.identified * self.objective.scales**2)
+        spread = maximum.covariance + np.diag(~maximum.identified * self.objective.scales**2)
         point[searched], inside = smoothed_maximum(
             noisy,
-            found.point[searched],
+            maximum.point[searched],
             spread[np.ix_(searched, searched)],
             self.objective.bounds[searched],
             self.options.seed,
             progress,
         )
-        return replace(found, point=point, converged=found.converged and inside)
+        return replace(maximum, point=point, converged=maximum.converged and inside)
 
     def _written(self, vector: Floats, kept: list[int]) -> Arrays:
-        own, drivers, moving = self.objective.arrays(vector)
-        return (
-            self.link.written(own, drivers[[*range(self.factors), *(self.factors + c for c in kept)]], self.factors)
-            | moving
-        )
+        link_arrays, drivers, dynamics = self.objective.arrays(vector)
+        used_drivers = [*range(self.factors), *(self.factors + covariate for covariate in kept)]
+        return self.link.written(link_arrays, drivers[used_drivers], self.factors) | dynamics
 
-    def _report(self, found: Maximum, kept: list[int]) -> Fit:
-        arrays, errors = self._written(found.point, kept), self._standard_errors(found, kept)
-        if self.engine == "stepwise" and self.factors:  # The paper's third step.
-            path = self.objective.mode(found.point).point
-            shocks = (
-                path[1:]
-                - arrays["persistence"] * path[:-1]
-                - np.outer(np.nan_to_num(self.objective.sample.leads[1:]), arrays["push"])
-            )
-            products = shocks.T @ shocks + 1e-12 * np.eye(2)
-            between = np.clip(products[0, 1] / np.sqrt(products[0, 0] * products[1, 1]), -0.999, 0.999)
-            arrays["correlation"], errors["correlation"] = (
-                np.array([[1, between], [between, 1]]),
-                np.full((2, 2), np.nan),
-            )
-        push, push_errors = arrays.pop("push"), errors.pop("push")
+    def _parameters(self, arrays: Arrays, point: Floats, kept: list[int]) -> Json:
+        """Return the parameters as they are stored, from the `arrays` that were written at a point."""
         components, used = self.components.keeping(kept)
-        parameters = {name: nullable(array) for name, array in arrays.items()} | {
+        parameters = {name: nullable(array) for name, array in arrays.items() if name != "push"} | {
             "link": self.link.name,
-            "index_lead": self.index and self.index | {"loadings": push.tolist()},
-            "covariates": [self.options.covariates[u].model_dump() for u in used],
+            "index_lead": self.index and self.index | {"loadings": arrays["push"].tolist()},
+            "covariates": [self.options.covariates[position].model_dump() for position in used],
             "covariate_model": components.written(),
         }
+        if self.options.fade:
+            signals = self.objective.likeliest_signals(point)
+            parameters["drift_half_life"] = drift.fitted_half_life(self.link.response, self.data, signals, self.years)
+        return parameters
+
+    def _report(self, maximum: Maximum, kept: list[int]) -> Fit:
+        arrays = self._written(maximum.point, kept)
+        errors = self._standard_errors(maximum, kept)
+        if self.engine == "stepwise" and self.factors:
+            arrays["correlation"] = self._correlation_of_shocks(arrays, maximum.point)
+            errors["correlation"] = np.full((2, 2), np.nan)
+        push_errors = errors.pop("push")
         standard_errors = {name: nullable(array) for name, array in errors.items()}
         if self.index:
             standard_errors["index_lead"] = {"loadings": nullable(push_errors)}
 
-        weak = ~found.identified | (np.diag(found.covariance) * self.objective.own_precision > _PRIOR_SHARE)
-        if labels := [
-            label for label, flag in zip(self.objective.labels, weak & self._free(kept), strict=True) if flag
-        ]:
+        rests_on_prior = np.diag(maximum.covariance) * self.objective.own_precision > _PRIOR_SHARE
+        is_weak = (~maximum.identified | rests_on_prior) & self._free(kept)
+        if labels := list(compress(self.objective.labels, is_weak)):
             more = f", and {len(labels) - 4} more" if len(labels) > 4 else ""
             self.notices.append(Notice("not_identified", f"the data do not identify {'; '.join(labels[:4])}{more}"))
         diagnostics = {
-            "converged": found.converged,
+            "converged": maximum.converged,
             "link": self.link.name,
             "engine": self.engine,
             "factors": self.factors,
+            **self.figures,
+            "standard_errors": standard_errors,
         }
-        return Fit(parameters, diagnostics | self.figures | {"standard_errors": standard_errors}, self.notices)
+        return Fit(self._parameters(arrays, maximum.point, kept), diagnostics, self.notices)
 
-    def _standard_errors(self, found: Maximum, kept: list[int]) -> Arrays:
+    def _correlation_of_shocks(self, arrays: Arrays, point: Floats) -> Floats:
+        """Return [2, 2] the correlation of the shocks along the likeliest path, which is the paper's third step."""
+        path = self.objective.mode(point).point
+        pushes = np.outer(np.nan_to_num(self.objective.sample.leads[1:]), arrays["push"])
+        shocks = path[1:] - arrays["persistence"] * path[:-1] - pushes
+        products = shocks.T @ shocks + 1e-12 * np.eye(2)
+        between = np.clip(products[0, 1] / np.sqrt(products[0, 0] * products[1, 1]), -0.999, 0.999)
+        return np.array([[1, between], [between, 1]])
+
+    def _standard_errors(self, maximum: Maximum, kept: list[int]) -> Arrays:
         """By the delta method. NaN for what is fixed, or rests on a parameter that is not identified."""
-        here = self._written(found.point, kept)
-        moved = [self._written(found.point + step, kept) for step in 1e-6 * np.eye(len(found.point))]
+        here = self._written(maximum.point, kept)
+        moved = [self._written(maximum.point + step, kept) for step in 1e-6 * np.eye(len(maximum.point))]
         errors = {}
         for name, array in here.items():
             slopes = np.nan_to_num(
                 np.array([other[name] - array for other in moved]).reshape(len(moved), array.size) / 1e-6
             )
-            variances = (found.covariance @ slopes * slopes).sum(axis=0)
-            known = (variances > 1e-18) & (np.abs(slopes[~found.identified & self._free(kept)]) < 1e-3).all(axis=0)
+            variances = (maximum.covariance @ slopes * slopes).sum(axis=0)
+            known = (variances > 1e-18) & (np.abs(slopes[~maximum.identified & self._free(kept)]) < 1e-3).all(axis=0)
             errors[name] = np.sqrt(np.where(known, variances, np.nan)).reshape(array.shape)
         return errors
+
+
+def _check_smoothing_and_fading(link: Link, options: FactorOptions) -> None:
+    if options.fade and not options.drift:
+        raise Invalid("invalid_options", "options: fade needs drift; the factors fade by their own persistence")
+    if options.smooth_grades and link.name == "ordered_probit":
+        raise Invalid("invalid_options", "options: ordered_probit has no rates by cell for smooth_grades to smooth")

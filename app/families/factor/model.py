@@ -1,13 +1,14 @@
 """Ratings driven by autoregressive factors and by covariates, through a link."""
 
+import copy
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any, ClassVar
 
 import numpy as np
-from scipy import linalg, special
+from scipy import linalg
 
 from app.core.arrays import Floats
 from app.core.errors import Invalid, Notice, plural
@@ -17,17 +18,17 @@ from app.families.factor import drift
 from app.families.factor.choices import check_drift, check_options
 from app.families.factor.covariates import Components
 from app.families.factor.dynamics import Dynamics, read_dynamics
+from app.families.factor.filtering import FactorFilter, FactorState
 from app.families.factor.fitting import Fitting, nullable
 from app.families.factor.links import link_named
-from app.families.factor.paths import PATHS, Forced, normal_shocks, root
+from app.families.factor.paths import Forced, normal_shocks, root
 from app.families.factor.responses import Observed, Poisson
 from app.families.factor.schema import FactorOptions, FactorParameters
-from app.families.shared.factor_posterior import LEVELS, FactorSummary, OnGrid, factor_fields
+from app.families.shared.factor_posterior import FactorSummary
+from app.families.shared.fading import retained
 from app.families.shared.simulation import draw_cohorts, draw_moves
-from app.inference import grid
-from app.inference.laplace import find_mode
-from app.inference.latent import Path, grid_smooth, grid_step
 from app.modelling.capabilities import (
+    AveragesPaths,
     ChecksPortfolio,
     DescribesState,
     SamplesPaths,
@@ -35,7 +36,7 @@ from app.modelling.capabilities import (
     Smooths,
     TakesIndexShocks,
 )
-from app.modelling.family import Family, Fit, Step, WarmUp
+from app.modelling.family import Family, Fit, Model, Step, WarmUp
 from app.modelling.forcing import UNFORCED, Forcing
 from app.ratings.feed import Inputs
 from app.ratings.history import History
@@ -43,33 +44,21 @@ from app.ratings.observations import Observation, Observations
 from app.ratings.scales import Scale
 
 MAX_STEPS = 1200
-_SHARED_FIELDS = {"link", "loadings", "covariate_loadings", "index_lead", "covariates", "covariate_model"}
-
-
-@dataclass(frozen=True)
-class FactorState:
-    mean: Floats
-    covariance: Floats
-    """Of the F factors in the last period; flat, like `spread`."""
-    exact: Floats
-    """For an exact filter, the first point, the spacing and the weights. Otherwise empty."""
-    lead: Floats
-    """The index's standardised return in the last period. Empty where there was none."""
-    ahead: Floats
-    spread: Floats
-    """The mean and covariance of the covariates' components in the coming period. They are known, unless missing."""
-    missing: Floats
-    """The periods filtered without one of their covariates or their index return."""
-    tallies: Floats
-    """With drift, each cell's recent moves and expected moves. Otherwise empty."""
-
-    @property
-    def law(self) -> grid.Law:
-        return grid.Law(float(self.exact[0]), float(self.exact[1]), self.exact[2:])
+_SHARED_FIELDS = {
+    "link",
+    "loadings",
+    "covariate_loadings",
+    "index_lead",
+    "covariates",
+    "covariate_model",
+    "drift_half_life",
+}
+"""The parameters that every link has."""
 
 
 class Factor(
     Family[FactorParameters, FactorOptions, FactorState],
+    AveragesPaths,
     ChecksPortfolio,
     DescribesState,
     SamplesPaths,
@@ -78,7 +67,9 @@ class Factor(
     TakesIndexShocks,
 ):
     name = "factor"
-    parameters_type, options_type, state_type = FactorParameters, FactorOptions, FactorState
+    parameters_type = FactorParameters
+    options_type = FactorOptions
+    state_type = FactorState
     summary_type = FactorSummary
     limited_fields: ClassVar = {"particles": "particles"}
     fit_warnings = frozenset({"missing_values", "no_migration", "not_identified"})
@@ -103,90 +94,100 @@ class Factor(
     def calibrate(cls, scale: Scale, observations: Observations, options: FactorOptions, progress: Progress) -> Fit:
         return Fitting(scale, observations, options).run(progress)
 
+    @classmethod
+    def estimate(cls, scale: Scale, observations: Observations, options: FactorOptions, progress: Progress) -> Json:
+        if options.selection == "all" and options.engine in (None, "grid", "laplace"):
+            return Fitting(scale, observations, options).estimate(progress)
+        return super().estimate(scale, observations, options, progress)
+
     def load(self, given: FactorParameters) -> Json:
-        if (name := given.link or self.options.link) is None:
+        if (link_name := given.link or self.options.link) is None:
             raise Invalid("invalid_parameters", "parameters.link: say which link these parameters are for")
-        self.link, self.index, self.covariates = (
-            link_named(name, self.scale.size),
-            given.index_lead,
-            tuple(given.covariates),
-        )
+        self.link = link_named(link_name, self.scale.size)
         check_drift(self.link, self.options)
-        self.reads_cohorts, self.migrates = self.link.response.cohort, self.link.migrates
+        if given.drift_half_life and not self.options.drift:
+            raise Invalid("invalid_parameters", "parameters.drift_half_life needs the option drift")
+        self.drift_half_life = given.drift_half_life
+        self.reads_cohorts = self.link.response.cohort
+        self.migrates = self.link.migrates
+        self.index = given.index_lead
+        self.covariates = tuple(given.covariates)
         self.components = Components.read(given.covariate_model, len(self.covariates))
-        moving = read_dynamics(given)
-        self.dynamics, self.factors = Dynamics.of(moving), len(moving.pop("push"))
-        self.on_grid = self.factors == 1 and (self.options.engine or self.link.usual_engine) in ("grid", "particle_gpr")
+
+        dynamics_arrays = read_dynamics(given)
+        self.dynamics = Dynamics.of(dynamics_arrays)
+        self.factors = len(dynamics_arrays.pop("push"))
         if self.options.engine == "grid" and self.factors > 1:
             raise Invalid("invalid_options", "options: a grid holds only one factor; use the engine laplace")
+        engine = self.options.engine or self.link.usual_engine
+        self.filter = FactorFilter(self.dynamics, on_grid=self.factors == 1 and engine in ("grid", "particle_gpr"))
 
-        own, drivers = self.link.read(given, self.factors, len(self.components.persistence), self.notices)
+        link_arrays, drivers = self.link.read(given, self.factors, len(self.components.persistence), self.notices)
         variance = self.dynamics.stationary(self.dynamics.noise)
-        self.intercepts, self.loadings = self.link.signals(own, drivers, variance)
-        arrays = self.link.written(own, drivers, self.factors) | moving
-        written = {field: nullable(array) for field, array in arrays.items()} | self.link.derived(
-            own, drivers, variance
-        )
+        self.intercepts, self.loadings = self.link.signals(link_arrays, drivers, variance)
+        arrays = self.link.written(link_arrays, drivers, self.factors) | dynamics_arrays
+        written = {field: nullable(array) for field, array in arrays.items()}
+        written |= self.link.derived(link_arrays, drivers, variance)
         self._check_extras(given, written)
-        return given.model_dump(include=_SHARED_FIELDS) | written | {"link": name}
+        return given.model_dump(include=_SHARED_FIELDS) | written | {"link": link_name}
 
     def start(self) -> FactorState:
-        covariance = self.dynamics.stationary(self.dynamics.blind_noise)
-        persistence, none = self.components.persistence, np.zeros(0)
+        covariance, exact = self.filter.stationary()
+        persistence = self.components.persistence
         spread = self.components.noise / (1 - np.outer(persistence, persistence))
-        state = FactorState(
-            np.zeros(self.factors),
-            covariance.ravel(),
-            none,
-            none,
-            np.zeros(len(persistence)),
-            spread.ravel(),
-            np.array(0),
-            np.zeros(2 * len(self.intercepts) * self.options.drift),
+        return FactorState(
+            mean=np.zeros(self.factors),
+            covariance=covariance,
+            exact=exact,
+            lead=np.zeros(0),
+            ahead=np.zeros(len(persistence)),
+            spread=spread.ravel(),
+            missing=np.array(0),
+            tallies=np.zeros(2 * len(self.intercepts) if self.options.drift else 0),
         )
-        if not self.on_grid:
-            return state
-        law = grid.normal_law(covariance[0, 0] ** 0.5, self.dynamics.transition[0, 0], self.dynamics.noise[0, 0] ** 0.5)
-        return replace(state, exact=np.array([law.start, law.spacing, *law.weights]))
 
     def step(self, state: FactorState, observation: Observation) -> Step[FactorState]:
-        now, following = (None, None) if observation.covariates is None else observation.covariates
-        components = self.components.filled(now, state.ahead)
-        data = self.link.response.data(
-            (observation.counts if self.reads_cohorts else observation.moves)[None], observation.exposure[None]
-        )
+        response = self.link.response
+        values_now, values_next = (None, None) if observation.covariates is None else observation.covariates
+        components = self.components.filled(values_now, state.ahead)
+        transitions = observation.counts if self.reads_cohorts else observation.moves
+        data = response.data(transitions[None], observation.exposure[None])
+        factor_loadings = self.loadings[: self.factors]
         offsets = self.intercepts + components @ self.loadings[self.factors :]
-        after, evidence = self._condition(
-            state,
-            Observed(self.link.response, data, self._drifted(offsets, state)[None], self.loadings[: self.factors].T),
-        )
+        observed = Observed(response, data, self._drifted(offsets, state.tallies)[None], factor_loadings.T)
+        after, evidence = self.filter.condition(state, observed)
+        tallies = state.tallies
         if self.options.drift:
-            signals = offsets + after.mean @ self.loadings[: self.factors]
-            tallies = drift.updated(state.tallies, self.link.response, data[0], signals, self.period.years)
-            after = replace(after, tallies=tallies)
+            signals = offsets + after.mean @ factor_loadings
+            tallies = drift.updated(tallies, response, data[0], signals, self.period.years)
 
-        persistence = self.components.persistence
-        unknown_now, unknown_next = (values is None or bool(np.isnan(values).any()) for values in (now, following))
-        carried = (
-            state.spread * np.outer(persistence, persistence).ravel() * unknown_now + self.components.noise.ravel()
-        )
-        lead = (
-            [(observation.index_return - self.index.mean) / self.index.sd]
-            if self.index and observation.index_gap
-            else []
-        )
-        lacking = (bool(self.covariates) and unknown_now) or (self.index is not None and not lead)
+        lead = []
+        if self.index and observation.index_gap:
+            lead = [(observation.index_return - self.index.mean) / self.index.sd]
+        lacks_covariate = bool(self.covariates) and _any_missing(values_now)
+        lacks_return = self.index is not None and not lead
+        is_incomplete = observation.rated and (lacks_covariate or lacks_return)
         after = replace(
             after,
             lead=np.array(lead),
-            ahead=self.components.filled(following, persistence * components),
-            spread=carried * unknown_next,
-            missing=np.array(state.missing + (observation.rated and lacking)),
+            ahead=self.components.filled(values_next, self.components.persistence * components),
+            spread=self._spread_ahead(state, values_now, values_next),
+            missing=np.array(state.missing + int(is_incomplete)),
+            tallies=tallies,
         )
-        return Step(after, evidence, self.link.response.impossible(self.intercepts, data[0]))
+        return Step(after, evidence, response.impossible(self.intercepts, data[0]))
+
+    def predict(self, state: FactorState, number: int) -> FactorState:
+        after = super().predict(state, number)
+        return after if self.drift_half_life is None else replace(after, tallies=self._faded(state.tallies, 1))
 
     def forecast(self, state: FactorState, steps: Sequence[Fraction], forcing: Forcing = UNFORCED) -> Floats:
-        return np.array([matrices.mean(axis=0) for matrices in self.paths(state, steps, PATHS, forcing)])
+        return np.array([matrices.mean(axis=0) for matrices in self.paths(state, steps, self.options.paths, forcing)])
+
+    def with_at_most(self, paths: int) -> Model:
+        quicker = copy.copy(self)
+        quicker.options = self.options.model_copy(update={"paths": min(paths, self.options.paths)})
+        return quicker
 
     @property
     def levers(self) -> dict[str, float]:
@@ -207,159 +208,145 @@ class Factor(
     ) -> Iterator[Floats]:
         if steps[-1] > MAX_STEPS:
             raise Invalid("invalid_horizon", f"a factor model forecasts at most {MAX_STEPS} {self.period}s ahead")
-        response, years, signals = self.link.response, self.period.years, self._future_signals(state, count, forcing)
-        current = next(signals)
-        before, reached = np.eye(self.scale.size), 1
-        after = response.matrices(current, years)
+        response = self.link.response
+        signals_by_period = self._future_signals(state, count, forcing)
+        signals = next(signals_by_period)
+        before = np.eye(self.scale.size)
+        after = response.matrices(signals, self.period.years)
+        reached = 1
         for horizon in steps:
             while reached < math.ceil(horizon):
-                current = next(signals)
-                before, after, reached = after, after @ response.matrices(current, years), reached + 1
+                signals = next(signals_by_period)
+                before = after
+                after = before @ response.matrices(signals, self.period.years)
+                reached += 1
             part = float(horizon - reached + 1)
-            if part == 1 or self.reads_cohorts:
+            if part == 1:
+                yield after
+            elif self.reads_cohorts:
                 yield (1 - part) * before + part * after
             else:
-                yield before @ response.matrices(current, part * years)
+                yield before @ response.matrices(signals, part * self.period.years)
 
     def describe(self, state: FactorState) -> Json:
-        fields = {"factor": self._law_fields(state)} if self.factors else {}
-        return fields | ({"missing_values": int(state.missing)} if self.inputs.names else {})
+        fields: Json = {}
+        if self.factors:
+            fields["factor"] = self.filter.describe(state)
+        if self.inputs.names:
+            fields["missing_values"] = int(state.missing)
+        return fields
 
     def state_warnings(self, state: FactorState) -> list[Notice]:
-        if not state.missing and not state.spread.any():
+        periods = []
+        if state.missing:
+            periods.append(plural(int(state.missing), f"past {self.period}"))
+        if state.spread.any():
+            periods.append("the coming one")
+        if not periods:
             return []
-        when = [plural(int(state.missing), f"past {self.period}")] * bool(state.missing) + ["the coming one"] * bool(
-            state.spread.any()
-        )
-        names = ", ".join(self.inputs.names)
-        return [
-            Notice(
-                "missing_values", f"a value of {names} is missing for {' and '.join(when)}, and was predicted instead"
-            )
-        ]
+        message = f"a value of {', '.join(self.inputs.names)} is missing for {' and '.join(periods)}"
+        return [Notice("missing_values", f"{message}, and was predicted instead")]
 
     def smooth(self, observations: Observations) -> list[Json]:
+        if not self.factors:
+            return [{} for _ in range(len(observations))]
         states = [self.start()]
         for observation in observations:
             states.append(self.step(states[-1], observation).state)
-        if not self.factors:
-            return [{} for _ in range(len(observations))]
-        shifts, noises = map(np.array, zip(*map(self._shock, states[:-1]), strict=True))
-        transition = self.dynamics.transition
-        if self.on_grid:
-            laws, _ = grid_smooth(
-                [state.law for state in states[1:]], transition[0, 0], np.sqrt(noises[:, 0, 0]), shifts[:, 0]
-            )
-            return [{"factor": {"smoothed": OnGrid.of(law).describe()}} for law in laws]
-        smoothed = [states[-1]]
-        for state in states[-2:0:-1]:  # Rauch, Tung and Striebel's recursion.
-            (mean, predicted), covariance, later = self._predicted(state), self._square(state), smoothed[-1]
-            gain = np.linalg.solve(predicted, transition @ covariance).T
-            covariance = covariance + gain @ (self._square(later) - predicted) @ gain.T
-            smoothed.append(replace(state, mean=state.mean + gain @ (later.mean - mean), covariance=covariance.ravel()))
-        return [{"factor": {"smoothed": self._law_fields(state)}} for state in reversed(smoothed)]
+        return [{"factor": {"smoothed": fields}} for fields in self.filter.smooth(states)]
 
     def simulate(self, opening: Floats, periods: int, random: np.random.Generator) -> Observations:
-        state, returns = self.start(), random.standard_normal(periods + 1)
-        transition, noise = self._joint(self.dynamics.noise)
-        spread = linalg.block_diag(self._square(state), state.spread.reshape(self.components.noise.shape))
-        drivers, push = (
-            [random.standard_normal(len(noise)) @ root(spread)],
-            np.append(self.dynamics.push, 0 * state.ahead),
-        )
-        for lead, shock in zip(returns[:-1], random.standard_normal((periods, len(noise))) @ root(noise), strict=True):
-            drivers.append(transition @ drivers[-1] + push * lead + shock)
-        response, signals = self.link.response, self.intercepts + np.array(drivers[:-1]) @ self.loadings
+        returns = random.standard_normal(periods + 1)[:-1]
+        drivers = self._simulated_drivers(returns, random)
+        signals = self.intercepts + drivers[:-1] @ self.loadings
+        response = self.link.response
         if isinstance(response, Poisson):
             observations = draw_moves(self.period, response.generators(signals), opening, random)
         else:
             matrices = response.matrices(signals, self.period.years)
-            observations = replace(
-                draw_cohorts(self.period, matrices / matrices.sum(axis=2, keepdims=True), opening, random),
-                defaults_only=not self.migrates,
-            )
+            observations = draw_cohorts(self.period, matrices / matrices.sum(axis=2, keepdims=True), opening, random)
+            observations = replace(observations, defaults_only=not self.migrates)
         if self.covariates:
-            values = self.components.values_of(np.array(drivers)[:, self.factors :])
+            values = self.components.values_of(drivers[:, self.factors :])
             observations = replace(observations, covariates=np.stack([values[:-1], values[1:]], axis=1))
         if self.index:
             observations = replace(
                 observations,
-                index_return=self.index.mean + self.index.sd * returns[:-1],
+                index_return=self.index.mean + self.index.sd * returns,
                 index_gap=np.full(periods, self.period.years),
             )
         return observations
 
     def _check_extras(self, given: FactorParameters, written: Mapping[str, Any]) -> None:
+        """Refuse a parameter of another link, and one that contradicts the parameter for which it can stand in."""
+        stands_in_for = {"matrix": given.thresholds, "asset_correlation": given.loadings}
         for field, value in given.model_dump(exclude=_SHARED_FIELDS, exclude_none=True).items():
             if field not in written:
-                raise Invalid(
-                    "invalid_parameters", f"parameters.{field}: the link {self.link.name} has no such parameter"
-                )
-            both = {"matrix": given.thresholds, "asset_correlation": given.loadings}.get(field) is not None
-            if both and (
-                np.shape(value) != np.shape(written[field]) or np.abs(np.subtract(value, written[field])).max() > 1e-6
-            ):
-                raise Invalid(
-                    "invalid_parameters", f"parameters.{field} does not follow from the others; leave one of them out"
-                )
+                detail = f"the link {self.link.name} has no such parameter"
+                raise Invalid("invalid_parameters", f"parameters.{field}: {detail}")
+            if stands_in_for.get(field) is None:
+                continue
+            if np.shape(value) != np.shape(written[field]) or np.abs(np.subtract(value, written[field])).max() > 1e-6:
+                detail = "does not follow from the others; leave one of them out"
+                raise Invalid("invalid_parameters", f"parameters.{field} {detail}")
 
-    def _drifted(self, signals: Floats, state: FactorState) -> Floats:
-        return signals + drift.log_multiples(state.tallies) if self.options.drift else signals
+    def _drifted(self, signals: Floats, tallies: Floats) -> Floats:
+        return signals + drift.log_multiples(tallies) if self.options.drift else signals
 
-    def _shock(self, state: FactorState) -> tuple[Floats, Floats]:
-        """The shift and the noise of the step that follows a state."""
-        if len(state.lead):
-            return self.dynamics.push * state.lead[0], self.dynamics.noise
-        return np.zeros(self.factors), self.dynamics.blind_noise
+    def _faded(self, tallies: Floats, periods: int) -> Floats:
+        """Return the tallies of the drift as they stand some periods ahead."""
+        if self.drift_half_life is None or not periods:
+            return tallies
+        return drift.faded(tallies, retained(periods * self.period.years, self.drift_half_life))
 
-    def _square(self, state: FactorState) -> Floats:
-        return state.covariance.reshape(self.factors, self.factors)
-
-    def _predicted(self, state: FactorState) -> tuple[Floats, Floats]:
-        (shift, noise), transition = self._shock(state), self.dynamics.transition
-        return transition @ state.mean + shift, transition @ self._square(state) @ transition.T + noise
-
-    def _condition(self, state: FactorState, observed: Observed) -> tuple[FactorState, float]:
-        if not self.factors:
-            return state, float(observed.values(np.zeros(1, np.int64), np.zeros((1, 0)))[0])
-        if self.on_grid:
-            shift, noise = self._shock(state)
-            law, evidence = grid_step(
-                observed, 0, state.law, self.dynamics.transition[0, 0], noise[0, 0] ** 0.5, shift[0]
-            )
-            mean, sd = grid.moments(law)
-            points = np.array([law.start, law.spacing, *law.weights])
-            return replace(state, mean=np.array([mean]), covariance=np.array([sd**2]), exact=points), evidence
-        predicted, covariance = self._predicted(state)
-        mode = find_mode(observed, Path(self.dynamics.transition, predicted[None], covariance[None]))
-        symmetric = (mode.covariances[0] + mode.covariances[0].T) / 2
-        return replace(state, mean=mode.point[0], covariance=symmetric.ravel()), mode.log_likelihood
+    def _spread_ahead(self, state: FactorState, values_now: Floats | None, values_next: Floats | None) -> Floats:
+        """Return the flat covariance of the covariates' components in the coming period."""
+        if not _any_missing(values_next):
+            return np.zeros_like(state.spread)
+        noise = self.components.noise.ravel()
+        if not _any_missing(values_now):
+            return noise
+        persistence = self.components.persistence
+        return np.asarray(state.spread * np.outer(persistence, persistence).ravel() + noise)
 
     def _joint(self, noise: Floats) -> tuple[Floats, Floats]:
-        """The transition and the noise of the factors and the components together."""
+        """Return the transition and the noise of the drivers: the factors, and then the covariates' components."""
         size = self.factors + len(self.components.persistence)
         transition = linalg.block_diag(self.dynamics.transition, np.diag(self.components.persistence))
         return transition.reshape(size, size), linalg.block_diag(noise, self.components.noise).reshape(size, size)
 
-    def _future_signals(self, state: FactorState, count: int, forcing: Forcing) -> Iterator[Floats]:
-        transition, noise = self._joint(self.dynamics.blind_noise)
-        first, (mean, covariance) = normal_shocks(0, len(noise), count, forcing.seed), self._predicted(state)
-        factors = mean + first[:, : self.factors] @ root(covariance)
-        if self.on_grid:
-            shift, own = self._shock(state)
-            law, _ = grid.advance(state.law, transition[0, 0], own[0, 0] ** 0.5, np.zeros_like, shift[0])
-            factors = grid.quantiles(law, special.ndtr(first[:, 0]))[:, None]
-        components = state.ahead + first[:, self.factors :] @ root(state.spread.reshape(self.components.noise.shape))
-        drivers, spread = np.hstack([factors, components]), root(noise)
-        sds = np.sqrt(np.diag(self.dynamics.stationary(self.dynamics.noise)))
-        forced = Forced.of(forcing, sds, self.components, [each.label for each in self.covariates]) if forcing else None
-        for step in range(1, MAX_STEPS + 1):
-            drivers = forced.apply(drivers, step - 1, noise) if forced else drivers
-            yield self._drifted(self.intercepts, state) + drivers @ self.loadings
-            drivers = drivers @ transition.T + normal_shocks(step, len(noise), count, forcing.seed) @ spread
+    def _simulated_drivers(self, returns: Floats, random: np.random.Generator) -> Floats:
+        """Return [T + 1, D] a path of the drivers from their long-run distribution, pushed by `returns` [T]."""
+        state = self.start()
+        transition, noise = self._joint(self.dynamics.noise)
+        spread = linalg.block_diag(state.covariance_matrix, state.spread.reshape(self.components.noise.shape))
+        push = np.append(self.dynamics.push, np.zeros_like(state.ahead))
+        drivers = [random.standard_normal(len(noise)) @ root(spread)]
+        shocks = random.standard_normal((len(returns), len(noise))) @ root(noise)
+        for lead, shock in zip(returns, shocks, strict=True):
+            drivers.append(transition @ drivers[-1] + push * lead + shock)
+        return np.array(drivers)
 
-    def _law_fields(self, state: FactorState) -> Json:
-        if self.on_grid:
-            return OnGrid.of(state.law).describe()
-        sds = np.sqrt(np.diag(self._square(state)))
-        return factor_fields(state.mean.tolist(), sds.tolist(), state.mean + np.outer(special.ndtri(LEVELS), sds))
+    def _future_signals(self, state: FactorState, count: int, forcing: Forcing) -> Iterator[Floats]:
+        """Yield for each coming period the signals [count, S] of all paths."""
+        transition, noise = self._joint(self.dynamics.blind_noise)
+        normals = normal_shocks(0, len(noise), count, forcing.seed)
+        factors = self.filter.coming(state, normals[:, : self.factors])
+        spread = state.spread.reshape(self.components.noise.shape)
+        drivers = np.hstack([factors, state.ahead + normals[:, self.factors :] @ root(spread)])
+        forced = None
+        if forcing:
+            sds = np.sqrt(np.diag(self.dynamics.stationary(self.dynamics.noise)))
+            forced = Forced.of(forcing, sds, self.components, [covariate.label for covariate in self.covariates])
+        noise_root = root(noise)
+        for ahead in range(MAX_STEPS):
+            if forced:
+                drivers = forced.apply(drivers, ahead, noise)
+            signals = drivers @ self.loadings
+            signals += self._drifted(self.intercepts, self._faded(state.tallies, ahead))
+            yield signals
+            drivers = drivers @ transition.T + normal_shocks(ahead + 1, len(noise), count, forcing.seed) @ noise_root
+
+
+def _any_missing(values: Floats | None) -> bool:
+    return values is None or bool(np.isnan(values).any())

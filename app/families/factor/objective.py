@@ -35,16 +35,20 @@ class Objective:
         self,
         link: Link,
         design: Design,
-        moving: dict[str, Part],
+        dynamics: dict[str, Part],
         sample: Sample,
         strength: float,
         full: bool,
         on_grid: bool,
     ) -> None:
-        """`moving` are the parts of the dynamics, and `strength` multiplies the precision of the normal priors."""
-        self.link, self.design, self.sample, self.full, self.on_grid = link, design, sample, full, on_grid
-        self.parts = design.parts | moving
-        self.factors = len(moving["persistence"].labels)
+        """`dynamics` are the parts that move the factors. `strength` multiplies the normal priors' precision."""
+        self.link = link
+        self.design = design
+        self.sample = sample
+        self.full = full
+        self.on_grid = on_grid
+        self.parts = design.parts | dynamics
+        self.factors = len(dynamics["persistence"].labels)
         self.labels = [label for part in self.parts.values() for label in part.labels]
         self.part_of = np.array([name for name, part in self.parts.items() for _ in part.labels])
         self.start, self.scales, self.centre = map(self._gathered, ("start", "scale", "prior_mean"))
@@ -55,7 +59,7 @@ class Objective:
             for part in self.parts.values()
         ]
         self.precision = np.diag(self.own_precision) + strength * linalg.block_diag(*(rows.T @ rows for rows in among))
-        self._moving: Bools = np.isin(self.part_of, list(moving))
+        self._of_dynamics: Bools = np.isin(self.part_of, list(dynamics))
         self._mode: Floats | None = None
 
     def arrays(self, vector: Floats) -> tuple[Arrays, Floats, Arrays]:
@@ -66,10 +70,12 @@ class Objective:
     def __call__(self, vector: Floats) -> tuple[float, Floats]:
         observed, path, intercepts = self._at(vector)
         evidence = self._evidence(observed, path)
-        response, steps, none = self.sample.response, evidence.steps, np.zeros((len(intercepts), 0))
-        scores = response.derivatives(observed.signals(steps, evidence.points), observed.data[steps], none)[1]
+        response = self.sample.response
+        steps = evidence.steps
+        no_loadings = np.zeros((len(intercepts), 0))
+        scores = response.derivatives(observed.signals(steps, evidence.points), observed.data[steps], no_loadings)[1]
         scores = scores * evidence.weights[:, None]
-        prior, prior_scores, _ = self.link.response.derivatives(intercepts[None], self.sample.imagined, none)
+        prior, prior_scores, _ = self.link.response.derivatives(intercepts[None], self.sample.imagined, no_loadings)
         by_intercept = scores.sum(axis=0) + prior_scores[0]
         by_loading = np.hstack([evidence.points, self.sample.covariates[steps]]).T @ scores
 
@@ -84,9 +90,9 @@ class Objective:
 
         pull = self.precision @ (vector - self.centre)
         gradient = -pull
-        gradient[~self._moving] += _slopes(through_link, vector, ~self._moving)
+        gradient[~self._of_dynamics] += _slopes(through_link, vector, ~self._of_dynamics)
         if self.factors:
-            gradient[self._moving] += _slopes(through_dynamics, vector, self._moving)
+            gradient[self._of_dynamics] += _slopes(through_dynamics, vector, self._of_dynamics)
         return float(evidence.log_likelihood + prior[0] - (vector - self.centre) @ pull / 2), gradient
 
     def by_particles(self, vector: Floats, particles: int, seed: int) -> float:
@@ -98,6 +104,13 @@ class Objective:
 
     def mode(self, vector: Floats) -> Mode:
         return self._find_mode(*self._at(vector)[:2])
+
+    def likeliest_signals(self, vector: Floats) -> Floats:
+        """Return [T, S] the signals along the likeliest path of the factors."""
+        observed, path, _ = self._at(vector)
+        if not self.factors:
+            return observed.offsets
+        return observed.signals(np.arange(len(observed.offsets)), self._find_mode(observed, path).point)
 
     def _at(self, vector: Floats) -> tuple[Observed, Path, Floats]:
         intercepts, loadings = self._signals(vector)
@@ -121,11 +134,11 @@ class Objective:
         )
 
     def _find_mode(self, observed: Observed, path: Path) -> Mode:
-        found = find_mode(observed, path, self._mode)
-        if not found.converged:  # The last mode can be a poor start after a long step of the parameters.
-            found = find_mode(observed, path)
-        self._mode = found.point if found.converged else None
-        return found
+        mode = find_mode(observed, path, self._mode)
+        if not mode.converged:  # The last mode can be a poor start after a long step of the parameters.
+            mode = find_mode(observed, path)
+        self._mode = mode.point if mode.converged else None
+        return mode
 
     def _signals(self, vectors: Floats) -> tuple[Floats, Floats]:
         return self.link.signals(*self.design.parameters(self._split(vectors)), np.eye(self.factors))

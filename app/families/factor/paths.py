@@ -11,8 +11,6 @@ from app.core.arrays import Floats
 from app.families.factor.covariates import Components
 from app.modelling.forcing import Forcing, require_plausible
 
-PATHS = 2048
-
 
 @lru_cache(maxsize=16)
 def _net(dimensions: int, count: int) -> Floats:

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import special
 
 from app.core.arrays import Floats, Ints
+from app.core.compiled import kernel
 from app.inference import probit
 from app.inference.exponential import exponentials
 from app.modelling.likelihoods import FLOOR
@@ -113,21 +114,48 @@ class Logit(_Cells):
 
     def derivatives(self, signals: Floats, data: Floats, loadings: Floats) -> tuple[Floats, Floats, Floats]:
         moves, obligors = np.split(data, [signals.shape[1]], axis=1)
-        chances, normaliser = self._chances(signals)
-        expected = (chances * obligors[:, :, None]).reshape(signals.shape)
-        means = np.einsum("nij,ijf->nif", chances, loadings.reshape(self.size - 1, self.size - 1, loadings.shape[1]))
+        odds, staying, peak = self._odds(signals)
+        leaving = odds.sum(axis=2)
+        normaliser = peak + np.log1p(leaving + np.expm1(-peak))
+        totals = leaving + staying
+        expected = (odds * (obligors / totals)[:, :, None]).reshape(signals.shape)
+        by_row = loadings.reshape(self.size - 1, self.size - 1, loadings.shape[1])
+        means = (odds.transpose(1, 0, 2) @ by_row).transpose(1, 0, 2) / totals[:, :, None]
         curvature = _outer(loadings, expected) - (means.transpose(0, 2, 1) * obligors[:, None]) @ means
-        return (moves * signals).sum(axis=1) - (obligors * normaliser).sum(axis=1), moves - expected, curvature
+        values = np.einsum("ns,ns->n", moves, signals) - (obligors * normaliser).sum(axis=1)
+        return values, moves - expected, curvature
 
     def matrices(self, signals: Floats, years: float) -> Floats:
-        return self._tables(self._chances(signals)[0].reshape(signals.shape), 1).clip(0)
+        odds, staying, _ = self._odds(signals)
+        return _matrices_of_odds(odds, staying)
 
-    def _chances(self, signals: Floats) -> tuple[Floats, Floats]:
+    def _odds(self, signals: Floats) -> tuple[Floats, Floats, Floats]:
+        """Return the odds of the moves [N, L, L] and of staying [N, L], each divided by exp(peak), and the peak."""
         rows = signals.reshape(len(signals), self.size - 1, self.size - 1)
+        if signals.max(initial=0) < _HIGHEST:
+            return np.exp(rows), np.ones(rows.shape[:2]), np.zeros(rows.shape[:2])
         peak = np.maximum(rows.max(axis=2), 0)
-        odds = np.exp(rows - peak[:, :, None])
-        more = odds.sum(axis=2) + np.expm1(-peak)
-        return odds / (1 + more)[:, :, None], peak + np.log1p(more)
+        return np.exp(rows - peak[:, :, None]), np.exp(-peak), peak
+
+
+@kernel
+def _matrices_of_odds(odds: Floats, staying: Floats) -> Floats:
+    """Return [N, R, R] from the odds [N, L, L] of each row's moves, which skip the diagonal."""
+    count, live, _ = odds.shape
+    matrices = np.zeros((count, live + 1, live + 1))
+    for n in range(count):
+        for origin in range(live):
+            total = staying[n, origin]
+            for move in range(live):
+                total += odds[n, origin, move]
+            share = 1 / total
+            for move in range(origin):
+                matrices[n, origin, move] = odds[n, origin, move] * share
+            matrices[n, origin, origin] = staying[n, origin] * share
+            for move in range(origin, live):
+                matrices[n, origin, move + 1] = odds[n, origin, move] * share
+        matrices[n, live, live] = 1
+    return matrices
 
 
 @dataclass(frozen=True)

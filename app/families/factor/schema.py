@@ -7,10 +7,11 @@ from pydantic import BeforeValidator, Field
 
 from app.core.arrays import Floats
 from app.core.errors import Invalid
-from app.core.schema import Id, Strict
+from app.core.schema import Id, Strict, absent
+from app.families.shared.fading import HalfLife
 from app.modelling.options import CommonOptions
 from app.ratings.covariates import Covariate
-from app.ratings.ttc_prior import DEFAULT_SHRINKAGE, Shrinkage
+from app.ratings.ttc_prior import DEFAULT_SHRINKAGE, Shrinkage, SmoothGrades
 
 LinkName = Literal["default_probit", "two_factor_probit", "logit", "ordered_probit", "z_shift", "intensity"]
 Engine = Literal["grid", "laplace", "particle_gpr", "stepwise", "linearised"]
@@ -65,6 +66,8 @@ class FactorParameters(Strict):
     index_lead: IndexLead | None = None
     covariates: Covariates = Field(default=[])
     covariate_model: CovariateModel | None = None
+    drift_half_life: HalfLife | None = absent()
+    """In years. Without it, today's drift holds for ever."""
 
 
 class FactorOptions(CommonOptions):
@@ -82,6 +85,8 @@ class FactorOptions(CommonOptions):
     """A series whose return pushes the factors of the next period."""
     drift: bool = False
     """`intensity` and `logit`: let each cell's level follow its own recent moves."""
+    fade: bool = False
+    """Fit how fast the drift fades from a forecast."""
     covariates: Covariates = Field(default=[])
     """Each a series' name, or an object."""
     components: Annotated[int, Field(ge=1)] | None = None
@@ -90,6 +95,9 @@ class FactorOptions(CommonOptions):
     significance: Annotated[float, Field(gt=0, lt=1)] = 0.05
     """Stepwise selection drops the weakest covariate while its p-value is above this."""
     shrinkage: Shrinkage = DEFAULT_SHRINKAGE
+    smooth_grades: SmoothGrades = False
+    paths: Annotated[int, Field(ge=64, le=2048)] = 2048
+    """The paths of the factors over which a forecast is averaged."""
     particles: Annotated[int, Field(ge=10, le=100_000)] = 1000
     seed: Annotated[int, Field(ge=0, lt=2**63)] = 0
 

@@ -25,7 +25,7 @@ from app.modelling.likelihoods import CohortLikelihood
 from app.ratings.matrices import read_matrix, read_stochastic
 from app.ratings.observations import Observations
 from app.ratings.scales import Scale
-from app.ratings.ttc_prior import ttc_matrix
+from app.ratings.ttc_prior import SmoothGrades, ttc_matrix
 
 
 class RegimeParameters(Strict):
@@ -45,11 +45,13 @@ class RegimeParameters(Strict):
 class CohortOptions(RegimeOptions):
     durations: bool | Annotated[int, Field(ge=2, le=MAX_STATES // 2)] = False
     """Let a regime's chance of ending depend on its age. A number says how many ages to tell apart."""
+    smooth_grades: SmoothGrades = False
 
 
 class Regime(Switching[RegimeParameters, CohortOptions]):
     name = "regime"
-    parameters_type, options_type = RegimeParameters, CohortOptions
+    parameters_type = RegimeParameters
+    options_type = CohortOptions
     warm_up = WarmUp(
         models=[({"initial": [1], "switching": [[1]], "matrices": [np.eye(3).tolist()]}, {})],
         fit_options={"starts": 1, "max_iterations": 2},
@@ -62,33 +64,34 @@ class Regime(Switching[RegimeParameters, CohortOptions]):
         self.matrices = np.array(
             [read_matrix(rows, size, f"matrices[{k}]", self.notices) for k, rows in enumerate(given.matrices)]
         )
-        stored, self.spells = _stored(self.initial, self.switching, self.matrices), None
+        stored = _stored(self.initial, self.switching, self.matrices)
+        self.spells = None
         if given.durations is not None:
-            stored["durations"], self.spells = given.durations, _read_spells(given.durations, self.switching)
-            self.ages, self.initial, self.switching = (
-                self.spells.ages,
-                self.spells.start(self.initial),
-                self.spells.chain(),
-            )
+            stored["durations"] = given.durations
+            self.spells = _read_spells(given.durations, self.switching)
+            self.ages = self.spells.ages
+            self.initial = self.spells.start(self.initial)
+            self.switching = self.spells.chain()
             self.matrices = np.repeat(self.matrices, self.ages, axis=0)
         self.likelihood = CohortLikelihood(self.matrices)
         return stored
 
     @classmethod
     def calibrate(cls, scale: Scale, observations: Observations, options: CohortOptions, progress: Progress) -> Fit:
-        cells = Cells.of(scale, ttc_matrix(observations, options.shrinkage), options.transitions, cohort=True)
-        found, hazards = fit_regimes(cells, observations, options, True, progress), None
-        if options.durations and len(found.chain.initial) > 1:
-            found, hazards = fit_spells(
-                found, options, None if options.durations is True else options.durations, progress
-            )
-        fitted, (order, diagnostics) = found.chain, found.by_stress(cells, observations, observations.period.years)
-        parameters = _stored(
-            fitted.initial[order], fitted.switching[np.ix_(order, order)], cells.scaled(fitted.scales[order])
-        )
-        return Fit(
-            parameters | ({} if hazards is None else {"durations": hazards[order].tolist()}), diagnostics, found.notices
-        )
+        pooled = ttc_matrix(observations, options.shrinkage, options.smooth_grades)
+        cells = Cells.of(scale, pooled, options.transitions, cohort=True)
+        regimes = fit_regimes(cells, observations, options, cohort=True, progress=progress)
+        hazards = None
+        if options.durations and len(regimes.chain.initial) > 1:
+            ages = None if options.durations is True else options.durations
+            regimes, hazards = fit_spells(regimes, options, ages, progress)
+        order, diagnostics = regimes.by_stress(cells, observations, observations.period.years)
+        fitted = regimes.chain
+        switching = fitted.switching[np.ix_(order, order)]
+        parameters = _stored(fitted.initial[order], switching, cells.scaled(fitted.scales[order]))
+        if hazards is not None:
+            parameters["durations"] = hazards[order].tolist()
+        return Fit(parameters, diagnostics, regimes.notices)
 
     def describe(self, state: RegimeState) -> Json:
         fields = super().describe(state)

@@ -108,8 +108,8 @@ def _criterion(sample: Sample, chain: Chain) -> float:
     parameter, as BIC does, would charge for the many that the prior holds still.
     """
     states = len(chain.initial)
-    found = posterior(chain.initial, chain.switching, log_likelihoods(sample, chain.scales))
-    events: Floats = found.smoothed.T @ sample.counts
+    regimes = posterior(chain.initial, chain.switching, log_likelihoods(sample, chain.scales))
+    events: Floats = regimes.smoothed.T @ sample.counts
     if not sample.exposure.shape[1]:  # A multinomial block's largest category follows from the others.
         totals = events.sum(axis=0)
         edges = zip(sample.edges[:-1], sample.edges[1:], strict=True)
@@ -119,8 +119,8 @@ def _criterion(sample: Sample, chain: Chain) -> float:
         scales = pulled - 0.5 * np.log1p(events / sample.shrinkage).sum()
     else:
         scales = -0.5 * events.size * np.log(len(sample.counts))
-    switches = -0.5 * np.log1p(found.switches[~np.eye(states, dtype=bool)] * states).sum()
-    return float(found.log_likelihood + scales + switches - (states - 1) * np.log(len(sample.counts)) / 2)
+    switches = -0.5 * np.log1p(regimes.switches[~np.eye(states, dtype=bool)] * states).sum()
+    return float(regimes.log_likelihood + scales + switches - (states - 1) * np.log(len(sample.counts)) / 2)
 
 
 def _distinct(sample: Sample, chain: Chain) -> bool:

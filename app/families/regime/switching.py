@@ -13,7 +13,7 @@ from app.inference.finite import condition, posterior
 from app.modelling.capabilities import DescribesState, SamplesPaths, Simulates, Smooths, TakesScenarios
 from app.modelling.family import Family, Parameters, Step
 from app.modelling.likelihoods import CohortLikelihood, IntensityLikelihood
-from app.ratings.matrices import read_probabilities
+from app.ratings.matrices import read_probabilities, stationary
 from app.ratings.observations import Observation, Observations
 from app.ratings.scales import Scale
 
@@ -78,6 +78,10 @@ class Switching(
 
     def start(self) -> RegimeState:
         return RegimeState(self.initial, self.initial)
+
+    def long_run_state(self) -> RegimeState:
+        shares = stationary(self.switching)
+        return RegimeState(shares, shares)
 
     def step(self, state: RegimeState, observation: Observation) -> Step[RegimeState]:
         filtered, evidence = condition(state.next, self.likelihood(observation))

@@ -140,8 +140,7 @@ def _year_ahead(model: Model, position: FilterPosition, observations: Observatio
 
 
 def _ends_a_month(period: Period, number: int, as_of: date) -> bool:
-    end, next_end = period.last_day(number), period.last_day(number + 1)
-    return end <= to_day(as_of) and Period.MONTH.number(end) != Period.MONTH.number(next_end)
+    return period.last_day(number) <= to_day(as_of) and period.ends_a_month(number)
 
 
 def _year(matrix: Floats, live: tuple[str, ...], migrates: bool) -> Year:

@@ -1,0 +1,125 @@
+"""The state of `factor`, and the filter and the smoother of its latent factors."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import special
+
+from app.core.arrays import Floats
+from app.core.schema import Json
+from app.families.factor.dynamics import Dynamics
+from app.families.factor.paths import root
+from app.families.factor.responses import Observed
+from app.families.shared.factor_posterior import LEVELS, OnGrid, factor_fields
+from app.inference import grid
+from app.inference.laplace import find_mode
+from app.inference.latent import Path, grid_smooth, grid_step
+
+
+@dataclass(frozen=True)
+class FactorState:
+    mean: Floats
+    covariance: Floats
+    """Of the F factors in the last period; flat, like `spread`."""
+    exact: Floats
+    """For an exact filter, the first point, the spacing and the weights. Otherwise empty."""
+    lead: Floats
+    """The index's standardised return in the last period. Empty where there was none."""
+    ahead: Floats
+    spread: Floats
+    """The mean and covariance of the covariates' components in the coming period. They are known, unless missing."""
+    missing: Floats
+    """The periods filtered without one of their covariates or their index return."""
+    tallies: Floats
+    """With drift, each cell's recent moves and expected moves. Otherwise empty."""
+
+    @property
+    def law(self) -> grid.Law:
+        return grid.Law(float(self.exact[0]), float(self.exact[1]), self.exact[2:])
+
+    @property
+    def covariance_matrix(self) -> Floats:
+        return self.covariance.reshape(len(self.mean), len(self.mean))
+
+
+@dataclass(frozen=True)
+class FactorFilter:
+    dynamics: Dynamics
+    on_grid: bool
+    """One factor is filtered exactly. Otherwise the factors' distribution is Laplace's normal approximation."""
+
+    def stationary(self) -> tuple[Floats, Floats]:
+        """Return the `covariance` and the `exact` of a state that has seen nothing."""
+        covariance = self.dynamics.stationary(self.dynamics.blind_noise)
+        if not self.on_grid:
+            return covariance.ravel(), np.zeros(0)
+        law = grid.normal_law(covariance[0, 0] ** 0.5, self._persistence, self.dynamics.noise[0, 0] ** 0.5)
+        return covariance.ravel(), _packed(law)
+
+    def condition(self, state: FactorState, observed: Observed) -> tuple[FactorState, float]:
+        """Move the factors on by a period, and condition them on its data. Also return the data's log-likelihood."""
+        if not len(state.mean):
+            return state, float(observed.values(np.zeros(1, np.int64), np.zeros((1, 0)))[0])
+        if self.on_grid:
+            shift, noise = self._shock(state)
+            law, evidence = grid_step(observed, 0, state.law, self._persistence, noise[0, 0] ** 0.5, shift[0])
+            mean, sd = grid.moments(law)
+            return replace(state, mean=np.array([mean]), covariance=np.array([sd**2]), exact=_packed(law)), evidence
+        predicted, covariance = self._predicted(state)
+        mode = find_mode(observed, Path(self.dynamics.transition, predicted[None], covariance[None]))
+        symmetric = (mode.covariances[0] + mode.covariances[0].T) / 2
+        return replace(state, mean=mode.point[0], covariance=symmetric.ravel()), mode.log_likelihood
+
+    def coming(self, state: FactorState, normals: Floats) -> Floats:
+        """Turn standard `normals` [N, F] into draws of the factors in the coming period."""
+        if not self.on_grid:
+            mean, covariance = self._predicted(state)
+            return np.asarray(mean + normals @ root(covariance))
+        shift, noise = self._shock(state)
+        law, _ = grid.advance(state.law, self._persistence, noise[0, 0] ** 0.5, np.zeros_like, shift[0])
+        return grid.quantiles(law, special.ndtr(normals[:, 0]))[:, None]
+
+    def describe(self, state: FactorState) -> Json:
+        if self.on_grid:
+            return OnGrid.of(state.law).describe()
+        sds = np.sqrt(np.diag(state.covariance_matrix))
+        return factor_fields(state.mean.tolist(), sds.tolist(), state.mean + np.outer(special.ndtri(LEVELS), sds))
+
+    def smooth(self, states: Sequence[FactorState]) -> list[Json]:
+        """Describe the factors of each period given all periods. `states` begin with the one before the first."""
+        if self.on_grid:
+            shifts, noises = map(np.array, zip(*map(self._shock, states[:-1]), strict=True))
+            filtered = [state.law for state in states[1:]]
+            laws, _ = grid_smooth(filtered, self._persistence, np.sqrt(noises[:, 0, 0]), shifts[:, 0])
+            return [OnGrid.of(law).describe() for law in laws]
+        smoothed = [states[-1]]
+        for state in states[-2:0:-1]:  # Rauch, Tung and Striebel's recursion.
+            later = smoothed[-1]
+            predicted_mean, predicted_covariance = self._predicted(state)
+            gain = np.linalg.solve(predicted_covariance, self.dynamics.transition @ state.covariance_matrix).T
+            mean = state.mean + gain @ (later.mean - predicted_mean)
+            covariance = state.covariance_matrix + gain @ (later.covariance_matrix - predicted_covariance) @ gain.T
+            smoothed.append(replace(state, mean=mean, covariance=covariance.ravel()))
+        return [self.describe(state) for state in reversed(smoothed)]
+
+    @property
+    def _persistence(self) -> float:
+        """Of the one factor on a grid."""
+        return float(self.dynamics.transition[0, 0])
+
+    def _shock(self, state: FactorState) -> tuple[Floats, Floats]:
+        """Return the shift and the noise of the step that follows a state."""
+        if len(state.lead):
+            return self.dynamics.push * state.lead[0], self.dynamics.noise
+        return np.zeros(len(state.mean)), self.dynamics.blind_noise
+
+    def _predicted(self, state: FactorState) -> tuple[Floats, Floats]:
+        """Return the mean and the covariance of the factors in the coming period."""
+        shift, noise = self._shock(state)
+        transition = self.dynamics.transition
+        return transition @ state.mean + shift, transition @ state.covariance_matrix @ transition.T + noise
+
+
+def _packed(law: grid.Law) -> Floats:
+    return np.array([law.start, law.spacing, *law.weights])

@@ -1,0 +1,119 @@
+"""Calibrate a version as it will be served."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from app.core.errors import Invalid, Notice
+from app.core.progress import Progress, no_progress, sub_progress
+from app.forecasting.fitting.hazard_factors import fit_to_cohorts
+from app.forecasting.fitting.realised import ForecastCohorts, miss_notices, opens_a_quarter, served_hazards
+from app.forecasting.fitting.tables import fit_to_table, read_table
+from app.forecasting.served import ServedForecast
+from app.modelling.calibration import Calibration, calibrate
+from app.modelling.capabilities import require_fittable, with_fewer_paths
+from app.modelling.family import Model
+from app.modelling.options import CommonOptions, DefaultRateTable
+from app.modelling.parameters import GradeEvidence
+from app.ratings.cohorts import Cohorts
+from app.ratings.history import History
+from app.ratings.observations import Observations
+from app.ratings.scales import Scale
+
+_FAMILY_SHARE = 0.9
+_FEWEST_MOVES = 5
+"""A grade without a default rests on the prior, if it neither had this many moves nor was big enough to expect them."""
+_MOST_COHORTS_CHECKED = 24
+
+
+def check_options(family: type[Model], options: CommonOptions, history: History) -> None:
+    """Refuse options that cannot be fitted to a portfolio, before any work is spent on them."""
+    require_fittable(family, options, history)
+    if isinstance(options.term_structure, DefaultRateTable):
+        read_table(options.term_structure, history.scale)
+    if options.term_structure == "cohorts" and history.event_slices is None:
+        detail = "counts do not say what became of each obligor; give a table of cumulative default rates instead"
+        raise Invalid("invalid_options", f"options.term_structure: {detail}")
+
+
+def fits_cohorts(family: type[Model], options: CommonOptions) -> bool:
+    """Say whether a fit wants the cohorts' own histories for its hazard factors."""
+    return (options.term_structure or family.default_term_structure) == "cohorts"
+
+
+def fit_version(
+    family: type[Model],
+    scale: Scale,
+    observations: Observations,
+    cohorts: Cohorts | None,
+    options: Mapping[str, Any],
+    progress: Progress = no_progress,
+) -> Calibration:
+    """Fit a family, and add the evidence and the hazard factors. `cohorts` are those of the observations' range."""
+    calibration = calibrate(family, scale, observations, options, sub_progress(progress, 0, _FAMILY_SHARE))
+    model = calibration.model
+    if model.by_grade:
+        model = model.with_common(evidence=evidence_of(scale, observations, model.reads_cohorts))
+    if cohorts and not cohorts.is_chained and fits_cohorts(family, model.options):
+        factors = fit_to_cohorts(with_fewer_paths(model), _states_before(cohorts, calibration), cohorts)
+        model = model.with_common(hazard_factors=factors)
+    model, notices = with_table(model)
+    return Calibration(model, calibration.fit, [*calibration.notices, *notices], calibration.states)
+
+
+def with_table(model: Model) -> tuple[Model, list[Notice]]:
+    """Return the model with the hazard factors of the table in its options, if it has one, and the table's warnings."""
+    table = model.options.term_structure
+    if not isinstance(table, DefaultRateTable):
+        return model, []
+    factors, notices = fit_to_table(model, table)
+    return model.with_common(hazard_factors=factors), notices
+
+
+def checked_against(cohorts: Cohorts | None, calibration: Calibration) -> Calibration:
+    """Add to a fit's figures its served PDs beside the realised rates, and warn where they miss."""
+    if not cohorts:
+        return calibration
+    followed_a_year = np.flatnonzero(cohorts.at_risk[:, :, cohorts.periods_a_year - 1].any(axis=1)).tolist()
+    positions = [c for c in followed_a_year if opens_a_quarter(cohorts.period, cohorts.first + c)]
+    if not positions:
+        return calibration
+    positions = positions[:: math.ceil(len(positions) / _MOST_COHORTS_CHECKED)]
+    states = _states_before(cohorts, calibration)
+    hazards = [served_hazards(ServedForecast(calibration.model, states[c]), cohorts.period) for c in positions]
+    forecasts = ForecastCohorts(cohorts, np.array(positions), np.array(hazards))
+    checks = forecasts.checks(calibration.model.scale.live)
+    fit = calibration.fit | {"default_rates": [check.model_dump() for check in checks]}
+    notices = [*calibration.notices, *miss_notices(checks, forecasts.cohorts_a_year)]
+    return Calibration(calibration.model, fit, notices, calibration.states)
+
+
+def evidence_of(scale: Scale, observations: Observations, reads_cohorts: bool) -> dict[str, GradeEvidence]:
+    """Return what the observations hold of each live grade, read as a model of cohorts or of moves reads them."""
+    if reads_cohorts:
+        counts = observations.counts.sum(axis=0)
+        obligor_years = counts.sum(axis=1) * observations.period.years
+        moves = counts * (1 - np.eye(scale.size))
+    else:
+        obligor_years = observations.exposure.sum(axis=0)
+        moves = observations.moves.sum(axis=0)
+    expected_moves = obligor_years * moves.sum() / obligor_years.sum()
+    is_thin = np.maximum(moves.sum(axis=1), expected_moves) < _FEWEST_MOVES
+    return {
+        grade: GradeEvidence(
+            obligor_years=obligor_years[g],
+            defaults=round(moves[g, -1]),
+            from_prior=bool(is_thin[g] and not moves[g, -1]),
+        )
+        for g, grade in enumerate(scale.live)
+    }
+
+
+def _states_before(cohorts: Cohorts, calibration: Calibration) -> Sequence[Any]:
+    """Return the model's state as each cohort was formed."""
+    model = calibration.model
+    eves = cohorts.period.first_day(cohorts.first + np.arange(len(cohorts))) - 1
+    unfiltered = model.start()
+    return [calibration.states.get(model.period.last_whole(eve), unfiltered) for eve in eves.tolist()]
