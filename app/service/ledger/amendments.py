@@ -1,8 +1,7 @@
 """Undo a batch, retract an event, or move `through`. Each is itself a batch."""
 
-from collections.abc import Sequence
-
 import polars as pl
+import sqlalchemy as sa
 
 from app.core.errors import Conflict, NotFound
 from app.core.schema import Label, Strict
@@ -32,7 +31,7 @@ def undo(database: Database, name: str, batch_id: int, key: str | None = None) -
 
     def work(batch: Batch) -> None:
         connection = batch.connection
-        require_undoable(ledger.batch_page(connection, ledger.of_portfolio(batch.portfolio), batch_id, 1), batch_id)
+        require_undoable(connection, ledger.of_portfolio(batch.portfolio), batch_id)
         batch.record("undo", undoes=batch_id)
         if batch.portfolio.period is None:
             obligors = ledger.obligors_in(connection, batch_id)
@@ -45,21 +44,27 @@ def undo(database: Database, name: str, batch_id: int, key: str | None = None) -
 
 
 def retract(database: Database, name: str, event: Retraction, key: str | None = None) -> BatchAnswer:
+    """Remove one event from an obligor's history. The ledger keeps the event, and marks it as retracted."""
+
     def work(batch: Batch) -> None:
         require_events(batch.portfolio)
         old = derived.events_of(batch.connection, batch.portfolio, pl.Series([event.obligor]))
-        meant = pl.col("day") == to_day(event.date)
-        if not old.filter(meant).height:
+        is_retracted = pl.col("day") == to_day(event.date)
+        marker = old.filter(is_retracted).select("obligor", "day")
+        if marker.is_empty():
             raise NotFound("unknown_event", f'obligor "{event.obligor}" has no event on {event.date}')
-        marker = old.filter(meant).select("obligor", "day")
-        ledger.add_events(batch.connection, batch.portfolio, batch.record("retraction"), marker)
-        batch.portfolio, batch.changed_day = apply_events(batch.connection, batch.portfolio, old, old.filter(~meant))
+        batch_id = batch.record("retraction")
+        ledger.add_events(batch.connection, batch.portfolio, batch_id, marker)
+        new = old.filter(~is_retracted)
+        batch.portfolio, batch.changed_day = apply_events(batch.connection, batch.portfolio, old, new)
         _replay_through(batch)
 
     return write_batch(database, name, IdempotentRequest.of(key, "retraction", event), work)
 
 
 def set_through(database: Database, name: str, new: NewThrough, key: str | None = None) -> BatchAnswer:
+    """State the day up to which ratings are complete. Unlike an upload, this can move it back."""
+
     def work(batch: Batch) -> None:
         if batch.portfolio.period is not None:
             raise Conflict("holds_counts", "`through` of a portfolio of counts is the end of its latest period")
@@ -70,13 +75,16 @@ def set_through(database: Database, name: str, new: NewThrough, key: str | None 
     return write_batch(database, name, IdempotentRequest.of(key, "through", new), work)
 
 
-def require_undoable(found: Sequence[ledger.StoredBatch], batch_id: int) -> None:
-    if not found or found[0].id != batch_id:
+def require_undoable(connection: sa.Connection, owner: sa.ColumnElement[bool], batch_id: int) -> None:
+    """Refuse to undo a batch that is not the `owner`'s, that is undone already, or that is itself an undo."""
+    page = ledger.batch_page(connection, owner, batch_id, limit=1)
+    if not page or page[0].id != batch_id:
         raise NotFound("unknown_batch", f"there is no batch {batch_id} here")
-    if found[0].undone_by is not None:
-        raise Conflict("already_undone", f"batch {batch_id} was already undone, by batch {found[0].undone_by}")
-    if found[0].kind == "undo":
-        raise Conflict("cannot_undo", f"batch {batch_id} is an undo; send the rows of batch {found[0].undoes} again")
+    batch = page[0]
+    if batch.undone_by is not None:
+        raise Conflict("already_undone", f"batch {batch_id} was already undone, by batch {batch.undone_by}")
+    if batch.kind == "undo":
+        raise Conflict("cannot_undo", f"batch {batch_id} is an undo; send the rows of batch {batch.undoes} again")
 
 
 def _replay_through(batch: Batch) -> None:

@@ -45,56 +45,64 @@ class BatchAnswer(RowTally):
 
 @dataclass(kw_only=True)
 class PendingBatch(ABC):
-    """A batch in progress."""
+    """A batch that is being written, to a portfolio or to a series."""
 
     connection: sa.Connection
-    sent: IdempotentRequest
+    request: IdempotentRequest
     id: int | None = None
     tally: RowTally = field(default_factory=RowTally)
     changed_day: int | None = None
+    """The first day whose data the batch changed."""
     notices: list[Notice] = field(default_factory=list)
     faults: list[Fault] = field(default_factory=list)
     reading: Reading | None = None
 
     @abstractmethod
     def owner(self) -> dict[str, Any]:
-        """The batch's `created_at`, and the id of its portfolio or series."""
+        """Return the batch's `created_at`, and the id of its portfolio or series."""
 
-    def take(self, rows: Rows, added: int, unchanged: int, corrected: int) -> None:
+    def report_rows(self, rows: Rows, *, added: int, unchanged: int, corrected: int) -> None:
+        """Keep for the answer how an upload was read, and what became of its rows."""
         self.tally = RowTally(
             added=added, unchanged=unchanged + rows.repeated, corrected=corrected, skipped=rows.skipped
         )
-        self.notices, self.faults, self.reading = list(rows.notices), rows.faults, rows.reading
+        self.notices = list(rows.notices)
+        self.faults = rows.faults
+        self.reading = rows.reading
 
     def record(self, kind: Kind, **details: Any) -> int:
-        sender = {
-            "idempotency_key": self.sent.key,
-            "content_hash": self.sent.content_hash,
-            "sent_by": caller.get().name,
-        }
+        """Add the batch to the ledger and to the audit trail. Return its id."""
+        owner = self.owner()
         self.id = ledger.add_batch(
-            self.connection, kind=kind, tally=self.tally.model_dump(), **self.owner(), **sender, **details
+            self.connection,
+            kind=kind,
+            tally=self.tally.model_dump(),
+            idempotency_key=self.request.key,
+            content_hash=self.request.content_hash,
+            sent_by=caller.get().name,
+            **owner,
+            **details,
         )
-        owner, named = (
-            self.owner(),
-            {name: str(value) if isinstance(value, date) else value for name, value in details.items() if value},
-        )
+        audit_details = {
+            name: str(value) if isinstance(value, date) else value for name, value in details.items() if value
+        }
         audit.record(
             self.connection,
             f"batch.{kind}",
-            owner.get("portfolio_id"),
-            owner["created_at"],
+            portfolio_id=owner.get("portfolio_id"),
+            at=owner["created_at"],
             batch=self.id,
             **self.subject(),
-            **named,
+            **audit_details,
         )
         return self.id
 
     def subject(self) -> dict[str, str]:
-        """What the audit trail names, other than a portfolio."""
+        """Return what the audit trail names, other than a portfolio."""
         return {}
 
     def answer(self, scope: str, through: date | None, dry_run: bool) -> BatchAnswer:
+        """Return the answer to the request. Unless this is a dry run, also store it for a retry."""
         answer = BatchAnswer(
             **self.tally.model_dump(),
             batch=None if dry_run else self.id,
@@ -105,12 +113,14 @@ class PendingBatch(ABC):
             reading=self.reading,
         )
         if not dry_run:
-            self.sent.remember(self.connection, scope, answer)
+            self.request.remember(self.connection, scope, answer)
         return answer
 
 
 @dataclass(kw_only=True)
 class Batch(PendingBatch):
+    """A batch that is being written to a portfolio."""
+
     portfolio: Portfolio
 
     def owner(self) -> dict[str, Any]:
@@ -123,22 +133,31 @@ class Batch(PendingBatch):
 def write_batch(
     database: Database,
     portfolio: str | int,
-    sent: IdempotentRequest,
+    request: IdempotentRequest,
     work: Callable[[Batch], None],
+    *,
     dry_run: bool = False,
 ) -> BatchAnswer:
-    """The batch, the derived data and the models' new states commit together."""
+    """Do `work` under the portfolio's lock. The batch, the derived data and the models' new states commit together."""
     with database.write(commit=not dry_run) as connection:
-        locked = portfolios.lock(connection, portfolio)
-        if not dry_run and (answer := sent.earlier_answer(connection, locked.scope, BatchAnswer)):
+        before = portfolios.lock(connection, portfolio)
+        if not dry_run and (answer := request.earlier_answer(connection, before.scope, BatchAnswer)):
             return answer
-        batch = Batch(connection=connection, sent=sent, portfolio=locked)
+        batch = Batch(connection=connection, request=request, portfolio=before)
         work(batch)
-        batch.update(known_at=locked.changed_at)
-        changed = [] if batch.changed_day is None else [batch.changed_day]
-        if locked.through != batch.portfolio.through:
-            earlier = min(day for day in (locked.through, batch.portfolio.through) if day)
-            changed.append(to_day(earlier + timedelta(days=1)))
-        if changed and not dry_run:
-            refilter_all(connection, batch.portfolio, min(changed))
-        return batch.answer(locked.scope, batch.portfolio.through, dry_run)
+        batch.update(known_at=before.changed_at)
+        first_day = _first_day_to_refilter(before, batch)
+        if first_day is not None and not dry_run:
+            refilter_all(connection, batch.portfolio, first_day)
+        return batch.answer(before.scope, batch.portfolio.through, dry_run)
+
+
+def _first_day_to_refilter(before: Portfolio, batch: Batch) -> int | None:
+    """Return the first day whose data changed, or that a move of `through` made complete or incomplete."""
+    days = []
+    if batch.changed_day is not None:
+        days.append(batch.changed_day)
+    if before.through != batch.portfolio.through:
+        earlier_through = min(day for day in (before.through, batch.portfolio.through) if day)
+        days.append(to_day(earlier_through + timedelta(days=1)))
+    return min(days, default=None)

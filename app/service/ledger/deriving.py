@@ -19,24 +19,29 @@ Derived = tuple[Portfolio, int | None]
 
 def apply_events(connection: sa.Connection, portfolio: Portfolio, old: pl.DataFrame, new: pl.DataFrame) -> Derived:
     """Replace the whole histories `old` of some obligors by `new`."""
-    differing = pl.concat([old, new]).filter(pl.struct(pl.all()).is_unique()) if old.height else new
-    if not differing.height:
+    differing = new
+    if old.height:
+        differing = pl.concat([old, new]).filter(pl.struct(pl.all()).is_unique())
+    if differing.is_empty():
         return portfolio, None
     if old.height:
         touched = pl.col("obligor").is_in(differing["obligor"].unique().implode())
-        old, new = old.filter(touched), new.filter(touched)
+        old = old.filter(touched)
+        new = new.filter(touched)
     derived.replace_events(connection, portfolio, old, new)
 
-    before, after = tally(old, portfolio.scale.size), tally(new, portfolio.scale.size)
+    before = tally(old, portfolio.scale.size)
+    after = tally(new, portfolio.scale.size)
     changes = {period: after[period].minus(before[period]) for period in Period}
     derived.add_tallies(connection, portfolio, changes)
     span = derived.span(connection, portfolio, Period.DAY)
+    population = np.array(portfolio.population) + changes[Period.DAY].growth().sum(axis=0)
     portfolio = portfolios.update(
         connection,
         portfolio,
-        first_day=span and to_date(span[0]),
+        first_day=to_date(span[0]) if span else None,
         obligors=portfolio.obligors + len(obligors_of(new)) - len(obligors_of(old)),
-        population=(np.array(portfolio.population) + changes[Period.DAY].growth().sum(axis=0)).tolist(),
+        population=population.tolist(),
     )
     return portfolio, int(differing["day"].to_numpy().min())
 
@@ -44,7 +49,8 @@ def apply_events(connection: sa.Connection, portfolio: Portfolio, old: pl.DataFr
 def restate_events(connection: sa.Connection, portfolio: Portfolio, obligors: pl.Series) -> Derived:
     """Read some obligors' histories from the ledger again."""
     old = derived.events_of(connection, portfolio, obligors)
-    return apply_events(connection, portfolio, old, ledger.effective_events(connection, portfolio, obligors))
+    new = ledger.effective_events(connection, portfolio, obligors)
+    return apply_events(connection, portfolio, old, new)
 
 
 def restate_counts(connection: sa.Connection, portfolio: Portfolio, first: int) -> Derived:
@@ -56,23 +62,29 @@ def restate_counts(connection: sa.Connection, portfolio: Portfolio, first: int) 
     changed = np.union1d(new.minus(old).numbers, np.setxor1d(new.numbers, old.numbers))
     if not len(changed):
         return portfolio, None
-    derived.replace_tallies(
-        connection, portfolio, period, pl.Series(changed), new.select(np.isin(new.numbers, changed))
-    )
-    span = derived.span(connection, portfolio, period)
+    replacements = new.select(np.isin(new.numbers, changed))
+    derived.replace_tallies(connection, portfolio, period, numbers=pl.Series(changed), new=replacements)
+
+    first_day = through = None
+    obligors = 0
+    if span := derived.span(connection, portfolio, period):
+        earliest, latest = span
+        first_day = to_date(period.first_day(earliest))
+        through = to_date(period.last_day(latest))
+        obligors = int(derived.tallies_from(connection, portfolio, period, latest).cells.sum())
     portfolio = portfolios.update(
         connection,
         portfolio,
-        first_day=span and to_date(period.first_day(span[0])),
-        through=span and to_date(period.last_day(span[1])),
-        obligors=int(derived.tallies_from(connection, portfolio, period, span[1]).cells.sum()) if span else 0,
+        first_day=first_day,
+        through=through,
+        obligors=obligors,
         layout=ledger.layout(connection, portfolio),
     )
     return portfolio, period.first_day(int(changed[0]))
 
 
 def history_at(connection: sa.Connection, portfolio: Portfolio, known_at: datetime | None) -> History:
-    """A history counted afresh from the ledger."""
+    """Count a history afresh from the ledger, as it stood at `known_at` or else as it stands now."""
     if portfolio.period is not None:
         rows = ledger.effective_counts(connection, portfolio, known_at=known_at)
         defaults_only = ledger.layout(connection, portfolio, known_at) == "defaults"

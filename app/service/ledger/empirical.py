@@ -77,69 +77,90 @@ def get(database: Database, name: str, query: EmpiricalQuery) -> EmpiricalAnswer
 
 
 def estimate(history: History, query: EmpiricalQuery) -> EmpiricalAnswer:
-    cohort, notices = query.method == "cohort", list[Notice]()
+    """Estimate a history's transition matrix by the query's method, with confidence intervals."""
+    is_cohort = query.method == "cohort"
     horizon = None if query.horizon is None else Horizon.parse(query.horizon)
-    if query.period and not cohort and query.period != (history.period or Period.DAY):
-        raise Invalid("invalid_request", f"`period` is for method=cohort; {query.method} takes a `horizon`")
-    period = query.period or history.period or (Period.YEAR if cohort else Period.DAY)
-    own: dict[str, Any]
-    if cohort:
-        if horizon and horizon.steps(period) != 1:
-            raise Invalid(
-                "invalid_request", f"a cohort matrix spans one {period}; set `period`, or use method=duration"
-            )
-        observations = history.whole_periods(period, query.start, query.end)
-        found, own = empirical.cohort(observations, query.confidence), {"period": period}
+    period = _period(history, query, horizon)
+    observations = history.whole_periods(period, query.start, query.end)
+    notices: list[Notice] = []
+    method_fields: dict[str, Any]
+    if is_cohort:
+        matrix = empirical.cohort(observations, query.confidence)
+        method_fields = {"period": period}
     else:
-        observations = history.whole_periods(period, query.start, query.end)
         if query.method == "duration":
             horizon = horizon or ONE_YEAR
-            found = empirical.duration(observations, float(horizon.years), query.confidence)
+            matrix = empirical.duration(observations, float(horizon.years), query.confidence)
         else:
-            observations = _window(history, observations, horizon, query, notices)
-            found = empirical.aalen_johansen(observations, query.confidence)
-        rates = empirical.intensities(observations, query.confidence)
-        own = {"horizon": horizon and str(horizon), "exposure": observations.exposure.sum(axis=0).tolist()}
+            observations = _window(history, observations, query, horizon=horizon, notices=notices)
+            matrix = empirical.aalen_johansen(observations, query.confidence)
+        method_fields = {
+            "horizon": str(horizon) if horizon else None,
+            "exposure": observations.exposure.sum(axis=0).tolist(),
+        }
         if not history.defaults_only:
-            own |= {"generator": nullable_rows(rates.value), "generator_intervals": _intervals(rates)}
+            generator = empirical.intensities(observations, query.confidence)
+            method_fields["generator"] = nullable_rows(generator.value)
+            method_fields["generator_intervals"] = _intervals(generator)
 
-    own |= {"from": to_date(period.first_day(observations.first)), "to": to_date(period.last_day(observations.last))}
-    grades, empty = history.scale.grades, np.isnan(found.value[:, -1])
-    if empty.any():
-        message = f"nobody was at risk in {', '.join(np.array(grades)[empty])}, so there is no estimate from there"
+    grades = history.scale.grades
+    is_empty = np.isnan(matrix.value[:, -1])
+    if is_empty.any():
+        message = f"nobody was at risk in {', '.join(np.array(grades)[is_empty])}, so there is no estimate from there"
         notices.append(Notice("nobody_at_risk", message))
-    defaults = zip(grades[:-1], empty, found.value[:, -1], found.lower[:, -1], found.upper[:, -1], strict=False)
-    whole = not history.defaults_only
+    first_date, last_date = _dates(observations)
+    dates: dict[str, Any] = {"from": first_date, "to": last_date}
+    transitions = observations.counts if is_cohort else observations.moves
+    shows_migration = not history.defaults_only
     return EmpiricalAnswer(
-        **own,
+        **method_fields,
+        **dates,
         method=query.method,
         grades=list(grades),
-        counts=(observations.counts if cohort else observations.moves).sum(axis=0).astype(int).tolist(),
-        matrix=nullable_rows(found.value) if whole else None,
-        intervals=_intervals(found) if whole else None,
-        default_probabilities={
-            grade: None if none else DefaultRate(value=value, lower=lower, upper=upper)
-            for grade, none, value, lower, upper in defaults
-        },
+        counts=transitions.sum(axis=0).astype(int).tolist(),
+        matrix=nullable_rows(matrix.value) if shows_migration else None,
+        intervals=_intervals(matrix) if shows_migration else None,
+        default_probabilities={grade: _default_rate(matrix, row) for row, grade in enumerate(grades[:-1])},
         confidence=query.confidence,
-        mobility_index=mobility(found.value) if whole and not empty.any() else None,
-        defaults_left_out=observations.left_out(cohort),
-        warnings=notices + default_notices(observations, cohort),
+        mobility_index=mobility(matrix.value) if shows_migration and not is_empty.any() else None,
+        defaults_left_out=observations.left_out(is_cohort),
+        warnings=notices + default_notices(observations, is_cohort),
     )
 
 
+def _period(history: History, query: EmpiricalQuery, horizon: Horizon | None) -> Period:
+    """Return the period by which to count. Refuse a period or a horizon that the method cannot use."""
+    if query.method == "cohort":
+        period = query.period or history.period or Period.YEAR
+        if horizon and horizon.steps(period) != 1:
+            detail = f"a cohort matrix spans one {period}; set `period`, or use method=duration"
+            raise Invalid("invalid_request", detail)
+        return period
+    period = history.period or Period.DAY
+    if query.period and query.period != period:
+        raise Invalid("invalid_request", f"`period` is for method=cohort; {query.method} takes a `horizon`")
+    return period
+
+
 def _window(
-    history: History, observations: Observations, horizon: Horizon | None, query: EmpiricalQuery, notices: list[Notice]
+    history: History,
+    observations: Observations,
+    query: EmpiricalQuery,
+    *,
+    horizon: Horizon | None,
+    notices: list[Notice],
 ) -> Observations:
-    """Aalen–Johansen describes one stretch of time, so a horizon picks a stretch of that length."""
-    period, day = observations.period, timedelta(days=1)
+    """Return the one stretch of time that Aalen–Johansen describes. A horizon picks a stretch of that length."""
+    period = observations.period
     if horizon is not None:
-        first, last = to_date(period.first_day(observations.first)), to_date(period.last_day(observations.last))
+        one_day = timedelta(days=1)
+        first, last = _dates(observations)
         if query.start is not None:
             start = to_date(period.first_day(period.first_whole(to_day(query.start))))
-            end = horizon.shift(start - day)
+            end = horizon.shift(start - one_day)
         else:
-            start, end = horizon.shift(last, -1) + day, last
+            start = horizon.shift(last, -1) + one_day
+            end = last
         if start < first or end > last:
             raise Invalid("no_data", f"the ratings from {first} to {last} do not span {start} to {end}")
         if query.start and query.end and end < last:
@@ -151,5 +172,18 @@ def _window(
     return observations
 
 
-def _intervals(found: empirical.Estimate) -> Intervals:
-    return Intervals(lower=nullable_rows(found.lower), upper=nullable_rows(found.upper))
+def _dates(observations: Observations) -> tuple[date, date]:
+    """Return the first and the last date that the observations cover."""
+    period = observations.period
+    return to_date(period.first_day(observations.first)), to_date(period.last_day(observations.last))
+
+
+def _default_rate(matrix: empirical.Estimate, row: int) -> DefaultRate | None:
+    """Return one grade's default rate with its interval, or None if nobody was at risk there."""
+    if np.isnan(matrix.value[row, -1]):
+        return None
+    return DefaultRate(value=matrix.value[row, -1], lower=matrix.lower[row, -1], upper=matrix.upper[row, -1])
+
+
+def _intervals(table: empirical.Estimate) -> Intervals:
+    return Intervals(lower=nullable_rows(table.lower), upper=nullable_rows(table.upper))

@@ -57,19 +57,21 @@ def batches(database: Database, name: str, query: PageQuery) -> Page[BatchEntry]
 
 
 def batch_page(connection: sa.Connection, owner: sa.ColumnElement[bool], query: PageQuery) -> Page[BatchEntry]:
-    found = ledger.batch_page(connection, owner, query.first(BatchId, 0), query.limit + 1)
-    rows, cursor = query.cut(found, lambda row: row.id)
-    own = BatchEntry.model_fields.keys() - RowTally.model_fields.keys()
-    items = [BatchEntry(**row.tally, **{field: getattr(row, field) for field in own}) for row in rows]
+    """Return a page of the batches that the condition `owner` selects: a portfolio's or a series'."""
+    fetched = ledger.batch_page(connection, owner, query.first(BatchId, 0), limit=query.limit + 1)
+    rows, cursor = query.cut(fetched, lambda row: row.id)
+    columns = BatchEntry.model_fields.keys() - RowTally.model_fields.keys()
+    items = [BatchEntry(**row.tally, **{column: getattr(row, column) for column in columns}) for row in rows]
     return Page[BatchEntry](items=items, next_cursor=cursor)
 
 
 def events(database: Database, name: str, query: EventQuery) -> Page[EventEntry]:
+    """Return a page of every event that was sent, with what has become of it since."""
     start = query.first(tuple[str, Day, BatchId], ("", Day.min, 0))
     with database.read() as connection:
         portfolio = portfolios.get(connection, name)
         require_events(portfolio)
-        found = ledger.event_page(
+        fetched = ledger.event_page(
             connection,
             portfolio,
             start,
@@ -78,7 +80,7 @@ def events(database: Database, name: str, query: EventQuery) -> Page[EventEntry]
             batch=query.batch,
             days=(query.start or Day.min, query.end or Day.max),
         )
-    rows, cursor = query.cut(found, lambda row: (row.obligor, row.day, row.batch_id))
+    rows, cursor = query.cut(fetched, lambda row: (row.obligor, row.day, row.batch_id))
     items = [
         EventEntry(
             obligor=row.obligor,
@@ -97,6 +99,7 @@ def events(database: Database, name: str, query: EventQuery) -> Page[EventEntry]
 
 
 def status_of(row: ledger.SentEvent | series.SentTick, content: object) -> Status:
+    """Say what has become of a row. `content` is its grade or its value, which a retraction lacks."""
     if not row.standing:
         return "undone"
     if content is None:

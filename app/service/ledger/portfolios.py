@@ -62,16 +62,16 @@ def get(database: Database, name: str) -> PortfolioAnswer:
 
 
 def page(database: Database, query: PageQuery) -> Page[PortfolioAnswer]:
+    """Return a page of the portfolios that the caller may see."""
     with database.read() as connection:
-        found, cursor = query.cut(
-            portfolios.page(connection, query.first(str, ""), query.limit + 1, caller.get().portfolios),
-            lambda p: p.name,
-        )
-    return Page[PortfolioAnswer](items=[_answer(portfolio) for portfolio in found], next_cursor=cursor)
+        start = query.first(str, "")
+        fetched = portfolios.page(connection, start, limit=query.limit + 1, names=caller.get().portfolios)
+    rows, cursor = query.cut(fetched, lambda portfolio: portfolio.name)
+    return Page[PortfolioAnswer](items=[_answer(portfolio) for portfolio in rows], next_cursor=cursor)
 
 
 def delete(database: Database, name: str) -> None:
-    """The id is free again. The ledger and the model versions stay in the database, as the audit trail."""
+    """Delete a portfolio and free its id. Its ledger and model versions stay in the database, as the audit trail."""
     with database.write() as connection:
         portfolio = portfolios.lock(connection, name)
         schedules.remove(connection, portfolio)
@@ -83,6 +83,7 @@ def delete(database: Database, name: str) -> None:
 
 
 def require_addressable(id: str) -> None:
+    """Refuse an id that cannot be part of a URL's path."""
     if id in (".", ".."):
         raise Invalid("invalid_request", f'"{id}" cannot be an id, because HTTP clients remove it from a path')
 

@@ -11,7 +11,7 @@ from app.core.schema import Id, Label, Strict, parse
 from app.intake.options import Reading
 from app.intake.readers.counts import CountOptions
 from app.intake.readers.events import EventOptions
-from app.intake.readers.sniffing import read_ratings
+from app.intake.readers.sniffing import Ratings, read_ratings
 from app.ratings.periods import Period, to_date
 from app.ratings.scales import scale_of
 from app.service.common.clock import today
@@ -54,38 +54,71 @@ class Preview(Strict):
 
 
 def preview(database: Database, data: bytes, query: PreviewQuery) -> Preview:
+    """Read a file as an upload would, and store nothing. A refusal is part of the answer, and is not raised."""
     options = query.model_dump(exclude_defaults=True, exclude={"portfolio", "scale"})
-    length = Period(options.pop("period")) if query.period in tuple(Period) else None
+    period = None
+    if query.period in tuple(Period):  # Otherwise it labels the table's period, and is for the reader.
+        period = Period(options.pop("period"))
     try:
-        if query.portfolio:
-            caller.get().require("read", query.portfolio)
-            wanted: NewPortfolio = portfolios.get(database, query.portfolio)
-        else:
-            own = {"grades": [grade.strip() for grade in query.scale.split(",")]}
-            wanted = parse(NewPortfolio, {"id": "new", "scale": own if "," in query.scale else query.scale}, "")
-        length = wanted.period or length
-        found = read_ratings(data, options, scale_of(wanted.model_dump()["scale"]), length, today())
-        if bool(found.period) != bool(length) and (length or query.portfolio):
-            held = ("counts", "events") if found.period else ("events", "counts")
-            raise Conflict(
-                f"holds_{held[1]}", f"the file holds {held[0]}, and the portfolio or `period` is for {held[1]}"
-            )
+        portfolio = _target_portfolio(database, query)
+        period = portfolio.period or period
+        scale = scale_of(portfolio.model_dump()["scale"])
+        ratings = read_ratings(data, options, scale, period=period, today=today())
+        if period or query.portfolio:
+            _require_kind(ratings, expected="counts" if period else "events")
     except (Invalid, Conflict) as problem:
         return Preview(problem=Refusal(code=problem.code, detail=problem.detail, errors=problem.faults))
-    rows, period, dates = found.rows, found.period, {}
-    if rows.frame.height:
-        column = rows.frame["number" if period else "day"]
-        first, last, unit = cast(int, column.min()), cast(int, column.max()), period or Period.DAY
-        dates = {"first_date": to_date(unit.first_day(first)), "last_date": to_date(unit.last_day(last))}
-    return Preview.model_validate(
-        {
-            "scale": wanted.scale,
-            "period": period,
-            "reading": rows.reading,
-            "warnings": rows.notices,
-            "errors": rows.faults,
-        }
-        | {"holds": "events" if period is None else "defaults" if found.defaults_only else "transitions"}
-        | {"added": rows.frame.height // (1 + found.defaults_only), "unchanged": rows.repeated, "skipped": rows.skipped}
-        | dates
+
+    rows = ratings.rows
+    added = rows.frame.height
+    if ratings.defaults_only:
+        added //= 2  # Each row of the file became two cells: the defaults and the survivors.
+    first_date, last_date = _dates(ratings)
+    return Preview(
+        scale=portfolio.scale,
+        period=ratings.period,
+        holds=_holds(ratings),
+        added=added,
+        unchanged=rows.repeated,
+        skipped=rows.skipped,
+        first_date=first_date,
+        last_date=last_date,
+        reading=rows.reading,
+        warnings=rows.notices,
+        errors=rows.faults,
     )
+
+
+def _target_portfolio(database: Database, query: PreviewQuery) -> NewPortfolio:
+    """Return the portfolio that the query names, or else the definition of one on the query's scale."""
+    if query.portfolio:
+        caller.get().require("read", query.portfolio)
+        return portfolios.get(database, query.portfolio)
+    scale: str | dict[str, list[str]] = query.scale
+    if "," in query.scale:
+        scale = {"grades": [grade.strip() for grade in query.scale.split(",")]}
+    return parse(NewPortfolio, {"id": "new", "scale": scale}, "")
+
+
+def _require_kind(ratings: Ratings, expected: Literal["events", "counts"]) -> None:
+    actual = "counts" if ratings.period else "events"
+    if actual != expected:
+        raise Conflict(f"holds_{expected}", f"the file holds {actual}, and the portfolio or `period` is for {expected}")
+
+
+def _holds(ratings: Ratings) -> Literal["events", "transitions", "defaults"]:
+    if ratings.period is None:
+        return "events"
+    return "defaults" if ratings.defaults_only else "transitions"
+
+
+def _dates(ratings: Ratings) -> tuple[date | None, date | None]:
+    """Return the first and the last date that the ratings cover."""
+    frame = ratings.rows.frame
+    if frame.is_empty():
+        return None, None
+    period = ratings.period or Period.DAY
+    numbers = frame["number" if ratings.period else "day"]
+    first_day = period.first_day(cast(int, numbers.min()))
+    last_day = period.last_day(cast(int, numbers.max()))
+    return to_date(first_day), to_date(last_day)

@@ -13,18 +13,28 @@ from app.store.portfolios import Portfolio
 class Through:
     day: date | None = None
     stated: bool = False
+    """A sender has stated the day, so it no longer follows the events' dates."""
 
     def after_upload(self, stated: date | None, last_event: date | None) -> "Through":
-        """Until a sender states it, it is the latest event date. An upload never moves it back."""
-        moved_to = stated or (None if self.stated else last_event)
-        days = [day for day in (self.day, moved_to) if day]
-        return Through(max(days, default=None), self.stated or stated is not None)
+        """Return `through` after an upload, which never moves it back.
+
+        Until a sender states it, it is the latest event date.
+        """
+        proposed = stated
+        if stated is None and not self.stated:
+            proposed = last_event
+        days = [day for day in (self.day, proposed) if day]
+        return Through(max(days, default=None), stated=self.stated or stated is not None)
 
 
 def replay_through(connection: sa.Connection, portfolio: Portfolio, known_at: datetime | None = None) -> Through:
-    """From the batches that stand."""
+    """Work `through` out again from the batches that have not been undone."""
     statements = [batch for batch in ledger.standing_batches(connection, portfolio, known_at) if batch.through]
-    through = Through(ledger.last_event(connection, portfolio, known_at, statements[0].id if statements else None))
+    first_statement = statements[0].id if statements else None
+    through = Through(ledger.last_event(connection, portfolio, known_at, before=first_statement))
     for batch in statements:
-        through = Through(batch.through, True) if batch.kind == "through" else through.after_upload(batch.through, None)
+        if batch.kind == "through":
+            through = Through(batch.through, stated=True)
+        else:
+            through = through.after_upload(batch.through, last_event=None)
     return through

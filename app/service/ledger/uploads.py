@@ -1,5 +1,7 @@
 """Upload rating events and counts."""
 
+from datetime import date
+from functools import partial
 from typing import cast
 
 import numpy as np
@@ -26,6 +28,8 @@ from app.store.portfolios import Portfolio
 from app.store.postgres.database import Database
 
 _SNAPSHOT_DAYS = 400  # Looking back this far keeps the cost of a daily upload constant.
+_LONG_AGO = -(10**6)  # A day before any rating.
+_PERIODS_NAMED = 5  # An error names at most this many periods.
 
 
 class EventUpload(EventOptions):
@@ -45,20 +49,24 @@ class CountUpload(CountOptions):
 def upload_events(
     database: Database, name: str, data: bytes, options: EventUpload, key: str | None = None
 ) -> BatchAnswer:
+    """Read a file of rating events, and add it to a portfolio's ledger as one batch."""
     with database.read() as connection:
         portfolio = portfolios.get(connection, name)
     require_events(portfolio)
     require_past(options.through)
     if options.through and (not data or data.isspace()):
         data = b"[]"
-    rows = read_events(open_table(data, options, portfolio.scale), portfolio.scale, options, today())
-    sent = IdempotentRequest.of(key, "events", data, options)
-    return write_batch(database, portfolio.id, sent, lambda batch: _add_events(batch, rows, options), options.dry_run)
+    table = open_table(data, options, portfolio.scale)
+    rows = read_events(table, portfolio.scale, options, today())
+    request = IdempotentRequest.of(key, "events", data, options)
+    work = partial(_add_events, rows=rows, options=options)
+    return write_batch(database, portfolio.id, request, work, dry_run=options.dry_run)
 
 
 def upload_counts(
     database: Database, name: str, data: bytes, options: CountUpload, key: str | None = None
 ) -> BatchAnswer:
+    """Read a file of counts by period, and add it to a portfolio's ledger as one batch."""
     with database.read() as connection:
         portfolio = portfolios.get(connection, name)
     period = portfolio.period
@@ -66,83 +74,108 @@ def upload_counts(
         raise Conflict("holds_events", f'portfolio "{name}" holds events; for counts, create one with a `period`')
     table = open_table(data, options, portfolio.scale)
     rows, layout = read_counts(table, portfolio.scale, period, options, today())
-    sent = IdempotentRequest.of(key, "counts", data, options)
-    return write_batch(
-        database,
-        portfolio.id,
-        sent,
-        lambda batch: _add_counts(batch, rows, period, layout, options.replace),
-        options.dry_run,
-    )
+    request = IdempotentRequest.of(key, "counts", data, options)
+    work = partial(_add_counts, rows=rows, period=period, layout=layout, replace=options.replace)
+    return write_batch(database, portfolio.id, request, work, dry_run=options.dry_run)
 
 
 def require_events(portfolio: Portfolio) -> None:
+    """Refuse a portfolio that holds counts."""
     if portfolio.period is not None:
         detail = f'portfolio "{portfolio.name}" holds counts by {portfolio.period}, so it has no events or obligors'
         raise Conflict("holds_counts", detail)
 
 
 def _add_events(batch: Batch, rows: Rows, options: EventUpload) -> None:
-    stated = options.through
+    """Store events, merge them into their obligors' histories, and move `through`."""
+    connection = batch.connection
     if options.missing == "withdrawn":
-        stored = derived.events_of(batch.connection, batch.portfolio, None)
-        rows = with_withdrawals(rows, stored, batch.portfolio.scale.default)
-    sent = rows.frame.select(*EVENT_COLUMNS)
-    old = derived.events_of(batch.connection, batch.portfolio, obligors_of(sent))
-    met = (sent if old.height else sent.clear()).join(old, on=["obligor", "day"], suffix="_stored")
-    same = int((met["grade"] == met["grade_stored"]).sum())
-    batch.take(rows, added=sent.height - met.height, unchanged=same, corrected=met.height - same)
-    last_event = to_date(cast(int, sent["day"].max())) if sent.height else None
-    id = batch.record("events", through=stated)
-    ledger.add_events(batch.connection, batch.portfolio, id, rows.frame)
+        all_stored = derived.events_of(connection, batch.portfolio, obligors=None)
+        rows = with_withdrawals(rows, all_stored, batch.portfolio.scale.default)
+    uploaded = rows.frame.select(*EVENT_COLUMNS)
+    stored = derived.events_of(connection, batch.portfolio, obligors_of(uploaded))
+    # Neither join is needed when all the obligors are new, as in a large first upload.
+    matched = unchanged = 0
+    if stored.height:
+        pairs = uploaded.join(stored, on=["obligor", "day"], suffix="_stored")
+        matched = pairs.height
+        unchanged = int((pairs["grade"] == pairs["grade_stored"]).sum())
+    batch.report_rows(rows, added=uploaded.height - matched, unchanged=unchanged, corrected=matched - unchanged)
+    batch_id = batch.record("events", through=options.through)
+    ledger.add_events(connection, batch.portfolio, batch_id, rows.frame)
 
-    new = (
-        pl.concat([old.join(sent, on=["obligor", "day"], how="anti"), sent]).sort("obligor", "day")
-        if old.height
-        else sent
-    )
-    batch.portfolio, batch.changed_day = apply_events(batch.connection, batch.portfolio, old, new)
-    through = Through(batch.portfolio.through, batch.portfolio.through_stated).after_upload(stated, last_event)
+    merged = uploaded
+    if stored.height:
+        kept = stored.join(uploaded, on=["obligor", "day"], how="anti")
+        merged = pl.concat([kept, uploaded]).sort("obligor", "day")
+    batch.portfolio, batch.changed_day = apply_events(connection, batch.portfolio, old=stored, new=merged)
+
+    last_event = to_date(cast(int, uploaded["day"].max())) if uploaded.height else None
+    through = Through(batch.portfolio.through, batch.portfolio.through_stated)
+    through = through.after_upload(options.through, last_event)
     batch.update(through=through.day, through_stated=through.stated)
 
-    if through.day and stated and stated < through.day:
-        message = f"through stays at {through.day}: an upload never moves it back, but PUT .../through can"
-        batch.notices.append(Notice("through_not_moved", message))
-    if through.day and (waiting := int((sent["day"] > to_day(through.day)).sum())):
-        message = (
-            f"stored {plural(waiting, 'event')} after {through.day}, to be counted once a later `through` is stated"
-        )
-        batch.notices.append(Notice("after_through", message))
-    if last_event and (active := models.active_versions(batch.connection, batch.portfolio)):
-        shortest = min((Period(version.period) for version in active), key=lambda period: period.years)
-        history = derived.history(batch.connection, batch.portfolio)
-        found = snapshot_notices(history, shortest, since=to_day(last_event) - _SNAPSHOT_DAYS)
-        batch.notices += [notice for notice in found if notice.code == "step_too_short"]
-    if sent.height and batch.portfolio.scale.name:
-        years = derived.tallies_from(batch.connection, batch.portfolio, Period.YEAR, Period.YEAR.number(-(10**6)))
-        if not years.cells[:, :, batch.portfolio.scale.default].any():
+    if through.day:
+        batch.notices += _through_notices(uploaded, through.day, stated=options.through)
+    if last_event:
+        batch.notices += _short_step_notices(batch, last_event)
+        # Only a built-in scale has a name.
+        if batch.portfolio.scale.name and not _has_defaults(batch):
             batch.notices.append(NO_DEFAULTS)
 
 
+def _through_notices(uploaded: pl.DataFrame, through: date, stated: date | None) -> list[Notice]:
+    """Warn of a `stated` day that did not become `through`, and of events that lie after `through`."""
+    notices = []
+    if stated and stated < through:
+        message = f"through stays at {through}: an upload never moves it back, but PUT .../through can"
+        notices.append(Notice("through_not_moved", message))
+    if waiting := int((uploaded["day"] > to_day(through)).sum()):
+        message = f"stored {plural(waiting, 'event')} after {through}, to be counted once a later `through` is stated"
+        notices.append(Notice("after_through", message))
+    return notices
+
+
+def _short_step_notices(batch: Batch, last_event: date) -> list[Notice]:
+    """Warn if the recent ratings are snapshots that lie further apart than an active model's period."""
+    active = models.active_versions(batch.connection, batch.portfolio)
+    if not active:
+        return []
+    shortest = min((Period(version.period) for version in active), key=lambda period: period.years)
+    history = derived.history(batch.connection, batch.portfolio)
+    notices = snapshot_notices(history, shortest, since=to_day(last_event) - _SNAPSHOT_DAYS)
+    return [notice for notice in notices if notice.code == "step_too_short"]
+
+
+def _has_defaults(batch: Batch) -> bool:
+    years = derived.tallies_from(batch.connection, batch.portfolio, Period.YEAR, Period.YEAR.number(_LONG_AGO))
+    return bool(years.cells[:, :, batch.portfolio.scale.default].any())
+
+
 def _add_counts(batch: Batch, rows: Rows, period: Period, layout: str, replace: bool) -> None:
-    portfolio, frame = batch.portfolio, rows.frame
+    """Store counts. Refuse those that differ from the stored ones of their period, unless they may `replace` them."""
+    portfolio = batch.portfolio
+    frame = rows.frame
     if frame.height and portfolio.layout not in (None, layout):
         detail = f'portfolio "{portfolio.name}" holds counts of {portfolio.layout}, and these are of {layout}'
         raise Conflict("other_layout", detail)
-    sent = count_tables(frame, portfolio.scale.size)
-    stored = derived.tallies_at(batch.connection, portfolio, period, pl.Series(sent.numbers))
-    differing = np.intersect1d(sent.minus(stored).numbers, stored.numbers)
+    uploaded = count_tables(frame, portfolio.scale.size)
+    stored = derived.tallies_at(batch.connection, portfolio, period, pl.Series(uploaded.numbers))
+    differing = np.intersect1d(uploaded.minus(stored).numbers, stored.numbers)
     if len(differing) and not replace:
-        labels = ", ".join(period.label(int(number)) for number in differing[:5]) + (
-            ", ..." if len(differing) > 5 else ""
-        )
+        labels = ", ".join(period.label(int(number)) for number in differing[:_PERIODS_NAMED])
+        if len(differing) > _PERIODS_NAMED:
+            labels += ", ..."
         raise Conflict("period_differs", f"different counts are stored for {labels}; pass replace=true to correct them")
 
-    numbers = frame["number"].to_numpy()[: frame.height // (2 if layout == "defaults" else 1)]
-    met, corrected = int(np.isin(numbers, stored.numbers).sum()), int(np.isin(numbers, differing).sum())
-    batch.take(rows, added=len(numbers) - met, unchanged=met - corrected, corrected=corrected)
-    ledger.add_counts(
-        batch.connection, portfolio, batch.record("counts", layout=layout if frame.height else None), frame
-    )
+    row_periods = frame["number"].to_numpy()
+    if layout == "defaults":
+        # Each row of the file became two cells, one in each half of the frame.
+        row_periods = row_periods[: frame.height // 2]
+    matched = int(np.isin(row_periods, stored.numbers).sum())
+    corrected = int(np.isin(row_periods, differing).sum())
+    batch.report_rows(rows, added=len(row_periods) - matched, unchanged=matched - corrected, corrected=corrected)
+    batch_id = batch.record("counts", layout=layout if frame.height else None)
+    ledger.add_counts(batch.connection, portfolio, batch_id, frame)
     if frame.height:
-        batch.portfolio, batch.changed_day = restate_counts(batch.connection, portfolio, int(sent.numbers[0]))
+        batch.portfolio, batch.changed_day = restate_counts(batch.connection, portfolio, int(uploaded.numbers[0]))

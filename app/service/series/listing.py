@@ -52,19 +52,19 @@ def get(database: Database, name: str) -> SeriesAnswer:
 
 def page(database: Database, query: PageQuery) -> Page[SeriesAnswer]:
     with database.read() as connection:
-        found, cursor = query.cut(
-            series.page(connection, query.first(str, ""), query.limit + 1), lambda each: each.name
-        )
-        return Page[SeriesAnswer](items=[_answer(connection, each) for each in found], next_cursor=cursor)
+        fetched = series.page(connection, query.first(str, ""), limit=query.limit + 1)
+        rows, cursor = query.cut(fetched, lambda row: row.name)
+        return Page[SeriesAnswer](items=[_answer(connection, row) for row in rows], next_cursor=cursor)
 
 
 def ticks(database: Database, name: str, query: TickQuery) -> Page[Tick]:
     start = query.first(tuple[date, Instant, BatchId], (query.start or date.min, -(2**62), 0))
     with database.read() as connection:
-        found = series.tick_page(
-            connection, series.get(connection, name), start, query.end or date.max, query.limit + 1, query.trail
+        owner = series.get(connection, name)
+        fetched = series.tick_page(
+            connection, owner, start=start, end=query.end or date.max, limit=query.limit + 1, trail=query.trail
         )
-    rows, cursor = query.cut(found, lambda row: (row.day, row.instant, row.batch_id))
+    rows, cursor = query.cut(fetched, lambda row: (row.day, row.instant, row.batch_id))
     items = [
         Tick(
             time=row.time,
@@ -84,13 +84,13 @@ def batches(database: Database, name: str, query: PageQuery) -> Page[BatchEntry]
         return batch_page(connection, series.get(connection, name).batches, query)
 
 
-def _answer(connection: sa.Connection, found: Series) -> SeriesAnswer:
-    through, close = last_close(connection, found.name) or (None, None)
+def _answer(connection: sa.Connection, stored: Series) -> SeriesAnswer:
+    through, close = last_close(connection, stored.name) or (None, None)
     return SeriesAnswer(
-        id=found.name,
-        index=found.declared_index or any(series.followers(connection, found.name).values()),
-        first_date=series.first_day(connection, found),
+        id=stored.name,
+        index=stored.declared_index or any(series.followers(connection, stored.name).values()),
+        first_date=series.first_day(connection, stored),
         through=through,
         last_close=close,
-        known_at=found.known_at,
+        known_at=stored.known_at,
     )

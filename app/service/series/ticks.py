@@ -21,7 +21,7 @@ from app.service.ledger.amendments import require_undoable
 from app.service.ledger.batches import BatchAnswer, PendingBatch
 from app.service.ledger.portfolios import require_addressable
 from app.service.models.refiltering import refilter_all, require_index
-from app.store import ledger, portfolios, series
+from app.store import portfolios, series
 from app.store.postgres.database import Database
 from app.store.series import Series
 
@@ -42,6 +42,8 @@ class TickRetraction(Strict):
 
 @dataclass(kw_only=True)
 class TickBatch(PendingBatch):
+    """A batch that is being written to a series."""
+
     series: Series
     is_index: bool
 
@@ -56,32 +58,40 @@ class TickBatch(PendingBatch):
 
 
 def upload(database: Database, name: str, data: bytes, options: TickUpload, key: str | None = None) -> BatchAnswer:
+    """Read a file of ticks, and add it to a series as one batch. The first upload creates the series."""
     require_addressable(name)
     table = open_table(data, options)
 
     def work(batch: TickBatch) -> None:
-        rows = read_ticks(table, options, batch.is_index, today())
-        sent = rows.frame.select(*TICK_COLUMNS)
-        first, last = (int(sent["day"][0]), int(sent["day"][-1])) if sent.height else (0, -1)
+        rows = read_ticks(table, options, positive=batch.is_index, today=today())
+        uploaded = rows.frame.select(*TICK_COLUMNS)
+        first, last = 0, -1  # An empty range of days.
+        if uploaded.height:
+            first = int(uploaded["day"][0])
+            last = int(uploaded["day"][-1])
         stored = series.effective_ticks(batch.connection, batch.series, first, last)
-        met = sent.join(stored, on=["day", "instant"], how="left", suffix="_stored")
-        added, changed = (
-            met["value_stored"].null_count(),
-            met.filter(pl.col("value").ne_missing(pl.col("value_stored"))),
+        pairs = uploaded.join(stored, on=["day", "instant"], how="left", suffix="_stored")
+        added = pairs["value_stored"].null_count()
+        changed = pairs.filter(pl.col("value").ne_missing(pl.col("value_stored")))
+        batch.report_rows(
+            rows, added=added, unchanged=uploaded.height - changed.height, corrected=changed.height - added
         )
-        batch.take(rows, added=added, unchanged=sent.height - changed.height, corrected=changed.height - added)
-        series.add_ticks(batch.connection, batch.series, batch.record("ticks"), rows.frame)
+        batch_id = batch.record("ticks")
+        series.add_ticks(batch.connection, batch.series, batch_id, rows.frame)
         batch.changed_day = cast(int | None, changed["day"].min())
-        if sent.height:
+        if uploaded.height:
             batch.notices += batch.closes(first, last + _NEXT_CLOSE_DAYS).oddities()
 
-    sent = IdempotentRequest.of(key, "ticks", data, options)
-    return _write(database, name, sent, work, create=True, declare=options.kind == "index", dry_run=options.dry_run)
+    request = IdempotentRequest.of(key, "ticks", data, options)
+    declares_index = options.kind == "index"
+    return _write(database, name, request, work, is_upload=True, declares_index=declares_index, dry_run=options.dry_run)
 
 
 def undo(database: Database, name: str, batch_id: int, key: str | None = None) -> BatchAnswer:
+    """Leave the series as if the batch had never been sent."""
+
     def work(batch: TickBatch) -> None:
-        require_undoable(ledger.batch_page(batch.connection, batch.series.batches, batch_id, 1), batch_id)
+        require_undoable(batch.connection, batch.series.batches, batch_id)
         batch.record("undo", undoes=batch_id)
         first = series.first_day(batch.connection, batch.series, batch_id)
         batch.changed_day = to_day(first) if first else None
@@ -90,25 +100,26 @@ def undo(database: Database, name: str, batch_id: int, key: str | None = None) -
 
 
 def retract(database: Database, name: str, tick: TickRetraction, key: str | None = None) -> BatchAnswer:
+    """Remove one tick from a series. The ledger keeps the tick, and marks it as retracted."""
+    # The time is read as a file of one row, so that it means what it meant in the upload.
     options = TickOptions()
-    table = open_table(pl.DataFrame({"time": [tick.time], "value": [1]}).write_json().encode(), options)
-    meant = read_ticks(table, options, False, today()).frame.drop("value")
+    one_row = pl.DataFrame({"time": [tick.time], "value": [1]}).write_json().encode()
+    marker = read_ticks(open_table(one_row, options), options, positive=False, today=today()).frame.drop("value")
 
     def work(batch: TickBatch) -> None:
-        day = int(meant["day"][0])
-        if (
-            not series.effective_ticks(batch.connection, batch.series, day, day)
-            .join(meant, on=["day", "instant"])
-            .height
-        ):
+        day = int(marker["day"][0])
+        stored = series.effective_ticks(batch.connection, batch.series, day, day)
+        if stored.join(marker, on=["day", "instant"]).is_empty():
             raise NotFound("unknown_tick", f'series "{name}" has no tick at {tick.time}')
-        series.add_ticks(batch.connection, batch.series, batch.record("retraction"), meant)
+        batch_id = batch.record("retraction")
+        series.add_ticks(batch.connection, batch.series, batch_id, marker)
         batch.changed_day = day
 
     return _write(database, name, IdempotentRequest.of(key, "retraction", tick), work)
 
 
 def last_close(connection: sa.Connection, name: str) -> tuple[date, float] | None:
+    """Return the date and the value of a series' last close, if it has any."""
     closes = series.reader(connection)(name, FAR_FUTURE, FAR_FUTURE)
     return (to_date(closes.days[-1]), float(closes.values[-1])) if len(closes.days) else None
 
@@ -116,32 +127,35 @@ def last_close(connection: sa.Connection, name: str) -> tuple[date, float] | Non
 def _write(
     database: Database,
     name: str,
-    sent: IdempotentRequest,
+    request: IdempotentRequest,
     work: Callable[[TickBatch], None],
     *,
-    create: bool = False,
-    declare: bool = False,
+    is_upload: bool = False,
+    declares_index: bool = False,
     dry_run: bool = False,
 ) -> BatchAnswer:
+    """Do `work` under the locks of the series and of the portfolios that follow it, then refilter their models."""
     with database.write(commit=not dry_run) as connection:
         series.lock(connection, [name], shared=False)
-        before = series.find(connection, name) if create else series.get(connection, name)
-        if before and not dry_run and (answer := sent.earlier_answer(connection, before.scope, BatchAnswer)):
+        # Only an upload may name a series that does not exist yet.
+        before = series.find(connection, name) if is_upload else series.get(connection, name)
+        if before and not dry_run and (answer := request.earlier_answer(connection, before.scope, BatchAnswer)):
             return answer
-        following = series.followers(connection, name)
-        locked = portfolios.lock_all(connection, list(following))
+        follows_as_index = series.followers(connection, name)
+        followers = portfolios.lock_all(connection, list(follows_as_index))
         # Stamped after the locks, so that no follower has served an answer with a later `known_at` but without this.
-        owner = series.stamp(connection, name, declare)
-        batch = TickBatch(
-            connection=connection, sent=sent, series=owner, is_index=owner.declared_index or any(following.values())
-        )
+        stamped = series.stamp(connection, name, declares_index)
+        is_index = stamped.declared_index or any(follows_as_index.values())
+        batch = TickBatch(connection=connection, request=request, series=stamped, is_index=is_index)
         work(batch)
-        if declare and not (before and before.declared_index):
+
+        was_declared = before is not None and before.declared_index
+        if declares_index and not was_declared:
             require_index(connection, name)
-        elif batch.is_index and batch.changed_day is not None and not create:  # An undo can bring a bad level back.
+        elif is_index and batch.changed_day is not None and not is_upload:  # An undo can bring a bad level back.
             batch.closes(batch.changed_day, FAR_FUTURE).require_positive(name)
         if batch.changed_day is not None and not dry_run:
-            for portfolio in locked:
+            for portfolio in followers:
                 refilter_all(connection, portfolio, batch.changed_day, following=name)
-        last = last_close(connection, name)
-        return batch.answer(owner.scope, last[0] if last else None, dry_run)
+        through, _ = last_close(connection, name) or (None, None)
+        return batch.answer(stamped.scope, through, dry_run)
