@@ -9,7 +9,8 @@ from app.core.arrays import Floats
 from app.core.schema import Strict
 
 Light = Literal["green", "amber", "red"]
-_RED, _AMBER = 0.01, 0.05
+_RED_BELOW = 0.01
+_AMBER_BELOW = 0.05
 
 
 class Verdict(Strict):
@@ -19,7 +20,11 @@ class Verdict(Strict):
 
     @classmethod
     def of(cls, p_value: float) -> "Verdict":
-        return cls(p_value=p_value, light="red" if p_value < _RED else "amber" if p_value < _AMBER else "green")
+        if p_value < _RED_BELOW:
+            return cls(p_value=p_value, light="red")
+        if p_value < _AMBER_BELOW:
+            return cls(p_value=p_value, light="amber")
+        return cls(p_value=p_value, light="green")
 
 
 class PdTest(Strict):
@@ -33,6 +38,7 @@ class PdTest(Strict):
 
 
 def pd_test(obligors: int, defaults: int, pd: float) -> PdTest:
+    """Test one PD against the defaults among some obligors, by the Jeffreys and the binomial test."""
     jeffreys = special.betainc(defaults + 0.5, obligors - defaults + 0.5, pd)
     at_least_as_many = special.betainc(defaults, obligors - defaults + 1, pd) if defaults else 1.0
     return PdTest(
@@ -46,32 +52,47 @@ def pd_test(obligors: int, defaults: int, pd: float) -> PdTest:
 
 
 def pd_tests(obligors: Floats, defaults: Floats, expected: Floats) -> tuple[list[PdTest | None], PdTest]:
-    """The test of each grade, None where it is empty, and that of the portfolio at its mean PD."""
+    """Return the test of each grade, None where it is empty, and that of the portfolio at its mean PD.
 
-    def test(size: float, defaulted: float, mean: float) -> PdTest:
-        return pd_test(round(size), round(defaulted), min(mean / size, 1))
+    The arrays have one entry a grade. `expected` holds the expected numbers of defaults.
+    """
 
-    grades = [test(*grade) if grade[0] else None for grade in zip(obligors, defaults, expected, strict=True)]
+    def test(obligors: float, defaults: float, expected: float) -> PdTest:
+        return pd_test(round(obligors), round(defaults), pd=min(expected / obligors, 1))
+
+    grades = [
+        test(at_risk, defaulted, mean) if at_risk else None
+        for at_risk, defaulted, mean in zip(obligors, defaults, expected, strict=True)
+    ]
     return grades, test(obligors.sum(), defaults.sum(), expected.sum())
 
 
 def bandwidths(counts: Floats) -> tuple[float | None, float | None]:
-    """The upper and lower matrix-weighted bandwidth of counts [K, K] among live grades; None without such moves."""
+    """Return the upper and the lower matrix-weighted bandwidth of `counts` [K, K] among the live grades.
+
+    The upper one is None if there are no downgrades, and the lower one if there are no upgrades.
+    """
     origin, target = np.indices(counts.shape)
+    distance = np.abs(origin - target)
     furthest = np.maximum(origin, len(counts) - 1 - origin)
 
-    def of(moves: Floats) -> float | None:
-        return float((np.abs(origin - target) * moves).sum() / (furthest * moves).sum()) if moves.any() else None
+    def bandwidth(moves: Floats) -> float | None:
+        if not moves.any():
+            return None
+        return float((distance * moves).sum() / (furthest * moves).sum())
 
-    return of(np.triu(counts, 1)), of(np.tril(counts, -1))
+    return bandwidth(np.triu(counts, 1)), bandwidth(np.tril(counts, -1))
 
 
 def stability(counts: Floats, obligors: Floats) -> Floats:
-    """[K, K] z-scores of each frequency's fall from its neighbour nearer the diagonal. NaN where there is no test."""
+    """Return [K, K] the z-score of each frequency's fall from its neighbour nearer the diagonal.
+
+    It is NaN on the diagonal, and where the two frequencies have no variance.
+    """
     origin, target = np.indices(counts.shape)
-    size = np.maximum(obligors, 1)[:, None]
-    here = counts / size
-    nearer = here[origin, target + np.sign(origin - target)]
-    variance = (here * (1 - here) + nearer * (1 - nearer) + 2 * here * nearer) / size
+    cohort_sizes = np.maximum(obligors, 1)[:, None]
+    frequency = counts / cohort_sizes
+    nearer = frequency[origin, target + np.sign(origin - target)]
+    variance = (frequency * (1 - frequency) + nearer * (1 - nearer) + 2 * frequency * nearer) / cohort_sizes
     testable = (origin != target) & (variance > 0)
-    return np.asarray((nearer - here) / np.sqrt(np.where(testable, variance, np.nan)))
+    return np.asarray((nearer - frequency) / np.sqrt(np.where(testable, variance, np.nan)))

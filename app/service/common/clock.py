@@ -10,5 +10,6 @@ def today() -> date:
 
 
 def require_past(through: date | None) -> None:
+    """Refuse a `through` after tomorrow. Tomorrow is allowed, because it has already begun east of UTC."""
     if through and through > today() + timedelta(days=1):
         raise Invalid("invalid_request", f"through: {through} lies in the future, so its ratings cannot be complete")

@@ -10,14 +10,14 @@ from pydantic import AfterValidator, AwareDatetime, BeforeValidator, Field, mode
 from app.core.schema import Json, Strict
 
 
-def _written_out(value: Any) -> Any:
+def _require_iso_date(value: Any) -> Any:
     # pydantic would take a bare number for seconds since 1970.
     if not isinstance(value, date) and not re.match(r"(19|2[01])\d\d-\d\d-\d\d", str(value)):
         raise ValueError("write a date as YYYY-MM-DD, between 1900 and 2199")
     return value
 
 
-def _storable(value: Json) -> Json:
+def _require_storable(value: Json) -> Json:
     try:
         orjson.dumps(value)
     except TypeError as error:
@@ -25,13 +25,13 @@ def _storable(value: Json) -> Json:
     return value
 
 
-SentJson = Annotated[Json, AfterValidator(_storable)]
-"""What a family checks later, and is hashed or stored before that."""
-Date = Annotated[date, BeforeValidator(_written_out)]
-Moment = Annotated[AwareDatetime, BeforeValidator(_written_out), AfterValidator(lambda at: at.astimezone(UTC))]
+SentJson = Annotated[Json, AfterValidator(_require_storable)]
+"""JSON from a request, which is hashed or stored before a family checks it."""
+Date = Annotated[date, BeforeValidator(_require_iso_date)]
+Moment = Annotated[AwareDatetime, BeforeValidator(_require_iso_date), AfterValidator(lambda at: at.astimezone(UTC))]
 Serial = Annotated[int, Field(ge=1, lt=2**31)]
 JOINED = BeforeValidator(lambda given: ",".join(map(str, given)) if isinstance(given, list) else given)
-"""Lets JSON give a list where a query string has commas."""
+"""This validator lets JSON give a list where a query string has commas."""
 
 
 class Span(Strict):

@@ -13,11 +13,14 @@ from app.store import ledger
 
 @dataclass(frozen=True)
 class IdempotentRequest:
+    """A request's Idempotency-Key, if it has one, and a hash of its content."""
+
     key: str | None
     content_hash: str
 
     @classmethod
     def of(cls, key: str | None, *parts: bytes | str | BaseModel) -> "IdempotentRequest":
+        """Identify a request by its key and by the `parts` that make up its content."""
         digest = hashlib.sha256()
         for part in parts:
             if isinstance(part, BaseModel):
@@ -27,7 +30,7 @@ class IdempotentRequest:
         return cls(key, digest.hexdigest())
 
     def earlier_answer(self, connection: sa.Connection, scope: str, kind: type[Schema]) -> Schema | None:
-        """The scope's lock is held."""
+        """Return the answer that this key already got, if any. The caller holds the scope's lock."""
         receipt = ledger.receipt(connection, scope, self.key) if self.key else None
         if receipt is None:
             return None
@@ -36,7 +39,7 @@ class IdempotentRequest:
         return kind.model_validate(receipt.answer)
 
     def remember(self, connection: sa.Connection, scope: str, answer: BaseModel) -> None:
+        """Store the answer for a retry, if the request has a key."""
         if self.key:
-            ledger.add_receipt(
-                connection, scope, self.key, self.content_hash, answer.model_dump(mode="json", by_alias=True)
-            )
+            stored = answer.model_dump(mode="json", by_alias=True)
+            ledger.add_receipt(connection, scope, key=self.key, content_hash=self.content_hash, answer=stored)

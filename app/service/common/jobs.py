@@ -26,7 +26,7 @@ _REPORT_SECONDS = 0.25
 _log = structlog.get_logger()
 
 Runner = Callable[[Database, Job, Progress], None]
-"""Does a job's work, and calls `succeed` in the transaction that stores it."""
+"""A runner does a job's work, and calls `succeed` in the transaction that stores it."""
 
 
 class JobQuery(PageQuery):
@@ -54,13 +54,13 @@ class Interrupted(Exception):
     """The worker is stopping, so the job goes back into the queue."""
 
 
-class _Settled(Exception):
+class _AlreadyEnded(Exception):
     """The job was cancelled, or another worker finished it."""
 
 
 def get(database: Database, id: str) -> JobAnswer:
     with database.read() as connection:
-        job = _visible(connection, id)
+        job = _visible_job(connection, id)
     if job.status == "succeeded":
         # The caller asks for the result next, perhaps before the worker's notification has reached this process.
         database.on_change(job.portfolio)
@@ -69,17 +69,18 @@ def get(database: Database, id: str) -> JobAnswer:
 
 def page(database: Database, name: str, query: JobQuery) -> Page[JobAnswer]:
     with database.read() as connection:
-        found = jobs.page(
-            connection, portfolios.get(connection, name), query.first(str, "") or None, query.limit + 1, query.kind
-        )
-    rows, cursor = query.cut(found, lambda job: str(job.id))
+        portfolio = portfolios.get(connection, name)
+        start = query.first(str, "") or None
+        fetched = jobs.page(connection, portfolio, start, limit=query.limit + 1, kind=query.kind)
+    rows, cursor = query.cut(fetched, lambda job: str(job.id))
     return Page[JobAnswer](items=[answer(job) for job in rows], next_cursor=cursor)
 
 
 def cancel(database: Database, id: str) -> JobAnswer:
-    """Once this returns, the job will store nothing."""
+    """Cancel a job. Once this returns, the job will store nothing."""
     with database.write() as connection:
-        if jobs.finish(connection, job := _visible(connection, id), "cancelled"):
+        job = _visible_job(connection, id)
+        if jobs.finish(connection, job, "cancelled"):
             audit.record(connection, "job.cancel", job.portfolio_id, job=str(job.id))
         job = jobs.get(connection, id)
     if job.status != "cancelled":
@@ -88,25 +89,32 @@ def cancel(database: Database, id: str) -> JobAnswer:
 
 
 def require_room(connection: sa.Connection, portfolio: Portfolio) -> None:
+    """Refuse a further job if the portfolio has as many unfinished ones as it may."""
     waiting = jobs.load(connection, [portfolio.id]).requested
     require_within("max_queued_jobs", waiting + 1, "the portfolio has {} unfinished jobs already", TooMany)
 
 
-def _visible(connection: sa.Connection, id: str) -> Job:
-    """Another portfolio's job looks like none at all."""
-    if not caller.get().sees((job := jobs.get(connection, id)).portfolio):
+def _visible_job(connection: sa.Connection, id: str) -> Job:
+    """Return a job. To a caller who may not see its portfolio, it looks like no job at all."""
+    job = jobs.get(connection, id)
+    if not caller.get().sees(job.portfolio):
         raise NotFound("unknown_job", f'there is no job "{id}"')
     return job
 
 
 def answer(job: Job) -> JobAnswer:
-    return JobAnswer(**{name: getattr(job, name) for name in JobAnswer.model_fields} | {"id": str(job.id)})
+    fields = {name: getattr(job, name) for name in JobAnswer.model_fields}
+    fields["id"] = str(job.id)
+    return JobAnswer(**fields)
 
 
 def succeed(connection: sa.Connection, job: Job, result: Json) -> None:
-    """Raises, and so rolls the work back, unless the job is still wanted. So a job that runs twice counts once."""
+    """Mark a job as succeeded.
+
+    If the job has already ended, this raises and so rolls the work back. A job that runs twice thus counts once.
+    """
     if not jobs.finish(connection, job, "succeeded", progress=1, result=result):
-        raise _Settled
+        raise _AlreadyEnded
 
 
 def run(database: Database, id: str, runners: Mapping[str, Runner]) -> None:
@@ -115,7 +123,7 @@ def run(database: Database, id: str, runners: Mapping[str, Runner]) -> None:
         job = jobs.get(connection, id)
     try:
         runners[job.kind](database, job, _reporter(database, job))
-    except _Settled:
+    except _AlreadyEnded:
         pass
     except Problem as problem:
         fail(database, job, problem)
@@ -128,7 +136,7 @@ def run(database: Database, id: str, runners: Mapping[str, Runner]) -> None:
 
 
 def begin(database: Database, id: str) -> Job | None:
-    """Count an attempt, and return the job as it was before. None if it has ended."""
+    """Count an attempt, and return the job as it was before. Return None if it has ended."""
     with database.write() as connection:
         job = jobs.get(connection, id)
         if job.attempts >= MAX_ATTEMPTS:
@@ -138,7 +146,7 @@ def begin(database: Database, id: str) -> Job | None:
 
 
 def give_back(database: Database, job: Job) -> None:
-    """An attempt that a stop or an outage cut short does not count."""
+    """Queue a job again. The attempt, which a stop or an outage cut short, does not count."""
     with database.write() as connection:
         jobs.change(connection, job.id, status="queued", progress=0, attempts=job.attempts)
 
@@ -149,26 +157,30 @@ def fail(database: Database, job: Job, problem: Problem) -> None:
 
 
 def died(how: str) -> Problem:
+    """Return the problem of a job that has used up its attempts. `how` says what ended the last one."""
     return Problem("worker_died", f"the job was tried {MAX_ATTEMPTS} times and {how}; it may need more memory")
 
 
 def is_wanted(database: Database, job: Job) -> bool:
+    """Say whether a job is still unfinished, so that its work is worth carrying on."""
     with database.read() as connection:
         return jobs.get(connection, str(job.id)).status in jobs.UNFINISHED
 
 
 def _reporter(database: Database, job: Job) -> Progress:
-    """Stores progress a few times a second, and stops the work when the job is no longer wanted."""
-    lock, due, wanted = threading.Lock(), 0.0, True
+    """Return a `Progress` that is stored a few times a second, and stops the work once the job is no longer wanted."""
+    lock = threading.Lock()
+    next_report = 0.0
+    wanted = True
 
-    def progress(progress: float) -> None:
-        nonlocal due, wanted
+    def progress(done: float) -> None:
+        nonlocal next_report, wanted
         with lock:
-            if wanted and time.monotonic() >= due:
+            if wanted and time.monotonic() >= next_report:
                 with database.write() as connection:
-                    wanted = jobs.advance(connection, job.id, min(progress, 0.99))
-                due = time.monotonic() + _REPORT_SECONDS
+                    wanted = jobs.advance(connection, job.id, min(done, 0.99))
+                next_report = time.monotonic() + _REPORT_SECONDS
         if not wanted:
-            raise _Settled
+            raise _AlreadyEnded
 
     return progress

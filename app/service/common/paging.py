@@ -22,7 +22,7 @@ class PageQuery(Strict):
     """The `next_cursor` of the page before."""
 
     def first(self, kind: type[Cursor], default: Cursor) -> Cursor:
-        """The key of the page's first item."""
+        """Return the key of the page's first item, which is `default` on the first page."""
         if self.cursor is None:
             return default
         try:
@@ -37,7 +37,9 @@ class PageQuery(Strict):
         """Split up to `limit` + 1 rows into the page and the cursor of the next."""
         if len(found) <= self.limit:
             return found, None
-        return found[: self.limit], base64.urlsafe_b64encode(orjson.dumps(key(found[self.limit]))).decode().rstrip("=")
+        next_key = orjson.dumps(key(found[self.limit]))
+        cursor = base64.urlsafe_b64encode(next_key).decode().rstrip("=")
+        return found[: self.limit], cursor
 
 
 class Page(Tabular, Generic[Item]):

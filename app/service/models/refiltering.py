@@ -20,12 +20,13 @@ def refilter_all(
     """Replay active models, or those `following` a series, from the period of a change. The portfolio is locked."""
     for version in models.active_versions(connection, portfolio):
         model = version.build(portfolio.scale)
-        if following in (None, *model.inputs.names):
+        if following is None or following in model.inputs.names:
             checkpoints.forget(connection, version, model.period.number(changed_day))
             catch_up(connection, portfolio, version, model)
 
 
 def catch_up(connection: sa.Connection, portfolio: Portfolio, version: Version, model: Model) -> None:
+    """Filter a version from its latest checkpoint to the end of the data, and store the new checkpoints."""
     feed = Feed(derived.history(connection, portfolio), series.reader(connection), model.period, model.inputs)
     if (day := feed.last_day()) is not None:
         last = model.period.number(day)
@@ -34,12 +35,15 @@ def catch_up(connection: sa.Connection, portfolio: Portfolio, version: Version, 
 
 
 def resume_filter(model: Model, feed: Feed, start: FilterPosition | None, last: int) -> Iterator[FilterPosition]:
-    """The positions after `start`, or from the beginning, up to period `last`."""
-    if feed.history.first_day is not None:
-        first = model.period.number(feed.history.first_day) if start is None else start.number + 1
-        if first <= last:
-            yield from filter_steps(model, feed.observe(first, last), start)
+    """Yield the filter's positions after `start`, or from the beginning, up to period `last`."""
+    if feed.history.first_day is None:
+        return
+    first = model.period.number(feed.history.first_day) if start is None else start.number + 1
+    if first <= last:
+        yield from filter_steps(model, feed.observe(first, last), start)
 
 
 def require_index(connection: sa.Connection, name: str) -> None:
-    series.reader(connection)(name, to_day(date(1900, 1, 1)), FAR_FUTURE).require_positive(name)
+    """Refuse a series as an index unless all its closes are positive."""
+    read_closes = series.reader(connection)
+    read_closes(name, to_day(date(1900, 1, 1)), FAR_FUTURE).require_positive(name)

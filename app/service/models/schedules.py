@@ -36,20 +36,21 @@ class ScheduleAnswer(ScheduleRequest):
 
 
 def put(database: Database, name: str, model: str, request: ScheduleRequest) -> ScheduleAnswer:
+    """Create or replace a model's schedule. It is stored with its defaults filled in."""
     require_addressable(model)
     with database.write() as connection:
         portfolio = portfolios.lock(connection, name)
-        checked, _ = check_recipe(connection, derived.history(connection, portfolio), request.calibration)
-        every = Period(request.every)
-        first = request.first_run or to_date(every.first_day(every.number(to_day(today())) + 1))
+        history = derived.history(connection, portfolio)
+        checked, _ = check_recipe(connection, history, request.calibration)
+        first_run = request.first_run or _start_of_next(Period(request.every))
         calibration = checked.model_copy(update={"policy": request.calibration.policy or Policy()})
-        complete = request.model_copy(update={"first_run": first, "calibration": calibration})
+        complete = request.model_copy(update={"first_run": first_run, "calibration": calibration})
         plan = complete.model_dump(mode="json", by_alias=True)
         earlier = schedules.find(connection, portfolio, model)
         if earlier and earlier.request == plan:  # A retry must not run the fit again.
             return _answer(earlier)
         audit.record(connection, "schedule.put", portfolio.id, portfolio.changed_at, model=model, schedule=plan)
-        return _answer(schedules.put(connection, portfolio, model, request=plan, next_run=first))
+        return _answer(schedules.put(connection, portfolio, model, request=plan, next_run=first_run))
 
 
 def get(database: Database, name: str, model: str) -> ScheduleAnswer:
@@ -60,29 +61,43 @@ def get(database: Database, name: str, model: str) -> ScheduleAnswer:
 def delete(database: Database, name: str, model: str) -> None:
     with database.write() as connection:
         portfolio = portfolios.lock(connection, name)
-        schedules.remove(connection, portfolio, _existing(connection, portfolio, model).model)
+        schedule = _existing(connection, portfolio, model)
+        schedules.remove(connection, portfolio, schedule.model)
         audit.record(connection, "schedule.delete", portfolio.id, portfolio.changed_at, model=model)
 
 
 def enqueue_due(database: Database) -> None:
-    """Every worker calls this. A job and its schedule's next date commit together, so only one of them queues it."""
-    now = today()
+    """Queue a calibration for each schedule that is due.
+
+    Every worker calls this. A job and its schedule's next date commit together, so only one of them queues it.
+    """
+    day = today()
     with database.read() as connection:
-        found = schedules.due(connection, now)
-    for seen in found:
+        candidates = schedules.due(connection, day)
+    for candidate in candidates:
+        model = candidate.model
         with suppress(NotFound), acting_as(SCHEDULE), database.write() as connection:
-            portfolio = portfolios.lock(connection, seen.portfolio_id)
-            schedule = _existing(connection, portfolio, seen.model)
-            if schedule.next_run <= now:
+            portfolio = portfolios.lock(connection, candidate.portfolio_id)
+            schedule = _existing(connection, portfolio, model)
+            if schedule.next_run <= day:  # Another worker may have queued it before the lock was taken.
                 plan = schedule.request
-                job = jobs.enqueue(connection, portfolio, KIND, plan["calibration"] | {"model": seen.model})
-                following = run_after(now, date.fromisoformat(plan["first_run"]), Period(plan["every"]))
-                schedules.put(connection, portfolio, seen.model, request=plan, next_run=following, last_job=job.id)
+                job = jobs.enqueue(connection, portfolio, KIND, plan["calibration"] | {"model": model})
+                next_run = run_after(day, date.fromisoformat(plan["first_run"]), Period(plan["every"]))
+                schedules.put(connection, portfolio, model, request=plan, next_run=next_run, last_job=job.id)
 
 
 def run_after(day: date, first: date, every: Period) -> date:
-    """Counted from the first run, so that a short month does not pull the later ones forward."""
-    return next(run for steps in count(1) if (run := Horizon(steps, every).shift(first)) > day)
+    """Return the date of the next run after `day`.
+
+    Runs are counted from the `first`, so that a short month does not pull the later ones forward.
+    """
+    runs = (Horizon(steps, every).shift(first) for steps in count(1))
+    return next(run for run in runs if run > day)
+
+
+def _start_of_next(period: Period) -> date:
+    current = period.number(to_day(today()))
+    return to_date(period.first_day(current + 1))
 
 
 def _existing(connection: sa.Connection, portfolio: Portfolio, model: str) -> schedules.Schedule:

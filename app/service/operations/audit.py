@@ -35,23 +35,38 @@ class AuditEntry(Strict):
 
 
 def of_portfolio(database: Database, name: str, query: AuditQuery) -> Page[AuditEntry]:
+    """Return a page of one portfolio's entries, newest first."""
     with database.read() as connection:
-        equal = {"portfolio_id": portfolios.get(connection, name).id, "actor": query.actor, "action": query.action}
-        return _page(query, audit.page(connection, query.first(BatchId, _NEWEST), query.limit + 1, None, **equal))
+        portfolio = portfolios.get(connection, name)
+        entries = audit.page(
+            connection,
+            last=query.first(BatchId, _NEWEST),
+            limit=query.limit + 1,
+            portfolio_id=portfolio.id,
+            actor=query.actor,
+            action=query.action,
+        )
+    return _page(query, entries)
 
 
 def of_all(database: Database, query: WholeAuditQuery) -> Page[AuditEntry]:
+    """Return a page of all the entries that the caller may see, newest first."""
     caller.get().require("admin", query.portfolio)
     names = [query.portfolio] if query.portfolio else caller.get().portfolios
     with database.read() as connection:
-        first = query.first(BatchId, _NEWEST)
-        return _page(
-            query, audit.page(connection, first, query.limit + 1, names, actor=query.actor, action=query.action)
+        entries = audit.page(
+            connection,
+            last=query.first(BatchId, _NEWEST),
+            limit=query.limit + 1,
+            names=names,
+            actor=query.actor,
+            action=query.action,
         )
+    return _page(query, entries)
 
 
-def _page(query: PageQuery, found: Sequence[audit.Entry]) -> Page[AuditEntry]:
-    rows, cursor = query.cut(found, lambda row: row.id)
+def _page(query: PageQuery, entries: Sequence[audit.Entry]) -> Page[AuditEntry]:
+    rows, cursor = query.cut(entries, lambda row: row.id)
     return Page[AuditEntry](
         items=[AuditEntry.model_validate(row, from_attributes=True) for row in rows], next_cursor=cursor
     )

@@ -48,18 +48,20 @@ class Key(_Rights):
 
 
 def digest(secret: bytes) -> bytes:
-    """A key is long and random, so unlike a password it needs no salt or slow hash."""
+    """Hash a secret. It is long and random, so unlike a password it needs no salt or slow hash."""
     return hashlib.sha256(secret).digest()
 
 
 def create(database: Database, new: NewKey, today: date) -> tuple[Key, str]:
-    """The key, and its secret, which cannot be had again."""
+    """Make a key. Return it with its secret, which is not stored and cannot be had again."""
     if new.expires and new.expires < today:
         raise Invalid("invalid_request", f"expires: {new.expires} is past")
-    secret, rights = f"cc_{secrets.token_urlsafe(32)}", new.model_dump(exclude={"expires"})
-    end = datetime.combine(new.expires + timedelta(days=1), time(), UTC) if new.expires else None
+    secret = f"cc_{secrets.token_urlsafe(32)}"
+    rights = new.model_dump(exclude={"expires"})
+    expires_at = datetime.combine(new.expires + timedelta(days=1), time(), UTC) if new.expires else None
     with database.write() as connection:
-        if (row := keys.add(connection, hash=digest(secret.encode()), expires_at=end, **rights)) is None:
+        row = keys.add(connection, hash=digest(secret.encode()), expires_at=expires_at, **rights)
+        if row is None:
             detail = f'there is already a key "{new.name}"; the audit trail names keys, so a name is never used twice'
             raise Conflict("key_exists", detail)
         audit.record(connection, "key.create", **new.model_dump(mode="json"))
@@ -75,6 +77,7 @@ def revoke(database: Database, name: str) -> Key:
 
 
 def by_digest(database: Database) -> dict[bytes, Key]:
+    """Return every key, valid or not, under the digest of its secret."""
     with database.read() as connection:
         return {row.hash: _key(row) for row in keys.every(connection)}
 

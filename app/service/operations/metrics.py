@@ -22,7 +22,7 @@ MEANINGS = {
     "model_stress": "Expected downgrades and defaults, as a multiple of through the cycle.",
     "model_stale": "1 if the model's ratings are long overdue.",
 }
-_MOST = 100_000
+_MOST_PORTFOLIOS = 100_000
 
 
 class Gauge(NamedTuple):
@@ -32,28 +32,33 @@ class Gauge(NamedTuple):
 
 
 def read(database: Database) -> Iterator[Gauge]:
+    """Yield the gauges of the job queue, then those of each portfolio and its active models."""
     with database.read() as connection:
-        seen = portfolios.page(connection, "", _MOST, caller.get().portfolios)
-        queue = jobs.load(connection, [each.id for each in seen])
-        active = {each.id: models.active_versions(connection, each) for each in seen}
+        visible = portfolios.page(connection, start="", limit=_MOST_PORTFOLIOS, names=caller.get().portfolios)
+        queue = jobs.load(connection, [portfolio.id for portfolio in visible])
+        active = {portfolio.id: models.active_versions(connection, portfolio) for portfolio in visible}
     now = datetime.now(UTC)
     yield from (Gauge("jobs", {"status": status}, getattr(queue, status)) for status in jobs.UNFINISHED)
     yield Gauge("job_wait_seconds", {}, (now - queue.oldest).total_seconds() if queue.oldest else 0)
     yield Gauge("jobs_failed_last_day", {}, queue.failed)
-    for portfolio in seen:
+    for portfolio in visible:
         labels = {"portfolio": portfolio.name}
         yield Gauge("last_batch_age_seconds", labels, (now - portfolio.known_at).total_seconds())
         if portfolio.through:
             yield Gauge("data_age_days", labels, (today() - portfolio.through).days)
         for version in active[portfolio.id]:
             with suppress(Problem):  # It has no state yet.
-                stress, stale = _state(database, portfolio.name, version.model, (portfolio.changed_at, today()))
+                stamp = (portfolio.changed_at, today())
+                stress, stale = _stress_and_staleness(database, portfolio.name, version.model, stamp)
                 yield Gauge("model_stress", labels | {"model": version.model}, stress)
                 yield Gauge("model_stale", labels | {"model": version.model}, stale)
 
 
 @lru_cache(maxsize=10_000)
-def _state(database: Database, portfolio: str, model: str, stamp: object) -> tuple[float, bool]:
-    """Kept until the `stamp` changes, as every write that can move a model changes it."""
-    found = outlooks.get(database, portfolio, model, outlooks.OutlookQuery())
-    return found.stress, found.stale
+def _stress_and_staleness(database: Database, portfolio: str, model: str, stamp: object) -> tuple[float, bool]:
+    """Return a model's stress, and whether it is stale.
+
+    They are cached until the `stamp` changes, as it does with every write that can move a model.
+    """
+    outlook = outlooks.get(database, portfolio, model, outlooks.OutlookQuery())
+    return outlook.stress, outlook.stale

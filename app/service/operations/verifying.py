@@ -18,15 +18,18 @@ from app.store import derived, digests, ledger, models, portfolios
 from app.store.portfolios import Portfolio
 from app.store.postgres.database import Database
 
-_SUMMARY = ("known_at", "first_day", "through", "through_stated", "layout", "obligors", "population")
+_DERIVED_COLUMNS = ("known_at", "first_day", "through", "through_stated", "layout", "obligors", "population")
 _BEFORE_ANY_PERIOD = -(10**6)
-_ALL = 2**31
+_NO_LIMIT = 2**31
 # Another processor or BLAS rounds differently, and a restored database may meet one.
-_RELATIVE, _ABSOLUTE = 1e-9, 1e-12
+_RELATIVE_TOLERANCE = 1e-9
+_ABSOLUTE_TOLERANCE = 1e-12
 
 
 @dataclass(frozen=True)
 class _Derived:
+    """Everything of a portfolio that follows from its ledger. The histories and the tallies are held as digests."""
+
     portfolio: Portfolio
     histories: pl.DataFrame
     tallies: pl.DataFrame
@@ -43,33 +46,38 @@ class _Derived:
 
 
 def verify_all(database: Database, repair: bool) -> Iterator[tuple[str, list[str]]]:
-    """Each portfolio's name and differences."""
+    """Yield each portfolio's name and differences."""
     with database.read() as connection:
-        names = [portfolio.name for portfolio in portfolios.page(connection, "", _ALL)]
+        names = [portfolio.name for portfolio in portfolios.page(connection, start="", limit=_NO_LIMIT)]
     for name in names:
         with suppress(NotFound):  # It was deleted in the meantime.
             yield name, verify(database, name, repair)
 
 
 def verify(database: Database, name: str, repair: bool) -> list[str]:
-    """The rebuilding happens in place, under the portfolio's lock, and is rolled back unless it is a repair."""
+    """Return a sentence for each way in which a portfolio's derived data differ from what its ledger gives.
+
+    The rebuilding happens in place, under the portfolio's lock, and is rolled back unless it is a repair.
+    """
     with database.write(commit=False) as connection:
         portfolio = portfolios.lock(connection, name)
         stored = _Derived.read(connection, portfolio)
-        found = list(_differences(stored, _Derived.read(connection, _rebuild(connection, portfolio))))
-        if found and repair:
+        rebuilt = _Derived.read(connection, _rebuild(connection, portfolio))
+        differences = list(_differences(stored, rebuilt))
+        if differences and repair:
             connection.commit()
-    return found
+    return differences
 
 
 def _rebuild(connection: sa.Connection, portfolio: Portfolio) -> Portfolio:
+    """Clear a portfolio's derived data, and derive them again from the ledger."""
     derived.clear(connection, portfolio)
     digests.forget_positions(connection, portfolio)
+    last_change = ledger.last_change(connection, ledger.of_portfolio(portfolio), portfolio.changed_at)
     portfolio = portfolios.update(
         connection,
         portfolio,
-        known_at=ledger.last_change(connection, ledger.of_portfolio(portfolio), portfolio.changed_at)
-        or portfolio.created_at,
+        known_at=last_change or portfolio.created_at,
         first_day=None,
         through=None,
         through_stated=False,
@@ -79,7 +87,7 @@ def _rebuild(connection: sa.Connection, portfolio: Portfolio) -> Portfolio:
     )
     if portfolio.period is None:
         events = ledger.effective_events(connection, portfolio)
-        portfolio, _ = apply_events(connection, portfolio, events.clear(), events)
+        portfolio, _ = apply_events(connection, portfolio, old=events.clear(), new=events)
         through = replay_through(connection, portfolio)
         portfolio = portfolios.update(connection, portfolio, through=through.day, through_stated=through.stated)
     else:
@@ -90,25 +98,29 @@ def _rebuild(connection: sa.Connection, portfolio: Portfolio) -> Portfolio:
 
 
 def _differences(stored: _Derived, rebuilt: _Derived) -> Iterator[str]:
-    for column in _SUMMARY:
-        was, due = getattr(stored.portfolio, column), getattr(rebuilt.portfolio, column)
-        if was != due:
-            yield f"{column} is {was}, and the ledger gives {due}"
-    for obligor, was, due in _unequal(stored.histories, rebuilt.histories):
-        yield f'the history of "{obligor}" {_fault(was, due)}'
-    for period, number, was, due in _unequal(stored.tallies, rebuilt.tallies):
-        yield f"the tally of the {period} {Period(period).label(number)} {_fault(was, due)}"
+    for column in _DERIVED_COLUMNS:
+        actual = getattr(stored.portfolio, column)
+        expected = getattr(rebuilt.portfolio, column)
+        if actual != expected:
+            yield f"{column} is {actual}, and the ledger gives {expected}"
+    for obligor, actual, expected in _unequal(stored.histories, rebuilt.histories):
+        yield f'the history of "{obligor}" {_fault(actual, expected)}'
+    for period, number, actual, expected in _unequal(stored.tallies, rebuilt.tallies):
+        yield f"the tally of the {period} {Period(period).label(number)} {_fault(actual, expected)}"
     for key in sorted(stored.positions.keys() | rebuilt.positions.keys()):
-        was, due = stored.positions.get(key), rebuilt.positions.get(key)
-        if not _alike(was, due):
+        actual = stored.positions.get(key)
+        expected = rebuilt.positions.get(key)
+        if not _alike(actual, expected):
             model, version, period, number = key
-            yield f'the state of "{model}", version {version}, at {Period(period).label(number)} {_fault(was, due)}'
+            label = Period(period).label(number)
+            yield f'the state of "{model}", version {version}, at {label} {_fault(actual, expected)}'
 
 
 def _unequal(stored: pl.DataFrame, rebuilt: pl.DataFrame) -> Iterator[tuple[Any, ...]]:
+    """Return the key's columns and the two digests of each row in which they differ."""
     key = stored.columns[:-1]
-    both = stored.join(rebuilt, on=key, how="full", coalesce=True, suffix="_due")
-    return both.filter(pl.col("digest").ne_missing(pl.col("digest_due"))).sort(key).iter_rows()
+    both = stored.join(rebuilt, on=key, how="full", coalesce=True, suffix="_rebuilt")
+    return both.filter(pl.col("digest").ne_missing(pl.col("digest_rebuilt"))).sort(key).iter_rows()
 
 
 def _fault(stored: object, rebuilt: object) -> str:
@@ -118,10 +130,11 @@ def _fault(stored: object, rebuilt: object) -> str:
 
 
 def _alike(stored: Any, rebuilt: Any) -> bool:
+    """Say whether two JSON values are equal but for rounding."""
     if isinstance(stored, dict) and isinstance(rebuilt, dict):
         return stored.keys() == rebuilt.keys() and all(_alike(stored[name], rebuilt[name]) for name in stored)
     if isinstance(stored, list) and isinstance(rebuilt, list):
         return len(stored) == len(rebuilt) and all(map(_alike, stored, rebuilt))
     if isinstance(stored, float) and isinstance(rebuilt, float):
-        return math.isclose(stored, rebuilt, rel_tol=_RELATIVE, abs_tol=_ABSOLUTE)
+        return math.isclose(stored, rebuilt, rel_tol=_RELATIVE_TOLERANCE, abs_tol=_ABSOLUTE_TOLERANCE)
     return bool(stored == rebuilt)

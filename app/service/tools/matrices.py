@@ -32,9 +32,8 @@ class _OneTable(Strict):
         names = [name for name in ("matrix", "generator", "counts") if name in type(self).model_fields]
         if sum(getattr(self, name) is not None for name in names) != 1:
             raise ValueError(f"give either {' or '.join(names)}")
-        require_within(
-            "max_grades", max(len(getattr(self, name) or ()) for name in names), "the table has more than {} rows"
-        )
+        rows = max(len(getattr(self, name) or ()) for name in names)
+        require_within("max_grades", rows, "the table has more than {} rows")
         return self
 
 
@@ -120,78 +119,104 @@ class MergeAnswer(_OfFile):
 
 
 def of_file(data: bytes, query: SquareOptions, kind: type[Schema], tool: Callable[[Schema], Answer]) -> Answer:
-    """Run a tool on the square table in a file."""
-    found = read_square(open_table(data, query), query)
-    name, values, size = found.kind, found.values, len(found.grades)
-    if name == "counts" and name in kind.model_fields:
+    """Run a tool on the square table in a file. `kind` is the type of the tool's request."""
+    table = read_square(open_table(data, query), query)
+    field = table.kind
+    values = table.values
+    size = len(table.grades)
+    if field == "counts" and "counts" in kind.model_fields:
         values = np.vstack([values[:, :size], np.zeros(size)])  # Withdrawals are censored.
-    elif name == "counts":
+    elif field == "counts":
         if not values.any(axis=1).all():
             raise Invalid("invalid_matrix", "counts: every live grade needs obligors")
-        name, values = "matrix", values / values.sum(axis=1, keepdims=True)
-    elif name not in kind.model_fields:
+        field = "matrix"
+        values = values / values.sum(axis=1, keepdims=True)
+    elif field not in kind.model_fields:
         raise Invalid("invalid_matrix", "the diagonal is negative, so the table is a generator already")
-    if name == "matrix":
-        values = np.vstack([values, np.eye(values.shape[1])[size - 1] * (100 if values.sum(axis=1).mean() > 50 else 1)])
+    if field == "matrix":
+        in_percent = values.sum(axis=1).mean() > 50
+        default_row = np.zeros(values.shape[1])
+        default_row[size - 1] = 100 if in_percent else 1
+        values = np.vstack([values, default_row])
+
     options = query.model_dump(exclude=set(SquareOptions.model_fields))
-    answer = tool(parse(kind, options | {name: values.tolist()}, "file"))
-    read = {"grades": answer.grades or found.grades, "reading": found.reading}
-    return answer.model_copy(update=read | {"warnings": [*found.notices, *answer.warnings]})
+    answer = tool(parse(kind, options | {field: values.tolist()}, "file"))
+    from_file = {
+        "grades": answer.grades or table.grades,
+        "reading": table.reading,
+        "warnings": [*table.notices, *answer.warnings],
+    }
+    return answer.model_copy(update=from_file)
 
 
 def generator(request: GeneratorRequest) -> GeneratorAnswer:
-    years, notices = float(Horizon.parse(request.horizon).years), list[Notice]()
-    fit: dict[str, float | bool] = {}
+    """Estimate the generator behind a transition matrix or behind cohort counts."""
+    years = float(Horizon.parse(request.horizon).years)
+    notices: list[Notice] = []
     if request.counts is not None:
         counts = square(request.counts, len(request.counts), "counts")
         if not counts[:-1].any(axis=1).all() or counts[-1, :-1].any():
             raise Invalid("invalid_matrix", "counts: every live grade needs obligors, and none may leave default")
         counts[-1] = 0
-        matrix = np.vstack([counts[:-1] / counts[:-1].sum(axis=1, keepdims=True), np.eye(len(counts))[-1]])
+        frequencies = counts[:-1] / counts[:-1].sum(axis=1, keepdims=True)
+        matrix = np.vstack([frequencies, np.eye(len(counts))[-1]])
     elif request.method == "em":
         raise Invalid("invalid_request", "the method em takes `counts`, not a matrix")
     else:
         matrix = _matrix(request.matrix or [], notices)
-    if request.method == "em" or (request.method is None and request.counts is not None):
-        rates, fit["log_likelihood"], fit["converged"] = fit_generator(counts, years)
+
+    method = request.method or ("least_squares" if request.counts is None else "em")
+    em_fields = {}
+    if method == "em":
+        rates, log_likelihood, converged = fit_generator(counts, years)
+        em_fields = {"log_likelihood": log_likelihood, "converged": converged}
     else:
-        rates = generator_of(matrix, request.method or "least_squares") / years
-    exists, note = exact_generator_exists(matrix)
-    error = np.linalg.norm(matrix - linalg.expm(rates * years))
-    found = {"generator": rates.tolist(), "error": error, "exact_exists": exists, "note": note, "warnings": notices}
-    return GeneratorAnswer.model_validate(found | fit)
+        rates = generator_of(matrix, method) / years
+    exact_exists, note = exact_generator_exists(matrix)
+    return GeneratorAnswer.model_validate(
+        {
+            "generator": rates.tolist(),
+            "error": np.linalg.norm(matrix - linalg.expm(rates * years)),
+            "exact_exists": exact_exists,
+            "note": note,
+            "warnings": notices,
+            **em_fields,
+        }
+    )
 
 
 def transition(request: TransitionRequest) -> TransitionAnswer:
-    horizon, notices = Horizon.parse(request.horizon), list[Notice]()
+    """Return the transition matrix over a horizon, from a generator or from the matrix over another horizon."""
+    horizon = Horizon.parse(request.horizon)
+    notices: list[Notice] = []
     if request.generator is not None:
         matrix = linalg.expm(_generator(request.generator, notices) * float(horizon.years))
     else:
-        given, times = (
-            _matrix(request.matrix or [], notices),
-            horizon.years / Horizon.parse(request.matrix_horizon).years,
-        )
-        if times.denominator == 1:
-            matrix = np.linalg.matrix_power(given, times.numerator)
+        given = _matrix(request.matrix or [], notices)
+        power = horizon.years / Horizon.parse(request.matrix_horizon).years
+        if power.denominator == 1:
+            matrix = np.linalg.matrix_power(given, power.numerator)
         else:
             rates = generator_of(given, request.method)
-            matrix, error = linalg.expm(rates * float(times)), np.linalg.norm(given - linalg.expm(rates))
+            matrix = linalg.expm(rates * float(power))
+            error = np.linalg.norm(given - linalg.expm(rates))
             if error > 1e-9:
-                notices.append(
-                    Notice("approximate", f"this comes from a generator that misses the matrix by {error:.2g}")
-                )
+                message = f"this comes from a generator that misses the matrix by {error:.2g}"
+                notices.append(Notice("approximate", message))
     return TransitionAnswer(
         horizon=str(horizon), matrix=matrix.clip(0, 1).tolist(), mobility_index=mobility(matrix), warnings=notices
     )
 
 
 def merged(request: MergeRequest) -> MergeAnswer:
+    """Merge neighbouring grades of a matrix or a generator, weighing their rows by `weights`."""
     notices: list[Notice] = []
     table = _matrix(request.matrix, notices) if request.matrix else _generator(request.generator or [], notices)
     if len(request.into) != len(table) or len(request.weights) not in (len(table) - 1, len(table)):
         raise Invalid("invalid_request", f"`into` needs {len(table)} names, and `weights` {len(table) - 1} numbers")
     grades = list(dict.fromkeys(request.into))
-    groups, weights = [grades.index(name) for name in request.into], np.array([*request.weights[: len(table) - 1], 1])
+    groups = [grades.index(name) for name in request.into]
+    weights = np.array([*request.weights[: len(table) - 1], 1])
     if groups != sorted(groups) or groups[-1] == groups[-2]:
         raise Invalid("invalid_request", "into: only neighbouring live grades can merge, and default stays alone")
     if not np.bincount(groups, weights).all():
@@ -203,10 +228,8 @@ def merged(request: MergeRequest) -> MergeAnswer:
 
 
 def _matrix(rows: list[list[float]], notices: list[Notice]) -> Floats:
-    """The shape shows whether the last row is default's: with one column to spare, only if it is absorbing."""
-    spare, last = len(rows[0]) - len(rows), rows[-1]
-    has_default = spare <= 0 or (spare == 1 and len(rows) > 1 and not any(last[:-2]) and not last[-1])
-    size = len(rows) + (not has_default)
+    """Read a published matrix, which may lack its default row or end in a column for NR."""
+    size = len(rows) if _has_default_row(rows) else len(rows) + 1
     if size < 2:
         raise Invalid("invalid_matrix", "matrix needs at least one live grade and default")
     matrix = read_matrix(rows, size, "matrix", notices)
@@ -214,6 +237,16 @@ def _matrix(rows: list[list[float]], notices: list[Notice]) -> Floats:
         message = "the last two states are both absorbing, and only the last was read as default; remove any row for NR"
         notices.append(Notice("two_absorbing_states", message))
     return matrix
+
+
+def _has_default_row(rows: list[list[float]]) -> bool:
+    """Say whether the last row is default's. The shape shows it, unless there is exactly one column to spare."""
+    spare_columns = len(rows[0]) - len(rows)
+    if spare_columns != 1:
+        return spare_columns <= 0
+    # The spare column is either default's or NR's. It is NR's if the last row is absorbing.
+    last_row = rows[-1]
+    return len(rows) > 1 and not any(last_row[:-2]) and not last_row[-1]
 
 
 def _generator(rows: list[list[float]], notices: list[Notice]) -> Floats:

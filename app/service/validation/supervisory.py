@@ -31,7 +31,7 @@ class PdRequest(Strict):
     grades: dict[Label, GradeOutcome] = Field(max_length=MOST_GRADES)
 
     @model_validator(mode="after")
-    def _somebody(self) -> Self:
+    def _has_obligors(self) -> Self:
         if not any(outcome.obligors for outcome in self.grades.values()):
             raise ValueError("no grade has any obligors")
         return self
@@ -71,19 +71,30 @@ class MigrationAnswer(Strict):
 
 
 def of_pds(request: PdRequest) -> PdTestAnswer:
-    columns = np.array([[each.obligors, each.defaults, each.obligors * each.pd] for each in request.grades.values()])
-    grades, portfolio = pd_tests(*columns.T)
+    """Test each grade's PD, and the portfolio's, against the defaults that followed."""
+    rows = [[grade.obligors, grade.defaults, grade.obligors * grade.pd] for grade in request.grades.values()]
+    obligors, defaults, expected_defaults = np.array(rows).T
+    grades, portfolio = pd_tests(obligors, defaults, expected_defaults)
     return PdTestAnswer(grades=dict(zip(request.grades, grades, strict=True)), portfolio=portfolio)
 
 
 def of_migrations(request: MigrationRequest) -> MigrationAnswer:
+    """Return the bandwidths of a table of migrations, and a test of the stability of each cell."""
     counts = np.array(request.counts, float)
     live = counts[:, : len(counts)]
     upper, lower = bandwidths(live)
-    tests = [
-        [None if np.isnan(z) else CellTest(z=z, **Verdict.of(special.ndtr(z)).model_dump()) for z in row]
-        for row in stability(live, counts.sum(axis=1))
-    ]
-    message = "nobody leaves the last grade, and it was taken as live; if it is default, remove its row"
-    warnings = [] if live[-1, :-1].any() or counts.shape[1] > len(counts) else [Notice("default_row", message)]
+    z_scores = stability(live, obligors=counts.sum(axis=1))
+    tests = [[_cell_test(z) for z in row] for row in z_scores]
+    warnings = []
+    is_square = counts.shape[1] == len(counts)
+    if is_square and not live[-1, :-1].any():
+        message = "nobody leaves the last grade, and it was taken as live; if it is default, remove its row"
+        warnings.append(Notice("default_row", message))
     return MigrationAnswer(upper_bandwidth=upper, lower_bandwidth=lower, stability=tests, warnings=warnings)
+
+
+def _cell_test(z: float) -> CellTest | None:
+    if np.isnan(z):
+        return None
+    verdict = Verdict.of(special.ndtr(z))
+    return CellTest(z=z, p_value=verdict.p_value, light=verdict.light)
