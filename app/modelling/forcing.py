@@ -13,9 +13,9 @@ _MOST_SDS = 10
 
 @dataclass(frozen=True)
 class Forcing:
-    """Each path has one value a period, from the coming one. After its end the model runs freely from there.
+    """The paths that a scenario fixes. A family ignores those that it has no use for.
 
-    A family ignores the paths that it has no use for.
+    Each path has one value a period, from the coming one. After its end the model runs freely from there.
     """
 
     regimes: Sequence[int] = ()
@@ -23,18 +23,22 @@ class Forcing:
     """In standard deviations: one number for all factors, or one for each, with None for those left free."""
     covariates: Mapping[str, Sequence[float]] = field(default_factory=dict)
     seed: int = 0
-    """Of the sampled paths."""
+    """The seed of the sampled paths."""
 
     def __bool__(self) -> bool:
         return bool(self.regimes or self.factors or self.covariates)
 
     def regimes_among(self, count: int) -> Sequence[int]:
+        """Return the forced regimes. Refuse any that a model with `count` regimes lacks."""
         if max(self.regimes, default=0) >= count:
             raise Invalid("invalid_scenario", f"regimes: this model's are numbered 0 to {count - 1}")
         return self.regimes
 
     def factors_within(self, sds: Floats) -> Floats:
-        """[T, F] in the factors' own units, with NaN for a free one. `sds` are those of the stationary law."""
+        """Return the forced factors [T, F] in their own units, with NaN for a free one.
+
+        `sds` [F] are the standard deviations of the factors' stationary law.
+        """
         rows = [row if isinstance(row, Sequence) else [row] * len(sds) for row in self.factors]
         if any(len(row) != len(sds) for row in rows):
             detail = f"this model has {plural(len(sds), 'factor')}; give a number, or a list of that length"
@@ -45,7 +49,9 @@ class Forcing:
 
 
 def require_plausible(standardised: Floats, name: str) -> None:
-    if (furthest := np.abs(np.nan_to_num(standardised)).max(initial=0)) > _MOST_SDS:
+    """Refuse values, given in standard deviations, that lie so far out that their units must be wrong."""
+    furthest = np.abs(np.nan_to_num(standardised)).max(initial=0)
+    if furthest > _MOST_SDS:
         detail = f"a value lies {furthest:.3g} standard deviations from the mean, and the limit is {_MOST_SDS}"
         raise Invalid("invalid_scenario", f"{name}: {detail}; check its units")
 

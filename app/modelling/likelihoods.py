@@ -16,23 +16,28 @@ def floored_log(values: Floats) -> Floats:
 
 
 class CohortLikelihood:
-    """Σ count · log P, for `matrices` [K, R, R]."""
+    """The log-likelihood of cohort counts, Σ count · log P, under each of `matrices` [K, R, R]."""
 
     def __init__(self, matrices: Floats) -> None:
         self._logs = floored_log(matrices).reshape(len(matrices), -1)
         self._possible = (matrices > 0).reshape(len(matrices), -1)
 
     def __call__(self, observations: Observation | Observations) -> Floats:
-        """[K] for one period, or [T, K] for many."""
-        return observations.counts.reshape(*observations.counts.shape[:-2], -1) @ self._logs.T
+        """Return the log-likelihoods: [K] for one period, or [T, K] for many."""
+        counts = observations.counts.reshape(*observations.counts.shape[:-2], -1)
+        return counts @ self._logs.T
 
     def impossible(self, observation: Observation, law: Floats) -> int:
-        """The events that no state with a chance under `law` [K] allows."""
-        return int(observation.counts.ravel() @ (law @ self._possible == 0))
+        """Count the events that no state with a chance under `law` [K] allows."""
+        is_impossible = law @ self._possible == 0
+        return int(observation.counts.ravel() @ is_impossible)
 
 
 class IntensityLikelihood:
-    """Σ moves · log q − Σ exposure · (rate of leaving), for `generators` [K, R, R]."""
+    """The log-likelihood of moves and exposure under each of `generators` [K, R, R].
+
+    It is Σ moves · log q − Σ exposure · (rate of leaving).
+    """
 
     def __init__(self, generators: Floats) -> None:
         self._logs = floored_log(generators).reshape(len(generators), -1)
@@ -40,8 +45,11 @@ class IntensityLikelihood:
         self._diagonals = np.einsum("kii->ik", generators)
 
     def __call__(self, observations: Observation | Observations) -> Floats:
+        """Return the log-likelihoods: [K] for one period, or [T, K] for many."""
         moves = observations.moves.reshape(*observations.moves.shape[:-2], -1)
         return np.asarray(moves @ self._logs.T + observations.exposure @ self._diagonals)
 
     def impossible(self, observation: Observation, law: Floats) -> int:
-        return int(observation.moves.ravel() @ (law @ self._possible == 0))
+        """Count the moves that no state with a chance under `law` [K] allows."""
+        is_impossible = law @ self._possible == 0
+        return int(observation.moves.ravel() @ is_impossible)

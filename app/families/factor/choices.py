@@ -19,7 +19,7 @@ _WHY_NOT: dict[Engine, str] = {
 
 
 def check_options(scale: Scale, options: FactorOptions, defaults_only: bool) -> tuple[Link, Engine]:
-    """Refuse what cannot be fitted, with the reason."""
+    """Return the link and the engine of a fit. Refuse what cannot be fitted, with the reason."""
     link = link_named(options.link or ("default_probit" if defaults_only else "intensity"), scale.size)
     if defaults_only and link.migrates and link.name != "intensity":
         raise _refusal(f"{link.name} models migration, and this portfolio counts only defaults; use default_probit")
@@ -51,13 +51,14 @@ def check_drift(link: Link, options: FactorOptions) -> None:
 
 
 def factors_by_pca(scale: Scale, observations: Observations) -> tuple[int, Json]:
-    """How many principal components of the transition series stand out from sampling noise.
+    """Count the principal components of the transition series that stand out from sampling noise.
 
     Each series is a group's Pearson residual, of variance one without a cycle. Noise alone then gives eigenvalues up
     to (1 + √(series / periods))², and a fifth more is allowed for a short sample.
     """
     at_risk = observations.exposure.any(axis=1)
-    moves, exposure = observations.moves[at_risk], observations.exposure[at_risk]
+    moves = observations.moves[at_risk]
+    exposure = observations.exposure[at_risk]
     masks = np.array(list(cell_groups(scale.grades, "bands").values()))
     observed = np.tensordot(moves, masks, ((1, 2), (1, 2)))
     rates = moves.sum(axis=0) / np.maximum(exposure.sum(axis=0), 1e-300)[:, None]

@@ -19,73 +19,89 @@ class Components:
     """U covariates as C components, each of which follows its own autoregression about zero."""
 
     mean: Floats
+    """[U] of the covariates."""
     sd: Floats
+    """[U] of the covariates."""
     weights: Floats
-    """[C, U]"""
+    """[C, U] on the standardised covariates."""
     persistence: Floats
+    """[C]"""
     noise: Floats
+    """[C, C] the covariance of a period's shocks."""
 
     @classmethod
     def read(cls, given: CovariateModel | None, count: int) -> "Components":
+        """Check the stored model of `count` covariates."""
         if given is None and count == 0:
-            return cls(np.zeros(0), np.zeros(0), np.zeros((0, 0)), np.zeros(0), np.zeros((0, 0)))
+            return cls(
+                mean=np.zeros(0),
+                sd=np.zeros(0),
+                weights=np.zeros((0, 0)),
+                persistence=np.zeros(0),
+                noise=np.zeros((0, 0)),
+            )
         if given is None or len(given.mean) != count or len(given.sd) != count:
             raise Invalid("invalid_parameters", "covariate_model needs a mean and an sd for each of the covariates")
         size = len(given.persistence)
         weights = shaped(given.components, (size, count), "covariate_model.components")
         noise = covariance_of(given.noise, size, "covariate_model.noise", -1e-12)
-        return cls(np.array(given.mean), np.array(given.sd), weights, np.array(given.persistence), noise)
+        return cls(
+            mean=np.array(given.mean),
+            sd=np.array(given.sd),
+            weights=weights,
+            persistence=np.array(given.persistence),
+            noise=noise,
+        )
 
     @classmethod
     def fit(cls, values: Floats, covariates: list[Covariate], count: int | None) -> tuple["Components", Json]:
-        """`values` [T, U] are those of the fitting range, NaN where missing. Also give the figures of any PCA."""
-        known = values[~np.isnan(values).any(axis=1)]
-        mean, sd = known.mean(axis=0), known.std(axis=0)
-        for covariate, spread, level in zip(covariates, sd, mean, strict=True):
-            if spread <= 1e-12 * abs(level):
+        """Fit `count` principal components, or else one component a covariate. Also return the figures of any PCA.
+
+        `values` [T, U] are those of the fitting range, NaN where missing.
+        """
+        complete = values[~np.isnan(values).any(axis=1)]
+        mean = complete.mean(axis=0)
+        sd = complete.std(axis=0)
+        for covariate, its_sd, its_mean in zip(covariates, sd, mean, strict=True):
+            if its_sd <= 1e-12 * abs(its_mean):
                 raise Invalid("constant_covariate", f"{covariate.label} does not vary over the fitting range")
-        weights, figures = np.eye(len(mean)), {}
+        weights = np.eye(len(mean))
+        figures: Json = {}
         if count:
-            variances, directions = np.linalg.eigh(np.atleast_2d(np.corrcoef(known.T)))
-            variances, directions = variances[::-1], directions[:, ::-1]
-            if variances[count - 1] < 1e-9:
-                raise Invalid("invalid_options", f"the covariates do not span {count} components; ask for fewer")
-            signs = np.sign(directions[np.abs(directions).argmax(axis=0), np.arange(len(mean))])
-            weights = (directions * signs)[:, :count].T / np.sqrt(variances[:count, None])
-            figures = {"explained_variance": (variances.cumsum() / variances.sum()).tolist()}
-        series = (values - mean) / sd @ weights.T
-        pairs = ~np.isnan(series[1:] + series[:-1]).any(axis=1)
-        if pairs.sum() < _FEWEST_PAIRS:
-            detail = "the covariates have values in too few consecutive periods to be carried forward"
-            raise Invalid("missing_covariates", f"{detail}; raise `max_age_days`, or use a longer period")
-        before, after = series[:-1][pairs], series[1:][pairs]
-        persistence = ((before * after).sum(axis=0) / np.maximum((before**2).sum(axis=0), 1e-12)).clip(
-            -_MOST_PERSISTENT, _MOST_PERSISTENT
-        )
-        shocks = after - persistence * before
-        return cls(mean, sd, weights, persistence, shocks.T @ shocks / max(len(shocks), 1)), figures
+            weights, figures = _principal_components(complete, count)
+        persistence, noise = _fit_autoregressions((values - mean) / sd @ weights.T)
+        return cls(mean=mean, sd=sd, weights=weights, persistence=persistence, noise=noise), figures
 
     def of(self, values: Floats) -> Floats:
+        """Return the components [..., C] of the covariates' `values` [..., U]."""
         return np.asarray((values - self.mean) / self.sd @ self.weights.T)
 
     def filled(self, values: Floats | None, expected: Floats) -> Floats:
-        """The components of one period's `values`, in which a missing one takes what `expected` implies for it."""
+        """Return the components of one period's `values`. A missing value takes what `expected` [C] implies for it."""
         if values is None or np.isnan(values).all():
             return expected
-        return self.of(
-            np.where(np.isnan(values), self.values_of(expected), values) if np.isnan(values).any() else values
-        )
+        if np.isnan(values).any():
+            values = np.where(np.isnan(values), self.values_of(expected), values)
+        return self.of(values)
 
     def values_of(self, components: Floats) -> Floats:
+        """Return the covariates' values [..., U] that `components` [..., C] imply."""
         return np.asarray(self.mean + self.sd * (components @ np.linalg.pinv(self.weights).T))
 
     def keeping(self, kept: list[int]) -> tuple["Components", list[int]]:
-        """Some of the components, and the covariates that those still use."""
+        """Return the model of the components `kept`, and the positions of the covariates that those still use."""
         used = np.flatnonzero(self.weights[kept].any(axis=0)).tolist()
-        weights, noise = self.weights[np.ix_(kept, used)], self.noise[np.ix_(kept, kept)]
-        return Components(self.mean[used], self.sd[used], weights, self.persistence[kept], noise), used
+        reduced = Components(
+            mean=self.mean[used],
+            sd=self.sd[used],
+            weights=self.weights[np.ix_(kept, used)],
+            persistence=self.persistence[kept],
+            noise=self.noise[np.ix_(kept, kept)],
+        )
+        return reduced, used
 
     def written(self) -> Json | None:
+        """Return the model as it is stored, or None if there are no covariates."""
         arrays = {
             "mean": self.mean,
             "sd": self.sd,
@@ -94,3 +110,31 @@ class Components:
             "noise": self.noise,
         }
         return {name: array.tolist() for name, array in arrays.items()} if len(self.mean) else None
+
+
+def _principal_components(values: Floats, count: int) -> tuple[Floats, Json]:
+    """Return the weights [C, U] of the first components of `values` [T, U], each of variance one, and their figures."""
+    variances, directions = np.linalg.eigh(np.atleast_2d(np.corrcoef(values.T)))
+    variances = variances[::-1]
+    directions = directions[:, ::-1]
+    if variances[count - 1] < 1e-9:
+        raise Invalid("invalid_options", f"the covariates do not span {count} components; ask for fewer")
+    # A direction's sign is arbitrary, so its largest weight is made positive.
+    largest = np.abs(directions).argmax(axis=0)
+    signs = np.sign(directions[largest, np.arange(len(variances))])
+    weights = (directions * signs)[:, :count].T / np.sqrt(variances[:count, None])
+    return weights, {"explained_variance": (variances.cumsum() / variances.sum()).tolist()}
+
+
+def _fit_autoregressions(series: Floats) -> tuple[Floats, Floats]:
+    """Return the persistence [C] of each of the `series` [T, C], and the covariance [C, C] of their shocks."""
+    complete_pairs = ~np.isnan(series[1:] + series[:-1]).any(axis=1)
+    if complete_pairs.sum() < _FEWEST_PAIRS:
+        detail = "the covariates have values in too few consecutive periods to be carried forward"
+        raise Invalid("missing_covariates", f"{detail}; raise `max_age_days`, or use a longer period")
+    before = series[:-1][complete_pairs]
+    after = series[1:][complete_pairs]
+    slopes = (before * after).sum(axis=0) / np.maximum((before**2).sum(axis=0), 1e-12)
+    persistence = slopes.clip(-_MOST_PERSISTENT, _MOST_PERSISTENT)
+    shocks = after - persistence * before
+    return persistence, shocks.T @ shocks / max(len(shocks), 1)

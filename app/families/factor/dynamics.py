@@ -18,12 +18,18 @@ from app.inference.latent import Evidence, Path, with_previous
 
 @dataclass(frozen=True)
 class Dynamics:
+    """The law of motion of F factors."""
+
     transition: Floats
+    """[..., F, F]"""
     noise: Floats
+    """[..., F, F] the covariance of a period's shocks."""
     push: Floats
+    """[..., F] how far a standardised return of one moves each factor."""
 
     @classmethod
     def of(cls, arrays: Arrays) -> "Dynamics":
+        """Build the dynamics from a full autoregression, or from persistences and a correlation."""
         if "autoregression" in arrays:
             return cls(arrays["autoregression"], arrays["noise_covariance"], arrays["push"])
         persistence = arrays["persistence"]
@@ -33,108 +39,121 @@ class Dynamics:
 
     @cached_property
     def blind_noise(self) -> Floats:
-        """When the last return is not known."""
+        """The covariance of a period's shocks when the last return is not known."""
         return self.noise + self.push[..., None] * self.push[..., None, :]
 
     def stationary(self, noise: Floats) -> Floats:
-        size = noise.shape[-1]
-        both = np.einsum("...ij,...kl->...ikjl", self.transition, self.transition)
-        system = np.eye(size * size) - both.reshape(*noise.shape[:-2], size * size, size * size)
-        return np.linalg.solve(system, noise.reshape(*noise.shape[:-2], size * size, 1)).reshape(noise.shape)
+        """Return the stationary covariance V under `noise`, which solves V = transition · V · transitionᵀ + noise."""
+        entries = noise.shape[-1] ** 2
+        leading = noise.shape[:-2]
+        kronecker = np.einsum("...ij,...kl->...ikjl", self.transition, self.transition)
+        system = np.eye(entries) - kronecker.reshape(*leading, entries, entries)
+        return np.linalg.solve(system, noise.reshape(*leading, entries, 1)).reshape(noise.shape)
 
     def path(self, leads: Floats) -> Path:
-        """`leads` [T] are the returns that push each period; NaN where unknown, as for the first."""
+        """Return the law of the factors' path, which starts from the stationary law.
+
+        `leads` [T] are the returns that push each period. They are NaN where unknown, as for the first.
+        """
         unknown = np.isnan(leads)
         noises = np.where(unknown[:, None, None], self.blind_noise, self.noise)
         noises[0] = self.stationary(self.blind_noise)
         return Path(self.transition, np.outer(np.nan_to_num(leads), self.push), noises)
 
     def expected_log_density(self, evidence: Evidence, leads: Floats) -> Floats:
-        """Of the path, up to a constant."""
-        known = np.nan_to_num(leads)
-        cross = (with_previous(evidence.means) * known[:, None])[:, :, None]
-        moments = np.block([[evidence.products, cross], [cross.transpose(0, 2, 1), known[:, None, None] ** 2]])
+        """Return the expected log density of the factors' path, up to a constant."""
+        # [T, 2F + 1, 2F + 1] the second moments of the factors, their previous values and the return.
+        returns = np.nan_to_num(leads)
+        cross = (with_previous(evidence.means) * returns[:, None])[:, :, None]
+        moments = np.block([[evidence.products, cross], [cross.transpose(0, 2, 1), returns[:, None, None] ** 2]])
+        # This takes those three to the period's shock.
         eye = np.broadcast_to(np.eye(self.noise.shape[-1]), self.noise.shape)
-        shocks = np.concatenate([eye, -self.transition, -self.push[..., None]], axis=-1)
-        first, total = np.arange(len(leads)) == 0, np.zeros(self.noise.shape[:-2])
-        classes = (
-            (first, self.stationary(self.blind_noise)),
-            (np.isnan(leads) & ~first, self.blind_noise),
+        to_shock = np.concatenate([eye, -self.transition, -self.push[..., None]], axis=-1)
+        is_first = np.arange(len(leads)) == 0
+        periods_by_noise = (
+            (is_first, self.stationary(self.blind_noise)),
+            (np.isnan(leads) & ~is_first, self.blind_noise),
             (~np.isnan(leads), self.noise),
         )
-        for steps, noise in classes:
-            spread = shocks @ moments[steps].sum(axis=0) @ shocks.swapaxes(-1, -2)
-            total -= (
-                steps.sum() * np.linalg.slogdet(noise)[1] + np.einsum("...ii", np.linalg.solve(noise, spread))
-            ) / 2
+        total = np.zeros(self.noise.shape[:-2])
+        for periods, noise in periods_by_noise:
+            scatter = to_shock @ moments[periods].sum(axis=0) @ to_shock.swapaxes(-1, -2)
+            _, log_determinant = np.linalg.slogdet(noise)
+            trace = np.einsum("...ii", np.linalg.solve(noise, scatter))
+            total -= (periods.sum() * log_determinant + trace) / 2
         return total
 
 
 def read_dynamics(given: FactorParameters) -> Arrays:
+    """Check the parameters of the dynamics. Return them as `Dynamics.of` takes them."""
     if (given.autoregression is None) == (given.persistence is None):
         raise Invalid("invalid_parameters", "give either persistence, with one entry a factor, or autoregression")
     factors = len(given.autoregression or given.persistence or [])
-    arrays = {
-        "push": shaped(
-            given.index_lead.loadings if given.index_lead else [0] * factors, (factors,), "index_lead.loadings"
-        )
-    }
+    given_push = given.index_lead.loadings if given.index_lead else [0] * factors
+    push = shaped(given_push, (factors,), "index_lead.loadings")
     if given.persistence is None:
         transition = shaped(given.autoregression, (factors, factors), "autoregression")
         if np.abs(np.linalg.eigvals(transition)).max(initial=0) > 0.9999 or given.correlation is not None:
             raise Invalid("invalid_parameters", "autoregression must be stationary, and comes with noise_covariance")
-        return arrays | {
-            "autoregression": transition,
-            "noise_covariance": covariance_of(given.noise_covariance, factors, "noise_covariance", 1e-10),
-        }
-    correlation = covariance_of(
-        np.eye(factors) if given.correlation is None else given.correlation, factors, "correlation", 1e-8
-    )
+        noise = covariance_of(given.noise_covariance, factors, "noise_covariance", 1e-10)
+        return {"push": push, "autoregression": transition, "noise_covariance": noise}
+    given_correlation = np.eye(factors) if given.correlation is None else given.correlation
+    correlation = covariance_of(given_correlation, factors, "correlation", 1e-8)
     if np.abs(np.diag(correlation) - 1).max(initial=0) > 1e-9 or given.noise_covariance is not None:
         raise Invalid("invalid_parameters", "persistence comes with a correlation, which has ones on its diagonal")
-    return arrays | {"persistence": np.array(given.persistence, float), "correlation": correlation}
+    return {"push": push, "persistence": np.array(given.persistence, float), "correlation": correlation}
 
 
 def dynamics_parts(
     factors: int, years: float, periods: int, full: bool, correlated: bool, index: bool
 ) -> dict[str, Part]:
-    """The prior expects a factor to fade over about a year, and factors to move together."""
-    usual, scale = float(np.arctanh(np.exp(-years))), 1.5 / periods**0.5
+    """Return the free parameters of the dynamics, for a fit on some `periods` that each last `years`.
+
+    The prior expects a factor to fade over about a year, and factors to move together.
+    """
+    usual_persistence = float(np.arctanh(np.exp(-years)))
+    scale = 1.5 / periods**0.5
     pairs = [(f, g) for f in range(factors) for g in range(factors) if f != g]
+    persistences = [f"the persistence of factor {f}" for f in range(factors)]
+    spillovers = [f"the effect of factor {g} on {f}" for f, g in pairs] if full else []
+    correlations = [f"the correlation of factors {g} and {f}" for f, g in pairs if g < f] if correlated else []
+    pushes = [f"the index's push on factor {f}" for f in range(factors)] if index else []
     return {
         "persistence": Part(
-            [f"the persistence of factor {f}" for f in range(factors)], 0.75 * usual, scale, -3.0, 4.5, 1.0, usual
+            persistences,
+            start=0.75 * usual_persistence,
+            scale=scale,
+            lower=-3.0,
+            upper=4.5,
+            prior_sd=1.0,
+            prior_mean=usual_persistence,
         ),
-        "spillovers": Part(
-            [f"the effect of factor {g} on {f}" for f, g in pairs if full], 0.0, scale, -20.0, 20.0, 1.0
-        ),
+        "spillovers": Part(spillovers, start=0.0, scale=scale, lower=-20.0, upper=20.0, prior_sd=1.0),
         "correlation": Part(
-            [f"the correlation of factors {g} and {f}" for f, g in pairs if g < f and correlated],
-            0.4,
-            2 * scale,
-            -15.0,
-            15.0,
-            2.0,
-            0.5,
+            correlations, start=0.4, scale=2 * scale, lower=-15.0, upper=15.0, prior_sd=2.0, prior_mean=0.5
         ),
-        "push": Part(
-            [f"the index's push on factor {f}" for f in range(factors) if index], 0.0, scale / 2, -5.0, 5.0, 0.5
-        ),
+        "push": Part(pushes, start=0.0, scale=scale / 2, lower=-5.0, upper=5.0, prior_sd=0.5),
     }
 
 
 def dynamics_arrays(free: Arrays, full: bool) -> Arrays:
-    """Any values of the parts give stationary factors, of variance one without the index."""
-    raw = free["persistence"]
-    size, eye = raw.shape[-1], np.eye(raw.shape[-1])
-    root = np.broadcast_to(eye, (*raw.shape, size)).copy()
+    """Turn values of the free parameters into the arrays that `Dynamics.of` takes.
+
+    Any values give stationary factors, of variance one without the index.
+    """
+    free_persistence = free["persistence"]
+    size = free_persistence.shape[-1]
+    eye = np.eye(size)
+    # A triangular root with rows of length one gives a correlation matrix.
+    root = np.broadcast_to(eye, (*free_persistence.shape, size)).copy()
     if free["correlation"].shape[-1]:
         root[..., np.tri(size, k=-1, dtype=bool)] = free["correlation"]
     root /= np.linalg.norm(root, axis=-1, keepdims=True)
-    correlation, push = root @ root.swapaxes(-1, -2), free["push"] if free["push"].shape[-1] else np.zeros_like(raw)
+    correlation = root @ root.swapaxes(-1, -2)
+    push = free["push"] if free["push"].shape[-1] else np.zeros_like(free_persistence)
     if not full:
-        return {"persistence": np.tanh(raw), "correlation": correlation, "push": push}
-    lags = np.sinh(raw)[..., None] * eye
+        return {"persistence": np.tanh(free_persistence), "correlation": correlation, "push": push}
+    lags = np.sinh(free_persistence)[..., None] * eye
     lags[..., eye == 0] = free["spillovers"]
     contraction = np.linalg.solve(np.linalg.cholesky(eye + lags @ lags.swapaxes(-1, -2)), lags)
     transition = root @ contraction @ np.linalg.inv(root)

@@ -1,13 +1,15 @@
 """The six links: each turns its own parameters into signals that are linear in factors and covariates.
 
 Parameter arrays may have leading axes, so that a fit can try many sets at once. `drivers` [..., D, own shape] holds
-the loadings of the F factors and then of the covariates.
+the loadings of the F factors and then of the covariates. `own` holds the link's other parameters, by their names in
+`Link.fields`.
 """
 
 from abc import ABC, abstractmethod
 from typing import ClassVar
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import special
 
 from app.core.arrays import Floats
@@ -23,72 +25,91 @@ FURTHEST = 8.2
 
 
 class Link(ABC):
+    """How factors and covariates bear on the moves among R grades, through S signals."""
+
     name: ClassVar[LinkName]
     engines: ClassVar[tuple[Engine, ...]]
     factor_counts: ClassVar[tuple[int, ...]] = (0, 1)
-    """That calibration offers."""
+    """The numbers of factors that calibration offers."""
     fields: ClassVar[tuple[str, ...]]
-    """Its own, beside the loadings."""
+    """The names of the link's parameters, other than the loadings."""
     migrates: ClassVar[bool] = True
     usual_engine: ClassVar[Engine] = "laplace"
     response: RatingResponse
 
     def __init__(self, size: int) -> None:
-        self.size, self.live = size, size - 1
+        self.size = size
+        self.live = size - 1
 
     @property
     @abstractmethod
     def shapes(self) -> dict[str, tuple[int, ...]]:
-        """Of its own fields, and under "driver" of one factor's or covariate's loadings."""
+        """The shape of each of the `fields`, and under "driver" that of one factor's or covariate's loadings."""
 
     @abstractmethod
     def signals(self, own: Arrays, drivers: Floats, variance: Floats) -> tuple[Floats, Floats]:
-        """Intercepts [..., S] and loadings [..., D, S]. `variance` [F, F] is that of the factors."""
+        """Return the signals' intercepts [..., S] and loadings [..., D, S]. `variance` [F, F] is the factors'."""
 
     def read(
         self, given: FactorParameters, factors: int, covariates: int, notices: list[Notice]
     ) -> tuple[Arrays, Floats]:
-        own = {name: self._field(given, name, notices) for name in self.fields}
+        """Check the link's parameters. Return them as `own` and `drivers`."""
+        own = {name: self._read_field(given, name, notices) for name in self.fields}
         if "thresholds" in own and (np.diff(own["thresholds"]) > 0).any():
             raise Invalid("invalid_parameters", "thresholds must fall from the best grade to default")
         if "scales" in own and own["scales"].min() < 1e-6:
             raise Invalid("invalid_parameters", "scales must be positive")
-        rest = shaped(given.covariate_loadings, (covariates, *self.shapes["driver"]), "covariate_loadings")
-        return own, np.concatenate([self._read_loadings(given, factors), rest])
+        of_covariates = shaped(given.covariate_loadings, (covariates, *self.shapes["driver"]), "covariate_loadings")
+        return own, np.concatenate([self._read_loadings(given, factors), of_covariates])
 
     def written(self, own: Arrays, drivers: Floats, factors: int) -> Arrays:
-        """The arrays as users see them."""
+        """Return the arrays as users see them."""
         return own | {"loadings": drivers[:factors], "covariate_loadings": drivers[factors:]}
 
     def derived(self, own: Arrays, drivers: Floats, variance: Floats) -> Json:
-        """Figures that follow from the parameters, and that banks know."""
+        """Return the figures that follow from the parameters, and that banks know."""
         return {}
 
-    def _field(self, given: FactorParameters, name: str, notices: list[Notice]) -> Floats:
+    def _read_field(self, given: FactorParameters, name: str, notices: list[Notice]) -> Floats:
         return shaped(getattr(given, name), self.shapes[name], name)
 
     def _read_loadings(self, given: FactorParameters, factors: int) -> Floats:
         return shaped(given.loadings, (factors, *self.shapes["driver"]), "loadings")
 
     def _grade_ladders(self, targets: int) -> list[Ladder]:
+        """Return for each live grade a ladder with one rung for each of the first `targets` grades."""
         return [Ladder(i, [[j] for j in range(targets)]) for i in range(self.live)]
 
     def _default_ladders(self) -> list[Ladder]:
+        """Return for each live grade a ladder of two rungs: survival and default."""
         return [Ladder(i, [list(range(self.live)), [self.live]]) for i in range(self.live)]
 
 
 def thresholds_of(chances: Floats) -> Floats:
-    """[..., n − 1] the normal quantile of the chance of each outcome or a worse one, from [..., n] best first."""
-    better, worse = chances.cumsum(axis=-1)[..., :-1], chances[..., ::-1].cumsum(axis=-1)[..., -2::-1]
-    found = np.where(worse < better, 1, -1) * special.ndtri(np.minimum(better, worse) / (better + worse))
-    return np.minimum.accumulate(found.clip(-FURTHEST, FURTHEST), axis=-1)
+    """Return [..., n − 1] the normal quantile of the chance of each outcome or a worse one.
+
+    `chances` [..., n] has the best outcome first.
+    """
+    better = chances.cumsum(axis=-1)[..., :-1]
+    worse = chances[..., ::-1].cumsum(axis=-1)[..., -2::-1]
+    # The quantile of the smaller tail keeps its precision.
+    of_smaller_tail = special.ndtri(np.minimum(better, worse) / (better + worse))
+    thresholds = np.where(worse < better, of_smaller_tail, -of_smaller_tail)
+    return np.minimum.accumulate(thresholds.clip(-FURTHEST, FURTHEST), axis=-1)
 
 
-def _flat(rows: Floats) -> Floats:
+def _flatten(rows: Floats) -> Floats:
+    """Merge the last two axes."""
     return rows.reshape(*rows.shape[:-2], rows.shape[-2] * rows.shape[-1])
 
 
-def _systematic(drivers: Floats, variance: Floats) -> Floats:
+def _masked(values: Floats, keep: NDArray[np.bool_]) -> Floats:
+    """Set the values outside `keep` to zero. A zero keeps its value's sign, as in stored parameters."""
+    return values * keep
+
+
+def _systematic_variance(drivers: Floats, variance: Floats) -> Floats:
+    """Return the variance that the factors add to a signal."""
     loadings = drivers[..., : len(variance)]
     return np.asarray((loadings @ variance * loadings).sum(axis=-1))
 
@@ -97,8 +118,8 @@ class _OneLoading(Link):
     """All grades share each driver's loading, so that an asset correlation describes them."""
 
     def derived(self, own: Arrays, drivers: Floats, variance: Floats) -> Json:
-        share = float(_systematic(drivers, variance))
-        return {"asset_correlation": share / (1 + share)}
+        systematic = float(_systematic_variance(drivers, variance))
+        return {"asset_correlation": systematic / (1 + systematic)}
 
     def _read_loadings(self, given: FactorParameters, factors: int) -> Floats:
         if given.loadings is None and given.asset_correlation is not None and factors == 1:
@@ -109,7 +130,9 @@ class _OneLoading(Link):
 class DefaultProbit(_OneLoading):
     """PD = Φ(intercept + loading · x) (He, Khedher and Spreij, equation 2.7)."""
 
-    name, fields, migrates = "default_probit", ("intercepts",), False
+    name = "default_probit"
+    fields = ("intercepts",)
+    migrates = False
     usual_engine = "grid"
     engines = ("grid", "laplace", "particle_gpr", "linearised")
 
@@ -128,7 +151,8 @@ class DefaultProbit(_OneLoading):
 class ZShift(_OneLoading):
     """The chance of a grade or worse is Φ(threshold · √(1 + k²) + k · x), so thresholds are through the cycle."""
 
-    name, fields = "z_shift", ("thresholds",)
+    name = "z_shift"
+    fields = ("thresholds",)
     engines = ("grid", "laplace", "particle_gpr", "linearised")
 
     def __init__(self, size: int) -> None:
@@ -140,23 +164,25 @@ class ZShift(_OneLoading):
         return {"thresholds": (self.live, self.live), "driver": ()}
 
     def signals(self, own: Arrays, drivers: Floats, variance: Floats) -> tuple[Floats, Floats]:
-        stretch = np.sqrt(1 + _systematic(drivers, variance))[..., None]
-        return _flat(own["thresholds"]) * stretch, drivers[..., None] * np.ones(self.live**2)
+        stretch = np.sqrt(1 + _systematic_variance(drivers, variance))[..., None]
+        return _flatten(own["thresholds"]) * stretch, drivers[..., None] * np.ones(self.live**2)
 
     def derived(self, own: Arrays, drivers: Floats, variance: Floats) -> Json:
-        matrix = self.response.matrices(_flat(own["thresholds"])[None], 1)[0]
+        matrix = self.response.matrices(_flatten(own["thresholds"])[None], 1)[0]
         return super().derived(own, drivers, variance) | {"matrix": matrix.tolist()}
 
-    def _field(self, given: FactorParameters, name: str, notices: list[Notice]) -> Floats:
+    def _read_field(self, given: FactorParameters, name: str, notices: list[Notice]) -> Floats:
         if given.thresholds is None and given.matrix is not None:
             return thresholds_of(read_matrix(given.matrix, self.size, "matrix", notices)[:-1])
-        return super()._field(given, name, notices)
+        return super()._read_field(given, name, notices)
 
 
 class TwoFactorProbit(Link):
     """One factor for default, and one for moves among the survivors (He, Khedher and Spreij, equation 2.8)."""
 
-    name, fields, factor_counts = "two_factor_probit", ("intercepts", "thresholds"), (0, 2)
+    name = "two_factor_probit"
+    fields = ("intercepts", "thresholds")
+    factor_counts = (0, 2)
     engines = ("laplace", "particle_gpr", "stepwise", "linearised")
 
     def __init__(self, size: int) -> None:
@@ -168,7 +194,7 @@ class TwoFactorProbit(Link):
         return {"intercepts": (self.live,), "thresholds": (self.live, self.live - 1), "driver": (2,)}
 
     def signals(self, own: Arrays, drivers: Floats, variance: Floats) -> tuple[Floats, Floats]:
-        intercepts = np.concatenate([own["intercepts"], _flat(own["thresholds"])], axis=-1)
+        intercepts = np.concatenate([own["intercepts"], _flatten(own["thresholds"])], axis=-1)
         return intercepts, np.repeat(drivers, [self.live, self.live * (self.live - 1)], axis=-1)
 
     def written(self, own: Arrays, drivers: Floats, factors: int) -> Arrays:
@@ -186,7 +212,8 @@ class OrderedProbit(Link):
     These are Cousin and Kheliouen's equations 8 to 11, with the loadings' sign turned so that larger x is worse.
     """
 
-    name, fields = "ordered_probit", ("thresholds", "intercepts", "scales")
+    name = "ordered_probit"
+    fields = ("thresholds", "intercepts", "scales")
     engines = ("grid", "laplace", "linearised")
 
     def __init__(self, size: int) -> None:
@@ -199,13 +226,14 @@ class OrderedProbit(Link):
 
     def signals(self, own: Arrays, drivers: Floats, variance: Floats) -> tuple[Floats, Floats]:
         cuts = (own["thresholds"][..., None, :] - own["intercepts"][..., None]) / own["scales"][..., None]
-        return _flat(cuts), np.repeat(drivers / own["scales"][..., None, :], self.live, axis=-1)
+        return _flatten(cuts), np.repeat(drivers / own["scales"][..., None, :], self.live, axis=-1)
 
 
 class CellLink(Link):
     """Each move has its own intercept, null where it cannot happen, and its own loadings."""
 
-    fields, factor_counts = ("intercepts",), (0, 1, 2, 3)
+    fields = ("intercepts",)
+    factor_counts = (0, 1, 2, 3)
     response: Poisson | Logit
 
     @property
@@ -215,20 +243,25 @@ class CellLink(Link):
     def signals(self, own: Arrays, drivers: Floats, variance: Floats) -> tuple[Floats, Floats]:
         cells = (..., self.response.origin, self.response.target)
         intercepts = np.maximum(own["intercepts"][cells], NEVER)
-        return intercepts, drivers[cells] * (intercepts > NEVER)[..., None, :]
+        can_happen = intercepts > NEVER
+        return intercepts, _masked(drivers[cells], can_happen[..., None, :])
 
     def written(self, own: Arrays, drivers: Floats, factors: int) -> Arrays:
-        moves = (own["intercepts"] > NEVER) & (np.eye(self.size) == 0) & (np.arange(self.size) < self.live)[:, None]
-        return super().written({"intercepts": np.where(moves, own["intercepts"], np.nan)}, drivers * moves, factors)
+        off_diagonal = np.eye(self.size) == 0
+        from_live = (np.arange(self.size) < self.live)[:, None]
+        can_happen = (own["intercepts"] > NEVER) & off_diagonal & from_live
+        intercepts = np.where(can_happen, own["intercepts"], np.nan)
+        return super().written({"intercepts": intercepts}, _masked(drivers, can_happen), factors)
 
-    def _field(self, given: FactorParameters, name: str, notices: list[Notice]) -> Floats:
+    def _read_field(self, given: FactorParameters, name: str, notices: list[Notice]) -> Floats:
         return shaped(given.intercepts, self.shapes[name], name, null=NEVER)
 
 
 class Intensity(CellLink):
     """Log rates per year (Cousin and Kheliouen, equation 2)."""
 
-    name, engines = "intensity", ("grid", "laplace", "linearised")
+    name = "intensity"
+    engines = ("grid", "laplace", "linearised")
 
     def __init__(self, size: int) -> None:
         super().__init__(size)
@@ -238,18 +271,20 @@ class Intensity(CellLink):
 class MultinomialLogit(CellLink):
     """Log odds against staying (He, Khedher and Spreij, equation 2.9)."""
 
-    name, engines = "logit", ("grid", "laplace")
+    name = "logit"
+    engines = ("grid", "laplace")
 
     def __init__(self, size: int) -> None:
         super().__init__(size)
         self.response = Logit(size)
 
 
-_ALL: list[type[Link]] = [DefaultProbit, TwoFactorProbit, MultinomialLogit, OrderedProbit, ZShift, Intensity]
-LINKS = {link.name: link for link in _ALL}
+_LINK_TYPES: list[type[Link]] = [DefaultProbit, TwoFactorProbit, MultinomialLogit, OrderedProbit, ZShift, Intensity]
+LINKS = {link.name: link for link in _LINK_TYPES}
 
 
 def link_named(name: LinkName, size: int) -> Link:
+    """Return a link for a scale of `size` grades, default included."""
     if size < 3 and name in ("two_factor_probit", "ordered_probit"):
         raise Invalid("invalid_options", f"{name} needs at least two live grades")
     return LINKS[name](size)

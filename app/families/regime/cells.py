@@ -16,6 +16,7 @@ _PSEUDO_SWITCHES = 1.0
 
 
 def read_pair(scale: Scale, pair: tuple[str, str]) -> tuple[int, int]:
+    """Return the origin and the target grade of the one move that depends on the regime."""
     grades = []
     for symbol in pair:
         if (grade := scale.read(symbol)) is None:
@@ -37,6 +38,7 @@ class Cells:
 
     @classmethod
     def of(cls, scale: Scale, pooled: Floats, transitions: Transitions, cohort: bool) -> "Cells":
+        """Sort the cells of a `pooled` matrix, or generator unless `cohort`, by the `transitions` that may vary."""
         origin: Ints = np.arange(scale.size)[:, None]
         target: Ints = np.tile(np.arange(scale.size), (scale.size, 1))
         if transitions == "all":
@@ -51,21 +53,29 @@ class Cells:
             group = np.where(origin == row, np.where(target == column, 1, rest), _FIXED)
         free = (group != _FIXED) & (pooled > 0) & (origin < scale.default)
         category = np.full(pooled.shape, _FIXED)
-        category[free] = np.unique((origin * scale.size + group)[free], return_inverse=True)[1]
+        row_and_group = origin * scale.size + group
+        _, category[free] = np.unique(row_and_group[free], return_inverse=True)
         return cls(pooled, category)
 
     def sample(self, observations: Observations, shrinkage: float, cohort: bool) -> Sample:
+        """Add the observations up by category, as Baum–Welch takes them."""
+        # [R · R, C] ones where a cell belongs to a category.
         members = (self.category.ravel()[:, None] == np.arange(self.category.max() + 1)).astype(float)
-        rows, firsts = np.unique(members.argmax(axis=0) // observations.size, return_index=True)
+        row_of_category = members.argmax(axis=0) // observations.size
+        rows, first_categories = np.unique(row_of_category, return_index=True)
+        transitions = observations.counts if cohort else observations.moves
+        exposed_rows = rows[:0] if cohort else rows  # Multinomial counts need no exposure.
         return Sample(
-            counts=(observations.counts if cohort else observations.moves).reshape(len(observations), -1) @ members,
-            exposure=np.ascontiguousarray(observations.exposure[:, rows[:0] if cohort else rows]),
+            counts=transitions.reshape(len(observations), -1) @ members,
+            exposure=np.ascontiguousarray(observations.exposure[:, exposed_rows]),
             base=self.pooled.ravel() @ members,
-            edges=np.append(firsts, members.shape[1]),
+            edges=np.append(first_categories, members.shape[1]),
             shrinkage=float(shrinkage),
             pseudo_switches=_PSEUDO_SWITCHES if shrinkage else 0.0,
         )
 
     def scaled(self, scales: Floats) -> Floats:
-        """[K, R, R] each regime's table, from `scales` [K, C]."""
-        return np.asarray(self.pooled * np.column_stack([scales, np.ones(len(scales))])[:, self.category])
+        """Return each regime's table [K, R, R], from the `scales` [K, C] of its categories."""
+        # A fixed cell has the category −1, so it picks the last column.
+        with_ones = np.column_stack([scales, np.ones(len(scales))])
+        return np.asarray(self.pooled * with_ones[:, self.category])
