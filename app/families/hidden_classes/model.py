@@ -15,8 +15,8 @@ from app.families.hidden_classes.engines import ClosedForm, Engine, Exact, Parti
 from app.families.hidden_classes.fitting import fit_pool
 from app.families.hidden_classes.pool import EngineName, Pool, PoolState
 from app.families.hidden_classes.schema import PoolOptions, PoolParameters, PoolSummary
-from app.families.shared.factor_posterior import stream
-from app.families.shared.path_sampling import spread
+from app.families.shared.factor_posterior import random_stream
+from app.families.shared.path_sampling import stratified_uniforms
 from app.inference.occupancy import states_below
 from app.modelling.capabilities import (
     ChecksPortfolio,
@@ -58,7 +58,9 @@ class HiddenClasses(
     Simulates,
 ):
     name = "hidden_classes"
-    parameters_type, options_type, state_type = PoolParameters, PoolOptions, PoolState
+    parameters_type = PoolParameters
+    options_type = PoolOptions
+    state_type = PoolState
     summary_type = PoolSummary
     limited_fields: ClassVar = {"particles": "particles"}
     fit_warnings = frozenset({"classes_not_identified", "grades_pooled"})
@@ -68,10 +70,10 @@ class HiddenClasses(
 
     @classmethod
     def read_options(cls, scale: Scale, options: Mapping[str, Any]) -> PoolOptions:
-        read = super().read_options(scale, options)
-        if read.substeps and read.engine == "particles":
+        parsed = super().read_options(scale, options)
+        if parsed.substeps and parsed.engine == "particles":
             raise Invalid("invalid_options", "options: the discrete-time chain (`substeps`) has only the exact engine")
-        return read
+        return parsed
 
     @classmethod
     def check_fit(cls, options: PoolOptions, history: History) -> None:
@@ -86,19 +88,17 @@ class HiddenClasses(
         self.classes = given.classes
         generator = read_generator(given.generator, len(given.classes) + 1, "generator", self.notices)
         if np.abs(generator).max() * (1 + given.contagion) > _MAX_RATE:
-            raise Invalid(
-                "invalid_parameters", f"with full contagion, no class may be left more than {_MAX_RATE} times a year"
-            )
-        self.pool = Pool(
-            read_probabilities(given.initial, "initial", self.notices), generator, np.array(float(given.contagion))
-        )
-        steps = self.options.substeps
-        self.exactly = Exact(self.pool, None if steps is None else steps / self.period.years)
-        self.particles = Particles(self.pool, self.options.particles, self.options.seed)
+            detail = f"with full contagion, no class may be left more than {_MAX_RATE} times a year"
+            raise Invalid("invalid_parameters", detail)
+        initial = read_probabilities(given.initial, "initial", self.notices)
+        self.pool = Pool(initial, generator, contagion=np.array(float(given.contagion)))
+        substeps = self.options.substeps
+        self.exact_engine = Exact(self.pool, steps_a_year=None if substeps is None else substeps / self.period.years)
+        self.particle_engine = Particles(self.pool, self.options.particles, self.options.seed)
         self.engines: dict[EngineName, Engine] = {
             "closed_form": ClosedForm(self.pool),
-            "exact": self.exactly,
-            "particles": self.particles,
+            "exact": self.exact_engine,
+            "particles": self.particle_engine,
         }
         return given.model_dump() | {"initial": self.pool.initial.tolist(), "generator": generator.tolist()}
 
@@ -113,72 +113,79 @@ class HiddenClasses(
         return PoolState.of("closed_form", 0, self.pool.initial)
 
     def step(self, state: PoolState, observation: Observation) -> Step[PoolState]:
-        random = stream(self.options.seed, observation.number)
+        random = random_stream(self.options.seed, observation.number)
         if not observation.rated:
             return Step(self.engines[state.name].drift(state, self.period.years, random), 0.0)
-        # Entrants join at the period's start, and firms that are withdrawn in it leave then.
-        opening, firms, defaults = (
-            int(observation.opening.sum()),
-            int(observation.counts.sum()),
-            int(observation.counts[:, -1].sum()),
-        )
-        state = self._able_to_hold(state, opening, random)
+        opening = int(observation.opening.sum())
+        cohort = int(observation.counts.sum())
+        defaults = int(observation.counts[:, -1].sum())
+        state = self._in_engine_for(state, opening, random)
         engine = self.engines[state.name]
-        state = engine.resize(engine.resize(state, opening, random), firms, random)
+        # Entrants join at the period's start, and firms that are withdrawn in it leave then.
+        state = engine.resize(state, opening, random)
+        state = engine.resize(state, cohort, random)
         state, evidence = engine.condition(state, defaults, self.period.years, random)
         if evidence == -math.inf:
-            return Step(state, max(defaults, 1) * math.log(FLOOR), max(defaults, 1))
+            impossible = max(defaults, 1)
+            return Step(state, impossible * math.log(FLOOR), impossible)
         return Step(state, evidence)
 
     def forecast(self, state: PoolState, steps: Sequence[Fraction], forcing: Forcing = UNFORCED) -> Floats:
-        state = self._inhabited(state)
-        pds = np.array([ahead.expected for ahead in self.default_counts(state, steps, laws=False)]) / self.survivors(
-            state
-        )
+        state = self._with_a_firm(state)
+        expected = np.array([defaults.expected for defaults in self.default_counts(state, steps, laws=False)])
+        pds = expected / self.survivors(state)
         return self._as_matrices(np.maximum.accumulate(pds.clip(0, 1)))
 
     def paths(
         self, state: PoolState, steps: Sequence[Fraction], count: int, forcing: Forcing = UNFORCED
     ) -> Iterator[Floats]:
-        """Contagion is no shared state, so this stands in for it: the share that defaults, less its binomial noise.
+        """Yield matrices whose PDs are the share of the pool that defaults, less its binomial noise.
 
-        Independent firms with these PDs have the pool's own mean and variance of defaults, unless that is lower.
+        Contagion is no shared state, so these stand in for paths of one. Independent firms with these PDs have the
+        pool's own mean and variance of defaults, unless that variance is lower than the binomial.
         """
-        state = self._inhabited(state)
+        state = self._with_a_firm(state)
         firms = self.survivors(state)
-        for ahead in self.default_counts(state, steps):
-            shares, pd = (ahead.first + np.arange(len(ahead.chances))) / firms, ahead.expected / firms
-            ladder = ahead.chances.cumsum()
-            drawn = shares[np.searchsorted(ladder, spread(count, 0) * ladder[-1])]
-            shared = (ahead.chances @ (shares - pd) ** 2 - pd * (1 - pd) / firms) * firms / max(firms - 1, 1)
-            stretch = math.sqrt(max(shared, 0) / drawn.var()) if drawn.var() > 0 else 0
+        for defaults in self.default_counts(state, steps):
+            pd = defaults.expected / firms
+            shares = (defaults.first + np.arange(len(defaults.chances))) / firms
+            cumulative = defaults.chances.cumsum()
+            drawn = shares[np.searchsorted(cumulative, stratified_uniforms(count, step=0) * cumulative[-1])]
+            variance = defaults.chances @ (shares - pd) ** 2
+            binomial_variance = pd * (1 - pd) / firms
+            systematic_variance = (variance - binomial_variance) * firms / max(firms - 1, 1)
+            stretch = math.sqrt(max(systematic_variance, 0) / drawn.var()) if drawn.var() > 0 else 0
             yield self._as_matrices((pd + stretch * (drawn - drawn.mean())).clip(0, 1))
 
     def _as_matrices(self, pds: Floats) -> Floats:
+        """Return for each of the `pds` [N] the matrix in which every grade has that PD, and nobody migrates."""
         eye = np.eye(self.scale.size)
         return np.asarray((1 - pds[:, None, None]) * eye + pds[:, None, None] * eye[-1])
 
-    def _inhabited(self, state: PoolState) -> PoolState:
-        """When nobody is left, the PD is that of a firm that enters."""
+    def _with_a_firm(self, state: PoolState) -> PoolState:
+        """Return the state or, if nobody is left, that of one entrant, whose PD is then served."""
         if self.survivors(state) >= 1e-9:
             return state
-        state = self._able_to_hold(self.start(), 1, random := stream(self.options.seed, 0))
+        random = random_stream(self.options.seed, 0)
+        state = self._in_engine_for(self.start(), 1, random)
         return self.engines[state.name].resize(state, 1, random)
 
     def default_counts(
         self, state: PoolState, steps: Sequence[Fraction], laws: bool = True
     ) -> Iterator[DefaultCountForecast]:
-        return self.engines[state.name].ahead(state, [float(count) * self.period.years for count in steps], laws)
+        horizons = [float(periods) * self.period.years for periods in steps]
+        return self.engines[state.name].default_counts(state, horizons, laws)
 
     def survivors(self, state: PoolState) -> float:
-        return float(self.engines[state.name].moments(state)[0].sum())
+        mean, _ = self.engines[state.name].moments(state)
+        return float(mean.sum())
 
     def describe(self, state: PoolState) -> Json:
         mean, sd = self.engines[state.name].moments(state)
         fields: Json = {"classes": self.classes, "mean": mean.tolist(), "sd": sd.tolist(), "engine": state.name}
         if state.name == "particles":
             fields |= {
-                "standard_error": self.particles.error(state).tolist(),
+                "standard_error": self.particle_engine.standard_error(state).tolist(),
                 "effective_particles": float(state.start),
             }
         return {"occupancy": fields}
@@ -186,16 +193,15 @@ class HiddenClasses(
     def state_warnings(self, state: PoolState) -> list[Notice]:
         notices = []
         if state.name == "particles" and (self.options.engine == "exact" or self.options.substeps):
-            notices.append(
-                Notice("engine_changed", "the pool has outgrown the exact engine, so particles run in continuous time")
-            )
+            message = "the pool has outgrown the exact engine, so particles run in continuous time"
+            notices.append(Notice("engine_changed", message))
         if state.name == "particles" and state.start < _FEWEST_EFFECTIVE:
             message = f"only {float(state.start):.0f} particles carry weight: the model did not expect these defaults"
             notices.append(Notice("particles_collapsed", message))
         if state.name == "exact" and self.options.substeps:
-            mean = self.exactly.moments(state)[0]
-            pressure = 1 + float(self.pool.contagion) * mean[-1] / max(mean.sum(), 1e-9)
-            jumps = -float(mean @ np.diag(self.pool.generator)[:-1]) * pressure * self.period.years
+            mean, _ = self.exact_engine.moments(state)
+            multiplier = 1 + float(self.pool.contagion) * mean[-1] / max(mean.sum(), 1e-9)
+            jumps = -float(mean @ np.diag(self.pool.generator)[:-1]) * multiplier * self.period.years
             if self.options.substeps < _STEPS_A_JUMP * jumps:
                 message = (
                     f"about {jumps:.1f} firms move in a {self.period}, and a step holds one move, so PDs are too low"
@@ -204,17 +210,23 @@ class HiddenClasses(
         return notices
 
     def simulate(self, opening: Floats, periods: int, random: np.random.Generator) -> Observations:
-        one, counts = Particles(self.pool, 1, 0), np.zeros((periods, self.scale.size, self.scale.size))
-        state, firms = one.drawn(self.start(), self.exactly, random), opening.astype(np.int64)
+        # One particle is one simulated pool. It is refilled every period, and its defaults fall on random grades.
+        engine = Particles(self.pool, count=1, seed=0)
+        state = engine.from_state(self.start(), self.exact_engine, random)
+        firms = opening.astype(np.int64)
+        counts = np.zeros((periods, self.scale.size, self.scale.size))
         for table in counts:
-            state = one.drift(one.resize(state, int(firms.sum()), random), self.period.years, random)
-            table[:, -1] = random.multivariate_hypergeometric(firms, int(firms.sum() - state.law.sum()))
+            state = engine.resize(state, int(firms.sum()), random)
+            state = engine.drift(state, self.period.years, random)
+            defaults = int(firms.sum() - state.law.sum())
+            table[:, -1] = random.multivariate_hypergeometric(firms, defaults)
             table += np.diag(firms - table[:, -1])
         return Observations.of_cohorts(self.period, 0, counts, defaults_only=True)
 
-    def _able_to_hold(self, state: PoolState, firms: int, random: np.random.Generator) -> PoolState:
-        """Move to the simplest engine that can take the coming period."""
-        options, classes = self.options, self.pool.classes
+    def _in_engine_for(self, state: PoolState, firms: int, random: np.random.Generator) -> PoolState:
+        """Return the state in the simplest engine that can take a coming period with that many firms."""
+        options = self.options
+        classes = self.pool.classes
         if state.name == "particles":
             return state
         if state.name == "closed_form" and options.engine == "auto" and not (options.substeps or self.pool.contagion):
@@ -222,13 +234,14 @@ class HiddenClasses(
             if no_entrants or classes == 1 or not state.start:
                 return state
         limit = MAX_STATES if options.engine == "exact" or options.substeps else USUAL_STATES
-        largest = max(firms, self.exactly.largest(state) if state.name == "exact" else int(state.start))
-        if options.engine == "particles" or states_below(largest + 1, classes) > limit:
-            return self.particles.drawn(state, self.exactly, random)
-        return state if state.name == "exact" else self.exactly.of_closed_form(state)
+        firms_now = self.exact_engine.most_firms(state) if state.name == "exact" else int(state.start)
+        if options.engine == "particles" or states_below(max(firms, firms_now) + 1, classes) > limit:
+            return self.particle_engine.from_state(state, self.exact_engine, random)
+        return state if state.name == "exact" else self.exact_engine.from_closed_form(state)
 
 
 def _require_small(options: PoolOptions, classes: int, history: History) -> None:
+    """Refuse options that need the exact engine, if the portfolio was ever too large for it."""
     if options.engine == "exact" or options.substeps:
         firms = history.largest_population()
         if (states := states_below(firms + 1, classes)) > MAX_STATES:

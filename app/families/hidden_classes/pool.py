@@ -18,12 +18,15 @@ _MOVES_A_STRIDE = 0.1
 
 @dataclass(frozen=True)
 class Pool:
-    """Arrays may have leading axes, so that a fit can try many sets of parameters at once."""
+    """The law of motion of firms among d hidden classes and default.
+
+    Arrays may have leading axes, so that a fit can try many sets of parameters at once.
+    """
 
     initial: Floats
-    """[d]"""
+    """[d] the law of a firm that enters."""
     generator: Floats
-    """[d + 1, d + 1]"""
+    """[d + 1, d + 1] rates per year without contagion, with default last."""
     contagion: Floats
 
     @property
@@ -32,17 +35,20 @@ class Pool:
 
     @property
     def rates(self) -> Floats:
+        """The generator's rows [d, d + 1] of the live classes."""
         return np.ascontiguousarray(self.generator[:-1])
 
     def strides(self, years: float) -> int:
-        """How many pieces a span needs for the weakest class's share to change little in each."""
-        fastest = (
-            (np.abs(self.generator).max(axis=(-1, -2)) * (1 + self.contagion)).max() if self.contagion.any() else 0
-        )
-        return int(np.clip(math.ceil(fastest * years / _MOVES_A_STRIDE), 1, math.ceil(52 * years)))
+        """Return how many pieces a span needs for the weakest class's share to change little in each."""
+        fastest_rate = 0
+        if self.contagion.any():
+            fastest_rate = (np.abs(self.generator).max(axis=(-1, -2)) * (1 + self.contagion)).max()
+        needed = math.ceil(fastest_rate * years / _MOVES_A_STRIDE)
+        weeks = math.ceil(52 * years)
+        return int(np.clip(needed, 1, weeks))
 
     def matrices(self, occupancy: Floats, years: float, strides: int | None = None) -> Floats:
-        """[..., d, d + 1] each firm's chances, when the weakest class's share follows its expected path.
+        """Return each firm's chances [..., d, d + 1], when the weakest class's share follows its expected path.
 
         Firms are then independent. That is exact without contagion, and the limit of a large pool with it.
         """
@@ -55,15 +61,18 @@ class Pool:
         return product
 
     def _generators(self, occupancy: Floats) -> Floats:
-        share = occupancy[..., -2] / np.maximum(occupancy[..., :-1].sum(axis=-1), 1e-300)
-        multiple = (1 + self.contagion * share)[..., None, None]
-        return with_diagonal(np.tril(self.generator) + multiple * np.triu(self.generator), 0)
+        """Return the generators under the contagion of an `occupancy` [..., d + 1], which counts defaults last."""
+        weakest_share = occupancy[..., -2] / np.maximum(occupancy[..., :-1].sum(axis=-1), 1e-300)
+        multiplier = (1 + self.contagion * weakest_share)[..., None, None]
+        return with_diagonal(np.tril(self.generator) + multiplier * np.triu(self.generator), 0)
 
 
 @dataclass(frozen=True)
 class PoolState:
+    """The law of the classes' sizes. Checkpoints store these fields, whose meaning depends on the engine."""
+
     engine: Floats
-    """Its position in ENGINES."""
+    """The engine's position in ENGINES."""
     start: Floats
     """Closed form: the number of firms. Exact: the first vector's rank. Particles: their effective number."""
     law: Floats

@@ -19,8 +19,8 @@ from app.families.market_factor.forecast import Forecaster
 from app.families.market_factor.least_squares import fit_least_squares
 from app.families.market_factor.likelihood import fit_likelihood, index_terms
 from app.families.market_factor.schema import MarketOptions, MarketParameters
-from app.families.shared.factor_posterior import AsParticles, FactorSummary, OnGrid, stream
-from app.families.shared.path_sampling import along, first_then, forced_then_free, spread
+from app.families.shared.factor_posterior import AsParticles, FactorSummary, OnGrid, random_stream
+from app.families.shared.path_sampling import first_then, forced_then_free, product_along, stratified_uniforms
 from app.families.shared.simulation import draw_moves
 from app.inference import grid, lattice, signals
 from app.inference.latent import grid_smooth
@@ -84,7 +84,8 @@ class MarketFactor(
 ):
     name = "market_factor"
     default_period = Period.DAY
-    parameters_type, options_type = MarketParameters, MarketOptions
+    parameters_type = MarketParameters
+    options_type = MarketOptions
     summary_type = FactorSummary
     limited_fields: ClassVar = {"particles": "particles"}
     fit_warnings = frozenset({"least_squares", "not_identified"})
@@ -99,23 +100,27 @@ class MarketFactor(
         self.generator = read_generator(given.generator, size, "generator", self.notices)
         self.loadings = square(given.loadings, size, "loadings")
         self.index = given.index
-        if self.options.index not in (None, given.index and given.index.series):
+        series = given.index.series if given.index else None
+        if self.options.index not in (None, series):
             raise Invalid("invalid_parameters", "options.index must be parameters.index.series, or be left out")
         self.sd = given.volatility / math.sqrt(2 * given.mean_reversion)
         if np.abs(self.loadings).max() * self.sd > _MAX_LOADING:
             detail = f"a loading times the factor's standard deviation ({self.sd:.3g}) may be at most {_MAX_LOADING}"
             raise Invalid("invalid_parameters", detail)
 
-        rates, decay = np.maximum(self.generator, 0), given.mean_reversion * self.period.years
+        rates = np.maximum(self.generator, 0)
+        decay = given.mean_reversion * self.period.years
         # Cells with one loading share one exponential, and there are only a few different loadings.
         distinct = np.unique(self.loadings[rates > 0])
-        by_loading = rates[:, :, None] * (self.loadings[:, :, None] == distinct)
+        by_loading = np.where(self.loadings[:, :, None] == distinct, rates[:, :, None], 0.0)
         self._cells = np.dstack([self.loadings, floored_log(rates), rates == 0, by_loading])
-        noise = self.sd * math.sqrt(-math.expm1(-2 * decay))
         self.dynamics = signals.Dynamics(
-            math.exp(-decay), noise, distinct, self.index.sensitivity if self.index else 0.0
+            persistence=math.exp(-decay),
+            noise=self.sd * math.sqrt(-math.expm1(-2 * decay)),
+            loadings=distinct,
+            slope=self.index.sensitivity if self.index else 0.0,
         )
-        self.forecaster = Forecaster(rates, self.loadings, self.sd, decay, self.period.years)
+        self.forecaster = Forecaster(rates, self.loadings, sd=self.sd, decay=decay, years=self.period.years)
         return given.model_dump() | {"generator": self.generator.tolist()}
 
     @classmethod
@@ -135,31 +140,44 @@ class MarketFactor(
     def start(self) -> Belief:
         if self.state_type is OnGrid:
             return OnGrid.of(grid.normal_law(self.sd, self.dynamics.persistence, self.dynamics.noise))
-        points = self.sd * stream(self.options.seed, _BEFORE_ANY_PERIOD).standard_normal(self.options.particles)
-        return AsParticles(points, np.array(float(len(points))))
+        random = random_stream(self.options.seed, _BEFORE_ANY_PERIOD)
+        points = self.sd * random.standard_normal(self.options.particles)
+        return AsParticles(points, effective=np.array(float(len(points))))
 
     def step(self, state: Belief, observation: Observation) -> Step[Belief]:
-        reading = precision = level = 0.0
+        reading = precision = index_constant = 0.0
         if self.index and observation.index_gap:
-            reading, precision, level = index_terms(
+            reading, precision, index_constant = index_terms(
                 observation.index_return, observation.index_gap, self.index.volatility
             )
         if isinstance(state, OnGrid):
-            layout, weights, evidence, impossible = stepping.on_grid(
-                state.layout, state.weights, observation.moves, observation.exposure, reading, precision, *self._tables
+            layout, weights, evidence, impossible = stepping.step_on_grid(
+                state.layout,
+                state.weights,
+                observation.moves,
+                observation.exposure,
+                reading,
+                precision,
+                self._cells,
+                self._packed_dynamics,
+                self._lattice_table,
             )
-            return Step(OnGrid(layout, weights), level + evidence, impossible)
-        signal, constant, impossible = stepping.read(
+            return Step(OnGrid(layout, weights), index_constant + evidence, impossible)
+        signal, ratings_constant, impossible = stepping.read_signal(
             observation.moves, observation.exposure, self._cells, reading, precision
         )
-        random = stream(self.options.seed, observation.number)
+        random = random_stream(self.options.seed, observation.number)
         points, evidence, effective = signals.particle_step(state.points, self.dynamics, signal, random)
-        return Step(AsParticles(points, np.array(effective)), level + constant + evidence, impossible)
+        return Step(AsParticles(points, np.array(effective)), index_constant + ratings_constant + evidence, impossible)
 
     @cached_property
-    def _tables(self) -> tuple[Floats, Floats, Floats]:
-        persistence, noise, loadings, slope = self.dynamics
-        return self._cells, np.array([persistence, noise, slope, *loadings]), lattice.table(self.dynamics, self.sd)
+    def _packed_dynamics(self) -> Floats:
+        dynamics = self.dynamics
+        return np.array([dynamics.persistence, dynamics.noise, dynamics.slope, *dynamics.loadings])
+
+    @cached_property
+    def _lattice_table(self) -> Floats:
+        return lattice.table(self.dynamics, self.sd)
 
     def mid_period(self, state: Belief, remaining: Fraction) -> MidPeriod:
         return MidPeriod(state, remaining)
@@ -169,19 +187,27 @@ class MarketFactor(
         unforced = partial(
             self.forecaster.matrices, origin.belief.points, origin.belief.weights, remaining=origin.remaining
         )
-        if not (forced := self._forced(forcing)):
+        forced = self._forced_factors(forcing)
+        if not forced:
             return unforced(steps)
         # Forced periods do not depend on today's factor, so the expectation splits at the end of today's period.
         after_forcing = partial(self.forecaster.matrices, np.array(forced[-1:]), np.ones(1))
-        later = partial(forced_then_free, forced, self.forecaster.held, after_forcing)
-        return np.array(list(first_then((origin.remaining, lambda length: unforced([length])[0]), later, steps)))
+        later = partial(forced_then_free, forced, self.forecaster.at_factor, after_forcing)
+        rest_of_period = (origin.remaining, lambda length: unforced([length])[0])
+        return np.array(list(first_then(rest_of_period, later, steps)))
 
     @property
     def levers(self) -> dict[str, float]:
-        return {"factors": 1} | ({"index_shock": 1} if self.index else {})
+        levers: dict[str, float] = {"factors": 1}
+        if self.index:
+            levers["index_shock"] = 1
+        return levers
 
     def shocked(self, state: Belief, log_return: float) -> Belief:
-        """The index is evidence here, not a cause. This is what a return adds to the likelihood, whatever its gap."""
+        """Reweigh the belief by what a return adds to the likelihood, whatever its gap.
+
+        The index is evidence here, not a cause.
+        """
         if self.index is None:
             return state
         logs = log_return * np.tanh(-self.index.sensitivity * state.points) / self.index.volatility**2
@@ -189,24 +215,26 @@ class MarketFactor(
         if isinstance(state, OnGrid):
             return replace(state, weights=weights)
         order = np.argsort(state.points)
-        kept = np.searchsorted(weights[order].cumsum(), spread(len(order), 0))
+        kept = np.searchsorted(weights[order].cumsum(), stratified_uniforms(len(order), step=0))
         return replace(state, points=state.points[order][kept])
 
     def paths(
         self, state: Belief | MidPeriod, steps: Sequence[Fraction], count: int, forcing: Forcing = UNFORCED
     ) -> Iterator[Floats]:
         origin = MidPeriod.of(state)
+        levels = stratified_uniforms(count, step=0)
         if isinstance(origin.belief, OnGrid):
-            today = grid.quantiles(origin.belief.law, spread(count, 0))
+            today = grid.quantiles(origin.belief.law, levels)
         else:
-            today = np.quantile(origin.belief.points, spread(count, 0))
-        forced = self._forced(forcing)
+            today = np.quantile(origin.belief.points, levels)
+        forced = self._forced_factors(forcing)
         free_from = np.full(count, forced[-1]) if forced else today
-        after_forcing = partial(along, self.forecaster.sampled(free_from, forcing.seed))
-        later = partial(forced_then_free, forced, self.forecaster.held, after_forcing)
-        return first_then((origin.remaining, partial(self.forecaster.held_on_paths, today)), later, steps)
+        after_forcing = partial(product_along, self.forecaster.sampled_blocks(free_from, forcing.seed))
+        later = partial(forced_then_free, forced, self.forecaster.at_factor, after_forcing)
+        rest_of_period = (origin.remaining, partial(self.forecaster.at_factors, today))
+        return first_then(rest_of_period, later, steps)
 
-    def _forced(self, forcing: Forcing) -> list[float]:
+    def _forced_factors(self, forcing: Forcing) -> list[float]:
         values = forcing.factors_within(np.array([self.sd]))[:, 0]
         if np.isnan(values).any():
             raise Invalid("invalid_scenario", "factors: this model has one factor, so none can be left free")
@@ -222,44 +250,46 @@ class MarketFactor(
         return {"factor": state.describe()}
 
     def smooth(self, observations: Observations) -> list[Json]:
-        state, laws = self.exact.start(), []
+        state = self.exact.start()
+        filtered = []
         for observation in observations:
             state = self.exact.step(state, observation).state
             assert isinstance(state, OnGrid)
-            laws.append(state.law)
-        laws, _ = grid_smooth(
-            laws, self.dynamics.persistence, np.full(len(laws), self.dynamics.noise), np.zeros(len(laws))
-        )
-        return [{"factor": {"smoothed": OnGrid.of(law).describe()}} for law in laws]
+            filtered.append(state.law)
+        noises = np.full(len(filtered), self.dynamics.noise)
+        smoothed, _ = grid_smooth(filtered, self.dynamics.persistence, noises, shifts=np.zeros(len(filtered)))
+        return [{"factor": {"smoothed": OnGrid.of(law).describe()}} for law in smoothed]
 
     def simulate(self, opening: Floats, periods: int, random: np.random.Generator) -> Observations:
         return self.simulate_along(self.draw_path(periods, random), opening, random)
 
     def draw_path(self, periods: int, random: np.random.Generator) -> Floats:
+        """Draw the factor's values [T], starting from its stationary law."""
         path = [self.sd * random.standard_normal()]
         for shock in random.standard_normal(periods - 1):
             path.append(self.dynamics.persistence * path[-1] + self.dynamics.noise * shock)
         return np.array(path)
 
     def simulate_along(self, path: Floats, opening: Floats, random: np.random.Generator) -> Observations:
+        """Draw the moves, and any index's returns, that a `path` [T] of the factor drives."""
         observations = draw_moves(self.period, self.forecaster.generators(path), opening, random)
         if self.index is None:
             return observations
-        gap, volatility = self.period.years, self.index.volatility
+        gap = self.period.years
+        volatility = self.index.volatility
         means = (np.tanh(-self.index.sensitivity * path) - volatility**2 / 2) * gap
-        return replace(
-            observations, index_return=random.normal(means, volatility * gap**0.5), index_gap=np.full(len(path), gap)
-        )
+        returns = random.normal(means, volatility * gap**0.5)
+        return replace(observations, index_return=returns, index_gap=np.full(len(path), gap))
 
     def default_intensities(self, state: Belief) -> Floats:
         return np.asarray(state.weights @ self.forecaster.generators(state.points)[:, :-1, -1])
 
     @cached_property
     def exact(self) -> "MarketFactor":
-        return self if self.state_type is OnGrid else self._with({})
+        return self if self.state_type is OnGrid else self._on_grid_with({})
 
     def without_index_link(self) -> "MarketFactor":
-        return self._with({"index": self.parameters["index"] | {"sensitivity": 0}})
+        return self._on_grid_with({"index": self.parameters["index"] | {"sensitivity": 0}})
 
     def variations(self, factor: float) -> Iterator[tuple[str, Json]]:
         for name in ("mean_reversion", "volatility"):
@@ -268,10 +298,11 @@ class MarketFactor(
             for name in ("sensitivity", "volatility"):
                 yield f"index.{name}", {"index": index | {name: index[name] * factor}}
         for kind, cells in zip(KINDS, kind_masks(self.scale.size), strict=True):
-            yield f"loadings.{kind}", {"loadings": (self.loadings * factor**cells).tolist()}
+            loadings = np.where(cells, self.loadings * factor, self.loadings)
+            yield f"loadings.{kind}", {"loadings": loadings.tolist()}
         yield "generator", {"generator": (self.generator * factor).tolist()}
 
-    def _with(self, changes: Mapping[str, Any]) -> "MarketFactor":
+    def _on_grid_with(self, changes: Mapping[str, Any]) -> "MarketFactor":
         """Return the model on the grid, with some parameters changed."""
         options = self.options.model_dump() | {"engine": "grid"}
         return MarketFactor(self.scale, self.period, {**self.parameters, **changes}, options)

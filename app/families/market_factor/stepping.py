@@ -8,25 +8,30 @@ from app.inference import grid, lattice, signals
 
 
 @kernel
-def read(
+def read_signal(
     moves: Floats, exposure: Floats, cells: Floats, reading: float, precision: float
 ) -> tuple[signals.Signal, float, int]:
-    """The period's signal, the rest of its ratings' log-likelihood, and its impossible moves.
+    """Return the period's signal, the rest of its ratings' log-likelihood, and its number of impossible moves.
 
     `cells` [R, R, 3 + G] has each move's loading, log rate and impossibility, then its rate under its distinct loading.
     """
-    sums, hazards = np.zeros(3), np.zeros(cells.shape[2] - 3)
+    tilt = 0.0
+    log_rates = 0.0
+    impossible = 0.0
+    hazards = np.zeros(cells.shape[2] - 3)
     for i in range(len(moves)):
         for j in range(len(moves)):
-            for k in range(3 if moves[i, j] else 0):
-                sums[k] += moves[i, j] * cells[i, j, k]
+            if moves[i, j]:
+                tilt += moves[i, j] * cells[i, j, 0]
+                log_rates += moves[i, j] * cells[i, j, 1]
+                impossible += moves[i, j] * cells[i, j, 2]
             for g in range(len(hazards)):
                 hazards[g] += exposure[i] * cells[i, j, 3 + g]
-    return signals.Signal(sums[0], hazards, reading, precision), sums[1], int(sums[2])
+    return signals.Signal(tilt, hazards, reading, precision), log_rates, int(impossible)
 
 
 @kernel
-def on_grid(
+def step_on_grid(
     layout: Floats,
     weights: Floats,
     moves: Floats,
@@ -34,14 +39,16 @@ def on_grid(
     reading: float,
     precision: float,
     cells: Floats,
-    dynamics: Floats,
-    rows: Floats,
+    packed_dynamics: Floats,
+    lattice_table: Floats,
 ) -> tuple[Floats, Floats, float, int]:
-    """The new layout and weights, the log-likelihood and the impossible moves.
+    """Return the new layout and weights, the log-likelihood and the number of impossible moves.
 
-    `dynamics` are the persistence, the noise, the slope and the distinct loadings.
+    `packed_dynamics` holds the persistence, the noise, the slope and then the distinct loadings.
     """
-    signal, constant, impossible = read(moves, exposure, cells, reading, precision)
-    moving = signals.Dynamics(dynamics[0], dynamics[1], dynamics[3:], dynamics[2])
-    law, evidence = lattice.step(grid.Law(layout[0], layout[1], weights), moving, signal, rows)
+    signal, constant, impossible = read_signal(moves, exposure, cells, reading, precision)
+    dynamics = signals.Dynamics(
+        persistence=packed_dynamics[0], noise=packed_dynamics[1], loadings=packed_dynamics[3:], slope=packed_dynamics[2]
+    )
+    law, evidence = lattice.step(grid.Law(layout[0], layout[1], weights), dynamics, signal, lattice_table)
     return np.array([law.start, law.spacing]), law.weights, constant + evidence, impossible

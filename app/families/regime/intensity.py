@@ -15,7 +15,7 @@ from app.core.schema import Json, Strict
 from app.families.regime.cells import Cells
 from app.families.regime.fitting import RegimeOptions, Regimes, fit_regimes
 from app.families.regime.switching import RegimeState, Switching
-from app.families.shared.path_sampling import along, chains, forced_then_free
+from app.families.shared.path_sampling import chains, forced_then_free, product_along
 from app.families.shared.simulation import draw_moves, draw_states
 from app.inference.baum_welch import fit_scales, log_likelihoods, log_prior
 from app.inference.ctmc import improve_generator
@@ -47,7 +47,8 @@ class IntensityParameters(Strict):
 class RegimeIntensity(Switching[IntensityParameters, RegimeOptions], HasIntensities):
     name = "regime_intensity"
     default_period = Period.DAY
-    parameters_type, options_type = IntensityParameters, RegimeOptions
+    parameters_type = IntensityParameters
+    options_type = RegimeOptions
     reads_cohorts = False
 
     def load(self, given: IntensityParameters) -> Json:
@@ -57,53 +58,57 @@ class RegimeIntensity(Switching[IntensityParameters, RegimeOptions], HasIntensit
         self.generators = np.array(
             [read_generator(rows, size, f"generators[{k}]", self.notices) for k, rows in enumerate(given.generators)]
         )
-        self.switching = _over(self.rates, self.period.years)
+        self.switching = _transition_matrix(self.rates, self.period.years)
         self.likelihood = IntensityLikelihood(self.generators)
         return _stored(self.initial, self.rates, self.generators)
 
     @classmethod
     def calibrate(cls, scale: Scale, observations: Observations, options: RegimeOptions, progress: Progress) -> Fit:
-        cells = Cells.of(scale, ttc_generator(observations, options.shrinkage), options.transitions, cohort=False)
-        found, rates = _in_continuous_time(
-            fit_regimes(cells, observations, options, False, progress), observations.period, options, progress
+        pooled = ttc_generator(observations, options.shrinkage)
+        cells = Cells.of(scale, pooled, options.transitions, cohort=False)
+        discrete = fit_regimes(cells, observations, options, cohort=False, progress=progress)
+        fitted, rates = _in_continuous_time(discrete, observations.period, options, progress)
+        order, diagnostics = fitted.by_stress(cells, observations, years=1)
+        parameters = _stored(
+            initial=fitted.chain.initial[order],
+            rates=rates[np.ix_(order, order)],
+            generators=with_diagonal(cells.scaled(fitted.chain.scales[order]), 0),
         )
-        order, diagnostics = found.by_stress(cells, observations, years=1)
-        generators = with_diagonal(cells.scaled(found.chain.scales[order]), 0)
-        return Fit(
-            _stored(found.chain.initial[order], rates[np.ix_(order, order)], generators), diagnostics, found.notices
-        )
+        return Fit(parameters, diagnostics, fitted.notices)
 
     def forecast(self, state: RegimeState, steps: Sequence[Fraction], forcing: Forcing = UNFORCED) -> Floats:
-        forced, after = self._forced(state, forcing)
-        return np.array(list(forced_then_free(forced, self._held, partial(self._free_forecast, after), steps)))
+        forced, state_after = self._forced(state, forcing)
+        free = partial(self._free_forecast, state_after)
+        return np.array(list(forced_then_free(forced, self._in_regime, free, steps)))
 
     def _free_forecast(self, state: RegimeState, steps: Sequence[Fraction]) -> Iterator[Floats]:
         for periods in steps:
-            by_regime = self._next if periods == 1 else self._by_regime(periods)
+            by_regime = self._one_period_by_regime if periods == 1 else self._by_regime(periods)
             yield np.tensordot(state.filtered, by_regime, 1)
 
     def paths(
         self, state: RegimeState, steps: Sequence[Fraction], count: int, forcing: Forcing = UNFORCED
     ) -> Iterator[Floats]:
-        forced, after = self._forced(state, forcing)
+        forced, state_after = self._forced(state, forcing)
         block = min(_BLOCK_YEARS / self.period.exact_years, max(steps[0], steps[-1] / _MOST_SHORT_BLOCKS))
-        half = _over(self.rates, float(block) * self.period.years / 2)
-        pieces = (
-            (block, partial(self._held, regimes))
-            for regimes in chains(
-                after.filtered, itertools.chain([half], itertools.repeat(half @ half)), count, forcing.seed
-            )
-        )
-        return forced_then_free(forced, self._held, partial(along, pieces), steps)
+        # The first block's middle is half a block away, and each later one a whole block further.
+        half_block = _transition_matrix(self.rates, float(block) * self.period.years / 2)
+        switchings = itertools.chain([half_block], itertools.repeat(half_block @ half_block))
+        regimes_by_block = chains(state_after.filtered, switchings, count, forcing.seed)
+        pieces = ((block, partial(self._in_regime, regimes)) for regimes in regimes_by_block)
+        return forced_then_free(forced, self._in_regime, partial(product_along, pieces), steps)
 
     def _forced(self, state: RegimeState, forcing: Forcing) -> tuple[Sequence[int], RegimeState]:
-        """The forced regimes, and the state that they leave."""
-        if not (forced := forcing.regimes_among(len(self.rates))):
+        """Return the forced regimes, and the state that they leave."""
+        forced = forcing.regimes_among(len(self.rates))
+        if not forced:
             return forced, state
-        return forced, RegimeState(np.eye(len(self.rates))[forced[-1]], self.switching[forced[-1]])
+        last = forced[-1]
+        return forced, RegimeState(np.eye(len(self.rates))[last], self.switching[last])
 
-    def _held(self, regimes: int | Ints, steps: Fraction) -> Floats:
-        return np.asarray(_over(self.generators, float(steps) * self.period.years)[regimes])
+    def _in_regime(self, regimes: int | Ints, steps: Fraction) -> Floats:
+        """Return the matrix over `steps` periods spent in one regime, or one such matrix for each path's regime."""
+        return np.asarray(_transition_matrix(self.generators, float(steps) * self.period.years)[regimes])
 
     def default_intensities(self, state: RegimeState) -> Floats:
         return np.asarray(state.filtered @ self.generators[:, :-1, -1])
@@ -113,46 +118,49 @@ class RegimeIntensity(Switching[IntensityParameters, RegimeOptions], HasIntensit
         return draw_moves(self.period, self.generators[path], opening, random)
 
     def _by_regime(self, steps: Fraction) -> Floats:
-        """[K, R, R] from each starting regime, by the joint chain of regime and grade."""
-        regimes, size = len(self.rates), self.scale.size
-        joint = np.kron(self.rates, np.eye(size)) + linalg.block_diag(*self.generators)
-        return np.asarray(
-            _over(joint, float(steps) * self.period.years).reshape(regimes, size, regimes, size).sum(axis=2)
-        )
+        """Return the matrices [K, R, R] from each starting regime, by the joint chain of regime and grade."""
+        regimes = len(self.rates)
+        size = self.scale.size
+        joint_generator = np.kron(self.rates, np.eye(size)) + linalg.block_diag(*self.generators)
+        joint = _transition_matrix(joint_generator, float(steps) * self.period.years)
+        return np.asarray(joint.reshape(regimes, size, regimes, size).sum(axis=2))
 
     @cached_property
-    def _next(self) -> Floats:
+    def _one_period_by_regime(self) -> Floats:
         return self._by_regime(Fraction(1))
 
 
-def _over(rates: Floats, years: float) -> Floats:
+def _transition_matrix(rates: Floats, years: float) -> Floats:
     return np.asarray(np.maximum(linalg.expm(rates * years), 0))
 
 
 def _in_continuous_time(
-    found: Regimes, period: Period, options: RegimeOptions, progress: Progress
+    discrete: Regimes, period: Period, options: RegimeOptions, progress: Progress
 ) -> tuple[Regimes, Floats]:
     """Carry EM on with switching held to the form exp(rates · step), which a fitted matrix need not have."""
-    chain, sample = found.chain, found.sample
+    chain = discrete.chain
+    sample = discrete.sample
     regimes = len(chain.initial)
-    rates, pseudo = with_diagonal(chain.switching / period.years, 0), sample.pseudo_switches / regimes
+    rates = with_diagonal(chain.switching / period.years, 0)
+    pseudo_count = sample.pseudo_switches / regimes
+    last_iteration = chain.iterations + options.max_iterations
     chain = replace(chain, objective=-np.inf, converged=regimes == 1)
-    while not chain.converged and chain.iterations < found.chain.iterations + options.max_iterations:
+    while not chain.converged and chain.iterations < last_iteration:
         progress(1)
-        chain = replace(chain, switching=_over(rates, period.years))
+        chain = replace(chain, switching=_transition_matrix(rates, period.years))
         laws = posterior(chain.initial, chain.switching, log_likelihoods(sample, chain.scales))
         objective = laws.log_likelihood + log_prior(sample, chain)
         for _ in range(_STEPS_AN_ITERATION):
-            rates = improve_generator(rates, laws.switches + pseudo, period.years)
+            rates = improve_generator(rates, laws.switches + pseudo_count, period.years)
         chain = replace(
             chain,
-            initial=(laws.smoothed[0] + pseudo) / (1 + sample.pseudo_switches),
+            initial=(laws.smoothed[0] + pseudo_count) / (1 + sample.pseudo_switches),
             scales=fit_scales(sample, laws.smoothed),
             objective=objective,
             iterations=chain.iterations + 1,
             converged=abs(objective - chain.objective) < options.tolerance,
         )
-    return replace(found, chain=chain), rates
+    return replace(discrete, chain=chain), rates
 
 
 def _stored(initial: Floats, rates: Floats, generators: Floats) -> Json:

@@ -37,13 +37,15 @@ class FactorSummary(Strict):
 
 
 def factor_fields(mean: Sequence[float], sd: Sequence[float], quantiles: Floats) -> Json:
-    """`quantiles` is [LEVELS, factors]."""
+    """Return the fields of `FactorMoments` for F factors. `quantiles` is [LEVELS, F]."""
     by_level = {f"{level:g}": values for level, values in zip(LEVELS, quantiles.tolist(), strict=True)}
     return {"mean": list(mean), "sd": list(sd), "quantiles": by_level}
 
 
 @dataclass(frozen=True)
 class OnGrid:
+    """The factor's law, as weights on evenly spaced points."""
+
     layout: Floats
     """The first point and the spacing."""
     weights: Floats
@@ -68,6 +70,8 @@ class OnGrid:
 
 @dataclass(frozen=True)
 class AsParticles:
+    """The factor's law, as equally likely points."""
+
     points: Floats
     effective: Floats
     """The effective number of particles at the last weighing."""
@@ -77,10 +81,14 @@ class AsParticles:
         return np.full(len(self.points), 1 / len(self.points))
 
     def describe(self) -> Json:
-        fields = factor_fields([self.points.mean()], [self.points.std()], np.quantile(self.points, LEVELS)[:, None])
+        quantiles = np.quantile(self.points, LEVELS)
+        fields = factor_fields([self.points.mean()], [self.points.std()], quantiles[:, None])
         return fields | {"effective_particles": float(self.effective)}
 
 
-def stream(seed: int, number: int) -> np.random.Generator:
-    """Each period has its own random numbers, so a stored state resumes exactly and a replay repeats."""
+def random_stream(seed: int, number: int) -> np.random.Generator:
+    """Return the random generator of period `number`.
+
+    Each period has its own, so a stored state resumes exactly and a replay repeats.
+    """
     return np.random.default_rng([seed, number % 2**32])
