@@ -174,6 +174,18 @@ def calibrate(
     period: Period = None,
     start: Annotated[str | None, typer.Option("--from", help="Fit on periods from this date.")] = None,
     end: Annotated[str | None, typer.Option("--to", help="Fit on periods up to this date.")] = None,
+    default_rates: Annotated[
+        Path | None,
+        typer.Option(
+            exists=True, dir_okay=False, help="Fit the PDs to this table: cumulative rates by grade and year."
+        ),
+    ] = None,
+    withdrawn: Annotated[
+        str | None, typer.Option(help="How that table counts withdrawn obligors: censored, or survivors.")
+    ] = None,
+    withdrawal_rate: Annotated[
+        float | None, typer.Option(help="With survivors, the share withdrawn in a year, such as 0.1.")
+    ] = None,
     option: Options = None,
     activate: Annotated[bool, typer.Option(help="Serve the new version at once.")] = True,
     wait: Annotated[bool, typer.Option(help="Follow the job to its end.")] = True,
@@ -184,6 +196,11 @@ def calibrate(
     from app.cli import client, remote
 
     options = given(index=index) | parse_options(option)
+    withdrawals = given(withdrawn=withdrawn, withdrawal_rate=withdrawal_rate)
+    if default_rates:
+        options["term_structure"] = remote.table_option(default_rates, withdrawals, options.get("term_structure"))
+    elif withdrawals:
+        raise typer.BadParameter("it describes the table of --default-rates", param_hint="--withdrawn")
     request = given(family=family, period=period, options=options, activate=activate, to=end, **{"from": start})
     remote.calibrate(client.Client(url), portfolio, model, request, wait=wait, as_json=as_json)
 

@@ -9,7 +9,7 @@ from typing import Any
 from app.cli import display
 from app.cli.arguments import read_file
 from app.cli.client import Client
-from app.core.errors import Conflict, Fault, NotFound, Problem, plural
+from app.core.errors import Conflict, Fault, Invalid, NotFound, Problem, plural
 
 _AS_IN_A_BATCH = ("added", "unchanged", "skipped", "warnings", "errors", "reading")
 _NOT_STORED = {"corrected": 0, "batch": None, "through": None, "known_at": None}
@@ -92,6 +92,22 @@ def _print_batch(answer: dict[str, Any], outcome: str, *, dry_run: bool, as_json
     display.print_warnings([*answer["warnings"], *skipped_rows])
 
 
+def table_option(file: Path, withdrawals: dict[str, Any], settings: Any) -> dict[str, Any]:
+    """Return the option `term_structure` for a file of default rates. `settings` is what -o gave for that option."""
+    from app.intake.formats.files import open_table
+    from app.intake.readers.default_rates import DefaultRateOptions, read_default_rates
+
+    if not isinstance(settings, dict | None):
+        raise Invalid("invalid_options", f"--default-rates cannot go with term_structure={settings}")
+    settings = (settings or {}) | withdrawals
+    if "withdrawn" not in settings:
+        advice = "give --withdrawn censored, or --withdrawn survivors as for S&P's tables"
+        raise Invalid("invalid_options", f"--default-rates: say how the table counts withdrawn obligors; {advice}")
+    table = read_default_rates(open_table(read_file(file), DefaultRateOptions()), DefaultRateOptions())
+    display.print_warnings({"message": f"{file.name}: {notice.message}"} for notice in table.notices)
+    return {**settings, **table.fields}
+
+
 def calibrate(
     client: Client, portfolio: str, model: str, request: dict[str, Any], *, wait: bool, as_json: bool
 ) -> None:
@@ -104,12 +120,35 @@ def calibrate(
     print(f"Version {result['version']} of {model} is {state}.")
     print(display.describe_fit(job["request"]["family"], job["request"]["period"], result["fit"]))
     if trial := result["fit"].get("trial"):
-        rows = (
-            [candidate["family"], f"{candidate['log_score_gain']:+,.1f}", f"{candidate['weight']:.0%}"]
-            for candidate in trial
-        )
-        display.print_table("Trial forecasts", ["family", "log score over ttc", "weight"], rows)
+        header = ["family", "next period", "year ahead", "half-life", "weight"]
+        display.print_table("Trial forecasts: log scores over ttc", header, map(_trial_row, trial))
+    if checks := result["fit"].get("default_rates"):
+        _print_default_rates("Default rates over the fitting range: served / realised", checks)
     display.print_warnings(result["warnings"])
+
+
+def _trial_row(candidate: dict[str, Any]) -> list[str]:
+    half_life = candidate["options"].get("half_life")
+    return [
+        candidate["family"],
+        f"{candidate['log_score_gain']:+,.1f}",
+        f"{candidate['year_ahead_gain']:+,.1f}",
+        f"{half_life:.1f}y" if half_life else "",
+        f"{candidate['weight']:.0%}",
+    ]
+
+
+def _print_default_rates(title: str, checks: list[dict[str, Any]]) -> None:
+    def rates(cell: dict[str, Any] | None) -> str:
+        if cell is None or cell["actual_rate"] is None:
+            return "n/a"
+        return f"{cell['expected_rate']:.2%} / {cell['actual_rate']:.2%}"
+
+    grades = [grade for grade, cell in checks[0]["grades"].items() if cell]
+    rows = [[grade, *(rates(check["grades"][grade]) for check in checks)] for grade in grades]
+    rows.append(["all", *(rates(check["portfolio"]) for check in checks)])
+    rows.append(["accuracy ratio", *(_formatted(check["accuracy_ratio"], ".2f") for check in checks)])
+    display.print_table(title, ["grade", *(f"{check['years']}y" for check in checks)], rows)
 
 
 def _run_job(
@@ -158,11 +197,21 @@ def forecast(
             f"Transitions from {answer['start']} to {answer['end']}", answer["grades"], answer["matrix"]
         )
     else:
-        rows = ([grade, *map(display.percent, pds)] for grade, pds in answer["cumulative"].items())
-        display.print_table(f"Cumulative PDs from {answer['start']}", ["grade", *answer["horizons"]], rows)
+        _print_pds(answer)
     display.print_warnings(answer["warnings"])
     if answer["stale"]:
         display.print_warnings([{"message": f"the ratings end on {answer['ratings_through']}, so this is stale"}])
+
+
+def _print_pds(answer: dict[str, Any]) -> None:
+    header = ["grade", *answer["horizons"]]
+    rows = {grade: [grade, *map(display.percent, pds)] for grade, pds in answer["cumulative"].items()}
+    if evidence := answer.get("evidence"):
+        header += ["obligor-years", "defaults", ""]
+        for grade, data in evidence.items():
+            mark = "from the prior" if data["from_prior"] else ""
+            rows[grade] += [f"{data['obligor_years']:,.0f}", f"{data['defaults']:,}", mark]
+    display.print_table(f"Cumulative PDs from {answer['start']}", header, rows.values())
 
 
 def backtest(client: Client, portfolio: str, request: dict[str, Any], *, wait: bool, as_json: bool) -> None:
@@ -183,6 +232,7 @@ def backtest(client: Client, portfolio: str, request: dict[str, Any], *, wait: b
         for pair in result["comparisons"]
     )
     display.print_table("Differences, with standard errors; * is beyond noise", ["models", *_SCORES], differences)
+    _print_lifetimes(result["models"])
     for name, model in result["models"].items():
         warnings = [warning for refit in model["refits"] for warning in refit["warnings"]]
         latest = {warning["code"]: warning["message"] for warning in warnings}
@@ -192,10 +242,25 @@ def backtest(client: Client, portfolio: str, request: dict[str, Any], *, wait: b
         )
 
 
+def _print_lifetimes(models: dict[str, Any]) -> None:
+    gains = {
+        name: [f"{year['log_score_gain']:+.1f}" for year in model["years_ahead"]] for name, model in models.items()
+    }
+    if years := max(map(len, gains.values())):
+        header = ["model", *(f"year {year + 1}" for year in range(years))]
+        rows = ([name, *by_year] for name, by_year in gains.items())
+        display.print_table("Log score of each year's defaults over static pools", header, rows)
+    for name, model in models.items():
+        if model["default_rates"]:
+            _print_default_rates(f"Default rates of {name}: served / realised", model["default_rates"])
+
+
 def _scores(model: dict[str, Any]) -> list[str]:
-    return [
-        "n/a" if model[name] is None else format(model[name], number_format) for name, number_format in _SCORES.items()
-    ]
+    return [_formatted(model[name], number_format) for name, number_format in _SCORES.items()]
+
+
+def _formatted(value: float | None, number_format: str) -> str:
+    return "n/a" if value is None else format(value, number_format)
 
 
 def _red_years(tests: list[dict[str, Any]]) -> str:

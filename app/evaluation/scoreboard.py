@@ -63,7 +63,9 @@ class Scoreboard:
     """The models that forecast only defaults, on a portfolio that also migrates."""
 
     def scores(self, name: str) -> Scores:
-        model, reference, migrates = self.models[name], self.reference, name not in self.blind
+        model = self.models[name]
+        reference = self.reference
+        migrates = name not in self.blind
         cells = zip(model.by_transition(), reference.by_transition(), strict=True)
         return Scores(
             log_score_gain=float((reference.log() - model.log()).sum()) if migrates else None,
@@ -79,7 +81,9 @@ class Scoreboard:
         return [self._compare(*pair) for pair in combinations(self.models, 2)]
 
     def _compare(self, first: str, second: str) -> Comparison:
-        one, other, reference = self.models[first], self.models[second], self.reference
+        one = self.models[first]
+        other = self.models[second]
+        reference = self.reference
         migrate = not self.blind & {first, second}
 
         def in_r2(gains: Floats, unit: Floats, overlap: int) -> Difference | None:
@@ -94,11 +98,12 @@ class Scoreboard:
         )
 
     def _pd_tests(self, model: ForecastErrors) -> list[YearTests]:
-        observations, found = model.observations, []
+        observations = model.observations
+        by_year = []
         years = Period.YEAR.number(observations.period.first_day(np.arange(observations.first, observations.last + 1)))
         for year in np.unique(years[model.sizes.any(axis=1)]).tolist():
             tables = model.sizes, observations.counts[:, :, -1], model.expected[:, :, -1]
             grades, portfolio = pd_tests(*(table[years == year, :-1].sum(axis=0) for table in tables))
             by_grade = dict(zip(self.grades, grades, strict=True))
-            found.append(YearTests(year=int(Period.YEAR.label(year)), grades=by_grade, portfolio=portfolio))
-        return found
+            by_year.append(YearTests(year=int(Period.YEAR.label(year)), grades=by_grade, portfolio=portfolio))
+        return by_year

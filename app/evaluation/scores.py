@@ -79,7 +79,8 @@ class ForecastErrors:
         return float((self.observations.counts * each).sum() / self.sizes.sum())
 
     def default_brier(self) -> float:
-        pds, defaults = self.forecasts[:, 0, :, -1], self.observations.counts[:, :, -1]
+        pds = self.forecasts[:, 0, :, -1]
+        defaults = self.observations.counts[:, :, -1]
         return float((defaults * (1 - pds) ** 2 + (self.sizes - defaults) * pds**2).sum() / self.sizes.sum())
 
     @staticmethod
@@ -98,7 +99,8 @@ def difference(gains: Floats, overlap: int = 1) -> Difference:
     The variance is Newey and West's. Few independent periods make it noisy, so the law is Student's, with the degrees
     of freedom of a Bartlett window: 1.5 times the periods over its width.
     """
-    count, total = len(gains), float(gains.sum())
+    count = len(gains)
+    total = float(gains.sum())
     if count < _FEWEST_INDEPENDENT * overlap or np.ptp(gains) == 0:
         return Difference(difference=total, standard_error=None, p_value=None, beyond_noise=None)
     width = max(3 * overlap, round(1.3 * count**0.5))

@@ -17,7 +17,7 @@ from app.store import audit
 from app.store.portfolios import Portfolio
 from app.store.tables import activations, followings, models, protections, versions
 
-FORMAT = 1
+FORMAT = 2
 """The format in which this release writes a version's parameters, options and fit. It reads no later one."""
 
 

@@ -41,7 +41,7 @@ def test_paths_average_to_the_forecast(name, forced):
     forecast = ServedForecast(*filtered(ALL[name]), forcing=Forcing([1, 1], [1.5, 2.0]) if forced else Forcing())
     if isinstance(forecast.model, StartsMidPeriod):
         forecast = replace(forecast, remaining=Fraction(2, 3))
-    paths = np.array(list(forecast.paths_before_policy(STEPS, 6000)))
+    paths = np.array(list(forecast.paths_before_floor(STEPS, 6000)))
     np.testing.assert_allclose(paths.sum(axis=-1), 1, atol=1e-9)
     np.testing.assert_allclose(paths.mean(axis=1), forecast.matrices(STEPS), rtol=0.015, atol=1e-9)
 

@@ -9,10 +9,7 @@ import { panel } from "./panel.js";
 import { bindSetting, setting } from "./route.js";
 import { timeline } from "./timeline.js";
 
-/** A factor model forecasts this many periods at most, which is three years of days. */
-const MAX_FACTOR_PERIODS = 1200;
-const FAMILIES_WITH_FACTORS = ["factor", "auto", "ensemble"];
-const DAYS_A_YEAR = 365.25;
+const PERIODS_A_YEAR = { day: 365.25, week: 365.25 / 7, month: 12, quarter: 4, year: 1 };
 const MATRIX_HORIZONS = ["1m", "3m", "6m", "1y", "2y", "3y", "5y", "10y"];
 const MATRIX_MODES = [
   ["", "Chances, in percent"],
@@ -81,9 +78,9 @@ function termsCard(modelRef) {
 }
 
 /** The horizons of the term structure that the model can forecast. */
-function reachableHorizons({ family, period }) {
-  if (period !== "day" || !FAMILIES_WITH_FACTORS.includes(family)) return TERM_HORIZONS;
-  return TERM_HORIZONS.filter((horizon) => horizonInYears(horizon) * DAYS_A_YEAR <= MAX_FACTOR_PERIODS);
+function reachableHorizons(outlook) {
+  const mostYears = (outlook.max_periods ?? Infinity) / PERIODS_A_YEAR[outlook.period];
+  return TERM_HORIZONS.filter((horizon) => horizonInYears(horizon) <= mostYears);
 }
 
 function matrixCard(modelRef) {

@@ -55,12 +55,11 @@ class Candidate(Strict):
         followed = select_inputs(observations, offered, self.inputs(scale))
         return self.family_type.calibrate(scale, followed, options, progress)
 
-    def estimated(self, scale: Scale, observations: Observations, offered: Inputs, progress: Progress) -> Model:
-        """Return the model that `fit` would give, without the figures on its fit."""
+    def estimated(self, scale: Scale, observations: Observations, offered: Inputs, progress: Progress) -> Json:
+        """Return the parameters that `fit` would give, without the figures on the fit."""
         options = self.family_type.read_options(scale, self.options)
         followed = select_inputs(observations, offered, self.inputs(scale))
-        parameters = self.family_type.estimate(scale, followed, options, progress)
-        return self.family_type(scale, observations.period, parameters, self.options)
+        return self.family_type.estimate(scale, followed, options, progress)
 
 
 class Member(Candidate):

@@ -24,6 +24,8 @@ def check_options(scale: Scale, options: FactorOptions, defaults_only: bool) -> 
     if defaults_only and link.migrates and link.name != "intensity":
         raise _refusal(f"{link.name} models migration, and this portfolio counts only defaults; use default_probit")
     check_drift(link, options)
+    if options.smooth_grades and link.name == "ordered_probit":
+        raise _refusal("ordered_probit has no rates by cell for smooth_grades to smooth")
     engine = options.engine or link.usual_engine
     if engine not in link.engines:
         raise _refusal(
@@ -48,6 +50,8 @@ def check_options(scale: Scale, options: FactorOptions, defaults_only: bool) -> 
 def check_drift(link: Link, options: FactorOptions) -> None:
     if options.drift and not isinstance(link, CellLink):
         raise _refusal("only the links intensity and logit can drift")
+    if options.half_life and not options.drift:
+        raise _refusal("half_life is that of the drift, so it needs drift; the factors fade by their own persistence")
 
 
 def factors_by_pca(scale: Scale, observations: Observations) -> tuple[int, Json]:

@@ -265,7 +265,7 @@ def moved_kinds(pooled: Floats) -> Ints:
 
 @design_for.register
 def _(link: CellLink, given: DesignBasis) -> Design:
-    """A row's cells in one group form a block with one level: their split does not depend on the drivers."""
+    """The cells of a row and a group share their level: their split does not depend on the drivers."""
     rates = np.maximum(given.pooled, 0) * (1 - np.eye(link.size))
     if link.response.cohort:
         rates = rates / np.maximum(np.diag(given.pooled), 1e-6)[:, None]
@@ -279,20 +279,35 @@ def _(link: CellLink, given: DesignBasis) -> Design:
     factor_of = (factor == np.arange(given.factors)[:, None]).astype(float)
     signs = np.where(kinds == 1, 0.0 if given.factors == 1 and len(present) > 1 else -1, 1)
 
-    if given.options.smooth_grades:  # A level for each grade would undo the smoothing.
-        blocks = masks
-        labels = [f"the level of {name}" for name in named]
+    if given.options.smooth_grades:
+        levels, blocks = _levels_by_group(given, named)
     else:
-        group, row = np.nonzero(masks.any(axis=2))
-        blocks = masks[group] * np.eye(link.size)[row][:, :, None]
-        labels = [f"the level of {list(named)[g]} from {given.grades[i]}" for g, i in zip(group, row, strict=True)]
+        levels, blocks = _levels_by_group_and_grade(given, named)
     base = np.where(rates > 0, np.log(np.maximum(rates, 1e-300)), NEVER)
 
     def parameters(free: Arrays) -> tuple[Arrays, Floats]:
         intercepts = base + np.tensordot(free["levels"], blocks, 1)
         return {"intercepts": intercepts}, np.tensordot(_drivers(free, factor_of), masks, 1)
 
-    level_scales = (np.tensordot(blocks, given.events) + 0.01) ** -0.5
-    levels = Part(labels, start=0.0, scale=level_scales, lower=-25.0, upper=10.0)
     loadings = _loading_parts(given, list(named), np.tensordot(masks, given.events), kinds, signs, typical=0.5)
     return Design({"levels": levels, **loadings}, parameters)
+
+
+def _levels_by_group_and_grade(given: DesignBasis, groups: dict[str, Floats]) -> tuple[Part, Floats]:
+    """Return B levels, and [B, R, R] what each of them adds to the intercepts."""
+    masks = np.array(list(groups.values()))
+    group, row = np.nonzero(masks.any(axis=2))
+    blocks = masks[group] * np.eye(len(given.grades))[row][:, :, None]
+    labels = [f"the level of {list(groups)[g]} from {given.grades[i]}" for g, i in zip(group, row, strict=True)]
+    return _levels(labels, blocks, given), blocks
+
+
+def _levels_by_group(given: DesignBasis, groups: dict[str, Floats]) -> tuple[Part, Floats]:
+    """Return the same for smoothed rates, in which a level for each grade would undo the smoothing."""
+    blocks = np.array(list(groups.values()))
+    return _levels([f"the level of {name}" for name in groups], blocks, given), blocks
+
+
+def _levels(labels: list[str], blocks: Floats, given: DesignBasis) -> Part:
+    scales = (np.tensordot(blocks, given.events) + 0.01) ** -0.5
+    return Part(labels, start=0.0, scale=scales, lower=-25.0, upper=10.0)

@@ -2,14 +2,12 @@
 
 import math
 from functools import cache
-from itertools import accumulate
 
 import numpy as np
 
 from app.core.arrays import Floats
 from app.families.factor.designs import far_moves
 from app.families.factor.responses import Response
-from app.families.shared.fading import fit_half_life
 from app.ratings.ttc_prior import DEFAULT_SHRINKAGE
 
 _MEMORY_YEARS = 1.0
@@ -29,35 +27,16 @@ def log_multiples(tallies: Floats) -> Floats:
 
 def updated(tallies: Floats, response: Response, data: Floats, signals: Floats, years: float) -> Floats:
     """`data` are one period's, beginning with its moves by cell, and `signals` [K] are without drift."""
-    return np.asarray(_discounted(tallies, years) + _period_tallies(response, data[None], signals[None])[0])
+    moves = data[: len(signals)]
+    # For both links of cells, a signal's score is its moves less those expected.
+    scores = response.derivatives(signals[None], data[None], np.zeros((len(signals), 0)))[1][0]
+    return np.asarray(tallies * math.exp(-years / _MEMORY_YEARS) + np.concatenate([moves, moves - scores]))
 
 
 def faded(tallies: Floats, share: float) -> Floats:
     """Return the tallies with only a share of each cell's excess over what was expected."""
     observed, expected = np.split(tallies, 2)
     return np.concatenate([expected + share * (observed - expected), expected])
-
-
-def fitted_half_life(response: Response, data: Floats, signals: Floats, years: float) -> float:
-    """Return how fast the drift fades, from the periods' `data` and their `signals` [T, K] without drift."""
-    by_period = _period_tallies(response, data, signals)
-    tallies = accumulate(by_period, lambda before, period: _discounted(before, years) + period)
-    multiples = np.exp([log_multiples(each) for each in tallies])
-    observed, expected = np.split(by_period, 2, axis=1)
-    return fit_half_life(multiples, observed, expected, years)
-
-
-def _discounted(tallies: Floats, years: float) -> Floats:
-    return tallies * math.exp(-years / _MEMORY_YEARS)
-
-
-def _period_tallies(response: Response, data: Floats, signals: Floats) -> Floats:
-    """Return [T, 2K] each period's moves, and then those that were expected."""
-    cells = signals.shape[1]
-    moves = data[:, :cells]
-    # For both links of cells, a signal's score is its moves less those expected.
-    _, scores, _ = response.derivatives(signals, data, np.zeros((cells, 0)))
-    return np.hstack([moves, moves - scores])
 
 
 @cache

@@ -11,12 +11,11 @@ from app.core.arrays import Bools, Floats
 from app.core.errors import Invalid, Notice, plural
 from app.core.progress import Progress, sub_progress
 from app.core.schema import Json
-from app.families.factor import drift
 from app.families.factor.choices import check_options, factors_by_pca
 from app.families.factor.covariates import Components
 from app.families.factor.designs import DesignBasis, design_for, moved_kinds
 from app.families.factor.dynamics import dynamics_parts
-from app.families.factor.links import Arrays, CellLink, Link
+from app.families.factor.links import Arrays, CellLink
 from app.families.factor.objective import Objective, Sample
 from app.families.factor.responses import Gaussian
 from app.families.factor.schema import FactorOptions
@@ -42,11 +41,9 @@ class Fitting:
     def __init__(self, scale: Scale, observations: Observations, options: FactorOptions) -> None:
         self.scale = scale
         self.options = options
-        self.years = observations.period.years
         self.notices: list[Notice] = []
         self.figures: Json = {}
         self.link, self.engine = check_options(scale, options, observations.defaults_only)
-        _check_smoothing_and_fading(self.link, options)
         observations, covariates = self._with_covariates(observations)
         self.factors = self._count_factors(observations)
         leads, self.index = self._leads(observations)
@@ -55,7 +52,7 @@ class Fitting:
         counts = observations.counts if response.cohort else observations.moves
         pool = ttc_matrix if response.cohort else ttc_generator
         pooled = pool(observations, options.shrinkage, options.smooth_grades)
-        prior_moves, prior_data = self._prior(observations, pooled)
+        prior_moves, prior_data = self._prior(observations)
         self.basis = DesignBasis(
             grades=scale.grades,
             pooled=pooled,
@@ -64,15 +61,15 @@ class Fitting:
             covariates=self.names,
             options=options,
         )
-        self.data = response.data(counts, observations.exposure)
-        sample = Sample(response, self.data, covariates, leads, imagined=prior_data)
+        data = response.data(counts, observations.exposure)
+        sample = Sample(response, data, covariates, leads, imagined=prior_data)
         if self.engine == "linearised":
             total = sample.data.sum(axis=0) + sample.imagined[0]
             sample = replace(sample, response=Gaussian(), data=response.linearised(sample.data, total))
         full = options.autoregression == "full"
         dynamics = dynamics_parts(
             self.factors,
-            years=self.years,
+            years=observations.period.years,
             periods=len(observations),
             full=full,
             # Without correlation the two-factor likelihood is the product of the paper's two steps.
@@ -119,9 +116,9 @@ class Fitting:
         """Return the parameters with all the covariates, and spend nothing on standard errors or tests."""
         kept = list(range(len(self.names)))
         point = self._maximise(kept, self._start(sub_progress(progress, 0, 0)), progress, curvature=False).point
-        return self._parameters(self._written(point, kept), point, kept)
+        return self._parameters(self._written(point, kept), kept)
 
-    def _prior(self, observations: Observations, pooled: Floats) -> tuple[Floats, Floats]:
+    def _prior(self, observations: Observations) -> tuple[Floats, Floats]:
         """Return the moves [R, R] of the prior's obligors, and those obligors as one period of the link's data."""
         response = self.link.response
         off_diagonal = 1 - np.eye(self.scale.size)
@@ -132,8 +129,6 @@ class Fitting:
             moves = observations.moves.sum(axis=0) * off_diagonal
             at_risk = observations.exposure.sum(axis=0)
         prior_moves, prior_at_risk = prior_counts(moves, at_risk, self.options.shrinkage, observations.defaults_only)
-        if self.options.smooth_grades:
-            prior_moves = pooled * off_diagonal * prior_at_risk[:, None]
         table = prior_moves
         if response.cohort:
             table = prior_moves + np.diag(np.maximum(prior_at_risk - prior_moves.sum(axis=1), 0))
@@ -287,19 +282,15 @@ class Fitting:
         used_drivers = [*range(self.factors), *(self.factors + covariate for covariate in kept)]
         return self.link.written(link_arrays, drivers[used_drivers], self.factors) | dynamics
 
-    def _parameters(self, arrays: Arrays, point: Floats, kept: list[int]) -> Json:
-        """Return the parameters as they are stored, from the `arrays` that were written at a point."""
+    def _parameters(self, arrays: Arrays, kept: list[int]) -> Json:
+        """Return the parameters as they are stored."""
         components, used = self.components.keeping(kept)
-        parameters = {name: nullable(array) for name, array in arrays.items() if name != "push"} | {
+        return {name: nullable(array) for name, array in arrays.items() if name != "push"} | {
             "link": self.link.name,
             "index_lead": self.index and self.index | {"loadings": arrays["push"].tolist()},
             "covariates": [self.options.covariates[position].model_dump() for position in used],
             "covariate_model": components.written(),
         }
-        if self.options.fade:
-            signals = self.objective.likeliest_signals(point)
-            parameters["drift_half_life"] = drift.fitted_half_life(self.link.response, self.data, signals, self.years)
-        return parameters
 
     def _report(self, maximum: Maximum, kept: list[int]) -> Fit:
         arrays = self._written(maximum.point, kept)
@@ -325,7 +316,7 @@ class Fitting:
             **self.figures,
             "standard_errors": standard_errors,
         }
-        return Fit(self._parameters(arrays, maximum.point, kept), diagnostics, self.notices)
+        return Fit(self._parameters(arrays, kept), diagnostics, self.notices)
 
     def _correlation_of_shocks(self, arrays: Arrays, point: Floats) -> Floats:
         """Return [2, 2] the correlation of the shocks along the likeliest path, which is the paper's third step."""
@@ -349,10 +340,3 @@ class Fitting:
             known = (variances > 1e-18) & (np.abs(slopes[~maximum.identified & self._free(kept)]) < 1e-3).all(axis=0)
             errors[name] = np.sqrt(np.where(known, variances, np.nan)).reshape(array.shape)
         return errors
-
-
-def _check_smoothing_and_fading(link: Link, options: FactorOptions) -> None:
-    if options.fade and not options.drift:
-        raise Invalid("invalid_options", "options: fade needs drift; the factors fade by their own persistence")
-    if options.smooth_grades and link.name == "ordered_probit":
-        raise Invalid("invalid_options", "options: ordered_probit has no rates by cell for smooth_grades to smooth")

@@ -44,15 +44,7 @@ from app.ratings.observations import Observation, Observations
 from app.ratings.scales import Scale
 
 MAX_STEPS = 1200
-_SHARED_FIELDS = {
-    "link",
-    "loadings",
-    "covariate_loadings",
-    "index_lead",
-    "covariates",
-    "covariate_model",
-    "drift_half_life",
-}
+_SHARED_FIELDS = {"link", "loadings", "covariate_loadings", "index_lead", "covariates", "covariate_model"}
 """The parameters that every link has."""
 
 
@@ -105,9 +97,6 @@ class Factor(
             raise Invalid("invalid_parameters", "parameters.link: say which link these parameters are for")
         self.link = link_named(link_name, self.scale.size)
         check_drift(self.link, self.options)
-        if given.drift_half_life and not self.options.drift:
-            raise Invalid("invalid_parameters", "parameters.drift_half_life needs the option drift")
-        self.drift_half_life = given.drift_half_life
         self.reads_cohorts = self.link.response.cohort
         self.migrates = self.link.migrates
         self.index = given.index_lead
@@ -179,7 +168,7 @@ class Factor(
 
     def predict(self, state: FactorState, number: int) -> FactorState:
         after = super().predict(state, number)
-        return after if self.drift_half_life is None else replace(after, tallies=self._faded(state.tallies, 1))
+        return after if self.options.half_life is None else replace(after, tallies=self._faded(state.tallies, 1))
 
     def forecast(self, state: FactorState, steps: Sequence[Fraction], forcing: Forcing = UNFORCED) -> Floats:
         return np.array([matrices.mean(axis=0) for matrices in self.paths(state, steps, self.options.paths, forcing)])
@@ -295,9 +284,9 @@ class Factor(
 
     def _faded(self, tallies: Floats, periods: int) -> Floats:
         """Return the tallies of the drift as they stand some periods ahead."""
-        if self.drift_half_life is None or not periods:
+        if self.options.half_life is None or not periods:
             return tallies
-        return drift.faded(tallies, retained(periods * self.period.years, self.drift_half_life))
+        return drift.faded(tallies, retained(periods * self.period.years, self.options.half_life))
 
     def _spread_ahead(self, state: FactorState, values_now: Floats | None, values_next: Floats | None) -> Floats:
         """Return the flat covariance of the covariates' components in the coming period."""

@@ -105,13 +105,6 @@ class Objective:
     def mode(self, vector: Floats) -> Mode:
         return self._find_mode(*self._at(vector)[:2])
 
-    def likeliest_signals(self, vector: Floats) -> Floats:
-        """Return [T, S] the signals along the likeliest path of the factors."""
-        observed, path, _ = self._at(vector)
-        if not self.factors:
-            return observed.offsets
-        return observed.signals(np.arange(len(observed.offsets)), self._find_mode(observed, path).point)
-
     def _at(self, vector: Floats) -> tuple[Observed, Path, Floats]:
         intercepts, loadings = self._signals(vector)
         offsets = intercepts + self.sample.covariates @ loadings[self.factors :]

@@ -66,8 +66,6 @@ class FactorParameters(Strict):
     index_lead: IndexLead | None = None
     covariates: Covariates = Field(default=[])
     covariate_model: CovariateModel | None = None
-    drift_half_life: HalfLife | None = absent()
-    """In years. Without it, today's drift holds for ever."""
 
 
 class FactorOptions(CommonOptions):
@@ -85,8 +83,8 @@ class FactorOptions(CommonOptions):
     """A series whose return pushes the factors of the next period."""
     drift: bool = False
     """`intensity` and `logit`: let each cell's level follow its own recent moves."""
-    fade: bool = False
-    """Fit how fast the drift fades from a forecast."""
+    half_life: HalfLife | None = absent()
+    """The years in which half of the drift fades from a forecast. Without it, today's drift holds for ever."""
     covariates: Covariates = Field(default=[])
     """Each a series' name, or an object."""
     components: Annotated[int, Field(ge=1)] | None = None

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 from datetime import date
 
 from app.core.errors import Invalid, Notice
+from app.core.schema import absent
 from app.forecasting.served import ServedForecast
+from app.modelling.parameters import GradeEvidence
 from app.ratings.horizons import MAX_YEARS, Horizon
 from app.ratings.periods import DAYS_A_YEAR, to_day
 from app.service.common.fields import Date
@@ -20,12 +22,21 @@ class ForecastQuery(AsOfQuery):
 
 class Forecast(Provenance):
     start: date
+    evidence: dict[str, GradeEvidence] | None = absent()
+    """What the version's fit saw of each live grade. Parameters that were sent without it have none."""
 
     def stamped(self, records: list[Record]) -> list[Record]:
         """Add to rows where they came from, so that they still say it once they are saved as a file."""
         stamp = self.model_dump(mode="json", include={"as_of", "version", "known_at", "stale"})
         stamp["warnings"] = " ".join(notice.code for notice in self.warnings)
-        return [record | stamp for record in records]
+        return [record | stamp | self._evidence_columns(record) for record in records]
+
+    def _evidence_columns(self, record: Record) -> Record:
+        """Return the evidence on a row's grade. It is blank for an obligor that is withdrawn or in default."""
+        if self.evidence is None or "grade" not in record:
+            return {}
+        evidence = self.evidence.get(record["grade"])
+        return dict.fromkeys(GradeEvidence.model_fields) if evidence is None else evidence.model_dump()
 
 
 class Horizons(Forecast):
@@ -65,7 +76,8 @@ class ForecastStart:
     def header(self, notices: Iterable[Notice]) -> Forecast:
         """Return the fields that every forecast's answer begins with."""
         warnings = list(dict.fromkeys([*self.provenance.warnings, *notices]))
-        return Forecast(**dict(self.provenance, warnings=warnings), start=self.start)
+        evidence = self.forecast.model.common.evidence
+        return Forecast(**dict(self.provenance, warnings=warnings), start=self.start, evidence=evidence)
 
     def header_for(self, horizons: Sequence[Horizon], notices: Iterable[Notice]) -> Horizons:
         """Return those fields for an answer that has several horizons."""

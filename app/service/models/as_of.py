@@ -80,11 +80,11 @@ class ModelAsOf:
 
     @cached_property
     def followed(self) -> list[Series]:
-        return [found for name in self.model.inputs.names if (found := series.find(self.connection, name))]
+        return [stored for name in self.model.inputs.names if (stored := series.find(self.connection, name))]
 
     @property
     def latest_batch(self) -> datetime:
-        return max([self.portfolio.known_at, *(found.known_at for found in self.followed)])
+        return max([self.portfolio.known_at, *(each.known_at for each in self.followed)])
 
     @cached_property
     def feed(self) -> Feed:
@@ -94,14 +94,9 @@ class ModelAsOf:
             history = history_at(self.connection, self.portfolio, self.rewound_to)
         if history.through is None:
             raise Invalid("no_data", f'portfolio "{self.portfolio.name}" has no ratings yet; upload events or counts')
-        market = series.reader(self.connection, self.query.known_at)
-        return Feed(
-            history,
-            market,
-            self.model.period,
-            self.model.inputs,
-            to_day(self.query.as_of) if self.query.as_of else FAR_FUTURE,
-        )
+        read_series = series.reader(self.connection, self.query.known_at)
+        as_of = to_day(self.query.as_of) if self.query.as_of else FAR_FUTURE
+        return Feed(history, read_series, self.model.period, self.model.inputs, as_of=as_of)
 
     @cached_property
     def as_of(self) -> date:
@@ -145,16 +140,18 @@ class ModelAsOf:
         return observations.between(first_at_risk(observations, self.model.reads_cohorts), last)
 
     def provenance(self, *notices: Notice) -> Provenance:
-        period, position, version = self.model.period, self.position, self.version
-        as_of, rated = self.as_of, to_date(period.last_day(position.last_rated))
-        now = min(
-            today(), self.query.as_of or date.max, self.query.known_at.date() if self.query.known_at else date.max
-        )
+        period = self.model.period
+        position = self.position
+        version = self.version
+        as_of = self.as_of
+        rated = to_date(period.last_day(position.last_rated))
+        known_on = self.query.known_at.date() if self.query.known_at else date.max
+        now = min(today(), self.query.as_of or date.max, known_on)
         warnings = [*version.notices, *warnings_of_state(self.model, position.state), *notices]
         if position.impossible:
             message = f"the parameters give no chance to {plural(position.impossible, 'observed outcome')}; recalibrate"
             warnings.append(Notice("impossible_events", message))
-        if missing := set(self.model.inputs.names) - {found.name for found in self.followed}:
+        if missing := set(self.model.inputs.names) - {each.name for each in self.followed}:
             warnings.append(Notice("unknown_series", f"there are no ticks yet of {', '.join(sorted(missing))}"))
         return Provenance(
             model=version.model,
@@ -172,5 +169,5 @@ class ModelAsOf:
     def _last_batches(self) -> list[datetime]:
         if self.query.known_at is None:
             return [self.latest_batch]
-        owners = ledger.of_portfolio(self.portfolio), *(found.batches for found in self.followed)
+        owners = ledger.of_portfolio(self.portfolio), *(each.batches for each in self.followed)
         return [at for owner in owners if (at := ledger.last_change(self.connection, owner, self.query.known_at))]

@@ -8,10 +8,9 @@ from pydantic import Field
 from app.core.callers import Caller, acting_as
 from app.core.errors import Invalid, Notice
 from app.core.progress import Progress
-from app.core.schema import Label, Strict
+from app.core.schema import Json, Label, Strict
 from app.families.registry import DEFAULT_FAMILY, family_named
-from app.modelling.calibration import calibrate
-from app.modelling.capabilities import require_fittable
+from app.forecasting.fitting.version import check_options, checked_against, fit_version
 from app.ratings.feed import Feed
 from app.ratings.history import History
 from app.ratings.periods import Period
@@ -24,6 +23,8 @@ from app.service.models.activation import Policy, objections
 from app.service.models.versions import AWAITING, add_version, make_active
 from app.store import derived, jobs, models, portfolios, series
 from app.store.jobs import Job
+from app.store.models import Version
+from app.store.portfolios import Portfolio
 from app.store.postgres.database import Database
 from app.store.series import Series
 
@@ -46,16 +47,17 @@ class CalibrationRequest(Span, Recipe):
 
 def check_recipe(connection: sa.Connection, history: History, recipe: Recipe) -> tuple[Recipe, list[Series]]:
     """Refuse what cannot be fitted. Return the recipe with its period, and the series that it reads."""
-    family, followed = family_named(recipe.family), []
+    family = family_named(recipe.family)
     family.require_model_size(recipe.options)
     options = family.read_options(history.scale, recipe.options)
+    followed = []
     for name in family.inputs_for(options).names:
-        if (found := series.find(connection, name)) is None:
+        if (stored := series.find(connection, name)) is None:
             raise Invalid("unknown_series", f'options: there is no series "{name}"; upload its ticks first')
-        followed.append(found)
+        followed.append(stored)
     period = recipe.period or usual_period(history, family.default_period)
     history.check_period(period)
-    require_fittable(family, options, history)
+    check_options(family, options, history)
     return recipe.model_copy(update={"period": period}), followed
 
 
@@ -63,44 +65,66 @@ def submit(
     database: Database, name: str, model_name: str, request: CalibrationRequest, key: str | None = None
 ) -> JobAnswer:
     require_addressable(model_name)
-    sent = IdempotentRequest.of(key, KIND, model_name, request)
+    idempotent = IdempotentRequest.of(key, KIND, model_name, request)
     with database.write() as connection:
         portfolio = portfolios.lock(connection, name)
-        if earlier := sent.earlier_answer(connection, portfolio.scope, JobAnswer):
+        if earlier := idempotent.earlier_answer(connection, portfolio.scope, JobAnswer):
             return earlier
         require_room(connection, portfolio)
         checked, _ = check_recipe(connection, derived.history(connection, portfolio), request)
         stored = checked.model_dump(mode="json", by_alias=True) | {"model": model_name}
         queued = answer(jobs.enqueue(connection, portfolio, KIND, stored))
-        sent.remember(connection, portfolio.scope, queued)
+        idempotent.remember(connection, portfolio.scope, queued)
         return queued
 
 
 def run(database: Database, job: Job, progress: Progress) -> None:
     """The fit holds no lock and no transaction, so uploads carry on beside it."""
+    model_name = job.request["model"]
     request = CalibrationRequest.model_validate({name: value for name, value in job.request.items() if name != "model"})
     assert request.period is not None
+    family = family_named(request.family)
     with database.read() as connection:
         portfolio = portfolios.get(connection, job.portfolio_id)
-        family, history = family_named(request.family), derived.history(connection, portfolio)
+        history = derived.history(connection, portfolio)
         inputs = family.inputs_for(family.read_options(portfolio.scale, request.options))
-        observations = Feed(history, series.reader(connection), request.period, inputs).for_fitting(
-            request.start, request.end
-        )
+        feed = Feed(history, series.reader(connection), request.period, inputs)
+        observations = feed.for_fitting(request.start, request.end)
+        cohorts = history.cohorts(observations)
         notices = snapshot_notices(history, request.period)
-        serving = models.active_versions(connection, portfolio, job.request["model"])
-    # A PD policy is the bank's rule for the model, and outlives a fit unless the request replaces it.
-    kept = {"pd_policy": serving[0].options.get("pd_policy")} if serving else {}
-    found = calibrate(family, portfolio.scale, observations, kept | request.options, progress)
-    notices += found.notices
+        options = _policy_in_force(connection, portfolio, model_name) | request.options
+    calibration = checked_against(
+        cohorts, fit_version(family, portfolio.scale, observations, cohorts, options, progress)
+    )
+    notices += calibration.notices
+
     with acting_as(Caller(job.created_by, "write")), database.write() as connection:
-        version = add_version(connection, portfolio.id, job.request["model"], found.model, found.fit, notices, False)
-        portfolio, active = portfolios.get(connection, portfolio.id), request.activate
-        if active and version.protected:
-            active, notices = False, [*notices, AWAITING]
-        if active and request.policy and (why := objections(connection, portfolio, version, notices, request.policy)):
-            active, notices = False, [*notices, Notice("held_back", f"not activated: {'; '.join(why)}")]
+        version = add_version(
+            connection, portfolio.id, model_name, calibration.model, calibration.fit, notices, activate=False
+        )
+        portfolio = portfolios.get(connection, portfolio.id)
+        holds = _reasons_to_hold(connection, portfolio, version, request.policy) if request.activate else []
+        active = request.activate and not holds
         if active:
             make_active(connection, portfolio, version)
-        result = {"model": version.model, "version": version.number, "active": active, "fit": found.fit}
-        succeed(connection, job, result | {"warnings": [asdict(notice) for notice in notices]})
+        result = {"model": version.model, "version": version.number, "active": active, "fit": calibration.fit}
+        succeed(connection, job, result | {"warnings": [asdict(notice) for notice in (*notices, *holds)]})
+
+
+def _policy_in_force(connection: sa.Connection, portfolio: Portfolio, model_name: str) -> Json:
+    """A PD policy is the bank's rule for the model, and outlives a fit unless the request replaces it."""
+    for active in models.active_versions(connection, portfolio, model_name):
+        active.require_readable()
+        return {"pd_policy": active.options.get("pd_policy")}
+    return {}
+
+
+def _reasons_to_hold(
+    connection: sa.Connection, portfolio: Portfolio, version: Version, policy: Policy | None
+) -> list[Notice]:
+    """Return the warning that says why a new version is not activated, if there is a reason."""
+    if version.protected:
+        return [AWAITING]
+    if policy and (reasons := objections(connection, portfolio, version, version.notices, policy)):
+        return [Notice("held_back", f"not activated: {'; '.join(reasons)}")]
+    return []

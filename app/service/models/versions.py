@@ -4,15 +4,17 @@ from collections.abc import Sequence
 from typing import Any
 
 import sqlalchemy as sa
-from pydantic import ConfigDict, Field, model_validator
+from pydantic import ConfigDict, Field, create_model, model_validator
 
 from app.core.callers import caller
 from app.core.errors import Invalid, Notice
 from app.core.schema import Json, Label, Strict
 from app.families import registry
 from app.families.registry import family_named
+from app.forecasting.fitting.version import with_table
 from app.modelling.capabilities import require_filterable
 from app.modelling.family import Model
+from app.modelling.parameters import CommonParameters
 from app.ratings.periods import Period
 from app.ratings.snapshots import snapshot_notices
 from app.service.common.fields import Moment, SentJson, Serial
@@ -67,11 +69,11 @@ class NewVersion(Strict):
 
     @model_validator(mode="before")
     @classmethod
-    def _without_read_only(cls, sent: Any) -> Any:
+    def _without_read_only(cls, body: Any) -> Any:
+        if not isinstance(body, dict):
+            return body
         read_only = ModelAnswer.model_fields.keys() - cls.model_fields.keys()
-        return (
-            {name: value for name, value in sent.items() if name not in read_only} if isinstance(sent, dict) else sent
-        )
+        return {name: value for name, value in body.items() if name not in read_only}
 
 
 class Activation(Strict):
@@ -106,17 +108,25 @@ def put(database: Database, name: str, model_name: str, new: NewVersion) -> Mode
         if (period := new.period or portfolio.period) is None:
             raise Invalid("invalid_request", "period: say which step the parameters describe, such as year or month")
         history.check_period(period)
-        model = family(portfolio.scale, period, new.parameters, new.options)
+        model, table_notices = with_table(family(portfolio.scale, period, new.parameters, new.options))
         require_filterable(model, history)
-        fit, notices = None, [*model.notices, *snapshot_notices(history, period)]
+        if model.options.term_structure == "cohorts" and model.common.hazard_factors is None:
+            detail = "only a calibration fits cohorts; send hazard_factors with the parameters, or leave the option out"
+            raise Invalid("invalid_options", f"options.term_structure: {detail}")
+        if model.options.term_structure == "unadjusted" and model.common.hazard_factors is not None:
+            detail = "it is unadjusted, but the parameters hold hazard_factors; leave one of them out"
+            raise Invalid("invalid_options", f"options.term_structure: {detail}")
+        fit = None
+        notices = [*model.notices, *snapshot_notices(history, period), *table_notices]
         for serving in models.active_versions(connection, portfolio, model_name):
             if serving.fit and _without_policy(serving.build(portfolio.scale)) == _without_policy(model):
-                fit, notices = serving.fit, serving.notices
+                fit = serving.fit
+                notices = serving.notices
         version = add_version(connection, portfolio.id, model_name, model, fit, notices, new.activate)
     answer = _answer(portfolio, version)
-    return (
-        answer.model_copy(update={"warnings": [*notices, AWAITING]}) if new.activate and version.protected else answer
-    )
+    if new.activate and version.protected:
+        return answer.model_copy(update={"warnings": [*notices, AWAITING]})
+    return answer
 
 
 def activate(database: Database, name: str, model_name: str, activation: Activation) -> ModelAnswer:
@@ -144,16 +154,16 @@ def get(database: Database, name: str, model_name: str, number: int | None = Non
 def page(database: Database, name: str, query: PageQuery) -> Page[ModelAnswer]:
     with database.read() as connection:
         portfolio = portfolios.get(connection, name)
-        found = models.model_page(connection, portfolio, query.first(str, ""), query.limit + 1)
-    return _page(portfolio, *query.cut(found, lambda version: version.model))
+        stored = models.model_page(connection, portfolio, query.first(str, ""), query.limit + 1)
+    return _page(portfolio, *query.cut(stored, lambda version: version.model))
 
 
 def versions(database: Database, name: str, model_name: str, query: PageQuery) -> Page[ModelAnswer]:
     with database.read() as connection:
         portfolio = portfolios.get(connection, name)
         models.get(connection, portfolio, model_name, 1)
-        found = models.version_page(connection, portfolio, model_name, query.first(Serial, 1), query.limit + 1)
-    return _page(portfolio, *query.cut(found, lambda version: version.number))
+        stored = models.version_page(connection, portfolio, model_name, query.first(Serial, 1), query.limit + 1)
+    return _page(portfolio, *query.cut(stored, lambda version: version.number))
 
 
 def families() -> Page[FamilyAnswer]:
@@ -161,7 +171,7 @@ def families() -> Page[FamilyAnswer]:
         FamilyAnswer(
             id=name,
             default_period=family.default_period,
-            parameters=family.parameters_type.model_json_schema(),
+            parameters=_with_common_parameters(family.parameters_type).model_json_schema(),
             options=family.options_type.model_json_schema(),
         )
         for name, family in registry.families().items()
@@ -195,12 +205,16 @@ def make_active(connection: sa.Connection, portfolio: Portfolio, version: Versio
     return models.get(connection, portfolio, version.model)
 
 
+def _with_common_parameters(of_family: type[Strict]) -> type[Strict]:
+    return create_model(of_family.__name__, __base__=(CommonParameters, of_family), __doc__=of_family.__doc__)
+
+
 def _without_policy(model: Model) -> tuple[object, ...]:
     return model.name, model.period, model.parameters, model.options.model_dump(exclude={"pd_policy"})
 
 
-def _page(portfolio: Portfolio, found: Sequence[Version], cursor: str | None) -> Page[ModelAnswer]:
-    return Page[ModelAnswer](items=[_answer(portfolio, version) for version in found], next_cursor=cursor)
+def _page(portfolio: Portfolio, stored: Sequence[Version], cursor: str | None) -> Page[ModelAnswer]:
+    return Page[ModelAnswer](items=[_answer(portfolio, version) for version in stored], next_cursor=cursor)
 
 
 def _answer(portfolio: Portfolio, version: Version) -> ModelAnswer:

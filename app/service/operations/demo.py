@@ -9,7 +9,7 @@ from app.core.errors import Conflict, NotFound
 from app.core.schema import Json
 from app.families.market_factor.model import MarketFactor
 from app.families.registry import family_named
-from app.modelling.calibration import calibrate
+from app.forecasting.fitting.version import fit_version
 from app.ratings.generators import generator_of
 from app.ratings.matrices import kind_masks, with_diagonal
 from app.ratings.periods import DAYS_A_YEAR, Period, to_date, to_day
@@ -114,6 +114,7 @@ def _add_model(database: Database, name: str) -> None:
     family = family_named(name)
     with database.write() as connection:
         portfolio = stored_portfolios.get(connection, PORTFOLIO)
-        seen = derived.history(connection, portfolio).whole_periods(family.default_period)
-        found = calibrate(family, portfolio.scale, seen, {})
-        versions.add_version(connection, portfolio.id, name, found.model, found.fit, found.notices, activate=True)
+        history = derived.history(connection, portfolio)
+        observations = history.whole_periods(family.default_period)
+        fitted = fit_version(family, portfolio.scale, observations, history.cohorts(observations), {})
+        versions.add_version(connection, portfolio.id, name, fitted.model, fitted.fit, fitted.notices, activate=True)

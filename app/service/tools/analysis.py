@@ -13,14 +13,14 @@ from app.core.schema import Json, Strict, absent
 from app.families.baselines.ttc import pooled_counterpart
 from app.families.registry import DEFAULT_FAMILY, family_named
 from app.forecasting.cycle import Outlook, Spell, TtcComparison, stressed_spells
+from app.forecasting.fitting.version import check_options, checked_against, fit_version
 from app.forecasting.served import ServedForecast
 from app.forecasting.timeline import period_entry
 from app.intake.formats.files import open_table
 from app.intake.options import Reading, Rows
 from app.intake.readers.sniffing import read_ratings
 from app.intake.readers.ticks import TickOptions, read_ticks
-from app.modelling.calibration import calibrate
-from app.modelling.capabilities import describe_state, require_fittable, warnings_of_state
+from app.modelling.capabilities import describe_state, warnings_of_state
 from app.modelling.filtering import filter_steps
 from app.ratings.feed import FAR_FUTURE, Feed
 from app.ratings.history import History
@@ -79,12 +79,13 @@ def analyze(data: bytes, index: bytes | None, scale: Scale, request: AnalysisReq
     if set(inputs.names) - {None if index is None else options["index"]}:
         raise Invalid("invalid_options", "analyze reads no series but --index; for others, use the service")
     history, rows = _read(data, scale, request)
-    require_fittable(family, checked_options, history)
+    check_options(family, checked_options, history)
     period = request.period or usual_period(history, family.default_period)
-    market, notices = (no_series, []) if index is None else _read_index(index)
-    feed = Feed(history, market, period, inputs, as_of=to_day(request.as_of) if request.as_of else FAR_FUTURE)
+    read_series, notices = (no_series, []) if index is None else _read_index(index)
+    feed = Feed(history, read_series, period, inputs, as_of=to_day(request.as_of) if request.as_of else FAR_FUTURE)
     observations = feed.for_fitting()
-    calibration = calibrate(family, scale, observations, options, progress)
+    cohorts = history.cohorts(observations)
+    calibration = checked_against(cohorts, fit_version(family, scale, observations, cohorts, options, progress))
     model = calibration.model
 
     as_of = cast(int, feed.last_day())
@@ -141,15 +142,15 @@ def _chart_of_terms(forecast: ServedForecast) -> Json:
 
 
 def _read(data: bytes, scale: Scale, request: AnalysisRequest) -> tuple[History, Rows]:
-    found = read_ratings(data, request.reading, scale, request.period, today())
-    rows = found.rows
-    if found.period is None:
+    ratings = read_ratings(data, request.reading, scale, request.period, today())
+    rows = ratings.rows
+    if ratings.period is None:
         require_past(request.through)
         through = to_day(request.through) if request.through else cast(int | None, rows.frame["day"].max())
         return History.of_events(scale, rows.frame, through), rows
     if request.through:
         raise Invalid("invalid_request", "`through` of a file of counts is the end of its latest period")
-    return History.of_counts(scale, found.period, rows.frame, found.defaults_only), rows
+    return History.of_counts(scale, ratings.period, rows.frame, ratings.defaults_only), rows
 
 
 def _read_index(data: bytes) -> tuple[SeriesReader, list[Notice]]:

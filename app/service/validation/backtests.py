@@ -14,10 +14,13 @@ from app.core.progress import Progress
 from app.core.schema import Id, Json, Strict
 from app.evaluation.scoreboard import Scoreboard, reference_forecasts
 from app.evaluation.scores import ForecastErrors
+from app.evaluation.static_pools import scores_by_year_ahead
 from app.evaluation.walk_forward import RefitWindow, forecast_window, refit_windows
 from app.families.baselines.trailing import Trailing
 from app.families.baselines.ttc import Ttc
 from app.families.registry import family_named
+from app.forecasting.fitting.realised import ForecastCohorts
+from app.ratings.cohorts import Cohorts
 from app.ratings.feed import Feed
 from app.ratings.history import History
 from app.ratings.periods import Period, to_date, to_day
@@ -31,7 +34,8 @@ from app.store import derived, jobs, portfolios, series
 from app.store.jobs import Job
 from app.store.postgres.database import Database
 
-KIND, PART = "backtest", "refit"
+KIND = "backtest"
+PART = "refit"
 MAX_REFITS = 2000
 _BASELINES = Ttc.name, Trailing.name
 
@@ -53,19 +57,21 @@ class _Plan(BacktestRequest):
     known_at: Moment
 
     def refit_windows(self) -> list[RefitWindow]:
-        first, last = self.period.number(to_day(self.start)), self.period.number(to_day(self.end))
+        first = self.period.number(to_day(self.start))
+        last = self.period.number(to_day(self.end))
         return refit_windows(self.period, first, last, Period(self.refit))
 
 
 def submit(database: Database, name: str, request: BacktestRequest, key: str | None = None) -> JobAnswer:
-    sent = IdempotentRequest.of(key, KIND, request)
+    idempotent = IdempotentRequest.of(key, KIND, request)
     with database.write() as connection:
         portfolio = portfolios.lock(connection, name)
-        if earlier := sent.earlier_answer(connection, portfolio.scope, JobAnswer):
+        if earlier := idempotent.earlier_answer(connection, portfolio.scope, JobAnswer):
             return earlier
         require_room(connection, portfolio)
         history = derived.history(connection, portfolio)
-        models, moments = {}, [portfolio.known_at]
+        models = {}
+        moments = [portfolio.known_at]
         for label, recipe in request.models.items():
             if label in _BASELINES and recipe.family != label:
                 raise Invalid("invalid_request", f'models: "{label}" names a baseline; call this model something else')
@@ -83,7 +89,7 @@ def submit(database: Database, name: str, request: BacktestRequest, key: str | N
             detail = f"this needs {len(parts):,} fits and the limit is {MAX_REFITS:,}; refit less often, or start later"
             raise Invalid("too_many_refits", detail)
         queued = answer(jobs.enqueue_in_parts(connection, portfolio, KIND, plan.model_dump(mode="json"), PART, parts))
-        sent.remember(connection, portfolio.scope, queued)
+        idempotent.remember(connection, portfolio.scope, queued)
         return queued
 
 
@@ -110,18 +116,27 @@ def _range(history: History, period: Period, request: BacktestRequest) -> tuple[
 def run_part(database: Database, job: Job, progress: Progress) -> None:
     with database.read() as connection:
         plan = _Plan.model_validate(jobs.get(connection, str(job.parent_id)).request)
-        label, window = job.request["model"], plan.refit_windows()[job.request["stretch"]]
-        recipe, history = plan.models[label], _history(connection, job, plan)
-        family, step = family_named(recipe.family), cast(Period, recipe.period)
+        label = job.request["model"]
+        window = plan.refit_windows()[job.request["stretch"]]
+        recipe = plan.models[label]
+        history = _history(connection, job, plan)
+        family = family_named(recipe.family)
+        step = cast(Period, recipe.period)
         inputs = family.inputs_for(family.read_options(history.scale, recipe.options))
         feed = Feed(history, series.reader(connection, plan.known_at), step, inputs)
         try:
-            found, forecasts = forecast_window(family, recipe.options, feed, window, progress)
+            forecasts = forecast_window(family, recipe.options, feed, window, progress)
         except Invalid as error:
             detail = f'model "{label}", fitted up to {to_date(window.fit_through)}: {error.detail}'
             raise Invalid(error.code, detail) from None
-        notices = [*found.notices, *snapshot_notices(history, step)]
-    result = {"forecasts": forecasts.tolist(), "migrates": found.model.migrates, "refit": _refit(found.fit, notices)}
+        calibration = forecasts.calibration
+        notices = [*calibration.notices, *snapshot_notices(history, step)]
+    result = {
+        "forecasts": forecasts.matrices.tolist(),
+        "hazards": [[number, hazards.tolist()] for number, hazards in forecasts.hazards.items()],
+        "migrates": calibration.model.migrates,
+        "refit": _refit(calibration.fit, notices),
+    }
     with database.write() as connection:
         succeed(connection, job, result)
 
@@ -136,32 +151,53 @@ def run(database: Database, job: Job, progress: Progress) -> None:
     with database.read() as connection:
         history = _history(connection, job, plan)
         everything = history.whole_periods(plan.period, None, plan.end)
+        cohorts = cast(Cohorts, history.cohorts(everything))
         done = sorted(jobs.parts(connection, job.id), key=lambda part: part.request["stretch"])
-    results = {
+    parts_by_model = {
         label: [cast(Json, part.result) for part in done if part.request["model"] == label] for label in plan.models
     }
     observations = everything.between(planned[0].first, planned[-1].last)
+    errors = {
+        label: ForecastErrors(observations, np.concatenate([part["forecasts"] for part in parts]))
+        for label, parts in parts_by_model.items()
+    }
+    without_migration = {label for label, parts in parts_by_model.items() if not parts[0]["migrates"]}
     board = Scoreboard(
-        history.scale.live,
-        ForecastErrors(observations, reference_forecasts(everything, planned)),
-        {
-            label: ForecastErrors(observations, np.concatenate([part["forecasts"] for part in own]))
-            for label, own in results.items()
-        },
-        frozenset(label for label, own in results.items() if not (own[0]["migrates"] or observations.defaults_only)),
+        grades=history.scale.live,
+        reference=ForecastErrors(observations, reference_forecasts(everything, planned)),
+        models=errors,
+        blind=frozenset() if observations.defaults_only else frozenset(without_migration),
     )
     result = {
         "grades": list(history.scale.grades),
         "periods": len(board.reference.log()),
         "pd_windows": len(board.reference.pd()),
+        "cohorts": "chained" if cohorts.is_chained else "followed",
         "models": {
-            label: board.scores(label).model_dump() | {"refits": [part["refit"] for part in own]}
-            for label, own in results.items()
+            label: {
+                **board.scores(label).model_dump(),
+                **_lifetime_scores(parts, cohorts, history.scale.live),
+                "refits": [part["refit"] for part in parts],
+            }
+            for label, parts in parts_by_model.items()
         },
         "comparisons": [comparison.model_dump() for comparison in board.comparisons()],
     }
     with database.write() as connection:
         succeed(connection, job, result)
+
+
+def _lifetime_scores(parts: Sequence[Json], cohorts: Cohorts, grades: Sequence[str]) -> Json:
+    """Hold one model's PDs for the years ahead against what became of the cohorts."""
+    # A part that an earlier release ran has no hazards.
+    hazards = {number: by_grade for part in parts for number, by_grade in part.get("hazards", [])}
+    if not hazards:
+        return {"default_rates": [], "years_ahead": []}
+    forecasts = ForecastCohorts(cohorts, np.array(list(hazards)) - cohorts.first, np.array(list(hazards.values())))
+    return {
+        "default_rates": [check.model_dump() for check in forecasts.checks(grades)],
+        "years_ahead": [score.model_dump() for score in scores_by_year_ahead(forecasts)],
+    }
 
 
 def _history(connection: sa.Connection, job: Job, plan: _Plan) -> History:
