@@ -25,6 +25,8 @@ from app.ratings.scales import Scale
 State = TypeVar("State")
 Parameters = TypeVar("Parameters", bound=Strict)
 Options = TypeVar("Options", bound=CommonOptions)
+NOT_STORED = {"stored": False}
+"""The metadata of a state's field that only `predict` changes. Predicted states are never stored."""
 
 
 class Step(NamedTuple, Generic[State]):
@@ -174,7 +176,8 @@ class Family(ABC, Generic[Parameters, Options, State]):
 
     def encode(self, state: State) -> Json:
         """Write a state as it is stored in a checkpoint."""
-        return {part.name: getattr(state, part.name).tolist() for part in fields(state)}  # type: ignore[arg-type]
+        parts = fields(state)  # type: ignore[arg-type]
+        return {part.name: getattr(state, part.name).tolist() for part in parts if part.metadata != NOT_STORED}
 
     def decode(self, stored: Json) -> State:
         """Read what `encode` wrote."""

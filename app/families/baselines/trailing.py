@@ -1,7 +1,7 @@
 """The baseline to beat: the pooled matrix, scaled by what the last few periods did."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from itertools import accumulate, count
 from typing import Annotated
@@ -16,7 +16,7 @@ from app.families.shared.fading import HalfLife, retained
 from app.families.shared.products import interpolate, powers
 from app.families.shared.simulation import draw_cohorts
 from app.modelling.capabilities import DescribesState, Simulates
-from app.modelling.family import Family, Fit, Step
+from app.modelling.family import NOT_STORED, Family, Fit, Step
 from app.modelling.forcing import UNFORCED, Forcing
 from app.modelling.likelihoods import floored_log
 from app.modelling.options import CommonOptions
@@ -48,6 +48,7 @@ class TrailingState:
 
     observed: Floats
     expected: Floats
+    periods_predicted: int = field(default=0, metadata=NOT_STORED)
 
 
 class TrailingSummary(Strict):
@@ -86,10 +87,7 @@ class Trailing(Family[TrailingParameters, TrailingOptions, TrailingState], Descr
         return Step(after, log_likelihood, int(observation.counts[matrix == 0].sum()))
 
     def predict(self, state: TrailingState, number: int) -> TrailingState:
-        if self.options.half_life is None:
-            return state  # Today's matrix holds for every period ahead.
-        kept = retained(self.period.years, self.options.half_life)
-        return TrailingState(state.expected + kept * (state.observed - state.expected), state.expected)
+        return replace(state, periods_predicted=state.periods_predicted + 1)
 
     def forecast(self, state: TrailingState, steps: Sequence[Fraction], forcing: Forcing = UNFORCED) -> Floats:
         if self.options.half_life is None:
@@ -112,7 +110,7 @@ class Trailing(Family[TrailingParameters, TrailingOptions, TrailingState], Descr
         recent = (state.observed.sum(axis=0) + 1) / (state.expected.sum(axis=0) + 1)
         if self.options.half_life is None:
             return np.asarray(recent)
-        since_middle_of_window = (ahead + (self.window + 1) / 2) * self.period.years
+        since_middle_of_window = (state.periods_predicted + ahead + (self.window + 1) / 2) * self.period.years
         return np.asarray(1 + retained(since_middle_of_window, self.options.half_life) * (recent - 1))
 
     def _matrix(self, state: TrailingState, ahead: int = 0) -> Floats:

@@ -1,7 +1,7 @@
 """The state of `factor`, and the filter and the smoother of its latent factors."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import special
@@ -15,6 +15,7 @@ from app.families.shared.factor_posterior import LEVELS, OnGrid, factor_fields
 from app.inference import grid
 from app.inference.laplace import find_mode
 from app.inference.latent import Path, grid_smooth, grid_step
+from app.modelling.family import NOT_STORED
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,7 @@ class FactorState:
     """The periods filtered without one of their covariates or their index return."""
     tallies: Floats
     """With drift, each cell's recent moves and expected moves. Otherwise empty."""
+    periods_predicted: int = field(default=0, metadata=NOT_STORED)
 
     @property
     def law(self) -> grid.Law:

@@ -168,7 +168,9 @@ class Factor(
 
     def predict(self, state: FactorState, number: int) -> FactorState:
         after = super().predict(state, number)
-        return after if self.options.half_life is None else replace(after, tallies=self._faded(state.tallies, 1))
+        if self.options.half_life is None:
+            return after
+        return replace(after, tallies=state.tallies, periods_predicted=state.periods_predicted + 1)
 
     def forecast(self, state: FactorState, steps: Sequence[Fraction], forcing: Forcing = UNFORCED) -> Floats:
         return np.array([matrices.mean(axis=0) for matrices in self.paths(state, steps, self.options.paths, forcing)])
@@ -332,7 +334,7 @@ class Factor(
             if forced:
                 drivers = forced.apply(drivers, ahead, noise)
             signals = drivers @ self.loadings
-            signals += self._drifted(self.intercepts, self._faded(state.tallies, ahead))
+            signals += self._drifted(self.intercepts, self._faded(state.tallies, state.periods_predicted + ahead))
             yield signals
             drivers = drivers @ transition.T + normal_shocks(ahead + 1, len(noise), count, forcing.seed) @ noise_root
 
