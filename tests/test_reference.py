@@ -1,5 +1,6 @@
 """Independently computed answers, and real data."""
 
+import ast
 import json
 import subprocess
 import sys
@@ -127,3 +128,24 @@ def test_hidden_classes_fit_the_b_grade_at_least_as_well_as_a_constant_pd(api, r
     )
     print("constant:", constant, "fitted:", fitted["fit"]["log_likelihood"])
     assert fitted["fit"]["log_likelihood"] >= constant - 1e-9
+
+
+def measured(api, reference, *arguments):
+    """Run the independent measure of PDs on Moody's histories, and return the figures of its last line."""
+    command = [sys.executable, reference / "acceptance/pds.py", api.url, reference / "data/moodys_histories.csv"]
+    result = subprocess.run([*command, *arguments], capture_output=True, text=True, check=True)
+    return ast.literal_eval(result.stdout.splitlines()[-1])
+
+
+@pytest.mark.parametrize("scale", ["letter", "notched"])
+def test_autos_pds_are_near_moodys_realised_rates_in_order_and_return_to_the_long_run(api, reference, scale):
+    level = measured(api, reference, "level", scale)
+    assert level["inside"] >= 0.75 * level["judged"]
+    assert level["inverted"] == 0
+    assert level["eighth_year_span"] <= 1.5
+
+
+def test_auto_beats_moodys_static_pools_walking_forward(api, reference):
+    skill = measured(api, reference, "skill", "2016", "letter")
+    assert skill["first_year"] >= 18
+    assert skill["later_years"] >= 20

@@ -94,9 +94,12 @@ def _move_surface(moves: Floats, at_risk: Floats, direction: int) -> Floats:
 
 def _with_ordered_falls(rates: Floats, at_risk: Floats) -> Floats:
     """Pool neighbouring grades wherever the better one falls more often to some grade or below."""
-    falls = np.triu(rates, 1)[:, ::-1].cumsum(axis=1)[:, ::-1]
+    ordered = rates.copy()
     weights = at_risk + 1e-9 * at_risk.sum()
-    for target in range(2, len(rates)):
-        falls[:target, target] = optimize.isotonic_regression(falls[:target, target], weights=weights[:target]).x
-    downward = -np.diff(falls, axis=1, append=0)
-    return np.asarray(np.tril(rates, -1) + np.triu(downward, 1).clip(0))
+    for target in range(len(rates) - 1, 1, -1):
+        if not rates[:target, target].any():  # As in a portfolio that counts only defaults.
+            continue
+        further = ordered[:target, target + 1 :].sum(axis=1)
+        falls = optimize.isotonic_regression(further + rates[:target, target], weights=weights[:target]).x
+        ordered[:target, target] = (falls - further).clip(0)
+    return ordered

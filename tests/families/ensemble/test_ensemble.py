@@ -6,8 +6,8 @@ import pytest
 
 from app.core.errors import Invalid
 from app.families.ensemble.auto import Auto
-from app.families.ensemble.choosing import stack
 from app.families.ensemble.model import Ensemble
+from app.families.ensemble.trial import stack
 from app.modelling.calibration import calibrate
 from app.modelling.filtering import filter_steps, fold
 from tests.support.histories import SCALE
