@@ -27,7 +27,7 @@ _FEWEST_VOLATILITIES = 12
 _LEAST_COVERED = 0.9
 _LEAST_WEIGHT = 0.1
 _REGIME_STARTS = 10
-_FACTOR_PATHS = 256
+_FACTOR_PATHS = 128
 _SMOOTH = {"smooth_grades": True}
 _SIMPLE = Candidate(family="ttc", options=_SMOOTH)
 

@@ -16,8 +16,7 @@ from app.modelling.parameters import HazardFactors
 from app.ratings.scales import WITHDRAWN, Scale
 
 Value = TypeVar("Value")
-# The table stands for this many obligors a grade. It is then met wherever it shows defaults, and a rate that was
-# rounded to zero gives a small PD and not a PD of zero.
+# The table stands for this many obligors a grade, so that the factors meet it closely.
 _OBLIGORS = 1e6
 _PRIOR_SD = 1.5
 _WIDEST_GAP = 20
@@ -75,9 +74,10 @@ def fit_to_table(model: Model, table: DefaultRateTable) -> tuple[HazardFactors, 
     if table.percent is None and not 1 / _WIDEST_GAP < gap < _WIDEST_GAP:
         detail = f"read as {unit}, the table's default rates are {gap:.3g} times the model's"
         raise _refusal(f"{detail}; say which unit it has, with `percent`")
-    factors = smooth_factors(
-        model.scale.live, target.months, _OBLIGORS * target.hazards, _OBLIGORS * long_run, _PRIOR_SD
-    )
+    # A stretch without defaults was rounded down, or saw too few obligors. It does not show that none can happen.
+    unseen = np.minimum(long_run, target.hazards[target.hazards > 0].min() / 2)
+    hazards = np.where(target.hazards > 0, target.hazards, unseen)
+    factors = smooth_factors(model.scale.live, target.months, _OBLIGORS * hazards, _OBLIGORS * long_run, _PRIOR_SD)
 
     notices = []
     if table.percent is None and target.in_percent:

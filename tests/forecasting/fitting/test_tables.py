@@ -45,9 +45,9 @@ def test_a_table_that_counts_the_withdrawn_as_survivors_is_corrected_to_those_th
     np.testing.assert_allclose(long_run_pds(model, years.tolist()), -np.expm1(-np.outer(hazards, years)), rtol=0.02)
 
 
-def test_a_rate_of_zero_gives_a_small_pd_and_a_missing_grade_is_named():
+def test_a_rate_of_zero_gives_half_the_smallest_step_and_a_missing_grade_is_named():
     model, notices = fitted(rates={"strong": [0, 0.5, 1, 2], "weak": RATES["weak"]})
-    assert 0 < long_run_pds(model)[0, 0] < 5e-5
+    assert long_run_pds(model)[0, 0] == pytest.approx(0.0025, rel=0.01)
     assert "no row for fair" in notices[-1].message
 
 
