@@ -19,7 +19,7 @@ from benchmarks import numerics, serving, waiting
 COMPARISONS = {
     each.__name__: each
     for each in (
-        *(numerics.baum_welch, numerics.market_factor, numerics.laplace, numerics.cohorts),
+        *(numerics.baum_welch, numerics.market_factor, numerics.laplace, numerics.cohorts, numerics.grades),
         *(serving.polling, serving.upload, serving.daily, serving.large, serving.backtest, waiting.first_use),
     )
 }

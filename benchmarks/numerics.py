@@ -7,12 +7,20 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from datetime import date
+from fractions import Fraction
+from functools import partial
 from typing import Any
 
 import numpy as np
 import polars as pl
 from scipy import special, stats
 
+from app.families.ensemble.auto import Auto
+from app.forecasting.fitting.version import checked_against, fit_version
+from app.forecasting.served import ServedForecast
+from app.modelling.calibration import Calibration
+from app.ratings.matrices import with_diagonal
+from tests.support.lifetimes import notched_matrix, simulated_history
 from app.families.factor.links import link_named
 from app.families.factor.model import Factor
 from app.families.factor.responses import Gaussian, Observed
@@ -239,3 +247,28 @@ def cohorts() -> Iterator[Row]:
     other[-1, grades[-1, -2], grades[-1, -1]] -= 1  # It counts the file's last transition twice.
     assert (answer == other).all()
     yield Row("cohort counts from a file, beside transitionMatrix", own, theirs, "ms", is_race=True)
+
+
+def grades() -> Iterator[Row]:
+    """`auto` on the notched scale, beside the same events on the letter scale."""
+    notched = BUILT_IN["notched"]
+    calm = notched_matrix(len(notched.live))
+    stressed = with_diagonal(calm * np.where(np.tri(notched.size), 0.5, 3), 1)
+    on_notches = simulated_history(([calm] * 36 + [stressed] * 10) * 3, 5000, scale=notched)
+    events = pl.concat(on_notches.event_slices())
+    as_letters = pl.col("grade").replace({grade: LETTER.read(name) for grade, name in enumerate(notched.grades)})
+    on_letters = History.of_events(LETTER, events.with_columns(as_letters), on_notches.through)
+
+    def fit(history: History) -> Calibration:
+        observations = history.whole_periods(Period.MONTH)
+        cohorts = history.cohorts(observations)
+        return checked_against(cohorts, fit_version(Auto, history.scale, observations, cohorts, {}))
+
+    def ten_years(calibration: Calibration) -> Any:
+        forecast = ServedForecast(calibration.model, calibration.states[max(calibration.states)])
+        return forecast.matrices([Fraction(12 * years) for years in range(1, 11)])
+
+    times, calibrations = in_turn([partial(fit, history) for history in (on_notches, on_letters)], rounds=3)
+    yield Row("fitting `auto` on 22 grades, beside 8", *times, "ms")
+    times, _ = in_turn([partial(ten_years, calibration) for calibration in calibrations], rounds=5)
+    yield Row("ten years of its PDs, beside 8 grades", *times, "ms")

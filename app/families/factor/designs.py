@@ -1,7 +1,7 @@
 """What a fit varies for each link: free parameters on which the likelihood is well behaved, and their priors."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import singledispatch
 
 import numpy as np
@@ -29,6 +29,7 @@ _SD_COVARIATE = 0.5
 _SD_AMONG_LOADINGS = 0.2
 _SD_AMONG_COVARIATE_LOADINGS = 0.1
 _SD_SHAPE = 1.0
+_SD_LEVEL = 1.0  # About the smoothed rates.
 
 
 @dataclass(frozen=True)
@@ -305,7 +306,8 @@ def _levels_by_group_and_grade(given: DesignBasis, groups: dict[str, Floats]) ->
 def _levels_by_group(given: DesignBasis, groups: dict[str, Floats]) -> tuple[Part, Floats]:
     """Return the same for smoothed rates, in which a level for each grade would undo the smoothing."""
     blocks = np.array(list(groups.values()))
-    return _levels([f"the level of {name}" for name in groups], blocks, given), blocks
+    levels = _levels([f"the level of {name}" for name in groups], blocks, given)
+    return replace(levels, scale=np.minimum(levels.scale, _SD_LEVEL), prior_sd=_SD_LEVEL), blocks
 
 
 def _levels(labels: list[str], blocks: Floats, given: DesignBasis) -> Part:

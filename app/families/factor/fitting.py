@@ -132,7 +132,9 @@ class Fitting:
         table = prior_moves
         if response.cohort:
             table = prior_moves + np.diag(np.maximum(prior_at_risk - prior_moves.sum(axis=1), 0))
-        return prior_moves, response.data(table[None], prior_at_risk[None])
+        data = response.data(table[None], prior_at_risk[None])
+        # Smoothed rates have their prior already. Under a lasting cycle, a second would drag the long-run level along.
+        return prior_moves, np.zeros_like(data) if self.options.smooth_grades else data
 
     def _with_covariates(self, observations: Observations) -> tuple[Observations, Floats]:
         """Leave out the ratings of periods in which a covariate is missing."""
