@@ -16,25 +16,25 @@ import polars as pl
 from scipy import special, stats
 
 from app.families.ensemble.auto import Auto
-from app.forecasting.fitting.version import checked_against, fit_version
-from app.forecasting.served import ServedForecast
-from app.modelling.calibration import Calibration
-from app.ratings.matrices import with_diagonal
-from tests.support.lifetimes import notched_matrix, simulated_history
 from app.families.factor.links import link_named
 from app.families.factor.model import Factor
 from app.families.factor.responses import Gaussian, Observed
 from app.families.market_factor.model import MarketFactor
+from app.forecasting.fitting.version import checked_against, fit_version
+from app.forecasting.served import ServedForecast
 from app.inference.baum_welch import Chain, Sample, iterate
 from app.inference.laplace import find_mode
 from app.inference.restarts import threads
 from app.intake.readers.sniffing import read_ratings
+from app.modelling.calibration import Calibration
 from app.modelling.filtering import fold
 from app.ratings.history import History
+from app.ratings.matrices import with_diagonal
 from app.ratings.periods import Period, to_day
 from app.ratings.scales import BUILT_IN
 from app.service.operations import demo
 from benchmarks.measuring import Row, in_turn
+from tests.support.lifetimes import notched_matrix, simulated_history
 from tests.support.models import LINKS, POPULATION, SCALE
 from tests.support.published import SEVEN_REGIMES, SEVEN_SWITCHING
 

@@ -18,8 +18,8 @@ from app.ratings.scales import Scale
 
 _CUTS = (0.4, 0.6, 0.8, 1.0)
 """Shares of the periods with data. A fit up to each of these forecasts as far as the next."""
-_HALF_LIVES = (1 / 3, 1.0, 3.0)
-"""In years. A history of a few cycles cannot show that anything lasts longer."""
+_HALF_LIVES = (0.5, 2.0, 8.0)
+"""In years. Data that cannot tell them apart get the middle one."""
 _FEWEST_PERIODS = 10
 _FEWEST_MOVES = 50
 _FEWEST_RETURNS = 4
