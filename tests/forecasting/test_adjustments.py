@@ -15,7 +15,7 @@ from app.ratings.horizons import parse_horizons
 from app.ratings.observations import Observations
 from app.ratings.periods import Period
 from tests.support.histories import SCALE
-from tests.support.models import EXAMPLES, POPULATION, build
+from tests.support.models import EXAMPLES, POPULATION, STRESSED, build, factor_model
 
 MONTHLY_PDS = np.array([0.001, 0.004, 0.02])
 FACTORS = {"months": [6, 24, 60], "factors": {"strong": [1, 2, 3], "fair": [1.5, 1, 1], "weak": [1, 0.7, 0.5]}}
@@ -92,12 +92,12 @@ def test_regimes_revert_to_their_long_run_shares_and_not_to_where_they_began():
 
 
 def test_a_half_life_fades_the_trailing_excess_and_a_later_start_goes_on_from_there():
-    excess = after_a_crisis({}).matrices([Fraction(1)])[0, :-1, -1] - MONTHLY_PDS
+    multiple = after_a_crisis({}).matrices([Fraction(1)])[0, :-1, -1] / MONTHLY_PDS
     forecast = after_a_crisis({"half_life": 1})
     monthly = forecast.term_structure(parse_horizons(",".join(f"{n}m" for n in range(1, 61)))).conditional[:-1]
     # The window's middle lies two months before the first of these.
-    assert monthly[:, 10] == pytest.approx(MONTHLY_PDS + excess / 2)
-    assert monthly[:, -1] == pytest.approx(MONTHLY_PDS, rel=1e-6)
+    assert monthly[:, 10] == pytest.approx(MONTHLY_PDS * multiple**0.5)
+    assert monthly[:, 58] == pytest.approx(MONTHLY_PDS * multiple ** (1 / 32))
     state = forecast.state
     for number in range(10):
         state = forecast.model.predict(state, number)
@@ -136,3 +136,20 @@ def test_grades_without_evidence_never_move_the_others_under_either_ordering():
             np.testing.assert_array_equal(with_all[:, has_evidence], without_them)
             assert np.diff(with_all, axis=0).min() >= 0
             assert np.diff(with_all, axis=1).min() >= 0
+
+
+def test_a_half_life_halves_the_logarithm_of_the_drift():
+    body = factor_model("logit", {"drift": True}, loadings=[], persistence=[])
+    crisis = Observations.of_cohorts(Period.MONTH, 0, POPULATION[:, None] * np.array([STRESSED] * 6))
+
+    def log_odds(options, months_later, observations=crisis):
+        model = served(body, options=options).model
+        state = fold(model, observations).state if observations else model.start()
+        for number in range(months_later):
+            state = model.predict(state, number)
+        matrix = ServedForecast(model, state).matrices([Fraction(1)])[0]
+        return np.log(matrix[:-1, -1] / np.diag(matrix)[:-1])
+
+    halfway = (log_odds({}, 0) + log_odds({}, 0, observations=None)) / 2
+    assert log_odds({"half_life": 0.5}, 0) == pytest.approx(log_odds({}, 0))
+    assert log_odds({"half_life": 0.5}, 6) == pytest.approx(halfway)

@@ -111,7 +111,7 @@ class Trailing(Family[TrailingParameters, TrailingOptions, TrailingState], Descr
         if self.options.half_life is None:
             return np.asarray(recent)
         since_middle_of_window = (state.periods_predicted + ahead + (self.window + 1) / 2) * self.period.years
-        return np.asarray(1 + retained(since_middle_of_window, self.options.half_life) * (recent - 1))
+        return np.asarray(recent ** retained(since_middle_of_window, self.options.half_life))
 
     def _matrix(self, state: TrailingState, ahead: int = 0) -> Floats:
         moves = self.matrix * (self._multipliers(state, ahead) @ self.masks).reshape(self.matrix.shape)

@@ -18,7 +18,7 @@ from app.ratings.scales import Scale
 
 _CUTS = (0.4, 0.6, 0.8, 1.0)
 """Shares of the periods with data. A fit up to each of these forecasts as far as the next."""
-_HALF_LIVES = (0.5, 2.0, 8.0)
+_HALF_LIVES = (0.5, 1.5, 4.5)
 """In years. Data that cannot tell them apart get the middle one."""
 _FEWEST_PERIODS = 10
 _FEWEST_MOVES = 50

@@ -33,12 +33,6 @@ def updated(tallies: Floats, response: Response, data: Floats, signals: Floats, 
     return np.asarray(tallies * math.exp(-years / _MEMORY_YEARS) + np.concatenate([moves, moves - scores]))
 
 
-def faded(tallies: Floats, share: float) -> Floats:
-    """Return the tallies with only a share of each cell's excess over what was expected."""
-    observed, expected = np.split(tallies, 2)
-    return np.concatenate([expected + share * (observed - expected), expected])
-
-
 @cache
 def _far_cells(cells: int) -> Floats:
     """Return [2, K] the marks of the far moves down, and of those up."""

@@ -143,7 +143,7 @@ class Factor(
         data = response.data(transitions[None], observation.exposure[None])
         factor_loadings = self.loadings[: self.factors]
         offsets = self.intercepts + components @ self.loadings[self.factors :]
-        observed = Observed(response, data, self._drifted(offsets, state.tallies)[None], factor_loadings.T)
+        observed = Observed(response, data, (offsets + self._drift(state))[None], factor_loadings.T)
         after, evidence = self.filter.condition(state, observed)
         tallies = state.tallies
         if self.options.drift:
@@ -281,14 +281,14 @@ class Factor(
                 detail = "does not follow from the others; leave one of them out"
                 raise Invalid("invalid_parameters", f"parameters.{field} {detail}")
 
-    def _drifted(self, signals: Floats, tallies: Floats) -> Floats:
-        return signals + drift.log_multiples(tallies) if self.options.drift else signals
+    def _drift(self, state: FactorState) -> Floats:
+        """Return [S] what the drift adds to the signals of the coming period, before any fading."""
+        return drift.log_multiples(state.tallies) if self.options.drift else np.zeros_like(self.intercepts)
 
-    def _faded(self, tallies: Floats, periods: int) -> Floats:
-        """Return the tallies of the drift as they stand some periods ahead."""
-        if self.options.half_life is None or not periods:
-            return tallies
-        return drift.faded(tallies, retained(periods * self.period.years, self.options.half_life))
+    def _drift_left(self, periods: int) -> float:
+        """Return the share of the drift that is left some periods after the coming one."""
+        half_life = self.options.half_life
+        return 1.0 if half_life is None else retained(periods * self.period.years, half_life)
 
     def _spread_ahead(self, state: FactorState, values_now: Floats | None, values_next: Floats | None) -> Floats:
         """Return the flat covariance of the covariates' components in the coming period."""
@@ -330,11 +330,12 @@ class Factor(
             sds = np.sqrt(np.diag(self.dynamics.stationary(self.dynamics.noise)))
             forced = Forced.of(forcing, sds, self.components, [covariate.label for covariate in self.covariates])
         noise_root = root(noise)
+        todays_drift = self._drift(state)
         for ahead in range(MAX_STEPS):
             if forced:
                 drivers = forced.apply(drivers, ahead, noise)
             signals = drivers @ self.loadings
-            signals += self._drifted(self.intercepts, self._faded(state.tallies, state.periods_predicted + ahead))
+            signals += self.intercepts + todays_drift * self._drift_left(state.periods_predicted + ahead)
             yield signals
             drivers = drivers @ transition.T + normal_shocks(ahead + 1, len(noise), count, forcing.seed) @ noise_root
 

@@ -11,7 +11,6 @@ HalfLife = Annotated[float, Field(ge=0.01, le=100)]
 def retained(years: float, half_life: float) -> float:
     """Return the share of an excess that is left after some years.
 
-    The curve is a bell, as a cycle's autocorrelation is: flat at first, and all but gone after three half-lives. An
-    exponential that kept as much of the first year would carry a part of a crisis on for a decade.
+    It is the logarithm of a multiple that fades, as a factor does. So a spike falls faster than a lull fills.
     """
-    return float(0.5 ** ((years / half_life) ** 2))
+    return float(0.5 ** (years / half_life))
