@@ -123,7 +123,7 @@ def calibrate(
         header = ["family", "next period", "year ahead", "half-life", "weight"]
         display.print_table("Trial forecasts: log scores over ttc", header, map(_trial_row, trial))
     if checks := result["fit"].get("default_rates"):
-        _print_default_rates("Default rates over the fitting range: served / realised", checks)
+        _print_default_rates("Default rates over the fitting range", checks, result["fit"]["cohorts"])
     display.print_warnings(result["warnings"])
 
 
@@ -138,7 +138,7 @@ def _trial_row(candidate: dict[str, Any]) -> list[str]:
     ]
 
 
-def _print_default_rates(title: str, checks: list[dict[str, Any]]) -> None:
+def _print_default_rates(title: str, checks: list[dict[str, Any]], cohorts: str) -> None:
     def rates(cell: dict[str, Any] | None) -> str:
         if cell is None or cell["actual_rate"] is None:
             return "n/a"
@@ -148,7 +148,8 @@ def _print_default_rates(title: str, checks: list[dict[str, Any]]) -> None:
     rows = [[grade, *(rates(check["grades"][grade]) for check in checks)] for grade in grades]
     rows.append(["all", *(rates(check["portfolio"]) for check in checks)])
     rows.append(["accuracy ratio", *(_formatted(check["accuracy_ratio"], ".2f") for check in checks)])
-    display.print_table(title, ["grade", *(f"{check['years']}y" for check in checks)], rows)
+    realised = "realised" if cohorts == "followed" else "the realised matrices, chained"
+    display.print_table(f"{title}: served / {realised}", ["grade", *(f"{check['years']}y" for check in checks)], rows)
 
 
 def _run_job(
@@ -232,7 +233,7 @@ def backtest(client: Client, portfolio: str, request: dict[str, Any], *, wait: b
         for pair in result["comparisons"]
     )
     display.print_table("Differences, with standard errors; * is beyond noise", ["models", *_SCORES], differences)
-    _print_lifetimes(result["models"])
+    _print_lifetimes(result["models"], result["cohorts"])
     for name, model in result["models"].items():
         warnings = [warning for refit in model["refits"] for warning in refit["warnings"]]
         latest = {warning["code"]: warning["message"] for warning in warnings}
@@ -242,7 +243,7 @@ def backtest(client: Client, portfolio: str, request: dict[str, Any], *, wait: b
         )
 
 
-def _print_lifetimes(models: dict[str, Any]) -> None:
+def _print_lifetimes(models: dict[str, Any], cohorts: str) -> None:
     gains = {
         name: [f"{year['log_score_gain']:+.1f}" for year in model["years_ahead"]] for name, model in models.items()
     }
@@ -252,7 +253,7 @@ def _print_lifetimes(models: dict[str, Any]) -> None:
         display.print_table("Log score of each year's defaults over static pools", header, rows)
     for name, model in models.items():
         if model["default_rates"]:
-            _print_default_rates(f"Default rates of {name}: served / realised", model["default_rates"])
+            _print_default_rates(f"Default rates of {name}", model["default_rates"], cohorts)
 
 
 def _scores(model: dict[str, Any]) -> list[str]:

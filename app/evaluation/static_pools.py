@@ -37,19 +37,21 @@ def scores_by_year_ahead(forecasts: ForecastCohorts) -> list[YearAheadScore]:
 def static_pools(past: Cohorts) -> Floats:
     """Return [L, K] each grade's default rate in each period ahead, pooled over the year in which that period lies.
 
-    Each rate has half a default more, at the portfolio's mean rate. A year that no cohort has reached takes the rates
-    of the last that one has.
+    Each rate has half a default more: at the portfolio's mean rate in the first year, and later at the grade's own rate
+    of the year before. So a year that the cohorts have hardly reached keeps the rates of the last that they have.
     """
     periods_a_year = past.periods_a_year
     year_starts = np.arange(0, past.periods_followed, periods_a_year)
-    # A default is in a year's worth of cohorts for each year ahead, and should count once.
-    at_risk = np.add.reduceat(past.at_risk.sum(axis=0), year_starts, axis=1) / periods_a_year
-    defaults = np.add.reduceat(past.defaults.sum(axis=0), year_starts, axis=1) / periods_a_year
-    mean_rates = (defaults.sum(axis=0) + _PRIOR_DEFAULTS) / (at_risk.sum(axis=0) + 1)
-    rates = (defaults + _PRIOR_DEFAULTS) / (at_risk + _PRIOR_DEFAULTS / mean_rates)
-    last_reached = max(int(at_risk.any(axis=0).sum()) - 1, 0)
-    years = np.minimum(np.arange(past.periods_followed) // periods_a_year, last_reached)
-    return np.asarray(rates[:, years])
+    # In each year ahead, a default is in up to a year's worth of cohorts, and should count once.
+    repeats = np.clip(len(past) - year_starts, 1, periods_a_year)
+    at_risk = np.add.reduceat(past.at_risk.sum(axis=0), year_starts, axis=1) / repeats
+    defaults = np.add.reduceat(past.defaults.sum(axis=0), year_starts, axis=1) / repeats
+    rates = np.full(len(at_risk), (defaults[:, 0].sum() + _PRIOR_DEFAULTS) / (at_risk[:, 0].sum() + 1))
+    by_year = []
+    for year in range(len(year_starts)):
+        rates = (defaults[:, year] + _PRIOR_DEFAULTS) / (at_risk[:, year] + _PRIOR_DEFAULTS / rates)
+        by_year.append(rates)
+    return np.repeat(np.transpose(by_year), periods_a_year, axis=1)
 
 
 def _log_scores(forecasts: ForecastCohorts, hazards: Floats) -> Floats:

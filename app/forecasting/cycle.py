@@ -56,7 +56,10 @@ class TtcComparison:
         return Stress(ratio, next(level for level, bound in _LEVELS.items() if ratio >= bound))
 
     def through_the_cycle(self, horizon: Horizon) -> Outlook:
-        return self.outlook(ServedForecast(self.ttc, self.ttc.start()).term_structure([horizon]))
+        """An adjusted version differs from the pooled rates by more than the cycle, so it shows its own long run."""
+        common = self.model.common
+        model = self.model if common.hazard_factors or common.ordered else self.ttc
+        return self.outlook(ServedForecast(model, model.long_run_state()).term_structure([horizon]))
 
     def outlook(self, structure: TermStructure) -> Outlook:
         """Summarise a term structure's first horizon."""

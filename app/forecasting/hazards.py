@@ -54,13 +54,11 @@ def factor_breaks(factors: HazardFactors, period: Period) -> list[Fraction]:
     return [in_steps(months, period) for months in factors.months[:-1]]
 
 
-def with_factors(
-    curve: Floats, steps: Sequence[Fraction], factors: HazardFactors, grades: Sequence[str], period: Period
-) -> Floats:
+def with_factors(curve: Floats, steps: Sequence[Fraction], factors: HazardFactors, period: Period) -> Floats:
     """Multiply the hazards of a curve [H, R, R]. Its `steps` include every break of the factors before their last."""
     breaks = factor_breaks(factors, period)
     stretches = [bisect_left(breaks, horizon) for horizon in steps]
-    by_horizon = np.array([factors.factors[grade] for grade in grades]).T[stretches]
+    by_horizon = np.transpose(factors.factors)[stretches]
     return matrices_of(survivors_of(curve), (hazards_between(curve) * by_horizon).cumsum(axis=0))
 
 

@@ -25,7 +25,7 @@ from app.forecasting.term_structure import TermStructure
 from app.modelling.capabilities import StartsMidPeriod, sample_paths
 from app.modelling.family import Model
 from app.modelling.forcing import UNFORCED, Forcing
-from app.modelling.options import Reversion
+from app.modelling.options import DefaultRateTable
 from app.ratings.horizons import Horizon
 
 _BAND_PATHS = 2048
@@ -41,6 +41,8 @@ class ServedForecast:
     """The share of the state's own period that is still to come."""
     forcing: Forcing = UNFORCED
     """What a scenario fixes about the periods after that one."""
+    predicted: Fraction = Fraction(0)
+    """The periods over which the state was predicted beyond the data. A reversion has run for so long already."""
 
     def matrices(self, steps: Sequence[Fraction]) -> Floats:
         """Return the served transition matrices [H, R, R]."""
@@ -57,6 +59,8 @@ class ServedForecast:
         matrices = self._curve_under_floor(before_floor, steps)
         notices = [
             *self._policy_notices(before_floor, matrices),
+            *self._reversion_notices(steps),
+            *self._table_notices(horizons),
             *self._interpolation_notices(horizons),
             *self._order_notices(matrices),
         ]
@@ -84,31 +88,32 @@ class ServedForecast:
         return self.model.mid_period(self.state, self.remaining)
 
     @property
-    def _reversion(self) -> Reversion | None:
+    def _reversion_breaks(self) -> list[Fraction]:
+        """The horizons at which the policy's reversion moves on, if it has one."""
         policy = self.model.options.pd_policy
-        return None if policy is None else policy.reversion
+        if policy is None or policy.reversion is None:
+            return []
+        return [horizon - self.predicted for horizon in reversion_breaks(policy.reversion, self.model.period)]
 
     @property
     def _is_adjusted(self) -> bool:
         common = self.model.common
-        return bool(common.hazard_factors or common.ordered or self._reversion)
+        return bool(common.hazard_factors or common.ordered or self._reversion_breaks)
 
     @property
     def _has_evidence(self) -> Bools:
         """[L] the grades whose PDs rest on their own data. Where none does, or nothing says, all count alike."""
         evidence = self.model.common.evidence
-        live = self.model.scale.live
-        if evidence is None or all(each.from_prior for each in evidence.values()):
-            return np.ones(len(live), bool)
-        return np.array([not evidence[grade].from_prior for grade in live])
+        if evidence is None or all(grade.from_prior for grade in evidence):
+            return np.ones(len(self.model.scale.live), bool)
+        return np.array([not grade.from_prior for grade in evidence])
 
     def _before_floor(self, steps: Sequence[Fraction]) -> Floats:
         # Hazards are weighted between fixed breaks, so a PD does not depend on the other horizons that are asked for.
         model = self.model
-        breaks_of_factors = (
-            factor_breaks(model.common.hazard_factors, model.period) if model.common.hazard_factors else []
-        )
-        breaks_of_reversion = reversion_breaks(self._reversion, model.period) if self._reversion else []
+        factors = model.common.hazard_factors
+        breaks_of_factors = factor_breaks(factors, model.period) if factors else []
+        breaks_of_reversion = self._reversion_breaks
         breaks = [horizon for horizon in (*breaks_of_factors, *breaks_of_reversion) if 0 < horizon < steps[-1]]
         horizons = sorted({*steps, *breaks})
 
@@ -130,11 +135,11 @@ class ServedForecast:
         factors = self.model.common.hazard_factors
         if factors is None:
             return curve
-        return with_factors(curve, steps, factors, self.model.scale.live, self.model.period)
+        return with_factors(curve, steps, factors, self.model.period)
 
     def _in_order(self, curve: Floats) -> Floats:
         evidence = self.model.common.evidence
-        weights = np.array([evidence[grade].obligor_years if evidence else 1 for grade in self.model.scale.live])
+        weights = np.array([grade.obligor_years for grade in evidence]) if evidence else np.ones(curve.shape[1] - 1)
         return with_pds(curve, pooled(curve[:, :-1, -1], weights, self._has_evidence))
 
     def _curve_under_floor(self, curve: Floats, steps: Sequence[Fraction]) -> Floats:
@@ -154,6 +159,18 @@ class ServedForecast:
         is_raised = (matrices[:, :, -1] > before_floor[:, :, -1]).any(axis=0)
         if raised := [self.model.scale.grades[grade] for grade in np.flatnonzero(is_raised)]:
             yield Notice("pd_policy", f"the model's policy raised the PDs of {', '.join(raised)}")
+
+    def _reversion_notices(self, steps: Sequence[Fraction]) -> Iterator[Notice]:
+        paths = [self.forcing.regimes, self.forcing.factors, *self.forcing.covariates.values()]
+        forced_periods = min(Fraction(max(map(len, paths))), steps[-1])
+        if (breaks := self._reversion_breaks) and forced_periods > max(breaks[0], Fraction(0)):
+            yield Notice("scenario_reverted", "the policy's reversion begins before the scenario's path ends, and wins")
+
+    def _table_notices(self, horizons: Sequence[Horizon]) -> Iterator[Notice]:
+        table = self.model.options.term_structure
+        if isinstance(table, DefaultRateTable) and 12 * horizons[-1].years > round(12 * table.years[-1]):
+            message = f"the table of default rates ends at {table.years[-1]:g}y, so later PDs are extrapolated"
+            yield Notice("beyond_table", message)
 
     def _interpolation_notices(self, horizons: Sequence[Horizon]) -> Iterator[Notice]:
         period = self.model.period

@@ -3,14 +3,30 @@
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Discriminator, Field, Tag, model_validator
+from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 
 from app.core.schema import Label, Strict, absent
 from app.ratings.horizons import MAX_YEARS
 
 Years = Annotated[float, Field(ge=0, le=MAX_YEARS, strict=True)]
 Rate = Annotated[float, Field(ge=0, le=100, strict=True)]
-YearlyShare = Annotated[float, Field(ge=0, lt=1, strict=True)]
+
+
+def _require_share(rate: float) -> float:
+    if not 0 <= rate < 1:
+        raise ValueError("give the share that is withdrawn in a year, such as 0.1 for 10%")
+    return rate
+
+
+def _kind(given: Any) -> str:
+    """Tag the branch of a union that was sent, which keeps the other's errors out of a refusal."""
+    return "[object]" if isinstance(given, dict | Strict) else "[value]"
+
+
+YearlyShare = Annotated[float, Field(strict=True), AfterValidator(_require_share)]
+WithdrawalRate = Annotated[
+    Annotated[YearlyShare, Tag("[value]")] | Annotated[dict[Label, YearlyShare], Tag("[object]")], Discriminator(_kind)
+]
 
 
 class Reversion(Strict):
@@ -33,21 +49,21 @@ class PdPolicy(Strict):
 class DefaultRateTable(Strict):
     """Average cumulative default rates, as a default study publishes them."""
 
-    years: list[Annotated[Years, Field(gt=0)]] = Field(min_length=1, max_length=120)
+    years: list[Annotated[Years, Field(gt=0)]] = Field(min_length=1, max_length=100)
     """The rising horizons of the columns."""
     rates: dict[Label, list[Rate]] = Field(min_length=1, max_length=100)
     """By grade, one for each horizon. A grade that is left out follows its neighbours."""
     withdrawn: Literal["censored", "survivors"]
     """How the table counts obligors whose rating was withdrawn. S&P's tables count them as survivors."""
-    withdrawal_rate: YearlyShare | dict[Label, YearlyShare] | None = absent()
+    withdrawal_rate: WithdrawalRate | None = absent()
     """Needed with `survivors`: the share of obligors withdrawn in a year, for all grades or by grade."""
     percent: bool | None = absent()
     """Whether the rates are in percent. By default they are if any is above 1."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if any(later <= earlier for earlier, later in pairwise(self.years)):
-            raise ValueError("years must rise")
+        if any(round(12 * later) <= round(12 * earlier) for earlier, later in pairwise(self.years)):
+            raise ValueError("years must rise, by a month at least")
         if any(abs(12 * years - round(12 * years)) > 0.01 or years < 0.08 for years in self.years):
             raise ValueError("years must be whole numbers of months, such as 0.25, 1 or 5")
         for grade, rates in self.rates.items():
@@ -65,14 +81,9 @@ class DefaultRateTable(Strict):
         return self
 
 
-def _kind_of_term_structure(given: Any) -> str:
-    return "[table]" if isinstance(given, dict | DefaultRateTable) else "[name]"
-
-
-# The tags keep the errors of the kind that was not sent out of a refusal.
 TermStructureOption = Annotated[
-    Annotated[Literal["unadjusted", "cohorts"], Tag("[name]")] | Annotated[DefaultRateTable, Tag("[table]")],
-    Discriminator(_kind_of_term_structure),
+    Annotated[Literal["unadjusted", "cohorts"], Tag("[value]")] | Annotated[DefaultRateTable, Tag("[object]")],
+    Discriminator(_kind),
 ]
 
 

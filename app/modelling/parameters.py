@@ -1,13 +1,13 @@
 """The parameters that a version of any family may hold beside the family's own. They shape what is served."""
 
-from collections.abc import Mapping
+from collections.abc import Sized
 from itertools import pairwise
 from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
 from app.core.errors import Invalid
-from app.core.schema import Label, Strict, absent
+from app.core.schema import Strict, absent
 from app.ratings.horizons import MAX_YEARS
 from app.ratings.scales import Scale
 
@@ -26,22 +26,22 @@ class HazardFactors(Strict):
 
     months: list[Annotated[int, Field(ge=1, le=12 * MAX_YEARS)]] = Field(min_length=1, max_length=120)
     """The rising ends of the stretches of time. The last stretch's factors hold beyond it too."""
-    factors: dict[Label, list[Annotated[float, Field(ge=1e-9, le=1e9)]]]
-    """For each live grade, one a stretch."""
+    factors: list[list[Annotated[float, Field(ge=1e-9, le=1e9)]]]
+    """[live grades][stretches]"""
 
     @model_validator(mode="after")
     def _one_factor_a_stretch(self) -> Self:
         if any(later <= earlier for earlier, later in pairwise(self.months)):
             raise ValueError("months must rise")
-        for grade, factors in self.factors.items():
+        for row, factors in enumerate(self.factors, 1):
             if len(factors) != len(self.months):
-                raise ValueError(f"{grade} has {len(factors)} factors for {len(self.months)} stretches of months")
+                raise ValueError(f"row {row} has {len(factors)} factors for {len(self.months)} stretches of months")
         return self
 
 
 class CommonParameters(Strict):
-    evidence: dict[Label, GradeEvidence] | None = absent()
-    """For each live grade."""
+    evidence: list[GradeEvidence] | None = absent()
+    """For each live grade, from the best."""
     hazard_factors: HazardFactors | None = absent()
     ordered: bool | None = absent()
     """Pool the PDs of neighbouring grades wherever they would be out of order."""
@@ -53,7 +53,7 @@ class CommonParameters(Strict):
             _require_live_grades(self.hazard_factors.factors, scale, "hazard_factors.factors")
 
 
-def _require_live_grades(by_grade: Mapping[str, object], scale: Scale, name: str) -> None:
-    if by_grade.keys() != set(scale.live):
+def _require_live_grades(by_grade: Sized, scale: Scale, name: str) -> None:
+    if len(by_grade) != len(scale.live):
         detail = f"parameters.{name} needs one entry for each of {', '.join(scale.live)}"
         raise Invalid("invalid_parameters", f"{detail}; correct it, or leave it out")

@@ -66,6 +66,10 @@ class Cohorts:
         return len(self.at_risk)
 
     @property
+    def kind(self) -> str:
+        return "chained" if self.is_chained else "followed"
+
+    @property
     def periods_a_year(self) -> int:
         return round(1 / self.period.years)
 

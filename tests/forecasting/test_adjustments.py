@@ -11,14 +11,14 @@ from scipy import integrate
 from app.forecasting.ordering import pooled, ratcheted
 from app.forecasting.served import ServedForecast
 from app.modelling.filtering import fold
+from app.modelling.forcing import Forcing
 from app.ratings.horizons import parse_horizons
 from app.ratings.observations import Observations
 from app.ratings.periods import Period
-from tests.support.histories import SCALE
 from tests.support.models import EXAMPLES, POPULATION, STRESSED, build, factor_model
 
 MONTHLY_PDS = np.array([0.001, 0.004, 0.02])
-FACTORS = {"months": [6, 24, 60], "factors": {"strong": [1, 2, 3], "fair": [1.5, 1, 1], "weak": [1, 0.7, 0.5]}}
+FACTORS = {"months": [6, 24, 60], "factors": [[1, 2, 3], [1.5, 1, 1], [1, 0.7, 0.5]]}
 REVERSION = {"pd_policy": {"reversion": {"after_years": 1, "over_years": 2}}}
 
 
@@ -41,14 +41,13 @@ def steps_of(forecast, horizons):
 
 
 def evidence(*obligor_years):
-    cells = [{"obligor_years": years, "defaults": 0, "from_prior": years == 0} for years in obligor_years]
-    return dict(zip(SCALE.live, cells, strict=True))
+    return [{"obligor_years": years, "defaults": 0, "from_prior": years == 0} for years in obligor_years]
 
 
 def test_factors_multiply_the_hazard_of_each_stretch_and_the_last_holds_on():
     forecast = served(constant(), hazard_factors=FACTORS)
     months_in_stretch = np.array([[3, 0, 0], [6, 6, 0], [6, 18, 96]])
-    exponents = months_in_stretch @ np.array(list(FACTORS["factors"].values())).T
+    exponents = months_in_stretch @ np.transpose(FACTORS["factors"])
     pds = forecast.matrices(steps_of(forecast, "3m,1y,10y"))[:, :-1, -1]
     assert pds == pytest.approx(1 - (1 - MONTHLY_PDS) ** exponents, rel=1e-12)
 
@@ -82,6 +81,16 @@ def test_reversion_goes_in_a_straight_line_to_the_long_run_hazard(after, over):
         in_crisis, _ = integrate.quad(np.interp, 0, years, ([after, after + over + 1e-12], [1, 0]), points=[after])
         hazards = crisis * in_crisis + long_run * (years - in_crisis)
         assert forecast.matrices([Fraction(12 * years)])[0, :-1, -1] == pytest.approx(-np.expm1(-hazards), rel=1e-6)
+
+
+def test_a_scenario_that_outlasts_the_reversion_is_warned_of():
+    forecast = served(EXAMPLES["regime"], options=REVERSION)
+
+    def codes(months):
+        forced = replace(forecast, forcing=Forcing(regimes=[1] * months))
+        return [notice.code for notice in forced.term_structure(parse_horizons("5y")).notices]
+
+    assert (codes(12), codes(13)) == ([], ["scenario_reverted"])
 
 
 def test_regimes_revert_to_their_long_run_shares_and_not_to_where_they_began():

@@ -89,12 +89,6 @@ class Ttc(Family[TtcParameters, TtcOptions, NoState], Simulates):
 
 
 def pooled_counterpart(model: Model, observations: Observations) -> Model:
-    """Fit `ttc` to what another model has filtered, reading the data in the same way as that model does.
-
-    It takes that model's smoothing and hazard factors too, so that the two differ by the cycle alone.
-    """
-    options = {
-        "method": "cohort" if model.reads_cohorts else "duration",
-        "smooth_grades": bool(model.common.ordered or getattr(model.options, "smooth_grades", False)),
-    }
-    return calibrate(Ttc, model.scale, observations, options).model.with_common(**dict(model.common))
+    """Fit `ttc` to what another model has filtered, reading the data in the same way as that model does."""
+    method = "cohort" if model.reads_cohorts else "duration"
+    return calibrate(Ttc, model.scale, observations, {"method": method}).model

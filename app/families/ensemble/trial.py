@@ -99,6 +99,8 @@ class Trial:
         for by_candidate, counts in zip(zip(*results, strict=True), self._counts, strict=True):
             chances.append(np.vstack([each.of_outcomes for each in by_candidate]))
             discounted_counts.append(counts / max(min(each.dispersion for each in by_candidate), 1))
+        if self._periods_a_year == 1:  # The year ahead is the next period, and must not count twice.
+            del chances[1], discounted_counts[1]
         variants = [len(result.next_period.of_outcomes) for result in results]
         imagined_wins = np.repeat(1 / np.array(variants), variants)
         weights = stack(np.hstack(chances), np.concatenate(discounted_counts), imagined_wins)

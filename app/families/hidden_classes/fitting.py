@@ -97,7 +97,8 @@ def fit_pool(
     diagnostics: Json = {"converged": True, "constant_pd_log_likelihood": baseline}
     notices = []
     if observations.counts.any(axis=(0, 2)).sum() > 1:
-        notices.append(Notice("grades_pooled", "this family ignores grades: all form one pool, and get one PD"))
+        message = "this family ignores grades: all form one pool, and get one PD unless hazard factors set them apart"
+        notices.append(Notice("grades_pooled", message))
     if options.classes == 1:
         return Fit(one_class, diagnostics, notices)
 

@@ -38,15 +38,13 @@ def fit_to_cohorts(model: Model, states: Sequence[object], cohorts: Cohorts) -> 
     stretch_starts = np.array([0, *months[:-1]]) // period_months
     defaults_by_stretch = np.add.reduceat(cohorts.defaults.sum(axis=0) * weights, stretch_starts, axis=1)
     expected_by_stretch = np.add.reduceat(expected.sum(axis=0) * weights, stretch_starts, axis=1)
-    return smooth_factors(model.scale.live, months, defaults_by_stretch, expected_by_stretch, _SD_FOR_COHORTS)
+    return smooth_factors(months, defaults_by_stretch, expected_by_stretch, _SD_FOR_COHORTS)
 
 
-def smooth_factors(
-    grades: Sequence[str], months: list[int], defaults: Floats, expected: Floats, prior_sd: float
-) -> HazardFactors:
+def smooth_factors(months: list[int], defaults: Floats, expected: Floats, prior_sd: float) -> HazardFactors:
     """Return factors near `defaults` over `expected` [L, stretches], smooth both ways and shrunk towards one."""
-    by_grade = smooth_curves(positions(len(grades)), _REACH_OVER_GRADES)
+    by_grade = smooth_curves(positions(len(defaults)), _REACH_OVER_GRADES)
     by_horizon = smooth_curves(np.log(months), _REACH_OVER_LOG_HORIZON)
     logs = log_multiples(defaults.ravel(), expected.ravel(), prior_sd * np.kron(by_grade, by_horizon))
     factors = np.exp(logs).clip(1e-9, 1e9).reshape(defaults.shape)
-    return HazardFactors(months=months, factors=dict(zip(grades, factors.tolist(), strict=True)))
+    return HazardFactors(months=months, factors=factors.tolist())

@@ -125,12 +125,12 @@ def accuracy_ratio(pds: Floats, defaulters: Floats, survivors: Floats) -> float 
     return float(2 * (defaulters @ safer_survivors[rank]) / (defaulters.sum() * survivors.sum()) - 1)
 
 
-def miss_notices(checks: Sequence[HorizonCheck], cohorts_a_year: float) -> Iterator[Notice]:
+def miss_notices(checks: Sequence[HorizonCheck]) -> Iterator[Notice]:
     """Warn of the grades and horizons at which the PDs are far from the realised rates, the clearest first."""
     misses = []
     for check in checks:
-        # Cohorts overlap, so one default is counted in this many of them.
-        repeats = min(check.years * cohorts_a_year, check.cohorts)
+        # The cohorts are a year apart, so one default is counted in this many of them.
+        repeats = min(check.years, check.cohorts)
         for grade, cell in check.grades.items():
             if cell is None or cell.actual_rate is None:
                 continue

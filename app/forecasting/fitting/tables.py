@@ -13,12 +13,15 @@ from app.forecasting.hazards import hazards_between, in_steps
 from app.modelling.family import Model
 from app.modelling.options import DefaultRateTable
 from app.modelling.parameters import HazardFactors
+from app.ratings.horizons import MAX_YEARS
 from app.ratings.scales import WITHDRAWN, Scale
 
 Value = TypeVar("Value")
 # The table stands for this many obligors a grade, so that the factors meet it closely.
 _OBLIGORS = 1e6
 _PRIOR_SD = 1.5
+_LATE = 0.6
+"""The columns beyond this share of a table's last horizon set the factors that hold after it."""
 _WIDEST_GAP = 20
 """A table whose hazards are in all more than this many times the model's, or less, is taken to be in the wrong unit."""
 _MOST_CELLS = 3000
@@ -77,7 +80,14 @@ def fit_to_table(model: Model, table: DefaultRateTable) -> tuple[HazardFactors, 
     # A stretch without defaults was rounded down, or saw too few obligors. It does not show that none can happen.
     unseen = np.minimum(long_run, target.hazards[target.hazards > 0].min() / 2)
     hazards = np.where(target.hazards > 0, target.hazards, unseen)
-    factors = smooth_factors(model.scale.live, target.months, _OBLIGORS * hazards, _OBLIGORS * long_run, _PRIOR_SD)
+    months = target.months
+    if months[-1] < 12 * MAX_YEARS:
+        # One more stretch holds beyond the table. Its last column alone would be mostly rounding.
+        is_late = np.array(months) > _LATE * months[-1]
+        months = [*months, months[-1] + 1]
+        hazards = np.column_stack([hazards, hazards[:, is_late].sum(axis=1)])
+        long_run = np.column_stack([long_run, long_run[:, is_late].sum(axis=1)])
+    factors = smooth_factors(months, _OBLIGORS * hazards, _OBLIGORS * long_run, _PRIOR_SD)
 
     notices = []
     if table.percent is None and target.in_percent:

@@ -1,7 +1,7 @@
 """Calibrate a version as it will be served."""
 
-import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from app.core.errors import Invalid, Notice
 from app.core.progress import Progress, no_progress, sub_progress
 from app.forecasting.fitting.hazard_factors import fit_to_cohorts
-from app.forecasting.fitting.realised import ForecastCohorts, miss_notices, opens_a_quarter, served_hazards
+from app.forecasting.fitting.realised import ForecastCohorts, miss_notices, served_hazards
 from app.forecasting.fitting.tables import fit_to_table, read_table
 from app.forecasting.served import ServedForecast
 from app.modelling.calibration import Calibration, calibrate
@@ -25,7 +25,7 @@ from app.ratings.scales import Scale
 _FAMILY_SHARE = 0.9
 _FEWEST_MOVES = 5
 """A grade without a default rests on the prior, if it neither had this many moves nor was big enough to expect them."""
-_MOST_COHORTS_CHECKED = 24
+_MOST_COHORTS_CHECKED = 40
 
 
 def check_options(family: type[Model], options: CommonOptions, history: History) -> None:
@@ -54,13 +54,17 @@ def fit_version(
     """Fit a family, and add the evidence and the hazard factors. `cohorts` are those of the observations' range."""
     calibration = calibrate(family, scale, observations, options, sub_progress(progress, 0, _FAMILY_SHARE))
     model = calibration.model
-    if model.by_grade:
-        model = model.with_common(evidence=evidence_of(scale, observations, model.reads_cohorts))
+    if model.options.term_structure == "cohorts" and not cohorts:
+        raise Invalid(
+            "no_data", "options.term_structure: cohorts need a whole month of ratings, and the range has none"
+        )
     if cohorts and not cohorts.is_chained and fits_cohorts(family, model.options):
         factors = fit_to_cohorts(with_fewer_paths(model), _states_before(cohorts, calibration), cohorts)
         model = model.with_common(hazard_factors=factors)
-    model, notices = with_table(model)
-    return Calibration(model, calibration.fit, [*calibration.notices, *notices], calibration.states)
+    model, table_notices = with_table(model)
+    if _serves_grades_apart(model):
+        model = model.with_common(evidence=evidence_of(observations, model.reads_cohorts))
+    return replace(calibration, model=model, notices=[*calibration.notices, *table_notices])
 
 
 def with_table(model: Model) -> tuple[Model, list[Notice]]:
@@ -73,42 +77,44 @@ def with_table(model: Model) -> tuple[Model, list[Notice]]:
 
 
 def checked_against(cohorts: Cohorts | None, calibration: Calibration) -> Calibration:
-    """Add to a fit's figures its served PDs beside the realised rates, and warn where they miss."""
-    if not cohorts:
+    """Add to a fit's figures its served PDs beside the realised rates of a cohort a year, and warn where they miss."""
+    model = calibration.model
+    if not cohorts or not _serves_grades_apart(model):
         return calibration
-    followed_a_year = np.flatnonzero(cohorts.at_risk[:, :, cohorts.periods_a_year - 1].any(axis=1)).tolist()
-    positions = [c for c in followed_a_year if opens_a_quarter(cohorts.period, cohorts.first + c)]
-    if not positions:
+    a_year = cohorts.periods_a_year
+    followed_a_year = cohorts.at_risk[:, :, a_year - 1].sum(axis=1) > 0
+    latest_first = [position for position in range(len(cohorts) - a_year, -1, -a_year) if followed_a_year[position]]
+    if not (positions := sorted(latest_first[:_MOST_COHORTS_CHECKED])):
         return calibration
-    positions = positions[:: math.ceil(len(positions) / _MOST_COHORTS_CHECKED)]
     states = _states_before(cohorts, calibration)
-    hazards = [served_hazards(ServedForecast(calibration.model, states[c]), cohorts.period) for c in positions]
-    forecasts = ForecastCohorts(cohorts, np.array(positions), np.array(hazards))
-    checks = forecasts.checks(calibration.model.scale.live)
-    fit = calibration.fit | {"default_rates": [check.model_dump() for check in checks]}
-    notices = [*calibration.notices, *miss_notices(checks, forecasts.cohorts_a_year)]
-    return Calibration(calibration.model, fit, notices, calibration.states)
+    hazards = [served_hazards(ServedForecast(model, states[position]), cohorts.period) for position in positions]
+    checks = ForecastCohorts(cohorts, np.array(positions), np.array(hazards)).checks(model.scale.live)
+    fit = calibration.fit | {"cohorts": cohorts.kind, "default_rates": [check.model_dump() for check in checks]}
+    # Over several years, chained cohorts have the very errors that hazard factors are there to mend.
+    notices = miss_notices(checks[:1] if cohorts.is_chained else checks)
+    return replace(calibration, fit=fit, notices=[*calibration.notices, *notices])
 
 
-def evidence_of(scale: Scale, observations: Observations, reads_cohorts: bool) -> dict[str, GradeEvidence]:
+def evidence_of(observations: Observations, reads_cohorts: bool) -> list[GradeEvidence]:
     """Return what the observations hold of each live grade, read as a model of cohorts or of moves reads them."""
     if reads_cohorts:
         counts = observations.counts.sum(axis=0)
         obligor_years = counts.sum(axis=1) * observations.period.years
-        moves = counts * (1 - np.eye(scale.size))
+        moves = counts * (1 - np.eye(observations.size))
     else:
         obligor_years = observations.exposure.sum(axis=0)
         moves = observations.moves.sum(axis=0)
     expected_moves = obligor_years * moves.sum() / obligor_years.sum()
     is_thin = np.maximum(moves.sum(axis=1), expected_moves) < _FEWEST_MOVES
-    return {
-        grade: GradeEvidence(
-            obligor_years=obligor_years[g],
-            defaults=round(moves[g, -1]),
-            from_prior=bool(is_thin[g] and not moves[g, -1]),
-        )
-        for g, grade in enumerate(scale.live)
-    }
+    defaults = moves[:-1, -1].round().astype(int).tolist()
+    return [
+        GradeEvidence(obligor_years=obligor_years[grade], defaults=count, from_prior=bool(is_thin[grade] and not count))
+        for grade, count in enumerate(defaults)
+    ]
+
+
+def _serves_grades_apart(model: Model) -> bool:
+    return model.by_grade or model.common.hazard_factors is not None
 
 
 def _states_before(cohorts: Cohorts, calibration: Calibration) -> Sequence[Any]:

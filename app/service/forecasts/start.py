@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date
+from fractions import Fraction
 
 from app.core.errors import Invalid, Notice
 from app.core.schema import absent
@@ -71,12 +72,14 @@ class ForecastStart:
         if period.last_day(last_whole) != start_day:
             message = f"{start} is not the end of a {period}, so the state was predicted over whole ones only"
             notices.append(Notice("start_within_period", message))
-        return cls(ServedForecast(model, state), start, view.provenance(*notices))
+        predicted = Fraction(last_whole - view.position.number)
+        return cls(ServedForecast(model, state, predicted=predicted), start, view.provenance(*notices))
 
     def header(self, notices: Iterable[Notice]) -> Forecast:
         """Return the fields that every forecast's answer begins with."""
         warnings = list(dict.fromkeys([*self.provenance.warnings, *notices]))
-        evidence = self.forecast.model.common.evidence
+        model = self.forecast.model
+        evidence = dict(zip(model.scale.live, model.common.evidence, strict=True)) if model.common.evidence else None
         return Forecast(**dict(self.provenance, warnings=warnings), start=self.start, evidence=evidence)
 
     def header_for(self, horizons: Sequence[Horizon], notices: Iterable[Notice]) -> Horizons:

@@ -172,7 +172,7 @@ def run(database: Database, job: Job, progress: Progress) -> None:
         "grades": list(history.scale.grades),
         "periods": len(board.reference.log()),
         "pd_windows": len(board.reference.pd()),
-        "cohorts": "chained" if cohorts.is_chained else "followed",
+        "cohorts": cohorts.kind,
         "models": {
             label: {
                 **board.scores(label).model_dump(),

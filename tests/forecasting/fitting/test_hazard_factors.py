@@ -23,7 +23,7 @@ def fitted(history, family, options, period=Period.MONTH):
 
 
 def factors_of(calibration):
-    return np.array(list(calibration.model.parameters["hazard_factors"]["factors"].values()))
+    return np.array(calibration.model.parameters["hazard_factors"]["factors"])
 
 
 @pytest.fixture(scope="module")
@@ -72,8 +72,7 @@ def test_auto_on_twenty_grades_is_in_order_by_its_model_and_marks_the_empty_ones
     history = History.of_events(scale, events.with_columns(events["grade"] + 5), history.through)
     calibration = fitted(history, "auto", {})
     model = calibration.model
-    marked = [grade for grade, evidence in model.parameters["evidence"].items() if evidence["from_prior"]]
-    assert marked == [*"ABCDE"]
+    assert [grade["from_prior"] for grade in model.parameters["evidence"]] == [True] * 5 + [False] * 15
 
     state = calibration.states[max(calibration.states)]
     steps = [Fraction(months) for months in (1, 12, 60, 360)]

@@ -7,6 +7,7 @@ from app.evaluation.static_pools import scores_by_year_ahead, static_pools
 from app.forecasting.fitting.realised import ForecastCohorts, accuracy_ratio
 from app.ratings.cohorts import Cohorts
 from app.ratings.periods import Period
+from tests.support.lifetimes import MARKOV, simulated_history
 
 
 def test_the_accuracy_ratio_is_that_of_all_pairs_of_a_defaulter_and_a_survivor():
@@ -45,6 +46,14 @@ def test_expected_and_actual_defaults_of_a_small_study_by_hand():
 def test_static_pools_know_only_the_past_and_carry_their_last_year_on():
     cohorts = yearly_cohorts()
     pools = static_pools(cohorts.known_before(32))[0]
-    assert pools[:4] == pytest.approx([20 / 300, 0.1, 0.1, 0.1], rel=0.01)
+    assert pools[:4] == pytest.approx([20 / 300, *[8.5 / (80 + 0.5 * 300 / 20)] * 3], rel=0.01)
     (score,) = scores_by_year_ahead(ForecastCohorts(cohorts, np.array([2]), np.full((1, 1, 5), 0.1)))
     assert score.log_score_gain == pytest.approx(5 * np.log(0.1 / pools[0]) + 45 * np.log(0.9 / (1 - pools[0])))
+
+
+@pytest.mark.parametrize("months_known", [2, 13, 25])
+def test_a_short_past_gives_static_pools_no_absurd_rates(months_known):
+    history = simulated_history([MARKOV] * 30, 3000)
+    cohorts = history.cohorts(history.whole_periods(Period.MONTH))
+    pools = static_pools(cohorts.known_before(cohorts.first + months_known))
+    assert pools.max() < 2 * MARKOV[:-1, -1].max()

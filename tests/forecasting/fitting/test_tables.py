@@ -6,6 +6,7 @@ import pytest
 from app.core.errors import Invalid
 from app.forecasting.fitting.version import with_table
 from app.forecasting.served import ServedForecast
+from app.ratings.horizons import parse_horizons
 from tests.support.models import EXAMPLES, build
 
 YEARS = [1, 2, 3, 5]
@@ -45,6 +46,13 @@ def test_a_table_that_counts_the_withdrawn_as_survivors_is_corrected_to_those_th
     np.testing.assert_allclose(long_run_pds(model, years.tolist()), -np.expm1(-np.outer(hazards, years)), rtol=0.02)
 
 
+def test_beyond_the_table_its_late_columns_hold_together_and_answers_say_so():
+    model, _ = fitted(years=[5, 7, 9, 10], rates={"weak": [40, 50, 60, 60.01]})
+    structure = ServedForecast(model, model.start()).term_structure(parse_horizons("10y,11y"))
+    assert structure.conditional[2, 1] == pytest.approx(1 - (0.4 / 0.6) ** (1 / 5), rel=0.2)
+    assert "beyond_table" in [notice.code for notice in structure.notices]
+
+
 def test_a_rate_of_zero_gives_half_the_smallest_step_and_a_missing_grade_is_named():
     model, notices = fitted(rates={"strong": [0, 0.5, 1, 2], "weak": RATES["weak"]})
     assert long_run_pds(model)[0, 0] == pytest.approx(0.0025, rel=0.01)
@@ -55,6 +63,7 @@ def test_a_rate_of_zero_gives_half_the_smallest_step_and_a_missing_grade_is_name
     ("changes", "cause"),
     [
         ({"years": [1, 3, 2, 5]}, "years must rise"),
+        ({"years": [1, 1.0005, 3, 5]}, "years must rise"),
         ({"years": [0.01, 2, 3, 5]}, "whole numbers of months"),
         ({"years": [1, 2]}, "strong has 4 rates for 2 horizons"),
         ({"rates": {"fair": [5, 4, 6, 7]}}, "the rates of fair fall"),
@@ -69,7 +78,7 @@ def test_a_rate_of_zero_gives_half_the_smallest_step_and_a_missing_grade_is_name
         ({"withdrawn": None}, "withdrawn"),
         ({"withdrawn": "survivors"}, "give withdrawal_rate"),
         ({"withdrawal_rate": 0.1}, "only for a table"),
-        ({"withdrawn": "survivors", "withdrawal_rate": 10}, "less than 1"),
+        ({"withdrawn": "survivors", "withdrawal_rate": 10}, "such as 0.1 for 10%"),
         ({"withdrawn": "survivors", "withdrawal_rate": {"fair": 0.1}}, "no value for strong"),
         ({"withdrawn": "survivors", "withdrawal_rate": 0.8}, "fewer obligors of strong stay rated"),
     ],

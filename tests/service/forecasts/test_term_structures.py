@@ -101,6 +101,14 @@ def test_a_policy_is_added_without_losing_the_fit_and_reverts_every_date_to_one_
     assert reverted[:, 0] == pytest.approx(free[:, 0])
     assert reverted[0, 2] == pytest.approx(reverted[1, 2])
     assert free[0, 2] != pytest.approx(free[1, 2], rel=0.01)
+    years_later = model.get("/default-probabilities", as_of="2008-06-30", start="2010-06-30")["cumulative"]
+    long_run = model.get("/outlook")["through_the_cycle"]["default_probabilities"]
+    assert years_later["weak"] == pytest.approx([long_run["weak"]])
+
+
+def test_fitted_parameters_can_be_sent_to_a_portfolio_whose_grades_have_other_names(api, auto):
+    renamed = api.portfolio({"grades": ["1", "2", "3", "4", "D"]})
+    assert renamed.model(auto.get()).get()["parameters"] == auto.get()["parameters"]
 
 
 def test_a_backtest_scores_the_adjusted_pds_by_grade_and_year_ahead(portfolio):
@@ -155,10 +163,10 @@ def test_bad_options_are_refused_before_a_job_is_queued(counts, request_, cause)
 @pytest.mark.parametrize(
     ("common", "options", "cause"),
     [
-        ({"hazard_factors": {"months": [12], "factors": {"fair": [2]}}}, {}, "one entry for each of strong"),
-        ({"hazard_factors": {"months": [12, 6], "factors": {}}}, {}, "months must rise"),
-        ({"hazard_factors": {"months": [12], "factors": {"fair": [1, 2]}}}, {}, "2 factors for 1"),
-        ({"evidence": {}}, {}, "one entry for each of strong"),
+        ({"hazard_factors": {"months": [12], "factors": [[2]]}}, {}, "one entry for each of strong"),
+        ({"hazard_factors": {"months": [12, 6], "factors": []}}, {}, "months must rise"),
+        ({"hazard_factors": {"months": [12], "factors": [[1, 2]]}}, {}, "2 factors for 1"),
+        ({"evidence": []}, {}, "one entry for each of strong"),
         ({}, {"term_structure": "cohorts"}, "only a calibration"),
     ],
 )
