@@ -132,7 +132,7 @@ def _trial_row(candidate: dict[str, Any]) -> list[str]:
     return [
         candidate["family"],
         f"{candidate['log_score_gain']:+,.1f}",
-        f"{candidate['year_ahead_gain']:+,.1f}",
+        _formatted(candidate.get("year_ahead_gain"), "+,.1f"),
         f"{half_life:.1f}y" if half_life else "",
         f"{candidate['weight']:.0%}",
     ]
@@ -233,7 +233,8 @@ def backtest(client: Client, portfolio: str, request: dict[str, Any], *, wait: b
         for pair in result["comparisons"]
     )
     display.print_table("Differences, with standard errors; * is beyond noise", ["models", *_SCORES], differences)
-    _print_lifetimes(result["models"], result["cohorts"])
+    if "cohorts" in result:  # An older service does not follow them.
+        _print_lifetimes(result["models"], result["cohorts"])
     for name, model in result["models"].items():
         warnings = [warning for refit in model["refits"] for warning in refit["warnings"]]
         latest = {warning["code"]: warning["message"] for warning in warnings}
