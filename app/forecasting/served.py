@@ -7,6 +7,9 @@ It is made in this order, of which a version has only the steps that it states:
 3. the policy's return to the long run (`pd_policy.py`);
 4. the pooling of grades that are still out of order (`ordering.py`);
 5. the policy's floor and its ratchet (`pd_policy.py`).
+
+Stress, contagion, a pool's lifetimes and the history's predicted rates describe the family's model itself, so they
+do not come from here.
 """
 
 from collections.abc import Iterator, Sequence

@@ -21,7 +21,8 @@ def fit_generator(counts: Floats, years: float, max_iterations: int = 20_000) ->
     """Return the most likely generator, its log-likelihood, and whether EM converged. Rows without counts stay zero."""
     totals = counts.sum(axis=1, keepdims=True)
     # EM never leaves a rate of zero, so every jump starts with a little.
-    rates = (counts + 0.01) / (totals + 1) / years * (totals > 0) * (1 - np.eye(len(counts)))
+    is_jump = (totals > 0) & ~np.eye(len(counts), dtype=bool)
+    rates = np.where(is_jump, (counts + 0.01) / (totals + 1) / years, 0)
     generator = rates - np.diag(rates.sum(axis=1))
     previous = -np.inf
     for _ in range(max_iterations):

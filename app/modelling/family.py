@@ -11,7 +11,7 @@ import numpy as np
 
 from app.core.arrays import Floats
 from app.core.errors import Invalid, Notice
-from app.core.limits import require_within
+from app.core.limits import Limits, require_within
 from app.core.progress import Progress
 from app.core.schema import Json, Strict, parse
 from app.modelling.forcing import UNFORCED, Forcing
@@ -74,7 +74,10 @@ class Family(ABC, Generic[Parameters, Options, State]):
     default_term_structure: ClassVar[Literal["unadjusted", "cohorts"]] = "unadjusted"
     """What its default hazards are fitted to, unless an option says. Only obligors' histories have cohorts."""
     limited_fields: ClassVar[Mapping[str, str]] = {}
-    """Each option or parameter whose value or length the service limits, with what it counts, such as `particles`."""
+    """Each option or parameter whose value or length the operator limits, with what it counts.
+
+    For `particles`, that limit is `max_particles` in `core/limits.py`. A fixed limit belongs on the field itself.
+    """
     fit_warnings: ClassVar[frozenset[str]] = frozenset()
     """The codes of the warnings that its fit can give. An activation policy may name any of them as blocking."""
     warm_up: ClassVar[WarmUp] = WarmUp()
@@ -88,6 +91,12 @@ class Family(ABC, Generic[Parameters, Options, State]):
     """The model has a transition matrix. Otherwise it models only defaults."""
     max_steps: int | None = None
     """The most periods that the model forecasts ahead, if it has a limit."""
+
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        super().__init_subclass__(**keywords)
+        for counted in cls.limited_fields.values():
+            if f"max_{counted}" not in Limits.model_fields:
+                raise TypeError(f"{cls.__name__} limits its {counted}, so core/limits.py needs max_{counted}")
 
     def __init__(
         self, scale: Scale, period: Period, parameters: Mapping[str, Any], options: Mapping[str, Any] | None = None

@@ -81,7 +81,9 @@ class Cohorts:
         """Return what was known of the cohorts as period `number` began."""
         count = int(np.clip(number - self.first, 0, len(self)))
         is_past = (np.arange(count)[:, None] + np.arange(self.periods_followed) < count)[:, None]
-        return replace(self, at_risk=self.at_risk[:count] * is_past, defaults=self.defaults[:count] * is_past)
+        at_risk = np.where(is_past, self.at_risk[:count], 0)
+        defaults = np.where(is_past, self.defaults[:count], 0)
+        return replace(self, at_risk=at_risk, defaults=defaults)
 
 
 def chained(matrices: Floats, periods: int) -> tuple[Floats, Floats]:

@@ -47,7 +47,7 @@ class StoredBatch:
 
 
 @dataclass(frozen=True)
-class SentEvent:
+class StoredEvent:
     """A rating event as one batch sent it, whether or not it still holds."""
 
     portfolio_id: int
@@ -102,8 +102,8 @@ def stands(batch: sa.ColumnElement[int], known_at: Moment | None = None) -> sa.C
     undone = sa.exists().where(undoing.c.undoes == batch).correlate_except(undoing)
     if known_at is None:
         return ~undone
-    sent = sa.exists().where(sending.c.id == batch, sending.c.created_at <= known_at).correlate_except(sending)
-    return sent & ~undone.where(undoing.c.created_at <= known_at)
+    was_sent = sa.exists().where(sending.c.id == batch, sending.c.created_at <= known_at).correlate_except(sending)
+    return was_sent & ~undone.where(undoing.c.created_at <= known_at)
 
 
 def standing_batches(
@@ -186,7 +186,7 @@ def event_page(
     obligor: str | None,
     batch: int | None,
     days: tuple[date, date],
-) -> list[SentEvent]:
+) -> list[StoredEvent]:
     """Return events as they were sent, each with its batch and whether it is the one that holds."""
     order = (events.c.obligor, events.c.day, events.c.batch_id)
     later = events.alias("later")
@@ -202,7 +202,7 @@ def event_page(
         query = query.where(events.c.obligor == obligor)
     if batch is not None:
         query = query.where(events.c.batch_id == batch)
-    return [SentEvent(**row._asdict()) for row in connection.execute(query.order_by(*order).limit(limit))]
+    return [StoredEvent(**row._asdict()) for row in connection.execute(query.order_by(*order).limit(limit))]
 
 
 def obligors_in(connection: sa.Connection, batch: int) -> pl.Series:

@@ -38,7 +38,7 @@ class Series:
 
 
 @dataclass(frozen=True)
-class SentTick:
+class StoredTick:
     """A tick as one batch sent it, whether or not it still holds."""
 
     series_id: int
@@ -132,7 +132,7 @@ def first_day(connection: sa.Connection, owner: Series, batch: int | None = None
 
 def tick_page(
     connection: sa.Connection, owner: Series, start: tuple[date, int, int], end: date, limit: int, trail: bool
-) -> list[SentTick]:
+) -> list[StoredTick]:
     """Return the ticks that hold or, for the `trail`, every row that was sent."""
     later = ticks.alias("later")
     same = [later.c[name] == ticks.c[name] for name in ("series_id", "day", "instant")]
@@ -145,7 +145,7 @@ def tick_page(
     )
     if not trail:
         query = query.where(standing, ~replaced, ticks.c.value.is_not(None))
-    return [SentTick(**row._asdict()) for row in connection.execute(query.order_by(*_ORDER).limit(limit))]
+    return [StoredTick(**row._asdict()) for row in connection.execute(query.order_by(*_ORDER).limit(limit))]
 
 
 def _closes(connection: sa.Connection, known_at: datetime | None, name: str, first: int, last: int) -> Closes:

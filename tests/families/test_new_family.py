@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+from app.modelling.family import Family
 from tests.support.api import Api
 from tests.support.histories import csv, random_events
 from tests.support.processes import Processes
@@ -56,3 +57,8 @@ def test_its_limits_and_blocking_warnings_hold(p):
     request = {"family": "toy", "policy": {"blocking_warnings": ["only_a_toy"]}}
     result = p.finished(p.post("/models/held/calibrations", request, 202))["result"]
     assert (result["active"], result["warnings"][-1]["code"]) == (False, "held_back")
+
+
+def test_a_limit_that_the_service_lacks_is_refused_as_the_family_is_defined():
+    with pytest.raises(TypeError, match="needs max_layers"):
+        type("Deep", (Family,), {"limited_fields": {"depth": "layers"}})

@@ -98,7 +98,8 @@ class Trailing(Family[TrailingParameters, TrailingOptions, TrailingState], Descr
         return {"multipliers": dict(zip(KINDS, self._multipliers(state).tolist(), strict=True))}
 
     def simulate(self, opening: Floats, periods: int, random: np.random.Generator) -> Observations:
-        state, counts = self.start(), []
+        state = self.start()
+        counts = []
         for _ in range(periods):
             (observations,) = draw_cohorts(self.period, self._matrix(state)[None], opening, random)
             state = self.step(state, observations).state

@@ -85,7 +85,8 @@ def _loading_parts(
     """
     same = (kinds[:, None] == kinds).astype(float)
     among = np.eye(len(kinds)) - same / same.sum(axis=1, keepdims=True)
-    scale, count = typical * 2 / np.sqrt(events + 4), len(given.covariates)
+    scale = typical * 2 / np.sqrt(events + 4)
+    count = len(given.covariates)
     parts = {
         "covariates": Part(
             [f"the loading of {group} on {name}" for name in given.covariates for group in groups],
@@ -150,7 +151,9 @@ def _survival(table: Floats) -> Floats:
 
 
 def _one_loading(given: DesignBasis, events: float) -> dict[str, Part]:
-    return _loading_parts(given, ["all grades"], np.array([events]), np.zeros(1, np.int64), np.ones(1), 0.2)
+    return _loading_parts(
+        given, ["all grades"], np.array([events]), kinds=np.zeros(1, np.int64), signs=np.ones(1), typical=0.2
+    )
 
 
 @design_for.register
@@ -195,17 +198,19 @@ def _(link: TwoFactorProbit, given: DesignBasis) -> Design:
             "thresholds": thresholds_of(moves.chances(free["moves"])) * stretch[..., 1:, None],
         }, drivers
 
-    loadings = _loading_parts(given, ["defaults", "moves"], events, np.arange(2), np.ones(2), 0.2)
+    loadings = _loading_parts(given, ["defaults", "moves"], events, kinds=np.arange(2), signs=np.ones(2), typical=0.2)
     return Design({"levels": levels.part, "moves": moves.part, **loadings}, parameters)
 
 
 @design_for.register
 def _(link: OrderedProbit, given: DesignBasis) -> Design:
     """The first two thresholds are 0 and −1. A grade is placed by its signals at its own two edges."""
-    live, grades = link.live, given.grades[:-1]
-    cuts, own = thresholds_of(given.pooled[:-1]).clip(-5, 5), np.arange(live)
-    gap = np.maximum(own - 1, 0)  # The best grade has no upper edge, so it takes the two below it.
-    widths = np.log(np.maximum(cuts[own, gap] - cuts[own, gap + 1], 0.2))
+    live = link.live
+    grades = given.grades[:-1]
+    cuts = thresholds_of(given.pooled[:-1]).clip(-5, 5)
+    rows = np.arange(live)
+    gap = np.maximum(rows - 1, 0)  # The best grade has no upper edge, so it takes the two below it.
+    widths = np.log(np.maximum(cuts[rows, gap] - cuts[rows, gap + 1], 0.2))
     moves = given.events[:-1].sum(axis=1) - np.diag(given.events)[:-1]
     scale = 0.4 / np.sqrt(moves + 1)
 
@@ -217,25 +222,46 @@ def _(link: OrderedProbit, given: DesignBasis) -> Design:
         return arrays, _drivers(free, np.ones((given.factors, live))) * scales[..., None, :]
 
     parts = {
-        "levels": Part([f"the intercept of {grade}" for grade in grades], cuts[own, own], scale, -8.0, 8.0, 4.0),
-        "widths": Part([f"the scale of {grade}" for grade in grades], widths, scale / 3, -3.0, 3.0, _SD_SHAPE, widths),
+        "levels": Part(
+            [f"the intercept of {grade}" for grade in grades],
+            start=cuts[rows, rows],
+            scale=scale,
+            lower=-8.0,
+            upper=8.0,
+            prior_sd=4.0,
+        ),
+        "widths": Part(
+            [f"the scale of {grade}" for grade in grades],
+            start=widths,
+            scale=scale / 3,
+            lower=-3.0,
+            upper=3.0,
+            prior_sd=_SD_SHAPE,
+            prior_mean=widths,
+        ),
         "gaps": Part(
-            [f"the threshold below {grade}" for grade in grades[2:]], 0.0, 0.05, -12 / live**0.5, 4.0, 3 * _SD_SHAPE
+            [f"the threshold below {grade}" for grade in grades[2:]],
+            start=0.0,
+            scale=0.05,
+            lower=-12 / live**0.5,
+            upper=4.0,
+            prior_sd=3 * _SD_SHAPE,
         ),
     }
-    return Design(
-        parts | _loading_parts(given, list(grades), moves, np.zeros(live, np.int64), np.ones(live), 0.15), parameters
+    loadings = _loading_parts(
+        given, list(grades), moves, kinds=np.zeros(live, np.int64), signs=np.ones(live), typical=0.15
     )
+    return Design(parts | loadings, parameters)
 
 
 def far_moves(size: int) -> Bools:
-    """[R, R] the moves down by more than about one letter grade. Its transpose marks those up."""
+    """Return [R, R] the moves down by more than about one letter grade. Its transpose marks those up."""
     origin, target = np.indices((size, size))
     return np.asarray(target - origin > max((size - 1) // 7, 1))
 
 
 def cell_groups(grades: tuple[str, ...], grouping: str) -> dict[str, Floats]:
-    """Named masks [R, R] of the moves that share a loading. None spans two kinds of move."""
+    """Return named masks [R, R] of the moves that share a loading. None spans two kinds of move."""
     size = len(grades)
     kinds = dict(zip((f"{kind}s" for kind in KINDS), kind_masks(size), strict=True))
     if grouping == "kinds":
@@ -244,23 +270,24 @@ def cell_groups(grades: tuple[str, ...], grouping: str) -> dict[str, Floats]:
     if grouping == "cells":
         cells = np.argwhere(sum(kinds.values()))
         return {f"{grades[i]} to {grades[j]}": ((origin == i) & (target == j)).astype(float) for i, j in cells}
-    upper, last = origin < round(_UPPER_SHARE * (size - 1)), origin == size - 2
+    upper = origin < round(_UPPER_SHARE * (size - 1))
+    last = origin == size - 2
     far = far_moves(size)
     downgrades, upgrades, defaults = kinds.values()
     return {
-        "downgrades of upper grades": downgrades * (upper & ~far),
-        "downgrades of lower grades": downgrades * (~upper & ~far),
-        "far downgrades": downgrades * far,
-        "upgrades of upper grades": upgrades * (upper & ~last),
-        "upgrades of lower grades": upgrades * (~upper & ~last),
-        "upgrades of the last grade": upgrades * last,
-        "defaults above the last grade": defaults * ~last,
-        "defaults of the last grade": defaults * last,
+        "downgrades of upper grades": np.where(upper & ~far, downgrades, 0),
+        "downgrades of lower grades": np.where(~upper & ~far, downgrades, 0),
+        "far downgrades": np.where(far, downgrades, 0),
+        "upgrades of upper grades": np.where(upper & ~last, upgrades, 0),
+        "upgrades of lower grades": np.where(~upper & ~last, upgrades, 0),
+        "upgrades of the last grade": np.where(last, upgrades, 0),
+        "defaults above the last grade": np.where(~last, defaults, 0),
+        "defaults of the last grade": np.where(last, defaults, 0),
     }
 
 
 def moved_kinds(pooled: Floats) -> Ints:
-    """The kinds of move that can happen."""
+    """Return the kinds of move that can happen."""
     return np.flatnonzero(np.tensordot(kind_masks(len(pooled)), pooled) > 0)
 
 
@@ -270,13 +297,17 @@ def _(link: CellLink, given: DesignBasis) -> Design:
     rates = np.maximum(given.pooled, 0) * (1 - np.eye(link.size))
     if link.response.cohort:
         rates = rates / np.maximum(np.diag(given.pooled), 1e-6)[:, None]
-    named = {name: mask * (rates > 0) for name, mask in cell_groups(given.grades, given.options.grouping).items()}
+    groups = cell_groups(given.grades, given.options.grouping)
+    named = {name: np.where(rates > 0, mask, 0) for name, mask in groups.items()}
     named = {name: mask for name, mask in named.items() if mask.any()}
     masks = np.array(list(named.values()))
     kinds = np.tensordot(masks, kind_masks(link.size), ((1, 2), (1, 2))).argmax(axis=1)
-    # Three factors drive one kind each. Of two, upgrades have their own, unless there are none.
     present = np.unique(kinds)
-    factor = np.searchsorted(present, kinds) if given.factors == len(present) else (kinds == 1) * (given.factors == 2)
+    factor = np.zeros_like(kinds)
+    if given.factors == len(present):  # Each kind of move has a factor of its own.
+        factor = np.searchsorted(present, kinds)
+    elif given.factors == 2:  # Upgrades have the second factor.
+        factor = np.where(kinds == 1, 1, 0)
     factor_of = (factor == np.arange(given.factors)[:, None]).astype(float)
     signs = np.where(kinds == 1, 0.0 if given.factors == 1 and len(present) > 1 else -1, 1)
 

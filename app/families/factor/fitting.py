@@ -268,7 +268,7 @@ class Fitting:
             point[searched] = values
             return self.objective.by_particles(point, self.options.particles, self.options.seed)
 
-        spread = maximum.covariance + np.diag(~maximum.identified * self.objective.scales**2)
+        spread = maximum.covariance + np.diag(np.where(maximum.identified, 0, self.objective.scales**2))
         point[searched], inside = smoothed_maximum(
             noisy,
             maximum.point[searched],

@@ -1,8 +1,8 @@
 """The six links: each turns its own parameters into signals that are linear in factors and covariates.
 
-Parameter arrays may have leading axes, so that a fit can try many sets at once. `drivers` [..., D, own shape] holds
-the loadings of the F factors and then of the covariates. `own` holds the link's other parameters, by their names in
-`Link.fields`.
+Parameter arrays may have leading axes, so that a fit can try many sets at once. `drivers` [..., D, ...] holds the
+loadings of the F factors and then of the covariates, each in the link's shape. `link_parameters` holds the link's other
+parameters, by their names in `Link.fields`.
 """
 
 from abc import ABC, abstractmethod
@@ -47,26 +47,26 @@ class Link(ABC):
         """The shape of each of the `fields`, and under "driver" that of one factor's or covariate's loadings."""
 
     @abstractmethod
-    def signals(self, own: Arrays, drivers: Floats, variance: Floats) -> tuple[Floats, Floats]:
+    def signals(self, link_parameters: Arrays, drivers: Floats, variance: Floats) -> tuple[Floats, Floats]:
         """Return the signals' intercepts [..., S] and loadings [..., D, S]. `variance` [F, F] is the factors'."""
 
     def read(
         self, given: FactorParameters, factors: int, covariates: int, notices: list[Notice]
     ) -> tuple[Arrays, Floats]:
-        """Check the link's parameters. Return them as `own` and `drivers`."""
-        own = {name: self._read_field(given, name, notices) for name in self.fields}
-        if "thresholds" in own and (np.diff(own["thresholds"]) > 0).any():
+        """Check the link's parameters. Return them as `link_parameters` and `drivers`."""
+        link_parameters = {name: self._read_field(given, name, notices) for name in self.fields}
+        if "thresholds" in link_parameters and (np.diff(link_parameters["thresholds"]) > 0).any():
             raise Invalid("invalid_parameters", "thresholds must fall from the best grade to default")
-        if "scales" in own and own["scales"].min() < 1e-6:
+        if "scales" in link_parameters and link_parameters["scales"].min() < 1e-6:
             raise Invalid("invalid_parameters", "scales must be positive")
         of_covariates = shaped(given.covariate_loadings, (covariates, *self.shapes["driver"]), "covariate_loadings")
-        return own, np.concatenate([self._read_loadings(given, factors), of_covariates])
+        return link_parameters, np.concatenate([self._read_loadings(given, factors), of_covariates])
 
-    def written(self, own: Arrays, drivers: Floats, factors: int) -> Arrays:
+    def written(self, link_parameters: Arrays, drivers: Floats, factors: int) -> Arrays:
         """Return the arrays as users see them."""
-        return own | {"loadings": drivers[:factors], "covariate_loadings": drivers[factors:]}
+        return link_parameters | {"loadings": drivers[:factors], "covariate_loadings": drivers[factors:]}
 
-    def derived(self, own: Arrays, drivers: Floats, variance: Floats) -> Json:
+    def derived(self, link_parameters: Arrays, drivers: Floats, variance: Floats) -> Json:
         """Return the figures that follow from the parameters, and that banks know."""
         return {}
 
@@ -117,7 +117,7 @@ def _systematic_variance(drivers: Floats, variance: Floats) -> Floats:
 class _OneLoading(Link):
     """All grades share each driver's loading, so that an asset correlation describes them."""
 
-    def derived(self, own: Arrays, drivers: Floats, variance: Floats) -> Json:
+    def derived(self, link_parameters: Arrays, drivers: Floats, variance: Floats) -> Json:
         systematic = float(_systematic_variance(drivers, variance))
         return {"asset_correlation": systematic / (1 + systematic)}
 
@@ -144,8 +144,8 @@ class DefaultProbit(_OneLoading):
     def shapes(self) -> dict[str, tuple[int, ...]]:
         return {"intercepts": (self.live,), "driver": ()}
 
-    def signals(self, own: Arrays, drivers: Floats, variance: Floats) -> tuple[Floats, Floats]:
-        return own["intercepts"], drivers[..., None] * np.ones(self.live)
+    def signals(self, link_parameters: Arrays, drivers: Floats, variance: Floats) -> tuple[Floats, Floats]:
+        return link_parameters["intercepts"], drivers[..., None] * np.ones(self.live)
 
 
 class ZShift(_OneLoading):
@@ -163,13 +163,13 @@ class ZShift(_OneLoading):
     def shapes(self) -> dict[str, tuple[int, ...]]:
         return {"thresholds": (self.live, self.live), "driver": ()}
 
-    def signals(self, own: Arrays, drivers: Floats, variance: Floats) -> tuple[Floats, Floats]:
+    def signals(self, link_parameters: Arrays, drivers: Floats, variance: Floats) -> tuple[Floats, Floats]:
         stretch = np.sqrt(1 + _systematic_variance(drivers, variance))[..., None]
-        return _flatten(own["thresholds"]) * stretch, drivers[..., None] * np.ones(self.live**2)
+        return _flatten(link_parameters["thresholds"]) * stretch, drivers[..., None] * np.ones(self.live**2)
 
-    def derived(self, own: Arrays, drivers: Floats, variance: Floats) -> Json:
-        matrix = self.response.matrices(_flatten(own["thresholds"])[None], 1)[0]
-        return super().derived(own, drivers, variance) | {"matrix": matrix.tolist()}
+    def derived(self, link_parameters: Arrays, drivers: Floats, variance: Floats) -> Json:
+        matrix = self.response.matrices(_flatten(link_parameters["thresholds"])[None], 1)[0]
+        return super().derived(link_parameters, drivers, variance) | {"matrix": matrix.tolist()}
 
     def _read_field(self, given: FactorParameters, name: str, notices: list[Notice]) -> Floats:
         if given.thresholds is None and given.matrix is not None:
@@ -193,12 +193,12 @@ class TwoFactorProbit(Link):
     def shapes(self) -> dict[str, tuple[int, ...]]:
         return {"intercepts": (self.live,), "thresholds": (self.live, self.live - 1), "driver": (2,)}
 
-    def signals(self, own: Arrays, drivers: Floats, variance: Floats) -> tuple[Floats, Floats]:
-        intercepts = np.concatenate([own["intercepts"], _flatten(own["thresholds"])], axis=-1)
+    def signals(self, link_parameters: Arrays, drivers: Floats, variance: Floats) -> tuple[Floats, Floats]:
+        intercepts = np.concatenate([link_parameters["intercepts"], _flatten(link_parameters["thresholds"])], axis=-1)
         return intercepts, np.repeat(drivers, [self.live, self.live * (self.live - 1)], axis=-1)
 
-    def written(self, own: Arrays, drivers: Floats, factors: int) -> Arrays:
-        return super().written(own, drivers, factors) | {"loadings": np.diag(drivers[:factors])}
+    def written(self, link_parameters: Arrays, drivers: Floats, factors: int) -> Arrays:
+        return super().written(link_parameters, drivers, factors) | {"loadings": np.diag(drivers[:factors])}
 
     def _read_loadings(self, given: FactorParameters, factors: int) -> Floats:
         if factors not in self.factor_counts:
@@ -224,9 +224,10 @@ class OrderedProbit(Link):
     def shapes(self) -> dict[str, tuple[int, ...]]:
         return dict.fromkeys((*self.fields, "driver"), (self.live,))
 
-    def signals(self, own: Arrays, drivers: Floats, variance: Floats) -> tuple[Floats, Floats]:
-        cuts = (own["thresholds"][..., None, :] - own["intercepts"][..., None]) / own["scales"][..., None]
-        return _flatten(cuts), np.repeat(drivers / own["scales"][..., None, :], self.live, axis=-1)
+    def signals(self, link_parameters: Arrays, drivers: Floats, variance: Floats) -> tuple[Floats, Floats]:
+        scales = link_parameters["scales"]
+        distances = link_parameters["thresholds"][..., None, :] - link_parameters["intercepts"][..., None]
+        return _flatten(distances / scales[..., None]), np.repeat(drivers / scales[..., None, :], self.live, axis=-1)
 
 
 class CellLink(Link):
@@ -240,17 +241,17 @@ class CellLink(Link):
     def shapes(self) -> dict[str, tuple[int, ...]]:
         return dict.fromkeys(("intercepts", "driver"), (self.size, self.size))
 
-    def signals(self, own: Arrays, drivers: Floats, variance: Floats) -> tuple[Floats, Floats]:
+    def signals(self, link_parameters: Arrays, drivers: Floats, variance: Floats) -> tuple[Floats, Floats]:
         cells = (..., self.response.origin, self.response.target)
-        intercepts = np.maximum(own["intercepts"][cells], NEVER)
+        intercepts = np.maximum(link_parameters["intercepts"][cells], NEVER)
         can_happen = intercepts > NEVER
         return intercepts, _masked(drivers[cells], can_happen[..., None, :])
 
-    def written(self, own: Arrays, drivers: Floats, factors: int) -> Arrays:
+    def written(self, link_parameters: Arrays, drivers: Floats, factors: int) -> Arrays:
         off_diagonal = np.eye(self.size) == 0
         from_live = (np.arange(self.size) < self.live)[:, None]
-        can_happen = (own["intercepts"] > NEVER) & off_diagonal & from_live
-        intercepts = np.where(can_happen, own["intercepts"], np.nan)
+        can_happen = (link_parameters["intercepts"] > NEVER) & off_diagonal & from_live
+        intercepts = np.where(can_happen, link_parameters["intercepts"], np.nan)
         return super().written({"intercepts": intercepts}, _masked(drivers, can_happen), factors)
 
     def _read_field(self, given: FactorParameters, name: str, notices: list[Notice]) -> Floats:

@@ -54,7 +54,8 @@ class Forced:
         if step >= len(self.values):
             return drivers
         fixed = ~np.isnan(self.values[step])
-        readings, noise = self.readings[fixed], noise + 1e-9 * np.eye(len(noise))
+        readings = self.readings[fixed]
+        noise = noise + 1e-9 * np.eye(len(noise))
         gain = np.linalg.pinv(readings @ noise @ readings.T, 1e-13) @ readings @ noise
         return np.asarray(drivers + (self.values[step, fixed] - drivers @ readings.T) @ gain)
 

@@ -102,8 +102,8 @@ class Poisson(_Cells):
         expected = exposure * all_moves / np.maximum(all_exposure, 1e-300)
         about = np.where(expected >= _SPARSE, np.maximum(moves, 0.5), expected)
         known = np.maximum(about, 1e-300)
-        seen = np.log(known / np.maximum(exposure, 1e-300)) + (moves - about) / known
-        return np.hstack([np.where(about > 0, seen, 0), about])
+        empirical = np.log(known / np.maximum(exposure, 1e-300)) + (moves - about) / known
+        return np.hstack([np.where(about > 0, empirical, 0), about])
 
 
 class Logit(_Cells):
@@ -207,23 +207,25 @@ class Probit(RatingResponse):
     def linearised(self, data: Floats, total: Floats) -> Floats:
         same = self.ladder[:, None] == self.ladder[self._below]
         below = same & (np.arange(len(same))[:, None] >= self._below)
-        obligors, worse = data @ same, data @ below
-        trials, chance = np.maximum(obligors, 1), total @ below / np.maximum(total @ same, 1e-300)
+        obligors = data @ same
+        worse = data @ below
+        trials = np.maximum(obligors, 1)
+        chance = total @ below / np.maximum(total @ same, 1e-300)
         plenty = obligors * np.minimum(chance, 1 - chance) >= _SPARSE
         about = np.where(plenty, np.clip(worse, 0.5, trials - 0.5) / trials, chance).clip(1e-15, 1 - 1e-15)
         density = np.exp(-(special.ndtri(about) ** 2) / 2) / np.sqrt(2 * np.pi)
-        seen = special.ndtri(about) + (worse / trials - about) / density
-        return np.hstack([seen, obligors * density**2 / (about * (1 - about))])
+        empirical = special.ndtri(about) + (worse / trials - about) / density
+        return np.hstack([empirical, obligors * density**2 / (about * (1 - about))])
 
 
 class Gaussian(Response):
-    """The signals, seen with noise. Laplace's approximation is then the Kalman filter."""
+    """The signals are observed with noise. Laplace's approximation is then the Kalman filter."""
 
     def derivatives(self, signals: Floats, data: Floats, loadings: Floats) -> tuple[Floats, Floats, Floats]:
-        seen, precisions = np.split(data, 2, axis=1)
+        observed, precisions = np.split(data, 2, axis=1)
         # Less the value at signals of zero, which is huge for a rare event and would swamp the digits that matter.
-        values = (precisions * signals * (seen - signals / 2)).sum(axis=1)
-        return values, precisions * (seen - signals), _outer(loadings, precisions)
+        values = (precisions * signals * (observed - signals / 2)).sum(axis=1)
+        return values, precisions * (observed - signals), _outer(loadings, precisions)
 
 
 @dataclass(frozen=True)

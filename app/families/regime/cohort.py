@@ -97,7 +97,8 @@ class Regime(Switching[RegimeParameters, CohortOptions]):
         fields = super().describe(state)
         if self.spells:
             law = state.filtered.reshape(-1, self.ages)
-            age, remaining = law.sum(axis=0) @ np.arange(1, self.ages + 1), (law * self.spells.remaining()).sum()
+            age = law.sum(axis=0) @ np.arange(1, self.ages + 1)
+            remaining = (law * self.spells.remaining()).sum()
             fields["regimes"] |= {"age": float(age), "remaining": float(remaining)}
         return fields
 

@@ -62,10 +62,12 @@ class Spells:
         return further
 
 
-def fit_spells(found: Regimes, options: RegimeOptions, ages: int | None, progress: Progress) -> tuple[Regimes, Floats]:
+def fit_spells(
+    markov_fit: Regimes, options: RegimeOptions, ages: int | None, progress: Progress
+) -> tuple[Regimes, Floats]:
     """Carry EM on from the Markov fit, with the log odds of ending linear in log age. Also return the hazards."""
-    chain = found.chain
-    sample = found.sample
+    chain = markov_fit.chain
+    sample = markov_fit.sample
     regimes = len(chain.initial)
     ending = (1 - np.diag(chain.switching)).clip(1e-6, 1 - 1e-6)
     if not ages:
@@ -115,7 +117,7 @@ def fit_spells(found: Regimes, options: RegimeOptions, ages: int | None, progres
     # The diagonal is that of the Markov chain with the same mean lengths.
     leaving = 1 / (1 + spells.remaining()[:, :1])
     switching = leaving * spells.successors + (1 - leaving) * np.eye(regimes)
-    return replace(found, chain=replace(chain, switching=switching)), spells.hazards
+    return replace(markov_fit, chain=replace(chain, switching=switching)), spells.hazards
 
 
 def _hazards(lines: Floats, log_ages: Floats) -> Floats:

@@ -90,7 +90,8 @@ def _choose(sample: Sample, periods: int, search: Search, progress: Progress) ->
     tried: list[tuple[float, Chain]] = []
     for count in range(1, most + 1):
         # The work grows with the number of regimes.
-        done, share = (count - 1) ** 2 / most**2, (2 * count - 1) / most**2
+        done = (count - 1) ** 2 / most**2
+        share = (2 * count - 1) / most**2
         chain = best_chain(sample, count, search, sub_progress(progress, done, share))
         if not _distinct(sample, chain):
             break

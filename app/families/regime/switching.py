@@ -84,6 +84,7 @@ class Switching(
         return RegimeState(shares, shares)
 
     def step(self, state: RegimeState, observation: Observation) -> Step[RegimeState]:
+        """Apply Proposition 3 of Cousin, Lelong and Picard: Bayes' rule on this period, then one switch."""
         filtered, evidence = condition(state.next, self.likelihood(observation))
         after = RegimeState(filtered, filtered @ self.switching)
         return Step(after, evidence, self.likelihood.impossible(observation, state.next))

@@ -68,7 +68,8 @@ def fit_to_table(model: Model, table: DefaultRateTable) -> tuple[HazardFactors, 
     steps = [in_steps(months, model.period) for months in target.months]
     if model.max_steps and steps[-1] > model.max_steps:
         raise _refusal(f"this model forecasts {model.max_steps} {model.period}s ahead; cut the table short")
-    long_run = hazards_between(model.forecast(model.long_run_state(), steps)).T * target.is_given[:, None]
+    of_every_grade = hazards_between(model.forecast(model.long_run_state(), steps)).T
+    long_run = np.where(target.is_given[:, None], of_every_grade, 0)
     if never := [model.scale.grades[grade] for grade in np.flatnonzero(target.hazards.any(axis=1) & ~long_run.any(1))]:
         raise _refusal(f"the model gives {', '.join(never)} no chance of default, which no factor can change")
 

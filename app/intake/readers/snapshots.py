@@ -99,14 +99,14 @@ def with_withdrawals(rows: Rows, stored: pl.DataFrame | None, default: int) -> R
 
     `stored` are the portfolio's earlier events, so that snapshots can come one at a time.
     """
-    sent = rows.frame
-    if not sent.height:
+    listings = rows.frame
+    if not listings.height:
         return rows
-    days = sent["day"].unique().sort().to_numpy()
+    days = listings["day"].unique().sort().to_numpy()
     # An obligor must be listed again in the first snapshot on or after the day `due`, unless another event comes first.
-    events = sent.select("obligor", "day", "grade", due=pl.col("day") + 1)
+    events = listings.select("obligor", "day", "grade", due=pl.col("day") + 1)
     if stored is not None:
-        kept = stored.join(sent, on=["obligor", "day"], how="anti")
+        kept = stored.join(listings, on=["obligor", "day"], how="anti")
         kept = kept.filter((pl.col("grade") != WITHDRAWN) | ~pl.col("day").is_in(days.tolist()))
         events = pl.concat([events, kept.select("obligor", "day", "grade", due="day")]).sort("obligor", "day")
     never = np.iinfo(np.int32).max
@@ -118,16 +118,16 @@ def with_withdrawals(rows: Rows, stored: pl.DataFrame | None, default: int) -> R
         .select("obligor", day="snapshot", rating=pl.lit("NR"), grade=pl.lit(WITHDRAWN, pl.Int16))
         .unique()
     )
-    _require_whole_snapshots(sent, withdrawals)
+    _require_whole_snapshots(listings, withdrawals)
     notices = list(rows.notices)
     if withdrawals.height:
         message = f"added {plural(withdrawals.height, 'withdrawal')} of obligors missing from a snapshot"
         notices.append(Notice("missing_withdrawn", message))
-    return replace(rows, frame=pl.concat([sent, withdrawals]).sort("obligor", "day"), notices=notices)
+    return replace(rows, frame=pl.concat([listings, withdrawals]).sort("obligor", "day"), notices=notices)
 
 
-def _require_whole_snapshots(sent: pl.DataFrame, withdrawals: pl.DataFrame) -> None:
-    sizes = sent["day"].value_counts(name="listed").join(withdrawals["day"].value_counts(name="missing"), on="day")
+def _require_whole_snapshots(listings: pl.DataFrame, withdrawals: pl.DataFrame) -> None:
+    sizes = listings["day"].value_counts(name="listed").join(withdrawals["day"].value_counts(name="missing"), on="day")
     for day, listed, missing in sizes.sort("day").iter_rows():
         if missing >= _FEWEST_TO_JUDGE and listed < _LEAST_KEPT * missing:
             detail = (

@@ -25,7 +25,7 @@ def _require_storable(value: Json) -> Json:
     return value
 
 
-SentJson = Annotated[Json, AfterValidator(_require_storable)]
+StorableJson = Annotated[Json, AfterValidator(_require_storable)]
 """JSON from a request, which is hashed or stored before a family checks it."""
 Date = Annotated[date, BeforeValidator(_require_iso_date)]
 Moment = Annotated[AwareDatetime, BeforeValidator(_require_iso_date), AfterValidator(lambda at: at.astimezone(UTC))]

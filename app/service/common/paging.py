@@ -33,13 +33,13 @@ class PageQuery(Strict):
             pass
         raise Invalid("invalid_cursor", "cursor: pass the `next_cursor` of an earlier page of this list, unchanged")
 
-    def cut(self, found: Sequence[Source], key: Callable[[Source], Any]) -> tuple[Sequence[Source], str | None]:
+    def cut(self, rows: Sequence[Source], key: Callable[[Source], Any]) -> tuple[Sequence[Source], str | None]:
         """Split up to `limit` + 1 rows into the page and the cursor of the next."""
-        if len(found) <= self.limit:
-            return found, None
-        next_key = orjson.dumps(key(found[self.limit]))
+        if len(rows) <= self.limit:
+            return rows, None
+        next_key = orjson.dumps(key(rows[self.limit]))
         cursor = base64.urlsafe_b64encode(next_key).decode().rstrip("=")
-        return found[: self.limit], cursor
+        return rows[: self.limit], cursor
 
 
 class Page(Tabular, Generic[Item]):

@@ -55,12 +55,12 @@ def get(database: Database, name: str, model_name: str, query: LifetimeQuery) ->
         view = ModelAsOf.open(connection, name, model_name, query)
         provenance = view.provenance()
     model = view.model
+    if not isinstance(model, CountsDefaults):
+        raise Conflict("no_such_report", f"the family {model.name} has no law of the number of defaults")
     state = view.position.state
     steps = [horizon.steps(model.period) for horizon in horizons]
     # Survival has to agree with the distribution beside it, which no policy changes, so it is the family's own.
     pds = model.forecast(state, steps)[:, 0, -1]
-    if not isinstance(model, CountsDefaults):
-        raise Conflict("no_such_report", f"the family {model.name} has no law of the number of defaults")
     items = []
     for horizon, pd, count in zip(horizons, pds, model.default_counts(state, steps), strict=True):
         defaults = DefaultCount(

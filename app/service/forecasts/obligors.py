@@ -79,7 +79,9 @@ def _read_obligors(
         require_events(view.portfolio)
         origin = ForecastStart.of(view, query.start)
         rated_on = to_date(cast(int, view.feed.rated_day))
-        ratings = ledger.latest_ratings(connection, view.portfolio, rated_on, view.rewound_to, first, limit, search)
+        ratings = ledger.latest_ratings(
+            connection, view.portfolio, rated_on, known_at=view.rewound_to, start=first, limit=limit, search=search
+        )
     structure = origin.forecast.term_structure(horizons)
     cumulative = nullable_rows(structure.cumulative)
     marginal = nullable_rows(structure.marginal)

@@ -97,7 +97,8 @@ class SensitivityAnswer(Tabular, Provenance):
 
 def contagion(database: Database, name: str, model_name: str, query: ContagionQuery) -> ContagionAnswer:
     model, observations, provenance = _open(database, name, model_name, query, HasIntensities, "contagion")
-    period, live = model.period, model.scale.live
+    period = model.period
+    live = model.scale.live
     first = query.first(tuple[int, int], (period.first_whole(to_day(query.start or date(1900, 1, 1))), 0))
     last = period.last_whole(to_day(query.end or provenance.ratings_through))
     wanted = (

@@ -98,7 +98,7 @@ def events(database: Database, name: str, query: EventQuery) -> Page[EventEntry]
     return Page[EventEntry](items=items, next_cursor=cursor)
 
 
-def status_of(row: ledger.SentEvent | series.SentTick, content: object) -> Status:
+def status_of(row: ledger.StoredEvent | series.StoredTick, content: object) -> Status:
     """Say what has become of a row. `content` is its grade or its value, which a retraction lacks."""
     if not row.standing:
         return "undone"

@@ -15,7 +15,7 @@ from app.ratings.feed import Feed
 from app.ratings.history import History
 from app.ratings.periods import Period
 from app.ratings.snapshots import snapshot_notices, usual_period
-from app.service.common.fields import SentJson, Span
+from app.service.common.fields import Span, StorableJson
 from app.service.common.idempotency import IdempotentRequest
 from app.service.common.jobs import JobAnswer, answer, require_room, succeed
 from app.service.ledger.portfolios import require_addressable
@@ -35,7 +35,7 @@ class Recipe(Strict):
     family: Label = DEFAULT_FAMILY
     period: Period | None = None
     """The portfolio's, or else the family's usual one, but no shorter than the time between snapshots."""
-    options: SentJson = Field(default={})
+    options: StorableJson = Field(default={})
     """See GET /v1/families. With none, the recommended settings run."""
 
 

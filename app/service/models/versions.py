@@ -17,7 +17,7 @@ from app.modelling.family import Model
 from app.modelling.parameters import CommonParameters
 from app.ratings.periods import Period
 from app.ratings.snapshots import snapshot_notices
-from app.service.common.fields import Moment, SentJson, Serial
+from app.service.common.fields import Moment, Serial, StorableJson
 from app.service.common.paging import Page, PageQuery
 from app.service.ledger.portfolios import require_addressable
 from app.service.models.refiltering import catch_up, require_index
@@ -63,8 +63,8 @@ class NewVersion(Strict):
     family: Label
     period: Period | None = None
     """The step that the parameters describe. Only a portfolio of counts implies one."""
-    parameters: SentJson
-    options: SentJson = Field(default={})
+    parameters: StorableJson
+    options: StorableJson = Field(default={})
     activate: bool = True
 
     @model_validator(mode="before")
@@ -122,7 +122,9 @@ def put(database: Database, name: str, model_name: str, new: NewVersion) -> Mode
             if serving.fit and _without_policy(serving.build(portfolio.scale)) == _without_policy(model):
                 fit = serving.fit
                 notices = serving.notices
-        version = add_version(connection, portfolio.id, model_name, model, fit, notices, new.activate)
+        version = add_version(
+            connection, portfolio.id, model_name, model, fit=fit, notices=notices, activate=new.activate
+        )
     answer = _answer(portfolio, version)
     if new.activate and version.protected:
         return answer.model_copy(update={"warnings": [*notices, AWAITING]})

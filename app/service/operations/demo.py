@@ -64,9 +64,13 @@ def parameters() -> Json:
 
 
 def simulate(through: date) -> tuple[bytes, bytes]:
-    """The events and the ticks, as CSV."""
-    scale, random, days = BUILT_IN["letter"], np.random.default_rng(_SEED), int(_YEARS * DAYS_A_YEAR)
-    years, first, opening = np.arange(days) / DAYS_A_YEAR, to_day(through) - days, np.array(_POPULATION)
+    """Return the events and the ticks, as CSV."""
+    scale = BUILT_IN["letter"]
+    random = np.random.default_rng(_SEED)
+    days = int(_YEARS * DAYS_A_YEAR)
+    years = np.arange(days) / DAYS_A_YEAR
+    first = to_day(through) - days
+    opening = np.array(_POPULATION)
     bumps = [height * np.exp(-(((years - peak) / width) ** 2) / 2) for peak, width, height in _RECESSIONS]
     path = np.sum(bumps, axis=0) - np.sum(bumps) / days
     model = MarketFactor(scale, Period.DAY, parameters())
@@ -86,13 +90,13 @@ def load(database: Database) -> None:
 
 def _complete(database: Database) -> None:
     try:
-        found = portfolios.get(database, PORTFOLIO)
+        portfolio = portfolios.get(database, PORTFOLIO)
     except NotFound:
         new = portfolios.NewPortfolio(id=PORTFOLIO, scale="letter", description=DESCRIPTION)
-        found = portfolios.create(database, new)
-    if found.description != DESCRIPTION:
+        portfolio = portfolios.create(database, new)
+    if portfolio.description != DESCRIPTION:
         raise Conflict("portfolio_exists", f'a portfolio of yours is called "{PORTFOLIO}"; start without --demo')
-    if found.through is None:
+    if portfolio.through is None:
         through = to_date(to_day(today()) - 1)
         events, levels = simulate(through)
         ticks.upload(database, SERIES, levels, ticks.TickUpload(kind="index"))
