@@ -177,8 +177,8 @@ def market_factor() -> Iterator[Row]:
     errors = np.abs(np.array(answers) - truth)
     assert errors.max() < 1 and errors[1] < 1e-6, errors
     yield Row("the market factor by particles, beside particles", own, theirs, "ms", is_race=True)
-    accuracy = f"its log-likelihood errs by {errors[1]:.0e}, theirs by {errors[2]:.0e}"
-    yield Row(f"the same on the grid; {accuracy}", gridded, theirs, "ms", is_race=True)
+    accuracy = f"our log-likelihood errs by {errors[1]:.0e}, theirs by {errors[2]:.0e}"
+    yield Row(f"the market factor on the grid, beside particles; {accuracy}", gridded, theirs, "ms", is_race=True)
 
 
 def laplace() -> Iterator[Row]:
@@ -209,8 +209,10 @@ def laplace() -> Iterator[Row]:
     works = [lambda: find_mode(observed, path), lambda: find_mode(observed, path, last), lambda: find_mode(*longer)]
     (own, warm, long, theirs), _ = in_turn([*works, peer.loglike], 7, 21)
     yield Row("a Laplace likelihood, beside statsmodels", own, theirs, "ms", is_race=True)
-    yield Row("the same within a fit, from the last mode", warm, theirs, "ms", is_race=True)
-    yield Row("the first for ten times the periods, beside 150", long, own, "ms")
+    yield Row(
+        "a Laplace likelihood within a fit, from the last mode, beside statsmodels", warm, theirs, "ms", is_race=True
+    )
+    yield Row("a Laplace likelihood over 1,500 periods, beside 150", long, own, "ms")
 
 
 def cohorts() -> Iterator[Row]:
@@ -271,4 +273,4 @@ def grades() -> Iterator[Row]:
     times, calibrations = in_turn([partial(fit, history) for history in (on_notches, on_letters)], rounds=3)
     yield Row("fitting `auto` on 22 grades, beside 8", *times, "ms")
     times, _ = in_turn([partial(ten_years, calibration) for calibration in calibrations], rounds=5)
-    yield Row("ten years of its PDs, beside 8 grades", *times, "ms")
+    yield Row("ten years of PDs from `auto` on 22 grades, beside 8", *times, "ms")

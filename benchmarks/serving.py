@@ -104,7 +104,7 @@ def polling() -> Iterator[Row]:
         eventually(lambda: job.get()["progress"] > 0)
         busy = [poll(port, path, key)[1] for _ in idle]
         assert job.get()["status"] == "running"
-        yield Row("their 99th percentile during a calibration, beside idle", busy, idle, "ms")
+        yield Row("the 99th percentile of polls during a calibration, beside idle", busy, idle, "ms")
 
 
 def upload() -> Iterator[Row]:
@@ -179,7 +179,7 @@ def large() -> Iterator[Row]:
                 seconds.setdefault(obligors, []).append(taken)
                 memory.setdefault(obligors, []).append(int(peak[1]) * 1024 / 1e9)  # type: ignore[index]
     yield Row("uploading ten million events on 22 grades, beside one million", *reversed(seconds.values()), "s")
-    yield Row("the service's peak memory in that, beside 2 GB", memory[1_000_000], [2, 2], "GB")
+    yield Row("the service's peak memory for ten million events, beside one million", *reversed(memory.values()), "GB")
 
 
 def backtest() -> Iterator[Row]:
