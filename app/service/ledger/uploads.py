@@ -56,8 +56,8 @@ def upload_events(
     require_past(options.through)
     if options.through and (not data or data.isspace()):
         data = b"[]"
-    table = open_table(data, options, portfolio.scale)
-    rows = read_events(table, portfolio.scale, options, today())
+    # The table gets no name, so that a large file's cells are freed before its events are stored.
+    rows = read_events(open_table(data, options, portfolio.scale), portfolio.scale, options, today())
     request = IdempotentRequest.of(key, "events", data, options)
     work = partial(_add_events, rows=rows, options=options)
     return write_batch(database, portfolio.id, request, work, dry_run=options.dry_run)
