@@ -11,7 +11,7 @@ import numpy as np
 from app.core.arrays import Floats
 from app.core.progress import Progress, no_progress, sub_progress
 from app.forecasting.fitting.realised import opens_a_quarter, served_hazards
-from app.forecasting.fitting.version import fit_version, fits_cohorts
+from app.forecasting.fitting.version import cohorts_to_fit, fit_version
 from app.forecasting.served import ServedForecast
 from app.modelling.calibration import Calibration
 from app.modelling.family import Model
@@ -79,7 +79,7 @@ def forecast_window(
     """Fit on what came before a window, and forecast its periods. The feed's period is the window's, or divides it."""
     scale = feed.history.scale
     past = replace(feed, as_of=window.fit_through).for_fitting()
-    cohorts = feed.history.cohorts(past) if fits_cohorts(family, family.read_options(scale, options)) else None
+    cohorts = cohorts_to_fit(family, options, feed.history, past)
     calibration = fit_version(family, scale, past, cohorts, options, sub_progress(progress, 0, _FITTING_SHARE))
     model = calibration.model
 

@@ -38,9 +38,18 @@ def check_options(family: type[Model], options: CommonOptions, history: History)
         raise Invalid("invalid_options", f"options.term_structure: {detail}")
 
 
-def fits_cohorts(family: type[Model], options: CommonOptions) -> bool:
+def _fits_cohorts(family: type[Model], options: CommonOptions) -> bool:
     """Say whether a fit wants the cohorts' own histories for its hazard factors."""
     return (options.term_structure or family.default_term_structure) == "cohorts"
+
+
+def cohorts_to_fit(
+    family: type[Model], options: Mapping[str, Any], history: History, observations: Observations
+) -> Cohorts | None:
+    """Follow the cohorts only if `fit_version` will use them, since that reads every event."""
+    if _fits_cohorts(family, family.read_options(history.scale, options)):
+        return history.cohorts(observations)
+    return None
 
 
 def fit_version(
@@ -58,7 +67,7 @@ def fit_version(
         raise Invalid(
             "no_data", "options.term_structure: cohorts need a whole month of ratings, and the range has none"
         )
-    if cohorts and not cohorts.is_chained and fits_cohorts(family, model.options):
+    if cohorts and not cohorts.is_chained and _fits_cohorts(family, model.options):
         factors = fit_to_cohorts(with_fewer_paths(model), _states_before(cohorts, calibration), cohorts)
         model = model.with_common(hazard_factors=factors)
     model, table_notices = with_table(model)

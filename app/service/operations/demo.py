@@ -9,7 +9,7 @@ from app.core.errors import Conflict, NotFound
 from app.core.schema import Json
 from app.families.market_factor.model import MarketFactor
 from app.families.registry import family_named
-from app.forecasting.fitting.version import fit_version
+from app.forecasting.fitting.version import cohorts_to_fit, fit_version
 from app.ratings.generators import generator_of
 from app.ratings.matrices import kind_masks, with_diagonal
 from app.ratings.periods import DAYS_A_YEAR, Period, to_date, to_day
@@ -120,5 +120,6 @@ def _add_model(database: Database, name: str) -> None:
         portfolio = stored_portfolios.get(connection, PORTFOLIO)
         history = derived.history(connection, portfolio)
         observations = history.whole_periods(family.default_period)
-        fitted = fit_version(family, portfolio.scale, observations, history.cohorts(observations), {})
+        cohorts = cohorts_to_fit(family, {}, history, observations)
+        fitted = fit_version(family, portfolio.scale, observations, cohorts, {})
         versions.add_version(connection, portfolio.id, name, fitted.model, fitted.fit, fitted.notices, activate=True)
