@@ -57,8 +57,7 @@ class TtcComparison:
 
     def through_the_cycle(self, horizon: Horizon) -> Outlook:
         """An adjusted version differs from the pooled rates by more than the cycle, so it shows its own long run."""
-        common = self.model.common
-        model = self.model if common.hazard_factors or common.ordered else self.ttc
+        model = self.model if self.model.common.adjusts_pds else self.ttc
         return self.outlook(ServedForecast(model, model.long_run_state()).term_structure([horizon]))
 
     def outlook(self, structure: TermStructure) -> Outlook:

@@ -11,6 +11,7 @@ import numpy as np
 
 from app.core.arrays import Floats
 from app.modelling.parameters import HazardFactors
+from app.ratings.horizons import Horizon
 from app.ratings.periods import Period
 
 _LEAST_SURVIVAL = 1e-300
@@ -46,7 +47,7 @@ def matrices_of(survivors: Floats, hazards: Floats) -> Floats:
 
 
 def in_steps(months: int, period: Period) -> Fraction:
-    return Fraction(months, 12) / period.exact_years
+    return Horizon(months, Period.MONTH).steps(period)
 
 
 def factor_breaks(factors: HazardFactors, period: Period) -> list[Fraction]:

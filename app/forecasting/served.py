@@ -100,8 +100,7 @@ class ServedForecast:
 
     @property
     def _is_adjusted(self) -> bool:
-        common = self.model.common
-        return bool(common.hazard_factors or common.ordered or self._reversion_breaks)
+        return self.model.common.adjusts_pds or bool(self._reversion_breaks)
 
     @property
     def _has_evidence(self) -> Bools:
@@ -171,7 +170,7 @@ class ServedForecast:
 
     def _table_notices(self, horizons: Sequence[Horizon]) -> Iterator[Notice]:
         table = self.model.options.term_structure
-        if isinstance(table, DefaultRateTable) and 12 * horizons[-1].years > round(12 * table.years[-1]):
+        if isinstance(table, DefaultRateTable) and 12 * horizons[-1].years > table.months[-1]:
             message = f"the table of default rates ends at {table.years[-1]:g}y, so later PDs are extrapolated"
             yield Notice("beyond_table", message)
 

@@ -15,7 +15,6 @@ from app.modelling.likelihoods import floored_log
 from app.ratings.feed import select_inputs
 from app.ratings.history import default_notices
 from app.ratings.observations import Observations
-from app.ratings.periods import to_date
 from app.ratings.scales import Scale
 from app.ratings.ttc_prior import DEFAULT_SHRINKAGE, prior_notices, ttc_matrix
 
@@ -72,11 +71,12 @@ def calibrate(
         if period.ends_a_month(position.number):
             states[position.number] = position.state
         progress(_FITTING_SHARE + (1 - _FITTING_SHARE) * done / len(followed))
+    first_date, last_date = observations.dates
     figures = {
         **fit.diagnostics,
         "log_likelihood": position.log_likelihood,
-        "from": to_date(period.first_day(observations.first)).isoformat(),
-        "to": to_date(period.last_day(observations.last)).isoformat(),
+        "from": first_date.isoformat(),
+        "to": last_date.isoformat(),
         "periods": int(observations.rated.sum()),
         "defaults_left_out": observations.left_out(model.reads_cohorts),
     }

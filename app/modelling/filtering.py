@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Any
 
 from app.core.errors import Conflict
-from app.core.progress import Progress, no_progress
 from app.core.schema import Json
 from app.modelling.family import Model, first_at_risk
 from app.ratings.observations import Observations
@@ -63,14 +62,8 @@ def filter_steps(
         yield position
 
 
-def fold(
-    model: Model,
-    observations: Observations,
-    position: FilterPosition | None = None,
-    progress: Progress = no_progress,
-) -> FilterPosition | None:
+def fold(model: Model, observations: Observations, position: FilterPosition | None = None) -> FilterPosition | None:
     """Return the position where `filter_steps` ends, or None if nobody has been at risk."""
-    for done, reached in enumerate(filter_steps(model, observations, position), 1):
+    for reached in filter_steps(model, observations, position):
         position = reached
-        progress(done / len(observations))
     return position

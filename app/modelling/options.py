@@ -60,9 +60,13 @@ class DefaultRateTable(Strict):
     percent: bool | None = absent()
     """Whether the rates are in percent. By default they are if any is above 1."""
 
+    @property
+    def months(self) -> list[int]:
+        return [round(12 * years) for years in self.years]
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if any(round(12 * later) <= round(12 * earlier) for earlier, later in pairwise(self.years)):
+        if any(later <= earlier for earlier, later in pairwise(self.months)):
             raise ValueError("years must rise, by a month at least")
         if any(abs(12 * years - round(12 * years)) > 0.01 or years < 0.08 for years in self.years):
             raise ValueError("years must be whole numbers of months, such as 0.25, 1 or 5")

@@ -46,6 +46,10 @@ class CommonParameters(Strict):
     ordered: bool | None = absent()
     """Pool the PDs of neighbouring grades wherever they would be out of order."""
 
+    @property
+    def adjusts_pds(self) -> bool:
+        return bool(self.hazard_factors or self.ordered)
+
     def require_grades_of(self, scale: Scale) -> None:
         if self.evidence is not None:
             _require_live_grades(self.evidence, scale, "evidence")

@@ -55,7 +55,7 @@ class Cohorts:
         opening = observations.counts.sum(axis=2, keepdims=True)
         # A grade with nobody in it keeps whoever arrives.
         matrices = np.where(opening > 0, observations.counts / np.maximum(opening, 1e-300), np.eye(observations.size))
-        matrices *= opening.any(axis=1, keepdims=True)
+        matrices[~opening.any(axis=(1, 2))] = 0
         surviving, defaulting = chained(matrices, round(FOLLOWED_YEARS / observations.period.years))
         obligors = opening[:, :-1]
         return cls(

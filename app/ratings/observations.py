@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, fields, replace
+from datetime import date
 from typing import Self
 
 import numpy as np
 
 from app.core.arrays import Bools, Floats
-from app.ratings.periods import Period
+from app.ratings.periods import Period, to_date
 
 
 @dataclass(slots=True)  # Never changed, but freezing it would cost a fifth of a daily step.
@@ -96,6 +97,11 @@ class Observations:
     @property
     def last(self) -> int:
         return self.first + len(self) - 1
+
+    @property
+    def dates(self) -> tuple[date, date]:
+        """The first and the last date that the periods cover."""
+        return to_date(self.period.first_day(self.first)), to_date(self.period.last_day(self.last))
 
     def __len__(self) -> int:
         return len(self.rated)

@@ -29,7 +29,6 @@ _MOST_CELLS = 3000
 
 @dataclass(frozen=True)
 class TableHazards:
-    months: list[int]
     hazards: Floats
     """[L, H] from each horizon's predecessor to it, for obligors that are still rated."""
     is_given: Bools
@@ -40,7 +39,7 @@ class TableHazards:
 def read_table(table: DefaultRateTable, scale: Scale) -> TableHazards:
     """Turn a table into hazards on a scale, or refuse it."""
     if len(scale.live) * len(table.years) > _MOST_CELLS:
-        raise _refusal(f"on this scale a table may have at most {_MOST_CELLS // len(scale.live)} horizons")
+        raise option_refusal(f"on this scale a table may have at most {_MOST_CELLS // len(scale.live)} horizons")
     in_percent = max(map(max, table.rates.values())) > 1 if table.percent is None else table.percent
     withdrawal_rates = _withdrawal_rates(table, scale)
     lengths = np.diff(table.years, prepend=0)
@@ -49,14 +48,16 @@ def read_table(table: DefaultRateTable, scale: Scale) -> TableHazards:
     for grade, row in rows.items():
         cumulative = np.array(row) / 100 if in_percent else np.array(row)
         if cumulative[-1] >= 1:
-            raise _refusal(f"the rates of {scale.grades[grade]} reach {cumulative[-1]:.0%}, and must stay below 100%")
+            raise option_refusal(
+                f"the rates of {scale.grades[grade]} reach {cumulative[-1]:.0%}, and must stay below 100%"
+            )
         if grade not in withdrawal_rates:
-            raise _refusal(f"withdrawal_rate has no value for {scale.grades[grade]}")
+            raise option_refusal(f"withdrawal_rate has no value for {scale.grades[grade]}")
         hazards[grade] = _hazards_while_rated(cumulative, lengths, withdrawal_rates[grade], scale.grades[grade])
     if not hazards.any():
-        raise _refusal("the table holds no default")
+        raise option_refusal("the table holds no default")
     is_given = np.isin(np.arange(len(scale.live)), list(rows))
-    return TableHazards([round(12 * years) for years in table.years], hazards, is_given, in_percent)
+    return TableHazards(hazards, is_given, in_percent)
 
 
 def fit_to_table(model: Model, table: DefaultRateTable) -> tuple[HazardFactors, list[Notice]]:
@@ -65,23 +66,23 @@ def fit_to_table(model: Model, table: DefaultRateTable) -> tuple[HazardFactors, 
     The table is an average over the cycle, so today's PDs lie above it in a recession and below it in a boom.
     """
     target = read_table(table, model.scale)
-    steps = [in_steps(months, model.period) for months in target.months]
+    steps = [in_steps(months, model.period) for months in table.months]
     if model.max_steps and steps[-1] > model.max_steps:
-        raise _refusal(f"this model forecasts {model.max_steps} {model.period}s ahead; cut the table short")
+        raise option_refusal(f"this model forecasts {model.max_steps} {model.period}s ahead; cut the table short")
     of_every_grade = hazards_between(model.forecast(model.long_run_state(), steps)).T
     long_run = np.where(target.is_given[:, None], of_every_grade, 0)
     if never := [model.scale.grades[grade] for grade in np.flatnonzero(target.hazards.any(axis=1) & ~long_run.any(1))]:
-        raise _refusal(f"the model gives {', '.join(never)} no chance of default, which no factor can change")
+        raise option_refusal(f"the model gives {', '.join(never)} no chance of default, which no factor can change")
 
     unit = "percent" if target.in_percent else "fractions"
     gap = target.hazards.sum() / long_run.sum()
     if table.percent is None and not 1 / _WIDEST_GAP < gap < _WIDEST_GAP:
         detail = f"read as {unit}, the table's default rates are {gap:.3g} times the model's"
-        raise _refusal(f"{detail}; say which unit it has, with `percent`")
+        raise option_refusal(f"{detail}; say which unit it has, with `percent`")
     # A stretch without defaults was rounded down, or saw too few obligors. It does not show that none can happen.
     unseen = np.minimum(long_run, target.hazards[target.hazards > 0].min() / 2)
     hazards = np.where(target.hazards > 0, target.hazards, unseen)
-    months = target.months
+    months = table.months
     if months[-1] < 12 * MAX_YEARS:
         # One more stretch holds beyond the table. Its last column alone would be mostly rounding.
         is_late = np.array(months) > _LATE * months[-1]
@@ -111,7 +112,7 @@ def _hazards_while_rated(cumulative: Floats, lengths: Floats, withdrawal_rate: f
         rated *= staying
         if defaults >= rated:
             detail = f"at a withdrawal rate of {withdrawal_rate:g}, fewer obligors of {grade} stay rated than default"
-            raise _refusal(f"{detail}; lower it, or cut the table short")
+            raise option_refusal(f"{detail}; lower it, or cut the table short")
         hazards.append(-np.log1p(-defaults / rated))
         rated = (rated - defaults) * staying
     return np.array(hazards)
@@ -128,14 +129,15 @@ def _by_position(by_symbol: Mapping[str, Value], scale: Scale, name: str) -> dic
     for symbol, value in by_symbol.items():
         grade = scale.read(symbol)
         if grade is None:
-            raise _refusal(f"{name}: {scale.complaint(symbol)}")
+            raise option_refusal(f"{name}: {scale.complaint(symbol)}")
         if grade in (WITHDRAWN, scale.default):
-            raise _refusal(f'{name}: "{symbol}" is not a live grade')
+            raise option_refusal(f'{name}: "{symbol}" is not a live grade')
         if grade in by_position:
-            raise _refusal(f'{name}: "{symbol}" is a second entry for {scale.grades[grade]}')
+            raise option_refusal(f'{name}: "{symbol}" is a second entry for {scale.grades[grade]}')
         by_position[grade] = value
     return by_position
 
 
-def _refusal(detail: str) -> Invalid:
+def option_refusal(detail: str) -> Invalid:
+    """Return the error for a bad option `term_structure`."""
     return Invalid("invalid_options", f"options.term_structure: {detail}")

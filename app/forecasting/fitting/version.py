@@ -10,7 +10,7 @@ from app.core.errors import Invalid, Notice
 from app.core.progress import Progress, no_progress, sub_progress
 from app.forecasting.fitting.hazard_factors import fit_to_cohorts
 from app.forecasting.fitting.realised import ForecastCohorts, miss_notices, served_hazards
-from app.forecasting.fitting.tables import fit_to_table, read_table
+from app.forecasting.fitting.tables import fit_to_table, option_refusal, read_table
 from app.forecasting.served import ServedForecast
 from app.modelling.calibration import Calibration, calibrate
 from app.modelling.capabilities import require_fittable, with_fewer_paths
@@ -35,7 +35,17 @@ def check_options(family: type[Model], options: CommonOptions, history: History)
         read_table(options.term_structure, history.scale)
     if options.term_structure == "cohorts" and history.event_slices is None:
         detail = "counts do not say what became of each obligor; give a table of cumulative default rates instead"
-        raise Invalid("invalid_options", f"options.term_structure: {detail}")
+        raise option_refusal(detail)
+
+
+def check_given_factors(model: Model) -> None:
+    """Refuse parameters that a user sent, if their hazard factors contradict the option `term_structure`."""
+    has_factors = model.common.hazard_factors is not None
+    if model.options.term_structure == "cohorts" and not has_factors:
+        detail = "only a calibration fits cohorts; send hazard_factors with the parameters, or leave the option out"
+        raise option_refusal(detail)
+    if model.options.term_structure == "unadjusted" and has_factors:
+        raise option_refusal("it is unadjusted, but the parameters hold hazard_factors; leave one of them out")
 
 
 def _fits_cohorts(family: type[Model], options: CommonOptions) -> bool:

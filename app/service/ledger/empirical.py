@@ -108,7 +108,7 @@ def estimate(history: History, query: EmpiricalQuery) -> EmpiricalAnswer:
     if is_empty.any():
         message = f"nobody was at risk in {', '.join(np.array(grades)[is_empty])}, so there is no estimate from there"
         notices.append(Notice("nobody_at_risk", message))
-    first_date, last_date = _dates(observations)
+    first_date, last_date = observations.dates
     dates: dict[str, Any] = {"from": first_date, "to": last_date}
     transitions = observations.counts if is_cohort else observations.moves
     shows_migration = not history.defaults_only
@@ -154,7 +154,7 @@ def _window(
     period = observations.period
     if horizon is not None:
         one_day = timedelta(days=1)
-        first, last = _dates(observations)
+        first, last = observations.dates
         if query.start is not None:
             start = to_date(period.first_day(period.first_whole(to_day(query.start))))
             end = horizon.shift(start - one_day)
@@ -170,12 +170,6 @@ def _window(
         missing = period.label(observations.first + int(np.argmin(observations.rated)))
         raise Invalid("no_data", f"Aalen–Johansen needs every period of its window, and {missing} has no counts")
     return observations
-
-
-def _dates(observations: Observations) -> tuple[date, date]:
-    """Return the first and the last date that the observations cover."""
-    period = observations.period
-    return to_date(period.first_day(observations.first)), to_date(period.last_day(observations.last))
 
 
 def _default_rate(matrix: empirical.Estimate, row: int) -> DefaultRate | None:

@@ -11,7 +11,7 @@ from app.core.errors import Invalid, Notice
 from app.core.schema import Json, Label, Strict
 from app.families import registry
 from app.families.registry import family_named
-from app.forecasting.fitting.version import with_table
+from app.forecasting.fitting.version import check_given_factors, with_table
 from app.modelling.capabilities import require_filterable
 from app.modelling.family import Model
 from app.modelling.parameters import CommonParameters
@@ -110,12 +110,7 @@ def put(database: Database, name: str, model_name: str, new: NewVersion) -> Mode
         history.check_period(period)
         model, table_notices = with_table(family(portfolio.scale, period, new.parameters, new.options))
         require_filterable(model, history)
-        if model.options.term_structure == "cohorts" and model.common.hazard_factors is None:
-            detail = "only a calibration fits cohorts; send hazard_factors with the parameters, or leave the option out"
-            raise Invalid("invalid_options", f"options.term_structure: {detail}")
-        if model.options.term_structure == "unadjusted" and model.common.hazard_factors is not None:
-            detail = "it is unadjusted, but the parameters hold hazard_factors; leave one of them out"
-            raise Invalid("invalid_options", f"options.term_structure: {detail}")
+        check_given_factors(model)
         fit = None
         notices = [*model.notices, *snapshot_notices(history, period), *table_notices]
         for serving in models.active_versions(connection, portfolio, model_name):

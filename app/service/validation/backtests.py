@@ -107,7 +107,8 @@ def _range(history: History, period: Period, request: BacktestRequest) -> tuple[
     last = period.last_whole(to_day(request.end)) if request.end else observations.last
     scored = usable[(first <= usable) & (usable <= last)]
     if not len(scored) or usable[0] >= first:
-        span = f"{to_date(period.first_day(observations.first))} to {to_date(period.last_day(observations.last))}"
+        first_date, last_date = observations.dates
+        span = f"{first_date} to {last_date}"
         need = "before `start` to fit on" if len(scored) else "between `start` and `end` to forecast"
         raise Invalid("no_data", f"there is no whole {period} of ratings {need}; they run from {span}")
     return to_date(period.first_day(first)), to_date(period.last_day(int(scored[-1])))
