@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -9,6 +10,7 @@ import numpy as np
 
 from app.core.arrays import Floats
 from app.core.schema import Strict
+from app.forecasting.origin import Origin
 from app.forecasting.rates import expected_counts
 from app.forecasting.served import ServedForecast
 from app.forecasting.term_structure import TermStructure
@@ -51,8 +53,9 @@ class TtcComparison:
     """The pooled rates of what the model has observed."""
     observations: Observations
 
-    def stress(self, state: Any) -> Stress:
-        ratio = self._worsening(self.model, state) / self._ttc_worsening
+    def stress(self, state: Any, unfinished: Fraction = Fraction(0)) -> Stress:
+        """`unfinished` is the share of a provisional state's period that is still to come."""
+        ratio = self._worsening(Origin(self.model, state, unfinished)) / self._ttc_worsening
         return Stress(ratio, next(level for level, bound in _LEVELS.items() if ratio >= bound))
 
     def through_the_cycle(self, horizon: Horizon) -> Outlook:
@@ -78,7 +81,7 @@ class TtcComparison:
 
     @cached_property
     def _ttc_worsening(self) -> float:
-        return self._worsening(self.ttc, self.ttc.start())
+        return self._worsening(Origin(self.ttc, self.ttc.start()))
 
     @cached_property
     def _pooled_population(self) -> Floats:
@@ -89,8 +92,8 @@ class TtcComparison:
     def _migrates(self) -> bool:
         return shows_migration(self.model, self.observations.defaults_only)
 
-    def _worsening(self, model: Model, state: Any) -> float:
-        counts = expected_counts(model, state, self._pooled_population)
+    def _worsening(self, origin: Origin) -> float:
+        counts = expected_counts(origin, self._pooled_population)
         return float(np.triu(counts, 1).sum() if self._migrates else counts[:-1, -1].sum())
 
 

@@ -1,12 +1,11 @@
 """Portfolio-wide rates of downgrade, upgrade and default."""
 
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 
 from app.core.arrays import Floats
-from app.modelling.family import Model
+from app.forecasting.origin import Origin
 from app.ratings.matrices import KINDS, kind_masks
 
 
@@ -18,9 +17,9 @@ def shares(counts: Floats) -> dict[str, float] | None:
     return dict(zip(KINDS, (np.tensordot(kind_masks(len(counts)), counts) / total).tolist(), strict=True))
 
 
-def expected_counts(model: Model, state: Any, population: Floats) -> Floats:
+def expected_counts(origin: Origin, population: Floats) -> Floats:
     """Return the coming period's counts [R, R] for a `population` [R].
 
     They describe the filter's state, so they are the family's own, before any policy.
     """
-    return np.asarray(population[:, None] * model.forecast(state, [Fraction(1)])[0])
+    return np.asarray(population[:, None] * origin.forecast([Fraction(1)])[0])

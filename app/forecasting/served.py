@@ -23,9 +23,9 @@ from app.core.arrays import Bools, Floats
 from app.core.errors import Notice
 from app.forecasting.hazards import factor_breaks, moved_like, with_factors
 from app.forecasting.ordering import pooled, with_pds
+from app.forecasting.origin import Origin
 from app.forecasting.pd_policy import apply_policy, reversion_breaks, reverted
 from app.forecasting.term_structure import TermStructure
-from app.modelling.capabilities import StartsMidPeriod, sample_paths
 from app.modelling.family import Model
 from app.modelling.forcing import UNFORCED, Forcing
 from app.modelling.options import DefaultRateTable
@@ -43,7 +43,7 @@ class ServedForecast:
     remaining: Fraction = Fraction(0)
     """The share of the state's own period that is still to come."""
     forcing: Forcing = UNFORCED
-    """What a scenario fixes about the periods after that one."""
+    """What a scenario fixes about the coming periods."""
     predicted: Fraction = Fraction(0)
     """The periods over which the state was predicted beyond the data. A reversion has run for so long already."""
 
@@ -74,7 +74,7 @@ class ServedForecast:
 
         A floor on every path would lift their mean above the floor, so a user of paths centres them on `matrices`.
         """
-        paths = sample_paths(self.model, self._origin, steps, count, replace(self.forcing, seed=seed))
+        paths = self._origin.paths(steps, count, replace(self.forcing, seed=seed))
         if self._is_adjusted:
             paths = map(
                 moved_like, paths, self._of_family(self._origin, steps, self.forcing), self._before_floor(steps)
@@ -83,12 +83,8 @@ class ServedForecast:
             yield np.broadcast_to(matrices, (count, *matrices.shape[-2:]))
 
     @property
-    def _origin(self) -> Any:
-        """The state as the family's forecast and its paths both take it."""
-        if not self.remaining:
-            return self.state
-        assert isinstance(self.model, StartsMidPeriod), "only such a family's state goes beyond the ratings"
-        return self.model.mid_period(self.state, self.remaining)
+    def _origin(self) -> Origin:
+        return Origin(self.model, self.state, self.remaining)
 
     @property
     def _reversion_breaks(self) -> list[Fraction]:
@@ -121,19 +117,19 @@ class ServedForecast:
 
         curve = self._with_factors(self._origin, horizons, self.forcing)
         if breaks_of_reversion and steps[-1] > breaks_of_reversion[0]:
-            long_run = self._with_factors(model.long_run_state(), horizons, UNFORCED)
+            long_run = self._with_factors(Origin(model, model.long_run_state()), horizons, UNFORCED)
             curve = reverted(curve, long_run, horizons, breaks_of_reversion)
         curve = curve[[horizons.index(horizon) for horizon in steps]]
         return self._in_order(curve) if model.common.ordered else curve
 
-    def _of_family(self, state: Any, steps: Sequence[Fraction], forcing: Forcing) -> Floats:
+    def _of_family(self, origin: Origin, steps: Sequence[Fraction], forcing: Forcing) -> Floats:
         # Long products leave rounding errors, which are removed here.
-        matrices = self.model.forecast(state, steps, forcing).clip(0, 1)
+        matrices = origin.forecast(steps, forcing).clip(0, 1)
         matrices[:, -1] = np.eye(self.model.scale.size)[-1]
         return matrices
 
-    def _with_factors(self, state: Any, steps: Sequence[Fraction], forcing: Forcing) -> Floats:
-        curve = self._of_family(state, steps, forcing)
+    def _with_factors(self, origin: Origin, steps: Sequence[Fraction], forcing: Forcing) -> Floats:
+        curve = self._of_family(origin, steps, forcing)
         factors = self.model.common.hazard_factors
         if factors is None:
             return curve

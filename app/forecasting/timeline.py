@@ -6,6 +6,7 @@ import numpy as np
 
 from app.core.arrays import Floats
 from app.core.schema import Json
+from app.forecasting.origin import Origin
 from app.forecasting.rates import expected_counts, shares
 from app.modelling.capabilities import describe_state
 from app.modelling.family import Model
@@ -28,7 +29,7 @@ def period_entry(
         "index_return": observations.index_return[t] if observations.index_gap[t] else None,
         "obligors": int(counts.sum()) if observations.rated[t] else None,
         "observed": shares(counts),
-        "predicted": shares(expected_counts(model, state_before, counts.sum(axis=1))) if counts.any() else None,
+        "predicted": shares(expected_counts(Origin(model, state_before), counts.sum(axis=1))) if counts.any() else None,
         "log_likelihood": position.log_likelihood - (before.log_likelihood if before else 0),
     }
     return entry | describe_state(model, position.state)

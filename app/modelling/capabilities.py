@@ -13,12 +13,13 @@ from typing import Any, ClassVar
 import numpy as np
 
 from app.core.arrays import Floats
-from app.core.errors import Notice
+from app.core.errors import Invalid, Notice
 from app.core.schema import Json, Strict
 from app.modelling.family import Model
 from app.modelling.forcing import UNFORCED, Forcing
 from app.ratings.history import History
 from app.ratings.observations import Observations
+from app.ratings.unfinished import SoFar
 
 _FEWER_PATHS = 64
 
@@ -128,6 +129,27 @@ class StartsMidPeriod(ABC):
         """Return what `forecast` and `paths` take as the state while the share `remaining` of its period is to come."""
 
 
+class StepsProvisionally(ABC):
+    """The model can use a period whose ratings are not complete, which the option `provisional` asks for."""
+
+    @abstractmethod
+    def step_provisionally(self, state: Any, so_far: SoFar) -> Any:
+        """Move to the next period, and condition on what has been seen of it. The state is never stored.
+
+        With nothing seen this only predicts, and with everything seen it gives the state that `step` gives.
+        """
+
+    @abstractmethod
+    def from_own_period(self, state: Any) -> Any:
+        """Return a provisional state in the form whose forecast begins with its own period, and not the next."""
+
+
+def require_provisional_steps(family: type[Model]) -> None:
+    if not issubclass(family, StepsProvisionally):
+        detail = f"{family.name} cannot use an unfinished period; leave the option out, or let it step by day"
+        raise Invalid("invalid_options", f"options.provisional: {detail}")
+
+
 class ChecksPortfolio(ABC):
     """Some portfolios cannot be fitted or filtered, and are refused early."""
 
@@ -141,11 +163,15 @@ class ChecksPortfolio(ABC):
 
 
 def require_fittable(family: type[Model], options: Any, history: History) -> None:
+    if options.provisional:
+        require_provisional_steps(family)
     if issubclass(family, ChecksPortfolio):
         family.check_fit(options, history)
 
 
 def require_filterable(model: Model, history: History) -> None:
+    if model.options.provisional:
+        require_provisional_steps(type(model))
     if isinstance(model, ChecksPortfolio):
         model.check_history(history)
 

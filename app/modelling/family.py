@@ -26,7 +26,7 @@ State = TypeVar("State")
 Parameters = TypeVar("Parameters", bound=Strict)
 Options = TypeVar("Options", bound=CommonOptions)
 NOT_STORED = {"stored": False}
-"""The metadata of a state's field that only `predict` changes. Predicted states are never stored."""
+"""The metadata of a state's field that only a predicted or a provisional state uses. Neither is ever stored."""
 
 
 class Step(NamedTuple, Generic[State]):
@@ -73,6 +73,8 @@ class Family(ABC, Generic[Parameters, Options, State]):
     default_period: ClassVar[Period] = Period.MONTH
     default_term_structure: ClassVar[Literal["unadjusted", "cohorts"]] = "unadjusted"
     """What its default hazards are fitted to, unless an option says. Only obligors' histories have cohorts."""
+    provisional_by_default: ClassVar[bool] = False
+    """A calibration switches the option `provisional` on, unless the request says otherwise."""
     limited_fields: ClassVar[Mapping[str, str]] = {}
     """Each option or parameter whose value or length the operator limits, with what it counts.
 

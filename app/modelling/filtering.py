@@ -1,5 +1,6 @@
 """The fold over periods behind daily updates, replays, past states and fits alike."""
 
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 from app.core.errors import Conflict
 from app.core.schema import Json
 from app.modelling.family import Model, first_at_risk
+from app.ratings.feed import Feed
 from app.ratings.observations import Observations
 
 _FORMAT = 1  # Of a stored checkpoint.
@@ -67,3 +69,18 @@ def fold(model: Model, observations: Observations, position: FilterPosition | No
     for reached in filter_steps(model, observations, position):
         position = reached
     return position
+
+
+def resume_filter(model: Model, feed: Feed, start: FilterPosition | None, last: int) -> Iterator[FilterPosition]:
+    """Yield the filter's positions after `start`, or from the beginning, up to period `last`."""
+    if feed.history.first_day is None:
+        return
+    first = model.period.number(feed.history.first_day) if start is None else start.number + 1
+    if first <= last:
+        yield from filter_steps(model, feed.observe(first, last), start)
+
+
+def fold_until(model: Model, feed: Feed, start: FilterPosition | None, last: int) -> FilterPosition | None:
+    """Return the position where `resume_filter` ends, or None if nobody has been at risk."""
+    reached = deque(resume_filter(model, feed, start, last), maxlen=1)
+    return reached[0] if reached else start

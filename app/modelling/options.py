@@ -97,3 +97,5 @@ class CommonOptions(Strict):
     pd_policy: PdPolicy | None = absent()
     term_structure: TermStructureOption | None = absent()
     """Fit the default hazards to the portfolio's `cohorts` or to a table. By default `auto` alone fits cohorts."""
+    provisional: bool | None = absent()
+    """Also use the unfinished period's ratings and closes. By default only a calibration of `auto` switches it on."""

@@ -29,8 +29,24 @@ class Covariate(Strict):
 
     def public_by(self, read_series: SeriesReader, period: Period, first: int, last: int) -> Floats:
         """Return the value at the end of each of the periods `first` to `last`, or NaN where it is missing."""
-        span = 0 if self.transform == "level" else self.span
-        cutoffs = period.first_day(np.arange(first - span, last + 1) + 1) - 1 - self.lag_days
+        ends = period.first_day(np.arange(first - self._periods_back, last + 1) + 1) - 1
+        return self._public_at(read_series, period, ends)
+
+    def public_on(self, read_series: SeriesReader, period: Period, day: int) -> float:
+        """Return the value on a day within a period. Its span reaches back to the same point of an earlier period."""
+        number = period.number(day)
+        bounds = period.first_day(np.arange(number - self._periods_back, number + 2))
+        days_passed = np.round(float(1 - period.remaining(day)) * np.diff(bounds)).astype(np.int64)
+        return float(self._public_at(read_series, period, bounds[:-1] - 1 + days_passed)[0])
+
+    @property
+    def _periods_back(self) -> int:
+        return 0 if self.transform == "level" else self.span
+
+    def _public_at(self, read_series: SeriesReader, period: Period, ends: Ints) -> Floats:
+        """Return the value at each of some days that lie a period apart. The first days serve only as the span."""
+        span = self._periods_back
+        cutoffs = ends - self.lag_days
         closes = read_series(self.series, int(cutoffs[0]), int(cutoffs[-1]))
         max_age = max(100, period.years * DAYS_A_YEAR + 10) if self.max_age_days is None else self.max_age_days
         # The number of closes that are public at each cutoff. A missing close is put first, for a number of zero.

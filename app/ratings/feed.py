@@ -62,9 +62,14 @@ class Feed:
         if self.rated_day is None:
             return None
         day = self.period.last_day(self.period.last_whole(self.rated_day))
-        if self.inputs.index and self.inputs.beyond_ratings:
-            return max([day, *self.read_series(self.inputs.index, self.as_of + 1, self.as_of).days.tolist()])
-        return day
+        return max(day, self.last_close() or day) if self.inputs.beyond_ratings else day
+
+    def last_close(self) -> int | None:
+        """Return the day of the index's last close, if there is an index and it has one."""
+        if not self.inputs.index:
+            return None
+        days = self.read_series(self.inputs.index, self.as_of + 1, self.as_of).days
+        return int(days[-1]) if len(days) else None
 
     def observe(self, first: int, last: int) -> Observations:
         """Return the periods `first` to `last`, whether or not they are rated."""
@@ -88,12 +93,14 @@ class Feed:
         return observations
 
     def _with_covariates(self, observations: Observations) -> Observations:
-        """Give each period the covariates that were public at its start, and those that were at its end."""
+        """Give each period the covariates that were public at its start, and at its end or else at `as_of`."""
         by_covariate = [
             covariate.public_by(self.read_series, self.period, observations.first - 1, observations.last)
             for covariate in self.inputs.covariates
         ]
         public = np.transpose(by_covariate)
+        if self.as_of < self.period.last_day(observations.last):
+            public[-1] = [each.public_on(self.read_series, self.period, self.as_of) for each in self.inputs.covariates]
         return replace(observations, covariates=np.stack([public[:-1], public[1:]], axis=1))
 
     def _with_index(self, observations: Observations, index: str) -> Observations:

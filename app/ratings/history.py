@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from datetime import date
+from functools import partial
 
 import numpy as np
 import polars as pl
@@ -37,6 +38,8 @@ class History:
     defaults_only: bool = False
     event_slices: Callable[[], Iterable[pl.DataFrame]] | None = None
     """Yields all events, in slices of whole histories; None for a portfolio of counts."""
+    events_of_active: Callable[[int, int], pl.DataFrame] | None = None
+    """The whole histories of the obligors that have an event from a first to a last day; None for counts."""
 
     @classmethod
     def of_events(cls, scale: Scale, events: pl.DataFrame, through: int | None) -> "History":
@@ -51,6 +54,7 @@ class History:
             tallies_from=lambda period, first: _from(tallies[period], first),
             population=days.growth().sum(axis=0),
             event_slices=lambda: in_slices(events),
+            events_of_active=partial(_events_of_active, events),
         )
 
     @classmethod
@@ -170,6 +174,11 @@ def count_tables(rows: pl.DataFrame, size: int) -> Tallies:
     cells = np.zeros((len(numbers), size, size), np.int32)
     np.add.at(cells, (slots, rows["origin"].to_numpy(), rows["target"].to_numpy()), rows["count"].to_numpy())
     return Tallies(numbers, cells)
+
+
+def _events_of_active(events: pl.DataFrame, first: int, last: int) -> pl.DataFrame:
+    active = events.filter(pl.col("day").is_between(first, last))
+    return events.join(active, on="obligor", how="semi", maintain_order="left")
 
 
 def _from(tallies: Tallies, first: int) -> Tallies:

@@ -2,13 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from datetime import date
+from functools import cache
 
 import numpy as np
 import polars as pl
 
 from app.core.arrays import Floats, Ints
 from app.core.errors import Invalid, Notice
-from app.ratings.periods import DAYS_A_YEAR, Period, to_date
+from app.ratings.periods import DAYS_A_YEAR, Period, to_date, to_day
 
 TICK_COLUMNS = {"day": pl.Int32, "instant": pl.Int64, "value": pl.Float64}
 _UNIT_JUMP = 5
@@ -66,6 +68,12 @@ class Closes:
 
 SeriesReader = Callable[[str, int, int], Closes]
 """A function that returns a named series' closes from a first to a last day, with the one before them."""
+
+
+def held_in_memory(read_series: SeriesReader) -> SeriesReader:
+    """Return a reader that reads each series once, for work that asks for many stretches of it."""
+    whole = cache(lambda name: read_series(name, to_day(date.min), to_day(date.max)))
+    return lambda name, first, last: whole(name).covering(first, last)
 
 
 def no_series(name: str, first: int, last: int) -> Closes:

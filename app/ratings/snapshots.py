@@ -5,7 +5,9 @@ All of a month's moves then fall on one day. A model that steps by day would rea
 
 import numpy as np
 
+from app.core.arrays import Ints
 from app.core.errors import Notice
+from app.ratings.counting import Tallies
 from app.ratings.history import History
 from app.ratings.periods import Period
 
@@ -17,13 +19,21 @@ _BY_CHANCE = 0.005
 
 
 def snapshot_period(history: History, since: int | None = None) -> Period | None:
-    """Return the step of the longest cycle at one point of which nearly all moves fall, on one date each time."""
+    """Return the time between a history's snapshots, or None if it does not consist of snapshots."""
     if history.period or history.first_day is None:
         return None
     tallies = history.tallies_from(Period.DAY, history.first_day if since is None else since)
-    moves = tallies.cells[:, : history.scale.default, : history.scale.size].sum(axis=(1, 2))
-    days = tallies.numbers[moves > 0]
-    moves = moves[moves > 0]
+    return spacing_of(*moves_by_day(tallies))
+
+
+def moves_by_day(tallies: Tallies) -> tuple[Ints, Ints]:
+    """Return the days on which any obligor moved from a live grade, and how many did."""
+    moves = tallies.cells[:, :-2, :-1].sum(axis=(1, 2))
+    return tallies.numbers[moves > 0], moves[moves > 0]
+
+
+def spacing_of(days: Ints, moves: Ints) -> Period | None:
+    """Return the step of the longest cycle at one point of which nearly all moves fall, on one date each time."""
     if not len(days):
         return None
     for cycle, period in _CYCLES.items():

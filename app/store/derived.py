@@ -31,6 +31,7 @@ def history(connection: sa.Connection, portfolio: Portfolio) -> History:
         period=portfolio.period,
         defaults_only=portfolio.layout == "defaults",
         event_slices=None if portfolio.period else partial(_event_slices, connection, portfolio),
+        events_of_active=None if portfolio.period else partial(_events_of_active, connection, portfolio),
     )
 
 
@@ -38,7 +39,19 @@ def events_of(connection: sa.Connection, portfolio: Portfolio, obligors: pl.Seri
     """Return the events of some obligors, or of all, sorted by obligor and day."""
     if not portfolio.obligors:
         return pl.DataFrame(schema=EVENT_COLUMNS)
-    condition = sa.true() if obligors is None else among(histories.c.obligor, obligors)
+    return _events(connection, portfolio, sa.true() if obligors is None else among(histories.c.obligor, obligors))
+
+
+def _events_of_active(connection: sa.Connection, portfolio: Portfolio, first: int, last: int) -> pl.DataFrame:
+    """Return the whole histories of the obligors that have an event on the days `first` to `last`."""
+
+    def events_by(day: int) -> sa.ColumnElement[int]:
+        return sa.func.width_bucket(sa.cast(day, sa.Integer), histories.c.days)
+
+    return _events(connection, portfolio, events_by(last) > events_by(first - 1))
+
+
+def _events(connection: sa.Connection, portfolio: Portfolio, condition: sa.ColumnElement[bool]) -> pl.DataFrame:
     return _unpacked_events(_packed_events(connection, _histories(portfolio).where(condition)).sort("obligor"))
 
 

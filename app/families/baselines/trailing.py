@@ -15,7 +15,7 @@ from app.core.schema import Json, Strict, absent
 from app.families.shared.fading import HalfLife, retained
 from app.families.shared.products import interpolate, powers
 from app.families.shared.simulation import draw_cohorts
-from app.modelling.capabilities import DescribesState, Simulates
+from app.modelling.capabilities import DescribesState, Simulates, StepsProvisionally
 from app.modelling.family import NOT_STORED, Family, Fit, Step
 from app.modelling.forcing import UNFORCED, Forcing
 from app.modelling.likelihoods import floored_log
@@ -25,6 +25,7 @@ from app.ratings.observations import Observation, Observations
 from app.ratings.periods import Period
 from app.ratings.scales import Scale
 from app.ratings.ttc_prior import DEFAULT_SHRINKAGE, Shrinkage, SmoothGrades, ttc_matrix
+from app.ratings.unfinished import SoFar
 
 Window = Annotated[int, Field(ge=1, le=2000, description="Periods. By default 3, or three months of days or weeks.")]
 
@@ -48,7 +49,7 @@ class TrailingState:
 
     observed: Floats
     expected: Floats
-    periods_predicted: int = field(default=0, metadata=NOT_STORED)
+    periods_predicted: float = field(default=0, metadata=NOT_STORED)
 
 
 class TrailingSummary(Strict):
@@ -56,7 +57,9 @@ class TrailingSummary(Strict):
     """`trailing`: recent downgrades, upgrades and defaults as multiples of the usual."""
 
 
-class Trailing(Family[TrailingParameters, TrailingOptions, TrailingState], DescribesState, Simulates):
+class Trailing(
+    Family[TrailingParameters, TrailingOptions, TrailingState], DescribesState, Simulates, StepsProvisionally
+):
     name = "trailing"
     summary_type = TrailingSummary
     parameters_type = TrailingParameters
@@ -78,13 +81,23 @@ class Trailing(Family[TrailingParameters, TrailingOptions, TrailingState], Descr
 
     def step(self, state: TrailingState, observation: Observation) -> Step[TrailingState]:
         matrix = self._matrix(state)
-        expected = observation.counts.sum(axis=1, keepdims=True) * self.matrix
-        after = TrailingState(
-            np.vstack([state.observed[1:], self.masks @ observation.counts.ravel()]),
-            np.vstack([state.expected[1:], self.masks @ expected.ravel()]),
-        )
+        observed, expected = self._by_kind(observation)
+        after = TrailingState(np.vstack([state.observed[1:], observed]), np.vstack([state.expected[1:], expected]))
         log_likelihood = float((observation.counts * floored_log(matrix)).sum())
         return Step(after, log_likelihood, int(observation.counts[matrix == 0].sum()))
+
+    def step_provisionally(self, state: TrailingState, so_far: SoFar) -> TrailingState:
+        """The window slides: as much of its oldest period leaves as has been seen of the new one."""
+        observed, expected = self._by_kind(so_far.observation)
+        kept = 1 - so_far.rated
+        return TrailingState(
+            observed=np.vstack([state.observed[1:], kept * state.observed[0] + observed]),
+            expected=np.vstack([state.expected[1:], kept * state.expected[0] + expected]),
+            periods_predicted=state.periods_predicted + kept,
+        )
+
+    def from_own_period(self, state: TrailingState) -> TrailingState:
+        return replace(state, periods_predicted=state.periods_predicted - 1)
 
     def predict(self, state: TrailingState, number: int) -> TrailingState:
         return replace(state, periods_predicted=state.periods_predicted + 1)
@@ -105,6 +118,11 @@ class Trailing(Family[TrailingParameters, TrailingOptions, TrailingState], Descr
             state = self.step(state, observations).state
             counts.append(observations.counts)
         return Observations.of_cohorts(self.period, 0, np.array(counts))
+
+    def _by_kind(self, observation: Observation) -> tuple[Floats, Floats]:
+        """Return [3] a period's downgrades, upgrades and defaults, and those that the pooled matrix expects."""
+        expected = observation.counts.sum(axis=1, keepdims=True) * self.matrix
+        return self.masks @ observation.counts.ravel(), self.masks @ expected.ravel()
 
     def _multipliers(self, state: TrailingState, ahead: int = 0) -> Floats:
         """Return [3] the multiples for the period that lies `ahead` of the coming one."""

@@ -15,7 +15,7 @@ from app.core.schema import Json, Strict
 from app.families.shared.products import interpolate, powers
 from app.families.shared.simulation import draw_cohorts, draw_moves
 from app.modelling.calibration import calibrate
-from app.modelling.capabilities import Simulates
+from app.modelling.capabilities import Simulates, StepsProvisionally
 from app.modelling.family import Family, Fit, Model, Step
 from app.modelling.forcing import UNFORCED, Forcing
 from app.modelling.likelihoods import CohortLikelihood, IntensityLikelihood
@@ -24,6 +24,7 @@ from app.ratings.matrices import read_generator, read_matrix
 from app.ratings.observations import Observation, Observations
 from app.ratings.scales import Scale
 from app.ratings.ttc_prior import DEFAULT_SHRINKAGE, Shrinkage, SmoothGrades, ttc_generator, ttc_matrix
+from app.ratings.unfinished import SoFar
 
 _CERTAIN = np.ones(1)
 
@@ -47,7 +48,7 @@ class NoState:
     pass
 
 
-class Ttc(Family[TtcParameters, TtcOptions, NoState], Simulates):
+class Ttc(Family[TtcParameters, TtcOptions, NoState], Simulates, StepsProvisionally):
     name = "ttc"
     parameters_type = TtcParameters
     options_type = TtcOptions
@@ -77,6 +78,12 @@ class Ttc(Family[TtcParameters, TtcOptions, NoState], Simulates):
 
     def step(self, state: NoState, observation: Observation) -> Step[NoState]:
         return Step(state, float(self.likelihood(observation)[0]), self.likelihood.impossible(observation, _CERTAIN))
+
+    def step_provisionally(self, state: NoState, so_far: SoFar) -> NoState:
+        return state
+
+    def from_own_period(self, state: NoState) -> NoState:
+        return state
 
     def forecast(self, state: NoState, steps: Sequence[Fraction], forcing: Forcing = UNFORCED) -> Floats:
         if self.reads_cohorts:

@@ -28,6 +28,7 @@ class Auto(WeightedMembers[AutoOptions]):
     name = "auto"
     options_type = AutoOptions
     default_term_structure = "cohorts"
+    provisional_by_default = True
     fit_warnings = frozenset({"candidate_left_out", "index_left_out", "too_thin_to_choose"})
 
     @classmethod

@@ -2,9 +2,10 @@
 
 import copy
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from fractions import Fraction
 from functools import partial
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, TypeVar, cast
 
 import numpy as np
 from pydantic import Field, PrivateAttr
@@ -22,6 +23,7 @@ from app.modelling.capabilities import (
     SamplesPaths,
     Simulates,
     Smooths,
+    StepsProvisionally,
     TakesIndexShocks,
 )
 from app.modelling.family import Family, Fit, Model, Step
@@ -33,6 +35,7 @@ from app.ratings.feed import Inputs, select_inputs
 from app.ratings.history import History
 from app.ratings.observations import Observation, Observations
 from app.ratings.scales import Scale
+from app.ratings.unfinished import SoFar
 
 MAX_MEMBERS = 10
 States = tuple[Any, ...]
@@ -67,6 +70,7 @@ class WeightedMembers(
     SamplesPaths,
     Simulates,
     Smooths,
+    StepsProvisionally,
     TakesIndexShocks,
 ):
     """What `ensemble` and `auto` share. They differ only in how the members are chosen."""
@@ -107,6 +111,8 @@ class WeightedMembers(
     def check_history(self, history: History) -> None:
         for member in self.members:
             capabilities.require_filterable(member, history)
+            if self.options.provisional:
+                capabilities.require_provisional_steps(type(member))
 
     def start(self) -> States:
         return tuple(member.start() for member in self.members)
@@ -132,6 +138,17 @@ class WeightedMembers(
 
     def predict(self, state: States, number: int) -> States:
         return tuple(member.predict(member_state, number) for member, member_state in self._pairs(state))
+
+    def step_provisionally(self, state: States, so_far: SoFar) -> States:
+        after = []
+        for member, member_state in self._pairs(state):
+            assert isinstance(member, StepsProvisionally)
+            followed = select_inputs(so_far.observation, self.inputs, member.inputs)
+            after.append(member.step_provisionally(member_state, replace(so_far, observation=followed)))
+        return tuple(after)
+
+    def from_own_period(self, state: States) -> States:
+        return tuple(cast(StepsProvisionally, member).from_own_period(each) for member, each in self._pairs(state))
 
     def forecast(self, state: States, steps: Sequence[Fraction], forcing: Forcing = UNFORCED) -> Floats:
         forecasts = [member.forecast(member_state, steps, forcing) for member, member_state in self._pairs(state)]
@@ -213,6 +230,8 @@ class Ensemble(WeightedMembers[EnsembleOptions]):
         for member in options.members:
             family = member.family_type
             capabilities.require_fittable(family, family.read_options(history.scale, member.options), history)
+            if options.provisional:
+                capabilities.require_provisional_steps(family)
 
     @classmethod
     def calibrate(cls, scale: Scale, observations: Observations, options: EnsembleOptions, progress: Progress) -> Fit:

@@ -19,6 +19,19 @@ from app.modelling.family import NOT_STORED
 
 
 @dataclass(frozen=True)
+class Unfinished:
+    """What a provisional state keeps of its own period."""
+
+    unseen: float
+    """The share of the period's closes that is still to come."""
+    components: Floats
+    spread: Floats
+    """The mean and the flat covariance of the covariates' components that drive the period."""
+    starts_forecast: bool = False
+    """A forecast begins with this period, and not with the next."""
+
+
+@dataclass(frozen=True)
 class FactorState:
     mean: Floats
     covariance: Floats
@@ -34,7 +47,8 @@ class FactorState:
     """The periods filtered without one of their covariates or their index return."""
     tallies: Floats
     """With drift, each cell's recent moves and expected moves. Otherwise empty."""
-    periods_predicted: int = field(default=0, metadata=NOT_STORED)
+    periods_predicted: float = field(default=0, metadata=NOT_STORED)
+    unfinished: Unfinished | None = field(default=None, metadata=NOT_STORED)
 
     @property
     def law(self) -> grid.Law:
@@ -64,7 +78,7 @@ class FactorFilter:
         if not len(state.mean):
             return state, float(observed.values(np.zeros(1, np.int64), np.zeros((1, 0)))[0])
         if self.on_grid:
-            shift, noise = self._shock(state)
+            shift, noise = self.shock(state)
             law, evidence = grid_step(observed, 0, state.law, self._persistence, noise[0, 0] ** 0.5, shift[0])
             mean, sd = grid.moments(law)
             return replace(state, mean=np.array([mean]), covariance=np.array([sd**2]), exact=_packed(law)), evidence
@@ -78,9 +92,23 @@ class FactorFilter:
         if not self.on_grid:
             mean, covariance = self._predicted(state)
             return np.asarray(mean + normals @ root(covariance))
-        shift, noise = self._shock(state)
+        shift, noise = self.shock(state)
         law, _ = grid.advance(state.law, self._persistence, noise[0, 0] ** 0.5, np.zeros_like, shift[0])
         return grid.quantiles(law, special.ndtr(normals[:, 0]))[:, None]
+
+    def current(self, state: FactorState, normals: Floats) -> Floats:
+        """Turn standard `normals` [N, F] into draws of the factors in the state's own period."""
+        if not self.on_grid:
+            return np.asarray(state.mean + normals @ root(state.covariance_matrix))
+        return grid.quantiles(state.law, special.ndtr(normals[:, 0]))[:, None]
+
+    def shock(self, state: FactorState) -> tuple[Floats, Floats]:
+        """Return the shift and the noise of the step that follows a state."""
+        dynamics = self.dynamics
+        if not len(state.lead):
+            return np.zeros(len(state.mean)), dynamics.blind_noise
+        unseen = state.unfinished.unseen if state.unfinished else 0
+        return dynamics.push * state.lead[0], dynamics.noise + unseen * np.outer(dynamics.push, dynamics.push)
 
     def describe(self, state: FactorState) -> Json:
         if self.on_grid:
@@ -91,7 +119,7 @@ class FactorFilter:
     def smooth(self, states: Sequence[FactorState]) -> list[Json]:
         """Describe the factors of each period given all periods. `states` begin with the one before the first."""
         if self.on_grid:
-            shifts, noises = map(np.array, zip(*map(self._shock, states[:-1]), strict=True))
+            shifts, noises = map(np.array, zip(*map(self.shock, states[:-1]), strict=True))
             filtered = [state.law for state in states[1:]]
             laws, _ = grid_smooth(filtered, self._persistence, np.sqrt(noises[:, 0, 0]), shifts[:, 0])
             return [OnGrid.of(law).describe() for law in laws]
@@ -110,15 +138,9 @@ class FactorFilter:
         """Of the one factor on a grid."""
         return float(self.dynamics.transition[0, 0])
 
-    def _shock(self, state: FactorState) -> tuple[Floats, Floats]:
-        """Return the shift and the noise of the step that follows a state."""
-        if len(state.lead):
-            return self.dynamics.push * state.lead[0], self.dynamics.noise
-        return np.zeros(len(state.mean)), self.dynamics.blind_noise
-
     def _predicted(self, state: FactorState) -> tuple[Floats, Floats]:
         """Return the mean and the covariance of the factors in the coming period."""
-        shift, noise = self._shock(state)
+        shift, noise = self.shock(state)
         transition = self.dynamics.transition
         return transition @ state.mean + shift, transition @ state.covariance_matrix @ transition.T + noise
 

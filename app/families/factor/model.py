@@ -8,7 +8,6 @@ from fractions import Fraction
 from typing import Any, ClassVar
 
 import numpy as np
-from scipy import linalg
 
 from app.core.arrays import Floats
 from app.core.errors import Invalid, Notice, plural
@@ -17,11 +16,11 @@ from app.core.schema import Json
 from app.families.factor import drift
 from app.families.factor.choices import check_drift, check_options
 from app.families.factor.covariates import Components
+from app.families.factor.drivers import Drivers
 from app.families.factor.dynamics import Dynamics, read_dynamics
-from app.families.factor.filtering import FactorFilter, FactorState
+from app.families.factor.filtering import FactorFilter, FactorState, Unfinished
 from app.families.factor.fitting import Fitting, nullable
 from app.families.factor.links import link_named
-from app.families.factor.paths import Forced, normal_shocks, root
 from app.families.factor.responses import Observed, Poisson
 from app.families.factor.schema import FactorOptions, FactorParameters
 from app.families.shared.factor_posterior import FactorSummary
@@ -34,6 +33,7 @@ from app.modelling.capabilities import (
     SamplesPaths,
     Simulates,
     Smooths,
+    StepsProvisionally,
     TakesIndexShocks,
 )
 from app.modelling.family import Family, Fit, Model, Step, WarmUp
@@ -42,6 +42,7 @@ from app.ratings.feed import Inputs
 from app.ratings.history import History
 from app.ratings.observations import Observation, Observations
 from app.ratings.scales import Scale
+from app.ratings.unfinished import SoFar
 
 MAX_STEPS = 1200
 _SHARED_FIELDS = {"link", "loadings", "covariate_loadings", "index_lead", "covariates", "covariate_model"}
@@ -56,6 +57,7 @@ class Factor(
     SamplesPaths,
     Simulates,
     Smooths,
+    StepsProvisionally,
     TakesIndexShocks,
 ):
     name = "factor"
@@ -110,6 +112,7 @@ class Factor(
             raise Invalid("invalid_options", "options: a grid holds only one factor; use the engine laplace")
         engine = self.options.engine or self.link.usual_engine
         self.filter = FactorFilter(self.dynamics, on_grid=self.factors == 1 and engine in ("grid", "particle_gpr"))
+        self.drivers = Drivers(self.filter, self.components, [covariate.label for covariate in self.covariates])
 
         link_arrays, drivers = self.link.read(given, self.factors, len(self.components.persistence), self.notices)
         variance = self.dynamics.stationary(self.dynamics.noise)
@@ -136,8 +139,33 @@ class Factor(
         )
 
     def step(self, state: FactorState, observation: Observation) -> Step[FactorState]:
+        return self._step(state, observation, years_rated=self.period.years)
+
+    def step_provisionally(self, state: FactorState, so_far: SoFar) -> FactorState:
+        """The days to come are expected to bring the index its mean return, and the covariates their usual decay."""
+        after = self._step(state, so_far.observation, years_rated=so_far.rated * self.period.years).state
+        unseen = 1 - so_far.elapsed
+        values_now, values_next = _covariates_of(so_far.observation)
+        if self.index:
+            after = replace(after, lead=after.lead + unseen * self.index.mean / self.index.sd)
+        if not _any_missing(values_next):
+            decay = so_far.elapsed + unseen * self.components.persistence
+            after = replace(after, ahead=decay * after.ahead, spread=unseen * self.components.noise.ravel())
+        return replace(
+            after,
+            missing=state.missing,
+            periods_predicted=state.periods_predicted + 1 - so_far.rated,
+            unfinished=Unfinished(unseen, self.components.filled(values_now, state.ahead), state.spread),
+        )
+
+    def from_own_period(self, state: FactorState) -> FactorState:
+        assert state.unfinished is not None
+        unfinished = replace(state.unfinished, starts_forecast=True)
+        return replace(state, unfinished=unfinished, periods_predicted=state.periods_predicted - 1)
+
+    def _step(self, state: FactorState, observation: Observation, years_rated: float) -> Step[FactorState]:
         response = self.link.response
-        values_now, values_next = (None, None) if observation.covariates is None else observation.covariates
+        values_now, values_next = _covariates_of(observation)
         components = self.components.filled(values_now, state.ahead)
         transitions = observation.counts if self.reads_cohorts else observation.moves
         data = response.data(transitions[None], observation.exposure[None])
@@ -148,7 +176,7 @@ class Factor(
         tallies = state.tallies
         if self.options.drift:
             signals = offsets + after.mean @ factor_loadings
-            tallies = drift.updated(tallies, response, data[0], signals, self.period.years)
+            tallies = drift.updated(tallies, response, data[0], signals, years_rated)
 
         lead = []
         if self.index and observation.index_gap:
@@ -163,6 +191,7 @@ class Factor(
             spread=self._spread_ahead(state, values_now, values_next),
             missing=np.array(state.missing + int(is_incomplete)),
             tallies=tallies,
+            unfinished=None,
         )
         return Step(after, evidence, response.impossible(self.intercepts, data[0]))
 
@@ -248,7 +277,7 @@ class Factor(
 
     def simulate(self, opening: Floats, periods: int, random: np.random.Generator) -> Observations:
         returns = random.standard_normal(periods + 1)[:-1]
-        drivers = self._simulated_drivers(returns, random)
+        drivers = self.drivers.simulated(self.start(), returns, random)
         signals = self.intercepts + drivers[:-1] @ self.loadings
         response = self.link.response
         if isinstance(response, Poisson):
@@ -285,10 +314,10 @@ class Factor(
         """Return [S] what the drift adds to the signals of the coming period, before any fading."""
         return drift.log_multiples(state.tallies) if self.options.drift else np.zeros_like(self.intercepts)
 
-    def _drift_left(self, periods: int) -> float:
+    def _drift_left(self, periods: float) -> float:
         """Return the share of the drift that is left some periods after the coming one."""
         half_life = self.options.half_life
-        return 1.0 if half_life is None else retained(periods * self.period.years, half_life)
+        return 1.0 if half_life is None else retained(max(periods, 0) * self.period.years, half_life)
 
     def _spread_ahead(self, state: FactorState, values_now: Floats | None, values_next: Floats | None) -> Floats:
         """Return the flat covariance of the covariates' components in the coming period."""
@@ -300,44 +329,20 @@ class Factor(
         persistence = self.components.persistence
         return np.asarray(state.spread * np.outer(persistence, persistence).ravel() + noise)
 
-    def _joint(self, noise: Floats) -> tuple[Floats, Floats]:
-        """Return the transition and the noise of the drivers: the factors, and then the covariates' components."""
-        size = self.factors + len(self.components.persistence)
-        transition = linalg.block_diag(self.dynamics.transition, np.diag(self.components.persistence))
-        return transition.reshape(size, size), linalg.block_diag(noise, self.components.noise).reshape(size, size)
-
-    def _simulated_drivers(self, returns: Floats, random: np.random.Generator) -> Floats:
-        """Return [T + 1, D] a path of the drivers from their long-run distribution, pushed by `returns` [T]."""
-        state = self.start()
-        transition, noise = self._joint(self.dynamics.noise)
-        spread = linalg.block_diag(state.covariance_matrix, state.spread.reshape(self.components.noise.shape))
-        push = np.append(self.dynamics.push, np.zeros_like(state.ahead))
-        drivers = [random.standard_normal(len(noise)) @ root(spread)]
-        shocks = random.standard_normal((len(returns), len(noise))) @ root(noise)
-        for lead, shock in zip(returns, shocks, strict=True):
-            drivers.append(transition @ drivers[-1] + push * lead + shock)
-        return np.array(drivers)
-
     def _future_signals(self, state: FactorState, count: int, forcing: Forcing) -> Iterator[Floats]:
         """Yield for each coming period the signals [count, S] of all paths."""
-        transition, noise = self._joint(self.dynamics.blind_noise)
-        normals = normal_shocks(0, len(noise), count, forcing.seed)
-        factors = self.filter.coming(state, normals[:, : self.factors])
-        spread = state.spread.reshape(self.components.noise.shape)
-        drivers = np.hstack([factors, state.ahead + normals[:, self.factors :] @ root(spread)])
-        forced = None
-        if forcing:
-            sds = np.sqrt(np.diag(self.dynamics.stationary(self.dynamics.noise)))
-            forced = Forced.of(forcing, sds, self.components, [covariate.label for covariate in self.covariates])
-        noise_root = root(noise)
         todays_drift = self._drift(state)
-        for ahead in range(MAX_STEPS):
-            if forced:
-                drivers = forced.apply(drivers, ahead, noise)
+        for ahead, drivers in enumerate(self.drivers.future(state, count, forcing)):
             signals = drivers @ self.loadings
             signals += self.intercepts + todays_drift * self._drift_left(state.periods_predicted + ahead)
             yield signals
-            drivers = drivers @ transition.T + normal_shocks(ahead + 1, len(noise), count, forcing.seed) @ noise_root
+
+
+def _covariates_of(observation: Observation) -> tuple[Floats | None, Floats | None]:
+    """Return the covariates' values for a period and for the next."""
+    if observation.covariates is None:
+        return None, None
+    return observation.covariates[0], observation.covariates[1]
 
 
 def _any_missing(values: Floats | None) -> bool:

@@ -19,6 +19,7 @@ from app.families.regime.switching import RegimeState, Switching
 from app.families.shared.path_sampling import chains
 from app.families.shared.products import expected_products, interpolate, interpolated
 from app.families.shared.simulation import draw_cohorts, draw_states
+from app.modelling.capabilities import StepsProvisionally
 from app.modelling.family import Fit, WarmUp
 from app.modelling.forcing import UNFORCED, Forcing
 from app.modelling.likelihoods import CohortLikelihood
@@ -26,6 +27,7 @@ from app.ratings.matrices import read_matrix, read_stochastic
 from app.ratings.observations import Observations
 from app.ratings.scales import Scale
 from app.ratings.ttc_prior import SmoothGrades, ttc_matrix
+from app.ratings.unfinished import SoFar
 
 
 class RegimeParameters(Strict):
@@ -48,7 +50,7 @@ class CohortOptions(RegimeOptions):
     smooth_grades: SmoothGrades = False
 
 
-class Regime(Switching[RegimeParameters, CohortOptions]):
+class Regime(Switching[RegimeParameters, CohortOptions], StepsProvisionally):
     name = "regime"
     parameters_type = RegimeParameters
     options_type = CohortOptions
@@ -102,8 +104,14 @@ class Regime(Switching[RegimeParameters, CohortOptions]):
             fields["regimes"] |= {"age": float(age), "remaining": float(remaining)}
         return fields
 
+    def step_provisionally(self, state: RegimeState, so_far: SoFar) -> RegimeState:
+        return self.step(state, so_far.observation).state
+
+    def from_own_period(self, state: RegimeState) -> RegimeState:
+        return RegimeState(state.filtered, next=state.filtered, starts_forecast=True)
+
     def forecast(self, state: RegimeState, steps: Sequence[Fraction], forcing: Forcing = UNFORCED) -> Floats:
-        switchings = self._switchings(forcing)
+        switchings = self._switchings(state, forcing)
         into_coming_period = next(switchings)
         coming = state.filtered @ into_coming_period if forcing.regimes else state.next
         return interpolate(expected_products(coming, switchings, self.matrices), steps)
@@ -112,13 +120,16 @@ class Regime(Switching[RegimeParameters, CohortOptions]):
         self, state: RegimeState, steps: Sequence[Fraction], count: int, forcing: Forcing = UNFORCED
     ) -> Iterator[Floats]:
         each_period = (
-            self.matrices[states] for states in chains(state.filtered, self._switchings(forcing), count, forcing.seed)
+            self.matrices[states]
+            for states in chains(state.filtered, self._switchings(state, forcing), count, forcing.seed)
         )
         return interpolated(accumulate(each_period, np.matmul), steps)
 
-    def _switchings(self, forcing: Forcing) -> Iterator[Floats]:
-        """Into each coming period."""
+    def _switchings(self, state: RegimeState, forcing: Forcing) -> Iterator[Floats]:
+        """Into each period of a forecast."""
         forced = forcing.regimes_among(len(self.switching) // self.ages)
+        if state.starts_forecast and not forced:
+            return chain([np.eye(len(self.switching))], repeat(self.switching))
         return chain(map(self._switching_into, forced), repeat(self.switching))
 
     def _switching_into(self, regime: int) -> Floats:

@@ -1,7 +1,7 @@
 """The filter that the cohort and the intensity regimes share."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar, TypeVar
 
 from app.core.arrays import Floats
@@ -11,7 +11,7 @@ from app.families.regime.cells import read_pair
 from app.families.regime.fitting import MAX_REGIMES, RegimeOptions
 from app.inference.finite import condition, posterior
 from app.modelling.capabilities import DescribesState, SamplesPaths, Simulates, Smooths, TakesScenarios
-from app.modelling.family import Family, Parameters, Step
+from app.modelling.family import NOT_STORED, Family, Parameters, Step
 from app.modelling.likelihoods import CohortLikelihood, IntensityLikelihood
 from app.ratings.matrices import read_probabilities, stationary
 from app.ratings.observations import Observation, Observations
@@ -26,6 +26,8 @@ class RegimeState:
     """[K] the law of the regime that drove the last period. The paper calls it that of time n − 1."""
     next: Floats
     """[K] the law of the regime that drives the coming one."""
+    starts_forecast: bool = field(default=False, metadata=NOT_STORED)
+    """The last period is unfinished, and a forecast begins with it."""
 
 
 class RegimeLaws(Strict):

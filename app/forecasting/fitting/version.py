@@ -71,6 +71,8 @@ def fit_version(
     progress: Progress = no_progress,
 ) -> Calibration:
     """Fit a family, and add the evidence and the hazard factors. `cohorts` are those of the observations' range."""
+    if family.provisional_by_default and options.get("provisional") is None:
+        options = {**options, "provisional": True}
     calibration = calibrate(family, scale, observations, options, sub_progress(progress, 0, _FAMILY_SHARE))
     model = calibration.model
     if model.options.term_structure == "cohorts" and not cohorts:

@@ -41,7 +41,7 @@ def get(database: Database, name: str, model_name: str, query: OutlookQuery) -> 
         observations = view.observed()
     comparison = TtcComparison(view.model, pooled_counterpart(view.model, observations), observations)
     structure = origin.forecast.term_structure([horizon])
-    stress = comparison.stress(origin.forecast.state)
+    stress = comparison.stress(view.nowcast.state, view.nowcast.unfinished)
     return OutlookAnswer(
         **dict(origin.header(structure.notices)),
         horizon=str(horizon),

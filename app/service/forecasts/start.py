@@ -3,14 +3,13 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date
-from fractions import Fraction
 
 from app.core.errors import Invalid, Notice
 from app.core.schema import absent
 from app.forecasting.served import ServedForecast
 from app.modelling.parameters import GradeEvidence
 from app.ratings.horizons import MAX_YEARS, Horizon
-from app.ratings.periods import DAYS_A_YEAR, to_day
+from app.ratings.periods import DAYS_A_YEAR, to_date, to_day
 from app.service.common.fields import Date
 from app.service.common.tables import Record
 from app.service.models.as_of import AsOfQuery, ModelAsOf, Provenance
@@ -30,6 +29,7 @@ class Forecast(Provenance):
         """Add to rows where they came from, so that they still say it once they are saved as a file."""
         stamp = self.model_dump(mode="json", include={"as_of", "version", "known_at", "stale"})
         stamp["warnings"] = " ".join(notice.code for notice in self.warnings)
+        stamp["provisional"] = self.provisional
         return [record | stamp | self._evidence_columns(record) for record in records]
 
     def _evidence_columns(self, record: Record) -> Record:
@@ -53,27 +53,21 @@ class ForecastStart:
 
     @classmethod
     def of(cls, view: ModelAsOf, start: date | None) -> "ForecastStart":
-        model = view.model
-        period = model.period
-        start = start or view.as_of
-        if not 0 <= (start - view.as_of).days <= MAX_YEARS * DAYS_A_YEAR:
-            detail = f"start must lie within {MAX_YEARS} years from {view.as_of}; to look back, use as_of"
+        period = view.model.period
+        nowcast = view.nowcast
+        start_day = to_day(start) if start else nowcast.day
+        # A provisional step does not shut out the reporting dates since the last whole period, such as its end.
+        if nowcast.is_provisional and period.last_day(nowcast.position.number) <= start_day < nowcast.day:
+            nowcast = view.nowcast_on(start_day)
+        if not 0 <= start_day - nowcast.day <= MAX_YEARS * DAYS_A_YEAR:
+            detail = f"start must lie within {MAX_YEARS} years from {to_date(nowcast.day)}; to look back, use as_of"
             raise Invalid("invalid_request", detail)
 
-        state = view.position.state
-        start_day = to_day(start)
-        if period.number(start_day) == view.position.number:
-            return cls(ServedForecast(model, state, period.remaining(start_day)), start, view.provenance())
-
-        last_whole = period.last_whole(start_day)
-        for number in range(view.position.number + 1, last_whole + 1):
-            state = model.predict(state, number)
         notices = []
-        if period.last_day(last_whole) != start_day:
+        if period.number(start_day) > period.number(nowcast.day) and period.remaining(start_day):
             message = f"{start} is not the end of a {period}, so the state was predicted over whole ones only"
             notices.append(Notice("start_within_period", message))
-        predicted = Fraction(last_whole - view.position.number)
-        return cls(ServedForecast(model, state, predicted=predicted), start, view.provenance(*notices))
+        return cls(nowcast.forecast(start_day), to_date(start_day), view.provenance(*notices, nowcast=nowcast))
 
     def header(self, notices: Iterable[Notice]) -> Forecast:
         """Return the fields that every forecast's answer begins with."""

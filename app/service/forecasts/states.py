@@ -86,7 +86,7 @@ def state(database: Database, name: str, model_name: str, query: AsOfQuery) -> S
         view = ModelAsOf.open(connection, name, model_name, query)
         return StateAnswer(
             **dict(view.provenance()),
-            **describe_state(view.model, view.position.state),
+            **describe_state(view.model, view.nowcast.state),
             log_likelihood=view.position.log_likelihood,
             impossible_events=view.position.impossible,
         )

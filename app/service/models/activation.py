@@ -52,4 +52,4 @@ def objections(
 
 
 def _one_year_pds(connection: sa.Connection, portfolio: Portfolio, version: Version) -> Floats:
-    return ModelAsOf(connection, portfolio, version, AsOfQuery()).forecast.pds(ONE_YEAR)
+    return ModelAsOf(connection, portfolio, version, AsOfQuery()).nowcast.forecast().pds(ONE_YEAR)

@@ -1,7 +1,6 @@
 """A model's state as of a date, as it was known at a moment. Every state and forecast route starts here."""
 
-from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
 from functools import cached_property
 from typing import cast
@@ -10,7 +9,7 @@ import sqlalchemy as sa
 
 from app.core.errors import Invalid, Notice, plural
 from app.core.schema import Strict
-from app.forecasting.served import ServedForecast
+from app.forecasting.nowcast import Nowcast, Nowcaster
 from app.modelling.capabilities import warnings_of_state
 from app.modelling.family import Model, first_at_risk, shows_migration
 from app.modelling.filtering import FilterPosition
@@ -20,7 +19,6 @@ from app.ratings.periods import DAYS_A_YEAR, Period, to_date, to_day
 from app.service.common.clock import today
 from app.service.common.fields import Date, Moment, Serial
 from app.service.ledger.deriving import history_at
-from app.service.models.refiltering import resume_filter
 from app.store import checkpoints, derived, ledger, models, portfolios, series
 from app.store.models import Version
 from app.store.portfolios import Portfolio
@@ -46,6 +44,8 @@ class Provenance(Strict):
     """The last change that this answer reflects. Passing it with `version` gives the same numbers again."""
     as_of: date
     """The last day that the state has seen."""
+    provisional: bool
+    """The state has used a period whose ratings are not complete, so it will be revised as they arrive."""
     ratings_through: date
     in_sample: bool
     """The parameters were fitted on data after `as_of`."""
@@ -99,25 +99,20 @@ class ModelAsOf:
         return Feed(history, read_series, self.model.period, self.model.inputs, as_of=as_of)
 
     @cached_property
-    def as_of(self) -> date:
-        return to_date(cast(int, self.feed.last_day()))
+    def nowcast(self) -> Nowcast:
+        return self.nowcast_on(self.feed.as_of)
 
-    @cached_property
-    def position(self) -> FilterPosition:
-        period = self.model.period
-        last = period.number(to_day(self.as_of))
-        # A stored state of the period that `as_of` cuts has seen the rest of that period.
-        start = self.checkpoint(min(last, period.last_whole(self.feed.as_of)))
-        reached = deque(resume_filter(self.model, self.feed, start, last), maxlen=1)
-        if (position := reached[0] if reached else start) is None:
-            detail = f"no whole {period} with anyone at risk ends by {to_date(cast(int, self.feed.rated_day))}"
-            raise Invalid("before_first_period", f"{detail}, so the model has no state yet")
-        return position
+    def nowcast_on(self, day: int) -> Nowcast:
+        """Return the model's state from the observations up to a day, which is not after the query's `as_of`."""
+        last_day = cast(int, replace(self.feed, as_of=day).last_day())
+        # A stored state of the period that the day cuts has seen the rest of that period.
+        number = min(self.model.period.number(last_day), self.model.period.last_whole(day))
+        return Nowcaster(self.model, self.feed, self.checkpoint(number)).on(day)
 
     @property
-    def forecast(self) -> ServedForecast:
-        """What is served from the end of the day `as_of`."""
-        return ServedForecast(self.model, self.position.state, self.model.period.remaining(to_day(self.as_of)))
+    def position(self) -> FilterPosition:
+        """Where the filter stands, before any provisional step."""
+        return self.nowcast.position
 
     @property
     def has_matrix(self) -> bool:
@@ -139,12 +134,14 @@ class ModelAsOf:
         observations = self.feed.observe(self.model.period.number(cast(int, self.feed.history.first_day)), last)
         return observations.between(first_at_risk(observations, self.model.reads_cohorts), last)
 
-    def provenance(self, *notices: Notice) -> Provenance:
+    def provenance(self, *notices: Notice, nowcast: Nowcast | None = None) -> Provenance:
+        """Say where an answer comes from: the query's nowcast, unless it rests on another."""
+        nowcast = nowcast or self.nowcast
         period = self.model.period
-        position = self.position
+        position = nowcast.position
         version = self.version
-        as_of = self.as_of
-        rated = to_date(period.last_day(position.last_rated))
+        as_of = to_date(nowcast.day)
+        rated = to_date(nowcast.rated_day)
         known_on = self.query.known_at.date() if self.query.known_at else date.max
         now = min(today(), self.query.as_of or date.max, known_on)
         warnings = [*version.notices, *warnings_of_state(self.model, position.state), *notices]
@@ -160,6 +157,7 @@ class ModelAsOf:
             version=version.number,
             known_at=max(*self._last_batches(), version.activated_at or version.created_at),
             as_of=as_of,
+            provisional=nowcast.is_provisional,
             ratings_through=rated,
             in_sample=version.fit is not None and as_of < date.fromisoformat(version.fit["to"]),
             stale=now - rated > timedelta(days=2 * period.years * DAYS_A_YEAR + _GRACE_DAYS),

@@ -1,12 +1,11 @@
-"""Keep each active model's stored state up to date, and find its state at any period."""
+"""Keep each active model's stored state up to date."""
 
-from collections.abc import Iterator
 from datetime import date
 
 import sqlalchemy as sa
 
 from app.modelling.family import Model
-from app.modelling.filtering import FilterPosition, filter_steps
+from app.modelling.filtering import resume_filter
 from app.ratings.feed import FAR_FUTURE, Feed
 from app.ratings.periods import to_day
 from app.store import checkpoints, derived, models, series
@@ -32,15 +31,6 @@ def catch_up(connection: sa.Connection, portfolio: Portfolio, version: Version, 
         last = model.period.number(day)
         start = checkpoints.latest(connection, version, model, last)
         checkpoints.extend(connection, version, model, resume_filter(model, feed, start, last))
-
-
-def resume_filter(model: Model, feed: Feed, start: FilterPosition | None, last: int) -> Iterator[FilterPosition]:
-    """Yield the filter's positions after `start`, or from the beginning, up to period `last`."""
-    if feed.history.first_day is None:
-        return
-    first = model.period.number(feed.history.first_day) if start is None else start.number + 1
-    if first <= last:
-        yield from filter_steps(model, feed.observe(first, last), start)
 
 
 def require_index(connection: sa.Connection, name: str) -> None:

@@ -114,7 +114,7 @@ def put(database: Database, name: str, model_name: str, new: NewVersion) -> Mode
         fit = None
         notices = [*model.notices, *snapshot_notices(history, period), *table_notices]
         for serving in models.active_versions(connection, portfolio, model_name):
-            if serving.fit and _without_policy(serving.build(portfolio.scale)) == _without_policy(model):
+            if serving.fit and _as_fitted(serving.build(portfolio.scale)) == _as_fitted(model):
                 fit = serving.fit
                 notices = serving.notices
         version = add_version(
@@ -206,8 +206,9 @@ def _with_common_parameters(of_family: type[Strict]) -> type[Strict]:
     return create_model(of_family.__name__, __base__=(CommonParameters, of_family), __doc__=of_family.__doc__)
 
 
-def _without_policy(model: Model) -> tuple[object, ...]:
-    return model.name, model.period, model.parameters, model.options.model_dump(exclude={"pd_policy"})
+def _as_fitted(model: Model) -> tuple[object, ...]:
+    """Return all of a model that its fit's figures depend on."""
+    return model.name, model.period, model.parameters, model.options.model_dump(exclude={"pd_policy", "provisional"})
 
 
 def _page(portfolio: Portfolio, stored: Sequence[Version], cursor: str | None) -> Page[ModelAnswer]:
