@@ -42,7 +42,7 @@ def analyze(
 
     print(display.describe_reading(answer["reading"]))
     print(display.describe_fit(result.family, result.period, result.fit))
-    print(f"\nAs of {result.as_of} the cycle is {result.level.upper()}: downgrades and defaults are expected")
+    print(f"\nAs of {display.dated(answer)} the cycle is {result.level.upper()}: downgrades and defaults are expected")
     print(f"at {result.stress:.2f} times their through-the-cycle rate.")
     if members := answer["state"].get("members"):
         weights = ([member["family"], f"{member['weight']:.0%}"] for member in members)

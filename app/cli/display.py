@@ -72,6 +72,11 @@ def describe_grades(grades: Mapping[str, str]) -> str:
     return f"Grades: {'; '.join(listed)}."
 
 
+def dated(answer: dict[str, Any]) -> str:
+    """Return an answer's `as_of`, which is marked if it lies in an unfinished period."""
+    return f"{answer['as_of']} (provisional)" if answer.get("provisional") else str(answer["as_of"])
+
+
 def describe_fit(family: str, period: str, fit: Mapping[str, Any]) -> str:
     span = f"{plural(fit['periods'], period)}, {fit['from']} to {fit['to']}"
     return f"Fitted {family} on {span}; log-likelihood {fit['log_likelihood']:,.2f}."

@@ -237,6 +237,7 @@ def backtest(
     ] = None,
     end: Annotated[str | None, typer.Option(help="By default the end of the ratings.")] = None,
     refit: Annotated[str, typer.Option(help="month, quarter or year.")] = "year",
+    day: Annotated[int | None, typer.Option(help="Forecast from this day of the month before, not its last.")] = None,
     wait: Annotated[bool, typer.Option(help="Follow the job to its end.")] = True,
     url: Url = None,
     as_json: AsJson = False,
@@ -244,7 +245,8 @@ def backtest(
     """Score models' past forecasts beside those of ttc and trailing, on the running service."""
     from app.cli import client, remote
 
-    request = given(models=parse_models(model or [], parse_options(option)), start=start, end=end, refit=refit)
+    models = parse_models(model or [], parse_options(option))
+    request = given(models=models, start=start, end=end, refit=refit, day=day)
     remote.backtest(client.Client(url), portfolio, request, wait=wait, as_json=as_json)
 
 

@@ -192,7 +192,8 @@ def forecast(
     if as_json:
         display.print_json(answer)
         return
-    print(f"{portfolio}, model {model} ({answer['family']}), version {answer['version']}, as of {answer['as_of']}.")
+    source = f"{portfolio}, model {model} ({answer['family']}), version {answer['version']}"
+    print(f"{source}, as of {display.dated(answer)}.")
     if matrix:
         display.print_matrix(
             f"Transitions from {answer['start']} to {answer['end']}", answer["grades"], answer["matrix"]
@@ -223,6 +224,8 @@ def backtest(client: Client, portfolio: str, request: dict[str, Any], *, wait: b
     result = job["result"]
     periods = plural(result["periods"], plan["period"])
     print(f"Forecast {periods}, {plan['start']} to {plan['end']}, with a refit every {plan['refit']}.")
+    if day := plan.get("day"):
+        print(f"Each forecast saw the data up to day {day} of the month before its {plan['period']}.")
     display.print_table(
         "Scores against the pooled matrix; higher is better",
         ["model", *_SCORES, "years with a red PD test"],

@@ -3,7 +3,6 @@
 from collections.abc import Container, Iterator, Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from app.core.arrays import Floats
 from app.core.progress import Progress, no_progress, sub_progress
 from app.forecasting.fitting.realised import opens_a_quarter, served_hazards
 from app.forecasting.fitting.version import cohorts_to_fit, fit_version
+from app.forecasting.nowcast import nowcasts
 from app.forecasting.served import ServedForecast
 from app.modelling.calibration import Calibration
 from app.modelling.family import Model
@@ -31,30 +31,36 @@ class RefitWindow:
     period: Period
     first: int
     last: int
+    day: int | None = None
+    """A period is forecast from this day of the month before it. By default that is the last."""
 
     @property
     def fit_through(self) -> int:
         """The last day that the fit may see."""
-        return self.period.first_day(self.first) - 1
+        return self.last_day_seen(self.first)
+
+    def last_day_seen(self, number: int) -> int:
+        """Return the last day that the forecast of a period may see."""
+        eve = self.period.first_day(number) - 1
+        if self.day is None:
+            return eve
+        return min(eve, Period.MONTH.first_day(Period.MONTH.number(eve)) + self.day - 1)
 
     def __len__(self) -> int:
         return self.last - self.first + 1
 
 
-def refit_windows(period: Period, first: int, last: int, refit: Period) -> list[RefitWindow]:
+def refit_windows(period: Period, first: int, last: int, refit: Period, day: int | None = None) -> list[RefitWindow]:
     """Split the periods `first` to `last`. A new window begins at `first`, and with each calendar `refit` period."""
     numbers = np.arange(first, last + 1)
     _, starts = np.unique(refit.number(period.first_day(numbers)), return_index=True)
-    return [RefitWindow(period, int(part[0]), int(part[-1])) for part in np.split(numbers, starts[1:])]
+    return [RefitWindow(period, int(part[0]), int(part[-1]), day) for part in np.split(numbers, starts[1:])]
 
 
 def walk_forward(
     model: Model, observations: Observations, eves: Container[int]
 ) -> Iterator[tuple[int, ServedForecast]]:
-    """Filter the observations, and yield what would have been served at the end of each period numbered in `eves`.
-
-    Backtests and the trial of `auto` both score what this yields, so neither can see a period before it forecasts it.
-    """
+    """Filter the observations, and yield what would have been served at the end of each period numbered in `eves`."""
     for position in filter_steps(model, observations):
         if position.number in eves:
             yield position.number, ServedForecast(model, position.state)
@@ -83,21 +89,19 @@ def forecast_window(
     calibration = fit_version(family, scale, past, cohorts, options, sub_progress(progress, 0, _FITTING_SHARE))
     model = calibration.model
 
-    # A scored period may span several of the model's steps.
-    first_days = window.period.first_day(np.arange(window.first, window.last + 2))
-    starts = model.period.number(first_days).tolist()
-    steps_after_eve = {start - 1: Fraction(end - start) for start, end in pairwise(starts)}
-    last_eve = max(steps_after_eve)
-    feed = replace(feed, inputs=model.inputs, as_of=model.period.last_day(last_eve))
-
+    numbers = range(window.first, window.last + 1)
+    days_seen = map(window.last_day_seen, numbers)
     forecasts = []
     hazards = {}
-    for eve, served in walk_forward(model, feed.observe(past.first, last_eve), steps_after_eve):
-        horizons = [steps_after_eve[eve], ONE_YEAR.steps(model.period)]
+    for number, nowcast in zip(numbers, nowcasts(model, replace(feed, inputs=model.inputs), days_seen), strict=True):
+        eve = window.period.first_day(number) - 1
+        served = nowcast.forecast(start=eve)
+        # A scored period may span several of the model's steps.
+        its_steps = Fraction(model.period.number(window.period.last_day(number)) - model.period.number(eve))
+        horizons = [its_steps, ONE_YEAR.steps(model.period)]
         rising = sorted(set(horizons))
         matrices = dict(zip(rising, served.matrices(rising), strict=True))
         forecasts.append([matrices[steps] for steps in horizons])
-        number = window.period.number(model.period.first_day(eve + 1))
         if opens_a_quarter(window.period, number):
             hazards[number] = served_hazards(served, window.period)
         progress(_FITTING_SHARE + (1 - _FITTING_SHARE) * len(forecasts) / len(window))

@@ -9,15 +9,17 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any, cast
 
-from app.core.errors import Invalid
+from app.core.errors import Invalid, Notice
 from app.forecasting.served import ServedForecast
-from app.modelling.capabilities import StepsProvisionally
+from app.modelling.capabilities import StepsProvisionally, warnings_of_state
 from app.modelling.family import Model
 from app.modelling.filtering import FilterPosition, fold_until
 from app.ratings.feed import Feed
-from app.ratings.periods import to_date
+from app.ratings.periods import DAYS_A_YEAR, to_date
 from app.ratings.series import held_in_memory
 from app.ratings.unfinished import SoFar, UnfinishedRatings
+
+_GRACE_DAYS = 31
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,21 @@ class Nowcast:
     def unfinished(self) -> Fraction:
         """The share of a provisional state's period that is still to come."""
         return self.model.period.remaining(self.day) if self.is_provisional else Fraction(0)
+
+    def ratings_overdue_on(self, day: int) -> bool:
+        """Say whether the ratings end more than two periods and a month before a day."""
+        return day - self.rated_day > 2 * self.model.period.years * DAYS_A_YEAR + _GRACE_DAYS
+
+    def index_only_notice(self) -> Notice:
+        message = f"the ratings end on {to_date(self.rated_day)}, and the state has followed only the index since"
+        return Notice("index_only", f"{message}; for the state at that date, ask as of it")
+
+    def warnings(self) -> list[Notice]:
+        """Return what a user of this state should know."""
+        notices = warnings_of_state(self.model, self.position.state)
+        if self.is_provisional and self.ratings_overdue_on(self.day):
+            return [*notices, self.index_only_notice()]
+        return notices
 
     def forecast(self, start: int | None = None) -> ServedForecast:
         """Return what is served from the end of the last day seen, or of a later one.
@@ -71,6 +88,8 @@ class Nowcaster:
         self.feed = feed
         self._completed = start
         self._ratings: UnfinishedRatings | None = None
+        # The number of the last period that has passed without complete ratings, and the state after it.
+        self._overdue: tuple[int, Any] | None = None
 
     def on(self, day: int) -> Nowcast:
         """Return the nowcast from the observations up to a day."""
@@ -93,23 +112,25 @@ class Nowcaster:
         model = self.model
         assert isinstance(model, StepsProvisionally)
         period = model.period
-        first = filtered.position.number + 1
+        unfinished = filtered.position.number + 1
         rated_day = cast(int, feed.rated_day)
-        ratings = self._ratings_by_day(first) if rated_day > filtered.day else None
+        ratings = self._ratings_by_day(unfinished) if rated_day > filtered.day else None
         day = max(rated_day if ratings else filtered.day, feed.last_close() or filtered.day)
         if day == filtered.day:
             return filtered
 
-        state = filtered.state
+        passed, state = self._overdue or (filtered.position.number, filtered.state)
         last = period.number(day)
-        for observation in replace(feed, as_of=day).observe(first, last):
-            so_far = SoFar(observation, elapsed=float(1 - period.remaining(day)) if observation.number == last else 1)
-            if ratings and observation.number == first:
+        for observation in replace(feed, as_of=day).observe(passed + 1, last):
+            has_passed = observation.number < last
+            so_far = SoFar(observation, elapsed=1.0 if has_passed else float(1 - period.remaining(day)))
+            if ratings and observation.number == unfinished:
                 so_far = ratings.added_to(so_far, rated_day)
             state = model.step_provisionally(state, so_far)
-        return replace(
-            filtered, state=state, day=day, rated_day=rated_day if ratings else filtered.rated_day, so_far=so_far
-        )
+            if has_passed:
+                self._overdue = (observation.number, state)
+        rated_day = rated_day if ratings else filtered.rated_day
+        return replace(filtered, state=state, day=day, rated_day=rated_day, so_far=so_far)
 
     def _ratings_by_day(self, number: int) -> UnfinishedRatings | None:
         """Return the ratings of an unfinished period, unless the portfolio holds counts or snapshots."""

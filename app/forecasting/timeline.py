@@ -6,6 +6,7 @@ import numpy as np
 
 from app.core.arrays import Floats
 from app.core.schema import Json
+from app.forecasting.nowcast import Nowcast
 from app.forecasting.origin import Origin
 from app.forecasting.rates import expected_counts, shares
 from app.modelling.capabilities import describe_state
@@ -33,6 +34,23 @@ def period_entry(
         "log_likelihood": position.log_likelihood - (before.log_likelihood if before else 0),
     }
     return entry | describe_state(model, position.state)
+
+
+def provisional_entry(nowcast: Nowcast) -> Json:
+    """Describe a day of an unfinished period."""
+    assert nowcast.so_far is not None
+    observation = nowcast.so_far.observation
+    entry = {
+        "period": nowcast.model.period.label(observation.number),
+        "as_of": to_date(nowcast.day),
+        "provisional": True,
+        "index_return": observation.index_return if observation.index_gap else None,
+        "obligors": None,
+        "observed": None,
+        "predicted": None,
+        "log_likelihood": 0.0,
+    }
+    return entry | describe_state(nowcast.model, nowcast.state)
 
 
 def observed_year(observations: Observations, number: int) -> Floats | None:

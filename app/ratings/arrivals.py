@@ -52,19 +52,28 @@ class Arrivals:
     def weight(self, share: float) -> float:
         """Return what a move seen by then counts for: one if moves arrive independently, and less if in bursts.
 
-        Given a period's total N, the count so far has the variance φ · N · share · (1 − share). The dispersion φ is
-        estimated from the earlier periods at the same point. With the Poisson variance of N itself, the count's
-        variance is share + φ · (1 − share) times its mean, and a quasi-likelihood divides by that.
+        Given a period's total N, the count so far has the variance φ · N · share · (1 − share). With N's own Poisson
+        variance, that is share + φ · (1 − share) times the count's mean, and a quasi-likelihood divides by this.
         """
-        squared_errors = 0.0
+        return 1 / (share + self._dispersion(share) * (1 - share))
+
+    def _dispersion(self, share: float) -> float:
+        """Estimate φ from the earlier periods at the same point.
+
+        The most uneven one is left out, or a single crisis would mute the portfolio's ratings for a year.
+        """
+        periods = []
         for number in range(self.period.number(self._first_day), self.number):
             start = self.period.first_day(number) - self._first_day
             shares_due = self._shares_due(number)
             arrived = np.append(0, self.moves[start : start + len(shares_due) - 1].cumsum())
-            squared_errors += (np.interp(share, shares_due, arrived) - share * arrived[-1]) ** 2
-        variance_if_even = self.moves.sum() * share * (1 - share)
-        dispersion = max(squared_errors / variance_if_even, 1) if variance_if_even > 0 else 1
-        return float(1 / (share + dispersion * (1 - share)))
+            if total := arrived[-1]:
+                periods.append(((np.interp(share, shares_due, arrived) - share * total) ** 2, total))
+        if len(periods) >= _FEWEST_PERIODS:
+            periods.remove(max(periods))
+        squared_errors = sum(error for error, _ in periods)
+        variance_if_even = sum(total for _, total in periods) * share * (1 - share)
+        return float(max(squared_errors / variance_if_even, 1)) if variance_if_even > 0 else 1.0
 
     @property
     def _first_day(self) -> int:

@@ -7,7 +7,7 @@ from fastapi import APIRouter, Path, Query, Request, Response
 from app.api.requests import Db, Name
 from app.api.responses import CSV, reply
 from app.api.traits import traits
-from app.service.forecasts import by_grade, lifetimes, obligors, outlooks, reports, states
+from app.service.forecasts import by_grade, history, lifetimes, obligors, outlooks, reports, states
 from app.service.models.as_of import AsOfQuery
 
 router = APIRouter(prefix="/v1/portfolios/{portfolio}/models/{model}", tags=["forecasts"])
@@ -29,13 +29,13 @@ def get_outlook(
     return reply(request, outlooks.get(db, portfolio, model, query))
 
 
-@router.get("/history", response_model=states.HistoryAnswer, responses=CSV)
+@router.get("/history", response_model=history.HistoryAnswer, responses=CSV)
 @traits(scope="read", heavy=True, cached=True)
 def get_history(
-    request: Request, db: Db, portfolio: Name, model: Name, query: Annotated[states.HistoryQuery, Query()]
+    request: Request, db: Db, portfolio: Name, model: Name, query: Annotated[history.HistoryQuery, Query()]
 ) -> Response:
-    """The state after each period, with the rates that were predicted for it and those that were observed."""
-    return reply(request, states.history(db, portfolio, model, query))
+    """The state after each period or day, with the rates that were predicted for it and those that were observed."""
+    return reply(request, history.get(db, portfolio, model, query))
 
 
 @router.get("/transition-matrix", response_model=by_grade.MatrixAnswer, responses=CSV)

@@ -1,6 +1,7 @@
 // Where a model says that the cycle stands, how it got there, and what it forecasts.
 
 import { get, getPages, itemsOf, modelPath } from "./api.js";
+import { recentDays } from "./days.js";
 import { card, field, h, select, warningList } from "./dom.js";
 import { cycleSummary, heatMap, pdTable, TERM_HORIZONS, termStructure } from "./figures.js";
 import { horizonInYears } from "./format.js";
@@ -23,6 +24,7 @@ const IN_SAMPLE_NOTE =
 export function cycleTab(modelRef) {
   return [
     summaryCard(modelRef),
+    recentDays(modelRef),
     historyCard(modelRef),
     h(".columns", pdCard(modelRef), termsCard(modelRef)),
     matrixCard(modelRef),
@@ -49,6 +51,9 @@ function historyCard(modelRef) {
   async function load() {
     const outlook = await getAsOf(modelRef, "outlook");
     const pages = await getPages(`${modelPath(modelRef)}/history`, { as_of: setting("as_of") });
+    if (outlook.provisional && !outlook.stale) {
+      pages.push(await getAsOf(modelRef, "history", { by: "day", from: outlook.as_of }));
+    }
     return [outlook, ...pages];
   }
   function draw(outlook, ...pages) {

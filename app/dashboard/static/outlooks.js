@@ -17,9 +17,10 @@ export async function loadOutlooks(modelRef, asOf) {
 }
 
 /** A sentence on how recent an outlook's data are, highlighted if they are stale. */
-export function freshness({ stale, ratings_through: through, as_of: asOf }) {
+export function freshness({ stale, provisional, period, ratings_through: through, as_of: asOf }) {
   const indexClause = asOf > through ? `, and the index through ${asOf}` : "";
-  if (!stale) return h("p.soft", `It has seen ratings through ${through}${indexClause}.`);
+  const caveat = provisional ? ` This is provisional, until the ${period}'s ratings are complete.` : "";
+  if (!stale) return h("p.soft", `It has seen ratings through ${through}${indexClause}.${caveat}`);
   const link = h("a", { href: "#/start" }, "Load newer ones");
   return note(`Stale: the ratings end on ${through}, ${ago(through)}${indexClause}. `, link, ".");
 }

@@ -17,7 +17,7 @@ function drawReport(analysis) {
   const fitted = `creditcycle fitted the family ${family} by ${period}, on ${fit.from} to ${fit.to}.`;
   const main = document.querySelector("main");
   main.append(
-    h("p.soft", `As of ${analysis.as_of}. ${fitted}`),
+    h("p.soft", `As of ${analysis.as_of}${analysis.provisional ? ", provisionally" : ""}. ${fitted}`),
     card(null, cycleSummary(analysis), warningList(analysis.warnings)),
     card("The cycle over time", history),
     h(

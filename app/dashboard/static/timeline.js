@@ -164,7 +164,7 @@ function groupByMonth(items) {
 
 /** A subplot for the market index, if the model follows one. */
 function indexSubplots(history) {
-  const withReturns = history.filter((item) => item.index_return != null);
+  const withReturns = history.filter((item) => item.index_return != null && !item.provisional);
   if (withReturns.length === 0) return [];
   const levels = [100];
   for (const item of withReturns.slice(1)) levels.push(levels.at(-1) * Math.exp(item.index_return));

@@ -1,7 +1,7 @@
 """A model's state as of a date, as it was known at a moment. Every state and forecast route starts here."""
 
 from dataclasses import dataclass, replace
-from datetime import date, datetime, timedelta
+from datetime import date, datetime
 from functools import cached_property
 from typing import cast
 
@@ -10,12 +10,11 @@ import sqlalchemy as sa
 from app.core.errors import Invalid, Notice, plural
 from app.core.schema import Strict
 from app.forecasting.nowcast import Nowcast, Nowcaster
-from app.modelling.capabilities import warnings_of_state
 from app.modelling.family import Model, first_at_risk, shows_migration
 from app.modelling.filtering import FilterPosition
 from app.ratings.feed import FAR_FUTURE, Feed
 from app.ratings.observations import Observations
-from app.ratings.periods import DAYS_A_YEAR, Period, to_date, to_day
+from app.ratings.periods import Period, to_date, to_day
 from app.service.common.clock import today
 from app.service.common.fields import Date, Moment, Serial
 from app.service.ledger.deriving import history_at
@@ -23,8 +22,6 @@ from app.store import checkpoints, derived, ledger, models, portfolios, series
 from app.store.models import Version
 from app.store.portfolios import Portfolio
 from app.store.series import Series
-
-_GRACE_DAYS = 31
 
 
 class AsOfQuery(Strict):
@@ -137,14 +134,12 @@ class ModelAsOf:
     def provenance(self, *notices: Notice, nowcast: Nowcast | None = None) -> Provenance:
         """Say where an answer comes from: the query's nowcast, unless it rests on another."""
         nowcast = nowcast or self.nowcast
-        period = self.model.period
         position = nowcast.position
         version = self.version
         as_of = to_date(nowcast.day)
-        rated = to_date(nowcast.rated_day)
         known_on = self.query.known_at.date() if self.query.known_at else date.max
         now = min(today(), self.query.as_of or date.max, known_on)
-        warnings = [*version.notices, *warnings_of_state(self.model, position.state), *notices]
+        warnings = [*version.notices, *nowcast.warnings(), *notices]
         if position.impossible:
             message = f"the parameters give no chance to {plural(position.impossible, 'observed outcome')}; recalibrate"
             warnings.append(Notice("impossible_events", message))
@@ -153,14 +148,14 @@ class ModelAsOf:
         return Provenance(
             model=version.model,
             family=version.family,
-            period=period,
+            period=self.model.period,
             version=version.number,
             known_at=max(*self._last_batches(), version.activated_at or version.created_at),
             as_of=as_of,
             provisional=nowcast.is_provisional,
-            ratings_through=rated,
+            ratings_through=to_date(nowcast.rated_day),
             in_sample=version.fit is not None and as_of < date.fromisoformat(version.fit["to"]),
-            stale=now - rated > timedelta(days=2 * period.years * DAYS_A_YEAR + _GRACE_DAYS),
+            stale=nowcast.ratings_overdue_on(to_day(now)),
             warnings=warnings,
         )
 

@@ -8,7 +8,7 @@ import polars as pl
 from app.core.errors import Conflict, NotFound
 from app.core.schema import Json
 from app.families.market_factor.model import MarketFactor
-from app.families.registry import family_named
+from app.families.registry import DEFAULT_FAMILY, family_named
 from app.forecasting.fitting.version import cohorts_to_fit, fit_version
 from app.ratings.generators import generator_of
 from app.ratings.matrices import kind_masks, with_diagonal
@@ -17,9 +17,9 @@ from app.ratings.scales import BUILT_IN, WITHDRAWN
 from app.ratings.simulation import simulate_events
 from app.service.common.clock import today
 from app.service.ledger import portfolios, uploads
-from app.service.models import versions
+from app.service.models import calibrations, versions
 from app.service.series import ticks
-from app.store import derived
+from app.store import derived, jobs
 from app.store import portfolios as stored_portfolios
 from app.store.postgres.database import Database, taking_turns
 
@@ -106,6 +106,20 @@ def _complete(database: Database) -> None:
             versions.get(database, PORTFOLIO, name, 1)
         except NotFound:
             _add_model(database, name)
+    _queue_default_model(database)
+
+
+def _queue_default_model(database: Database) -> None:
+    """Leave `auto` to a worker, since its fit would keep a new user waiting for the first forecast."""
+    with database.read() as connection:
+        portfolio = stored_portfolios.get(connection, PORTFOLIO)
+        queue = jobs.load(connection, [portfolio.id])
+    try:
+        versions.get(database, PORTFOLIO, DEFAULT_FAMILY, 1)
+    except NotFound:
+        if not queue.queued and not queue.running:
+            request = calibrations.CalibrationRequest(options={"index": SERIES})
+            calibrations.submit(database, PORTFOLIO, DEFAULT_FAMILY, request)
 
 
 def _add_model(database: Database, name: str) -> None:

@@ -14,13 +14,14 @@ from app.families.baselines.ttc import pooled_counterpart
 from app.families.registry import DEFAULT_FAMILY, family_named
 from app.forecasting.cycle import Outlook, Spell, TtcComparison, stressed_spells
 from app.forecasting.fitting.version import check_options, checked_against, fit_version
+from app.forecasting.nowcast import Nowcaster
 from app.forecasting.served import ServedForecast
-from app.forecasting.timeline import period_entry
+from app.forecasting.timeline import period_entry, provisional_entry
 from app.intake.formats.files import open_table
 from app.intake.options import Reading, Rows
 from app.intake.readers.sniffing import read_ratings
 from app.intake.readers.ticks import TickOptions, read_ticks
-from app.modelling.capabilities import describe_state, warnings_of_state
+from app.modelling.capabilities import describe_state
 from app.modelling.filtering import filter_steps
 from app.ratings.feed import FAR_FUTURE, Feed
 from app.ratings.history import History
@@ -54,6 +55,8 @@ class Analysis(Strict):
     period: Period
     grades: list[str]
     as_of: date
+    provisional: bool
+    """The state has used a period whose ratings are not complete."""
     state: Summary
     stress: float
     """Downgrades and defaults expected in the coming period, as a multiple of through the cycle."""
@@ -88,23 +91,26 @@ def analyze(data: bytes, index: bytes | None, scale: Scale, request: AnalysisReq
     calibration = checked_against(cohorts, fit_version(family, scale, observations, cohorts, options, progress))
     model = calibration.model
 
-    as_of = cast(int, feed.last_day())
-    followed = replace(feed, inputs=model.inputs).observe(observations.first, period.number(as_of))
+    feed = replace(feed, inputs=model.inputs)
+    followed = feed.observe(observations.first, period.number(cast(int, feed.last_day())))
     positions = list(filter_steps(model, followed))
-    if period.number(as_of) > observations.last:
-        ratings_end = to_date(period.last_day(observations.last))
-        message = f"the ratings end on {ratings_end}, and the state has followed only the index since; see --as-of"
-        notices.append(Notice("index_only", message))
+    nowcast = Nowcaster(model, feed, positions[-1]).on(feed.as_of)
+    as_of = to_date(nowcast.day)
+    if nowcast.position.number > observations.last:
+        notices.append(nowcast.index_only_notice())
 
     comparison = TtcComparison(model, pooled_counterpart(model, observations), observations)
     stresses = [comparison.stress(position.state) for position in positions]
     rated_periods = observations.last - positions[0].number + 1
-    forecast = ServedForecast(model, positions[-1].state, period.remaining(as_of))
+    stress = comparison.stress(nowcast.state, nowcast.unfinished)
+    forecast = nowcast.forecast()
     one_year = forecast.term_structure([ONE_YEAR])
     timeline = None
     if request.charts:
         steps = pairwise([None, *positions])
-        timeline = [period_entry(model, followed, before, after, to_date(as_of)) for before, after in steps if after]
+        timeline = [period_entry(model, followed, before, after, as_of) for before, after in steps if after]
+        if nowcast.is_provisional and not nowcast.ratings_overdue_on(nowcast.day):
+            timeline.append(provisional_entry(nowcast))
     return Analysis(
         history=timeline,
         terms=_chart_of_terms(forecast) if request.charts else None,
@@ -112,10 +118,11 @@ def analyze(data: bytes, index: bytes | None, scale: Scale, request: AnalysisReq
         family=model.name,
         period=period,
         grades=list(scale.grades),
-        as_of=to_date(as_of),
+        as_of=as_of,
+        provisional=nowcast.is_provisional,
         state=Summary(**describe_state(model, forecast.state)),
-        stress=stresses[-1].ratio,
-        level=stresses[-1].level,
+        stress=stress.ratio,
+        level=stress.level,
         stressed_spells=stressed_spells(period, positions[0].number, stresses[:rated_periods]),
         point_in_time=comparison.outlook(one_year),
         through_the_cycle=comparison.through_the_cycle(ONE_YEAR),
@@ -126,7 +133,7 @@ def analyze(data: bytes, index: bytes | None, scale: Scale, request: AnalysisReq
             *notices,
             *snapshot_notices(history, period),
             *calibration.notices,
-            *warnings_of_state(model, forecast.state),
+            *nowcast.warnings(),
             *one_year.notices,
         ],
     )

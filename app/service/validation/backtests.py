@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import asdict
 from datetime import date
-from typing import Literal, cast
+from typing import Annotated, Literal, cast
 
 import numpy as np
 import sqlalchemy as sa
@@ -11,7 +11,7 @@ from pydantic import Field
 
 from app.core.errors import Invalid, Notice
 from app.core.progress import Progress
-from app.core.schema import Id, Json, Strict
+from app.core.schema import Id, Json, Strict, absent
 from app.evaluation.scoreboard import Scoreboard, reference_forecasts
 from app.evaluation.scores import ForecastErrors
 from app.evaluation.static_pools import scores_by_year_ahead
@@ -47,6 +47,8 @@ class BacktestRequest(Strict):
     """The first period that starts on or after this date is the first to be forecast."""
     end: Date | None = None
     refit: Literal["month", "quarter", "year"] = "year"
+    day: Annotated[int, Field(ge=1, le=31)] | None = absent()
+    """Forecast each period from this day of the month before it. By default that is the last."""
 
 
 class _Plan(BacktestRequest):
@@ -59,7 +61,7 @@ class _Plan(BacktestRequest):
     def refit_windows(self) -> list[RefitWindow]:
         first = self.period.number(to_day(self.start))
         last = self.period.number(to_day(self.end))
-        return refit_windows(self.period, first, last, Period(self.refit))
+        return refit_windows(self.period, first, last, Period(self.refit), self.day)
 
 
 def submit(database: Database, name: str, request: BacktestRequest, key: str | None = None) -> JobAnswer:
@@ -83,7 +85,15 @@ def submit(database: Database, name: str, request: BacktestRequest, key: str | N
         period = _scoring_period(history, [cast(Period, recipe.period) for recipe in models.values()])
         models |= {name: Recipe(family=name, period=period) for name in _BASELINES if name not in models}
         start, end = _range(history, period, request)
-        plan = _Plan(models=models, start=start, end=end, refit=request.refit, period=period, known_at=max(moments))
+        plan = _Plan(
+            models=models,
+            start=start,
+            end=end,
+            refit=request.refit,
+            day=request.day,
+            period=period,
+            known_at=max(moments),
+        )
         parts = [{"model": label, "stretch": n} for n in range(len(plan.refit_windows())) for label in models]
         if len(parts) > MAX_REFITS:
             detail = f"this needs {len(parts):,} fits and the limit is {MAX_REFITS:,}; refit less often, or start later"
