@@ -14,13 +14,14 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # As the command does; it mu
 
 import psutil
 
-from benchmarks import numerics, serving, waiting
+from benchmarks import daily, numerics, serving, waiting
 
 COMPARISONS = {
     each.__name__: each
     for each in (
         *(numerics.baum_welch, numerics.market_factor, numerics.laplace, numerics.cohorts, numerics.grades),
-        *(serving.polling, serving.upload, serving.daily, serving.large, serving.backtest, waiting.first_use),
+        *(serving.polling, serving.upload, daily.daily, daily.daily_auto),
+        *(serving.large, serving.backtest, waiting.first_use),
     )
 }
 

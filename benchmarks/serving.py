@@ -11,7 +11,7 @@ import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from datetime import date, timedelta
+from datetime import date
 from pathlib import Path
 
 import numpy as np
@@ -20,7 +20,6 @@ import psycopg
 
 from app.ratings.periods import to_day
 from app.ratings.scales import BUILT_IN
-from app.service.operations import demo
 from app.store.postgres.embedded import running_url
 from benchmarks.measuring import Row, timed
 from tests.support.api import Api
@@ -133,37 +132,6 @@ def upload() -> Iterator[Row]:
             own.append(seconds)
             theirs.append(limit)
     yield Row("uploading a million events, beside a bare COPY", own, theirs, "s")
-
-
-def daily() -> Iterator[Row]:
-    random, sizes = np.random.default_rng(1), {"large": (100_000, 20), "small": (10_000, 2)}
-    with service("--no-worker") as (api, *_):
-        books, times = {}, {name: list[float]() for name in sizes}
-        for name, (obligors, years) in sizes.items():
-            days = pl.date_range(END - timedelta(365 * years), END, eager=True)
-            closes = pl.DataFrame({"time": days, "value": 100 * np.exp(random.normal(0, 0.01, len(days)).cumsum())})
-            api.post(f"/v1/series/{name}/ticks", closes.write_csv())
-            books[name] = p = api.portfolio("letter")
-            p.post("/events", events(obligors, years, "letter").write_csv(), through=str(END))
-            parameters = demo.parameters()
-            parameters["index"]["series"] = name
-            p.model({"family": "market_factor", "period": "day", "parameters": parameters})
-        for day in (END + timedelta(n) for n in range(1, 43)):
-            for name, p in books.items():
-                ids = random.choice(sizes[name][0], 100, replace=False)
-                rows = "obligor,date,rating\n" + "".join(f"obligor-{n:07},{day},BB\n" for n in ids)
-                started = time.perf_counter()
-                p.post("/events", rows, through=str(day))
-                api.post(f"/v1/series/{name}/ticks", f"time,value\n{day},{100 + random.normal():.2f}")
-                assert p.get("/models/m/default-probabilities")["as_of"] == str(day)
-                times[name].append(1000 * (time.perf_counter() - started))
-    large, small = (np.median(np.reshape(each, (6, 7)), axis=1).tolist() for each in times.values())
-    yield Row(
-        "a day's events and tick to fresh PDs, beside a tenth of the history and obligors",
-        large,
-        small,
-        "ms",
-    )
 
 
 def large() -> Iterator[Row]:

@@ -5,7 +5,7 @@ import os
 import re
 import shlex
 import subprocess
-from datetime import date
+from datetime import UTC, date, datetime
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +13,7 @@ import pytest
 
 from tests.support.api import GRADES, Api
 from tests.support.histories import csv, random_events
-from tests.support.processes import COMMAND, Processes, environment
+from tests.support.processes import COMMAND, Processes, environment, eventually
 
 ROOT = Path(__file__).parents[1]
 README, WALK = ROOT / "README.md", ROOT / "docs/walk.md"
@@ -82,6 +82,14 @@ def test_the_readme(output):
     sample, answer = json.loads(blocks(README, "json")[0]), json.loads(output(request))
     assert shape(answer, sample) == shape(sample, sample)
     assert "through the cycle" in output(analysis)
+
+
+def test_the_readmes_downgrades_raise_the_pds_of_the_day(output, url):
+    eventually(lambda: Api(url).raw("GET", "/v1/portfolios/demo/models/auto").status_code == 200, 300)
+    printed = output(["bash", "-e", "-o", "pipefail", "-c", blocks(README, "bash")[0]])
+    before, after = map(float, re.findall(r"^BB,1y,[-\d]+,([\d.]+)", printed, re.MULTILINE))
+    assert after > 1.05 * before
+    assert Api(url).get("/v1/portfolios/demo/models/auto/state")["as_of"] == str(datetime.now(UTC).date())
 
 
 def test_the_walk(output, url):

@@ -149,3 +149,9 @@ def test_auto_beats_moodys_static_pools_walking_forward(api, reference):
     skill = measured(api, reference, "skill", "2016", "letter")
     assert skill["first_year"] >= 18
     assert skill["later_years"] >= 20
+
+
+def test_auto_has_more_than_half_of_a_months_news_by_its_twentieth_day(api, reference):
+    gains = measured(api, reference, "daily", "2016")
+    assert gains["in_the_month"] >= 105
+    assert gains["in_the_month"] > gains["at_its_end"] / 2

@@ -7,7 +7,7 @@ from playwright.sync_api import expect
 
 from tests.support.api import Api
 from tests.support.histories import START, csv, random_events
-from tests.support.models import EXAMPLES, market_model
+from tests.support.models import EXAMPLES, market_model, provisional
 from tests.support.processes import run
 
 MARKUP = ['<img src=x onerror="console.error(1)">', '<a href="//x.example">b</a>', "<b>c</b> %{y}", "D"]
@@ -95,6 +95,21 @@ def test_a_posted_downgrade_arrives_without_a_reload(page, api):
     page.reload()
     expect(page.get_by_text("ratings through 2021-03-31")).to_be_visible()
     expect(page.locator(".colorbar")).to_contain_text("2×")
+
+
+def test_a_provisional_model_says_so_and_shows_its_pds_day_by_day(page, api):
+    p = api.portfolio()
+    p.post("/events", csv(random_events(6)), through="2021-06-18")
+    model = p.model(provisional(EXAMPLES["regime"]))
+    page.goto(f"{api.url}/#/models/{p.id}/m?as_of=2021-06-15")
+    expect(page.get_by_text("ratings through 2021-06-15. This is provisional")).to_be_visible()
+    drawn(page, 4)
+    for position, (name, rows) in enumerate((("One-year PDs, day by day", 62), ("History", 18))):
+        page.get_by_text("Show as a table").nth(position).click()
+        table = downloaded(page, name)
+        assert (table[1][0], len(table) - 1) == ("2021-06-15", rows)
+    served = model.get("/default-probabilities", as_of="2021-06-15")["cumulative"]
+    assert [[float(pd)] for pd in downloaded(page, "One-year PDs, day by day")[1][1:]] == list(served.values())
 
 
 @pytest.mark.parametrize("width", [1280, 375])

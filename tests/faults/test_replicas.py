@@ -45,7 +45,9 @@ def agreed(replicas, path):
 def test_simultaneous_starts_migrate_and_load_the_demo_once(replicas):
     for path in ("/v1/portfolios/demo/batches", f"/v1/series/{demo.SERIES}/batches"):
         assert len(agreed(replicas, path)["items"]) == 1
-    for model in demo.MODELS:
+    eventually(lambda: replicas[0].raw("GET", "/v1/portfolios/demo/models/auto").status_code == 200, 300)
+    assert len(agreed(replicas, "/v1/portfolios/demo/jobs")["items"]) == 1
+    for model in (*demo.MODELS, "auto"):
         assert len(agreed(replicas, f"/v1/portfolios/demo/models/{model}/versions")["items"]) == 1
 
 

@@ -134,3 +134,26 @@ def numbers(value):
     if isinstance(value, dict | list):
         return [number for part in (value.values() if isinstance(value, dict) else value) for number in numbers(part)]
     return [value] if isinstance(value, int | float) else []
+
+
+def provisional(body, period="month"):
+    return body | {"period": period, "options": body.get("options", {}) | {"provisional": True}}
+
+
+def following(series, link="logit", **options):
+    """A factor model that an index pushes, and whose volatility drives its rates too."""
+    factors = len(LINKS[link]["persistence"])
+    loadings = 0.1 * np.sum(BY_KIND, axis=0)[None] if link in ("logit", "intensity") else np.array([0.05])
+    return factor_model(
+        link,
+        options,
+        index_lead={"series": series, "mean": 0.005, "sd": 0.05, "loadings": [-0.3] * factors},
+        covariates=[{"series": series, "transform": "volatility"}],
+        covariate_model={"mean": [-1.7], "sd": [0.3], "components": [[1]], "persistence": [0.6], "noise": [[0.64]]},
+        covariate_loadings=loadings.tolist(),
+    )
+
+
+def pooled(*bodies):
+    members = [{name: part for name, part in body.items() if name != "period"} for body in bodies]
+    return {"family": "ensemble", "period": "month", "parameters": {"members": members}}

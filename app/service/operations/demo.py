@@ -47,6 +47,7 @@ _CCC_OVER_B = 2
 _POPULATION = (150, 450, 1000, 1200, 700, 400, 100, 0)
 _YEARS = 15
 _RECESSIONS = ((4.0, 0.6, 0.65), (11.0, 0.45, 0.5))  # Peak in years from the start, width in years, height.
+_EARLIER_CLOSES = 70
 _SEED = 2012
 
 
@@ -77,8 +78,12 @@ def simulate(through: date) -> tuple[bytes, bytes]:
     events = simulate_events(model.forecaster.generators(path), first, opening, 0.04, random)
     ratings = pl.col("grade").replace_strict(dict(enumerate(scale.grades)) | {WITHDRAWN: "NR"})
     events = events.select("obligor", date=pl.col("day").cast(pl.Date), rating=ratings)
-    levels = 1000 * np.exp(model.simulate_along(path, opening.astype(float), random).index_return.cumsum())
-    ticks = pl.DataFrame({"time": pl.Series(first + 1 + np.arange(days)).cast(pl.Date), "value": levels.round(2)})
+    returns = model.simulate_along(path, opening.astype(float), random).index_return
+    # The closes begin before the ratings, so that the first months have a return and a volatility too.
+    earlier_returns = random.normal(0, _INDEX_VOLATILITY / DAYS_A_YEAR**0.5, _EARLIER_CLOSES)
+    levels = 1000 * np.exp(np.append(earlier_returns, returns).cumsum())
+    dates = pl.Series(first + 1 + np.arange(-_EARLIER_CLOSES, days)).cast(pl.Date)
+    ticks = pl.DataFrame({"time": dates, "value": levels.round(2)})
     return events.write_csv().encode(), ticks.filter(pl.col("time").dt.weekday() < 6).write_csv().encode()
 
 
