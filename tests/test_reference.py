@@ -81,7 +81,13 @@ def test_analyze_with_an_index(reference):
     assert (found["as_of"], found["level"], found["fit"]["to"]) == ("2009-03-13", "severe", "2009-02-28")
     assert found["state"]["factor"]["mean"][0] > 1
     printed = run("analyze", *files, "--as-of", "2009-03-13").stdout
-    for part in ("Fitted auto", "2009-02-28 the cycle is SEVERE", "Pooled models", "Factors (", "Stressed spells"):
+    for part in (
+        "Fitted auto",
+        "2009-03-13 (provisional) the cycle is SEVERE",
+        "Pooled models",
+        "Factors (",
+        "Stressed spells",
+    ):
         assert part in printed
 
 

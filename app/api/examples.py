@@ -72,6 +72,7 @@ _PROVENANCE = {
     "version": 2,
     "known_at": _TIMESTAMP,
     "as_of": "2024-03-31",
+    "provisional": False,
     "ratings_through": "2024-03-31",
     "in_sample": False,
     "stale": False,
