@@ -101,7 +101,7 @@ def test_the_answer_says_what_it_has_seen_and_the_completed_periods_stay(api):
     assert model.get("/history")["items"] == plain.get("/history")["items"]
     assert model.get("/state")["log_likelihood"] == plain.get("/state")["log_likelihood"]
     assert model.get("/state")["members"] != plain.get("/state")["members"]
-    assert pds(model, as_of=FEBRUARY_END) == pds(plain)
+    assert pds(model, as_of=FEBRUARY_END) == pds(plain, as_of=FEBRUARY_END)
 
 
 def test_start_may_be_any_day_from_the_last_whole_periods_end(api):
