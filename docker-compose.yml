@@ -17,6 +17,8 @@ services:
   postgres:
     image: postgres:18
     restart: unless-stopped
+    shm_size: 256mb # Parallel queries outgrow Docker's 64 MB.
+    stop_grace_period: 2m # A checkpoint can outlast Docker's ten seconds, and a kill costs a recovery.
     environment:
       POSTGRES_USER: creditcycle
       POSTGRES_PASSWORD: ${POSTGRES_PASSWORD:?set POSTGRES_PASSWORD}

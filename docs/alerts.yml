@@ -13,15 +13,18 @@ groups:
         annotations:
           summary: Requests are failing. The log has each one's cause, by request id.
       - alert: CreditcycleSlowPolls
-        expr: histogram_quantile(0.99, sum by (le) (rate(creditcycle_request_seconds_bucket{route="memory"}[10m]))) > 0.25
+        # A poll's own clock starts only once it is read, so this is the share of the time in which none is.
+        expr: rate(creditcycle_stalled_seconds_total[10m]) > 0.01
         for: 10m
         annotations:
-          summary: Polls are slow. Add a replica.
+          summary: One poll in a hundred meets a stall of over a quarter of a second. Add a replica.
       - alert: CreditcycleQueueStuck
-        expr: max(creditcycle_job_wait_seconds) > 600 and max(creditcycle_jobs{status="running"}) == 0
+        expr: >-
+          (max(creditcycle_jobs) > 0 and max(creditcycle_workers) == 0)
+          or (max(creditcycle_job_wait_seconds) > 600 and max(creditcycle_jobs{status="running"}) == 0)
         for: 5m
         annotations:
-          summary: Jobs are waiting and none is running. Start a worker.
+          summary: Jobs are unfinished and no worker is at them. Start a worker.
       - alert: CreditcycleJobFailed
         expr: max(creditcycle_jobs_failed_last_day) > 0
         annotations:

@@ -1,27 +1,18 @@
-"""Finish the OpenAPI document that FastAPI generates: scopes, examples, errors, and the names that were released."""
+"""Finish the OpenAPI document that FastAPI generates: scopes, examples, errors, and preconditions."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 from app.api import examples, problems
 from app.core.callers import Scope
 
 _REFERENCE = "#/components/schemas/"
 
-
-class ReleasedName(NamedTuple):
-    component: str
-    title: str
-
-
-# Generated clients use a schema's name, so it outlives its class's. To rename a class of the API, list it here.
-# In release 0.1.0 these four shared two names, and pydantic told them apart by the modules that held them then.
-_RELEASED_NAMES = {
-    "PdAnswer": ReleasedName("app__service__forecasts__PdAnswer", title="PdAnswer"),
-    "PdTestAnswer": ReleasedName("app__service__validation__PdAnswer", title="PdAnswer"),
-    "SensitivityOutcome": ReleasedName("app__service__reports__Outcome", title="Outcome"),
-    "GradeOutcome": ReleasedName("app__service__validation__Outcome", title="Outcome"),
+_PRECONDITIONS = {
+    "If-Match": "Write only if what is changed still has this ETag, or with * if it exists. Otherwise 412.",
+    "If-None-Match": "With *, write only if what is changed does not exist yet. Otherwise 412.",
 }
+_POLLING = {"If-None-Match": "The ETag of the answer that you have. The status is 304 while it holds."}
 
 
 def finish(document: dict[str, Any], scopes: Mapping[str, Scope | None]) -> None:
@@ -32,7 +23,10 @@ def finish(document: dict[str, Any], scopes: Mapping[str, Scope | None]) -> None
             operation |= {"security": [{"key": []}], "x-scope": scope}
         _describe_problems(operation)
         _add_examples(operation)
-    _restore_released_names(document)
+    for path, operations_by_method in document["paths"].items():
+        for method, operation in operations_by_method.items():
+            if path.startswith("/v1/"):
+                _describe_preconditions(operation, method, scopes[operation["operationId"]])
 
 
 def query_parameters(document: dict[str, Any]) -> dict[str, dict[str, str | None]]:
@@ -69,21 +63,13 @@ def _add_examples(operation: dict[str, Any]) -> None:
                 content["example"] = examples.ANSWERS[name]
 
 
-def _restore_released_names(document: dict[str, Any]) -> None:
-    schemas = document["components"]["schemas"]
-    for class_name, released in _RELEASED_NAMES.items():
-        schemas[released.component] = schemas.pop(class_name) | {"title": released.title}
-    document["components"]["schemas"] = dict(sorted(schemas.items()))
-    _rename_references(document)
-
-
-def _rename_references(node: object) -> None:
-    if isinstance(node, dict):
-        class_name = node.get("$ref", "").removeprefix(_REFERENCE)
-        if class_name in _RELEASED_NAMES:
-            node["$ref"] = _REFERENCE + _RELEASED_NAMES[class_name].component
-        for child in node.values():
-            _rename_references(child)
-    elif isinstance(node, list):
-        for child in node:
-            _rename_references(child)
+def _describe_preconditions(operation: dict[str, Any], method: str, scope: Scope | None) -> None:
+    """The middleware reads these headers, so FastAPI knows nothing of them."""
+    if method == "get":
+        headers = _POLLING
+        operation["responses"]["304"] = {"description": "The answer has not changed"}
+    else:
+        headers = {} if scope == "read" else _PRECONDITIONS
+    for name, description in headers.items():
+        parameter = {"name": name, "in": "header", "required": False, "description": description}
+        operation.setdefault("parameters", []).append(parameter | {"schema": {"type": "string"}})

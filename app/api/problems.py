@@ -4,17 +4,20 @@ from http import HTTPStatus
 
 import psycopg
 import sqlalchemy as sa
-from fastapi import FastAPI, Response
+import structlog
+from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 
 from app.core.errors import Fault, Invalid, Problem, Unavailable
 from app.core.schema import Strict, absent, refusal
+from app.store.postgres.outages import is_outage
 
 MEDIA_TYPE = "application/problem+json"
 _OUTAGES = (sa.exc.OperationalError, sa.exc.TimeoutError, psycopg.OperationalError)
 _HTTP_CODES = {404: "unknown_route", 405: "method_not_allowed", 413: "too_large"}
 _HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 429: {"Retry-After": "1"}, 503: {"Retry-After": "2"}}
+_log = structlog.get_logger()
 
 
 class ProblemAnswer(Strict):
@@ -45,7 +48,15 @@ def respond(problem: Problem, *, status: int | None = None, headers: dict[str, s
 def install(app: FastAPI) -> None:
     """Have FastAPI answer the errors of routes with problem documents."""
     for error_type in (Problem, RequestValidationError, HTTPException, *_OUTAGES):
-        app.add_exception_handler(error_type, lambda _, error: answer_to(error))
+        app.add_exception_handler(error_type, _handle)
+
+
+async def _handle(request: Request, error: Exception) -> Response:
+    response = answer_to(error)
+    # The router names only the methods of the first route at the path.
+    if response.status_code == HTTPStatus.METHOD_NOT_ALLOWED and (methods := request.scope["allowed_methods"]()):
+        response.headers["Allow"] = ", ".join(methods)
+    return response
 
 
 def answer_to(error: Exception) -> Response:
@@ -56,7 +67,8 @@ def answer_to(error: Exception) -> Response:
         return respond(_invalid(error))
     if isinstance(error, HTTPException):
         return _answer_to_http_error(error)
-    if isinstance(error, _OUTAGES):
+    if isinstance(error, _OUTAGES) or is_outage(error):
+        _log.warning("the database is away or busy", cause=str(getattr(error, "orig", error)))
         return respond(Unavailable("database_unavailable", "the database is away or busy; try again"))
     return respond(Problem("internal_error", "the service failed; its log has the cause"))
 

@@ -254,6 +254,9 @@ def main() -> None:
     # Fits run their own threads over small matrices, and BLAS's threads would only contend with them.
     for library in ("OPENBLAS", "OMP", "MKL"):
         os.environ.setdefault(f"{library}_NUM_THREADS", "1")
+    # For a Service called creditcycle, Kubernetes puts its address here, as tcp://10.0.0.1:8000.
+    if "://" in os.environ.get("CREDITCYCLE_PORT", ""):
+        del os.environ["CREDITCYCLE_PORT"]
     try:
         cli(prog_name="creditcycle")
     except Problem as problem:

@@ -61,6 +61,10 @@ class Conflict(Problem):
     status = 409
 
 
+class PreconditionFailed(Problem):
+    status = 412
+
+
 class TooLarge(Problem):
     status = 413
 

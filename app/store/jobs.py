@@ -18,10 +18,12 @@ from app.core.errors import NotFound
 from app.core.schema import Json
 from app.store import audit
 from app.store.portfolios import Portfolio
-from app.store.postgres.database import driver
+from app.store.postgres.database import driver, try_lock
 from app.store.tables import jobs, portfolios
 
 TASK = "run_job"
+STALLED_SECONDS = 10
+"""A worker without a heartbeat for so long counts as dead."""
 UNFINISHED = ("queued", "running")
 _QUEUE = procrastinate.App(connector=procrastinate.SyncPsycopgConnector())
 _JOBS = sa.select(jobs, portfolios.c.name.label("portfolio")).join(portfolios)
@@ -163,6 +165,24 @@ def load(connection: sa.Connection, portfolio_ids: Sequence[int]) -> QueueLoad:
     )
     query = query.select_from(jobs).where(jobs.c.portfolio_id.in_(portfolio_ids), unfinished | failed_lately)
     return QueueLoad(**connection.execute(query).one()._asdict())
+
+
+def live_workers(connection: sa.Connection) -> int:
+    """Count the workers whose last heartbeat is recent."""
+    workers = sa.table("procrastinate_workers", sa.column("last_heartbeat"))
+    is_recent = workers.c.last_heartbeat > sa.func.now() - timedelta(seconds=STALLED_SECONDS)
+    return connection.execute(sa.select(sa.func.count()).where(is_recent)).scalar_one()
+
+
+def try_claim(connection: sa.Connection, id: str) -> bool:
+    """Take the sole right to run a job, until the transaction ends. Return False if another worker has it."""
+    return try_lock(connection, f"job {id}")
+
+
+def uncount_attempt(connection: sa.Connection, job: Job) -> None:
+    """Take back the attempt that began on a job as it then was."""
+    fewer = sa.func.greatest(jobs.c.attempts - 1, job.attempts)
+    connection.execute(jobs.update().where(jobs.c.id == job.id).values(attempts=fewer))
 
 
 def begin_attempt(connection: sa.Connection, job: Job) -> bool:

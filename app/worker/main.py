@@ -5,6 +5,7 @@ import signal
 import threading
 from contextlib import closing, suppress
 from pathlib import Path
+from typing import Any
 
 import procrastinate
 import psycopg
@@ -13,12 +14,12 @@ import structlog
 
 from app.service.common import jobs
 from app.service.models import schedules
-from app.store.jobs import TASK
+from app.store.jobs import STALLED_SECONDS, TASK
 from app.store.postgres.database import Database
+from app.store.postgres.listener import notifications_arrive
 from app.worker.supervisor import Supervisor
 
 _HEARTBEAT_SECONDS = 2
-_STALLED_SECONDS = 10
 _RETRY_SECONDS = 1
 _POOL_SECONDS = 3
 _STOP_SECONDS = 6
@@ -57,16 +58,23 @@ async def _outlast_outages(
     await asyncio.to_thread(supervisor.ready)
     while not stopping.is_set():
         try:
-            # The queue's pool would wait ever longer between its tries, and so be slow to see the database return.
-            await (await psycopg.AsyncConnection.connect(database.conninfo)).close()
-            await _take_jobs(database, _queue(database, supervisor), alive_file)
+            # This also sees the database return at once, where the queue's pool waits ever longer between its tries.
+            is_notified = await asyncio.to_thread(notifications_arrive, database.conninfo)
+            await _take_jobs(database, _queue(database, supervisor), alive_file, is_notified)
         except (procrastinate.exceptions.ConnectorException, psycopg.Error) as error:
             _log.warning("the database is away", error=str(error.__cause__ or error))
         await asyncio.sleep(_RETRY_SECONDS)
 
 
 def _queue(database: Database, supervisor: Supervisor) -> procrastinate.App:
-    pool = procrastinate.PsycopgConnector(conninfo=database.conninfo, min_size=1, max_size=3, timeout=_POOL_SECONDS)
+    pool = procrastinate.PsycopgConnector(
+        conninfo=database.conninfo,
+        kwargs={"prepare_threshold": None},
+        configure=_fix_settings,
+        min_size=1,
+        max_size=3,
+        timeout=_POOL_SECONDS,
+    )
     queue = procrastinate.App(connector=pool)
 
     # The queue retries a job that a stop cut short. The job's own count of attempts caps the retries.
@@ -81,7 +89,15 @@ def _queue(database: Database, supervisor: Supervisor) -> procrastinate.App:
     return queue
 
 
-async def _take_jobs(database: Database, queue: procrastinate.App, alive_file: Path | None) -> None:
+async def _fix_settings(connection: psycopg.AsyncConnection[Any]) -> None:
+    """Give the queue's connection what it relies on. A pooler keeps a client's DateStyle for it."""
+    await connection.set_isolation_level(psycopg.IsolationLevel.READ_COMMITTED)
+    await connection.execute("SET DateStyle = ISO")
+    await connection.commit()
+
+
+async def _take_jobs(database: Database, queue: procrastinate.App, alive_file: Path | None, is_notified: bool) -> None:
+    """Run the queue's worker. Without notifications it finds new jobs by polling alone."""
     async with queue.open_async():
         rescuer = asyncio.create_task(_rescue_stalled_jobs(queue, alive_file))
         scheduler = asyncio.create_task(_follow_schedules(database))
@@ -89,8 +105,9 @@ async def _take_jobs(database: Database, queue: procrastinate.App, alive_file: P
             await queue.run_worker_async(
                 install_signal_handlers=False,
                 update_heartbeat_interval=_HEARTBEAT_SECONDS,
-                stalled_worker_timeout=_STALLED_SECONDS,
+                stalled_worker_timeout=STALLED_SECONDS,
                 fetch_job_polling_interval=_RETRY_SECONDS,
+                listen_notify=is_notified,
                 delete_jobs="successful",
             )
         finally:
@@ -111,7 +128,7 @@ async def _rescue_stalled_jobs(queue: procrastinate.App, alive_file: Path | None
     """Put the jobs of killed workers back into the queue. This runs beside jobs, and needs no slot of its own."""
     while True:
         with suppress(procrastinate.exceptions.ConnectorException):  # Another worker got there first, or an outage.
-            for job in await queue.job_manager.get_stalled_jobs(seconds_since_heartbeat=_STALLED_SECONDS):
+            for job in await queue.job_manager.get_stalled_jobs(seconds_since_heartbeat=STALLED_SECONDS):
                 await queue.job_manager.retry_job(job)
             if alive_file:
                 alive_file.touch()

@@ -3,6 +3,7 @@
 import threading
 import time
 from collections.abc import Callable
+from contextlib import closing
 from functools import partial
 from typing import TypeVar
 
@@ -14,6 +15,7 @@ from app.service.common import jobs
 from app.store.jobs import Job
 from app.store.postgres.database import Database
 from app.store.postgres.outages import is_outage
+from app.worker.claims import Claim
 from app.worker.process import JobProcess, Outcome
 
 _POLL_SECONDS = 0.1
@@ -53,8 +55,12 @@ class Supervisor:
         with self._lock:
             while True:
                 process = self.ready()
-                job = self._retry_outages(partial(jobs.begin, self._database, id))
-                if job is None or self._attempt(process, job):
+                with closing(self._retry_outages(partial(Claim, self._database, id))) as claim:
+                    job = self._retry_outages(partial(jobs.begin, self._database, id))
+                    if job is None:
+                        return
+                    outcome = self._watch(process, job, claim)
+                if self._has_ended(process, job, outcome):
                     return
 
     def close(self) -> None:
@@ -63,10 +69,8 @@ class Supervisor:
                 self._process.kill()
                 self._process = None
 
-    def _attempt(self, process: JobProcess, job: Job) -> bool:
-        """Run a job once, and return whether it has ended."""
-        process.send(str(job.id))
-        outcome = self._watch(process, job)
+    def _has_ended(self, process: JobProcess, job: Job, outcome: Outcome) -> bool:
+        """Record how an attempt went, and return whether the job needs no other."""
         if outcome is Outcome.DIED and not self._stopping.is_set():
             ending = process.kill()
             _log.error("a job's process died", job=str(job.id), ending=ending)
@@ -74,11 +78,15 @@ class Supervisor:
                 self._fail(job, jobs.died(f"its process died, last with {ending}"))
         elif outcome is not Outcome.DONE:
             self._retry_outages(partial(jobs.give_back, self._database, job))
-            self._pause()
+            # The queue may have stopped its heartbeat, and starts again only once it has the job back.
+            raise jobs.Interrupted
         return outcome is Outcome.DONE
 
-    def _watch(self, process: JobProcess, job: Job) -> Outcome:
-        """Wait for a job's outcome, and kill its process if it runs out of time or outlasts its cancellation."""
+    def _watch(self, process: JobProcess, job: Job, claim: Claim) -> Outcome:
+        """Run a job once. Kill its process if it runs out of time, or outlasts its cancellation or its claim."""
+        if not claim.holds():
+            return Outcome.OUTAGE
+        process.send(str(job.id))
         deadline = time.monotonic() + self._max_job_seconds
         next_check = time.monotonic() + _GRACE_SECONDS
         wanted = True
@@ -96,6 +104,9 @@ class Supervisor:
                 if not wanted:
                     self.close()
                     return Outcome.DONE
+                if not claim.holds():
+                    self.close()
+                    return Outcome.OUTAGE
                 wanted = self._is_wanted(job)
                 next_check = time.monotonic() + _GRACE_SECONDS
         return outcome

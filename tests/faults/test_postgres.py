@@ -1,14 +1,16 @@
 """These need a server of their own to kill, so they always use the built-in one."""
 
 import signal
+import time
 from concurrent.futures import ThreadPoolExecutor
 
+import psycopg
 import pytest
 
 from app.store.postgres.embedded import running_url
 from tests.support.api import Api
 from tests.support.histories import csv, random_events
-from tests.support.jobs import loaded
+from tests.support.jobs import ENDLESS, loaded, under_way
 from tests.support.locks import blocking
 from tests.support.processes import Processes, eventually, postgres_processes, signal_all
 
@@ -70,3 +72,25 @@ def test_a_hung_database_gives_503_until_it_wakes(service, data_dir):
     until_ready(service)
     assert len(p.all("/batches")) == 1
     assert p.calibrated(family="ttc").get()["version"] == 1
+
+
+def test_after_an_outage_one_of_two_workers_runs_the_job(service, data_dir, processes):
+    url = running_url(data_dir)
+    processes.start("worker", "--database-url", url)
+    eventually(lambda: "creditcycle_workers 2" in service.raw("GET", "/metrics").text)
+    job = loaded(service).post("/models/m/calibrations", ENDLESS, 202)
+    under_way(service, job)
+    members = postgres_processes(data_dir)
+    signal_all(members, signal.SIGSTOP)
+    time.sleep(12)  # Long enough for every heartbeat to be late.
+    signal_all(members, signal.SIGCONT)
+    until_ready(service)
+
+    # Both workers are idle or at the job again by the time that another job has been through the queue.
+    under_way(service, job)
+    assert loaded(service).calibrated(family="ttc").get()["version"] == 1
+    with psycopg.connect(url) as connection:
+        eventually(
+            lambda: connection.execute("SELECT attempts FROM jobs WHERE id = %s", [job["id"]]).fetchone() == (1,)
+        )
+    service.job(job).delete()

@@ -79,3 +79,21 @@ def test_lost_connections_do_not_use_up_a_job(steady, worker, url):
                 connection.execute("SELECT pg_terminate_backend(%s, 60000)", [held()])
     assert steady.finished(job)["status"] == "succeeded"
     assert (attempts(url, job), len(p.all("/models/m/versions"))) == (1, 1)
+
+
+def test_a_job_that_the_queue_hands_out_again_does_not_run_twice_at_once(steady, worker, url):
+    """After an outage a worker's heartbeat is late, and another worker puts its job back into the queue."""
+    p, first = loaded(steady), worker()
+    job = p.post("/models/m/calibrations", ENDLESS, 202)
+    under_way(steady, job)
+    worker()
+    with psycopg.connect(url, autocommit=True) as connection:
+        first.send_signal(signal.SIGSTOP)
+        try:
+            handed_out = "SELECT attempts FROM procrastinate_jobs WHERE args ->> 'job_id' = %s"
+            eventually(lambda: connection.execute(handed_out, [job["id"]]).fetchone()[0] >= 3 or attempts(url, job) > 1)
+        finally:
+            first.send_signal(signal.SIGCONT)
+    assert attempts(url, job) == 1
+    steady.job(job).delete()
+    assert p.calibrated(family="ttc").get()["version"] == 1

@@ -16,12 +16,14 @@ from app.core import callers
 from app.core.callers import ENVIRONMENT, LOCAL, Caller, caller
 from app.core.errors import Forbidden, TooMany, Unauthorised
 from app.core.limits import limits
+from app.core.settings import Settings
 from app.service.operations import keys
 from app.store.keys import TOPIC
 from app.store.postgres.database import Database
 
 Headers = dict[bytes, bytes]
 _LOOPBACK_HOST = re.compile(rb"(localhost|127(\.[0-9]{1,3}){3}|\[::1\])(:[0-9]+)?", re.IGNORECASE)
+_PROXY_HEADERS = frozenset({b"forwarded", b"via", b"x-forwarded-host", b"x-real-ip"})
 _BURST_SECONDS = 2
 
 
@@ -42,13 +44,14 @@ class Access:
         database: Database,
         cache: AnswerCache,
         hears_changes: Callable[[], bool],
-        admin_key: str | None,
+        settings: Settings,
     ) -> None:
         self.app = app
         self.database = database
         self.cache = cache
         self.hears_changes = hears_changes
-        self._admin_digest = keys.digest(admin_key.encode()) if admin_key else None
+        self._admin_digest = keys.digest(settings.admin_key.encode()) if settings.admin_key else None
+        self._listed_origins = {origin.encode() for origin in settings.cors_origins}
         self._keys_by_digest: dict[bytes, keys.Key] = {}
         self._keys_generation: Generation | None = None
         self._buckets: dict[str, _Bucket] = {}
@@ -62,7 +65,7 @@ class Access:
         if keys_by_digest or self._admin_digest:
             who = self._key_holder(headers, keys_by_digest)
         else:
-            who = _local_caller(scope, headers)
+            who = _local_caller(scope, headers, self._listed_origins)
         caller.set(who)
         scope["caller"] = who.name
         _authorise(who, scope["traits"].scope, scope["path"])
@@ -118,20 +121,31 @@ def _authorise(who: Caller, required_scope: callers.Scope, path: str) -> None:
         raise Forbidden("forbidden_portfolio", "series are shared, so only a key for all portfolios may change them")
 
 
-def _local_caller(scope: Scope, headers: Headers) -> Caller:
-    """The caller of a service without keys, which answers only programs on this machine and its own pages.
+def _local_caller(scope: Scope, headers: Headers, listed_origins: set[bytes]) -> Caller:
+    """The caller of a service without keys. It answers only this machine's programs, and its own or listed pages.
 
     A web page can reach loopback through its visitor's browser: directly, which Origin shows, or under a name of its
     own that it has pointed here, which Host shows.
     """
     host = headers.get(b"host", b"")
-    if not _LOOPBACK_HOST.fullmatch(host) or not _is_loopback(scope["client"][0]) or b"forwarded" in headers:
+    if not _LOOPBACK_HOST.fullmatch(host) or not _is_loopback(scope["client"][0]) or _looks_proxied(scope, headers):
         raise Forbidden("not_loopback", f"without keys this service answers only as localhost; {keys.HOW_TO_MAKE}")
+    if headers.get(b"origin") in listed_origins:
+        return LOCAL
     foreign_origin = headers.get(b"origin") not in (None, b"http://" + host)
     foreign_site = headers.get(b"sec-fetch-site", b"none") not in (b"none", b"same-origin")
     if foreign_origin or foreign_site:
         raise Forbidden("foreign_origin", "without keys this service answers no page of another site")
     return LOCAL
+
+
+def _looks_proxied(scope: Scope, headers: Headers) -> bool:
+    """Whether a request bears a proxy's marks. A proxy can be set up to leave none, so this is no substitute for keys.
+
+    nginx's bare `proxy_pass` adds no header, but speaks HTTP/1.0 and still says that the connection will close.
+    """
+    is_bare_nginx = scope["http_version"] == "1.0" and headers.get(b"connection") == b"close"
+    return is_bare_nginx or not _PROXY_HEADERS.isdisjoint(headers)
 
 
 @lru_cache(maxsize=64)

@@ -1,15 +1,17 @@
 """ETags for every GET under /v1, and a portfolio's answers served from memory until it changes."""
 
-import hashlib
 import threading
 import time
 from collections import OrderedDict
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from app.api.traits import portfolio_in
+from app.core.errors import PreconditionFailed
+from app.service.common.preconditions import Preconditions, etag_of, preconditions
 
 _ENTRY_OVERHEAD_BYTES = 600
 _SECONDS_A_DAY = 86_400
@@ -23,7 +25,7 @@ Generation = tuple[int, int]
 class Entry:
     """A successful answer, which holds as long as its portfolio's generation does."""
 
-    etag: bytes
+    etag: str
     headers: list[tuple[bytes, bytes]]
     body: bytes
     generation: Generation
@@ -76,16 +78,20 @@ class Caching:
         self.hears_changes = hears_changes
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        if scope["type"] != "http" or scope["method"] != "GET" or not scope["path"].startswith("/v1/"):
+        if scope["type"] != "http" or not scope["path"].startswith("/v1/"):
             return await self.app(scope, receive, send)
         headers = dict(scope["headers"])
+        conditions = _preconditions_of(scope) if b"if-match" in headers or b"if-none-match" in headers else None
+        if scope["method"] != "GET":
+            preconditions.set(conditions)
+            return await self.app(scope, receive, send)
         use_cache = scope["traits"].cached and self.hears_changes()
         day = int(time.time()) // _SECONDS_A_DAY
         key = (scope["path"], scope["query_string"], headers.get(b"accept", b""), day)
         generation = self.cache.generation(portfolio_in(scope["path"]) or "")
         if use_cache and (entry := self.cache.get(key, generation)):
             scope["served_from"] = "memory"
-            return await _send_entry(entry, headers, send)
+            return await _send_entry(entry, conditions, send)
 
         messages = await self._run_route(scope, receive)
         if messages[0]["status"] != 200:
@@ -95,7 +101,7 @@ class Caching:
         entry = _make_entry(messages, generation)
         if use_cache:
             self.cache.put(key, entry)
-        return await _send_entry(entry, headers, send)
+        return await _send_entry(entry, conditions, send)
 
     async def _run_route(self, scope: Scope, receive: Receive) -> list[Message]:
         """The route's response, held back: its start, then the parts of its body."""
@@ -111,18 +117,26 @@ class Caching:
 def _make_entry(messages: list[Message], generation: Generation) -> Entry:
     start, *parts = messages
     body = b"".join(part.get("body", b"") for part in parts)
-    etag = b'"' + hashlib.blake2b(body, digest_size=16).hexdigest().encode() + b'"'
+    etag = etag_of(body)
     return Entry(etag=etag, headers=[*_validators(etag), *start["headers"]], body=body, generation=generation)
 
 
-def _validators(etag: bytes) -> list[tuple[bytes, bytes]]:
-    return [(b"etag", etag), (b"cache-control", b"private, no-cache"), (b"vary", b"Accept")]
+def _validators(etag: str) -> list[tuple[bytes, bytes]]:
+    return [(b"etag", etag.encode()), (b"cache-control", b"private, no-cache"), (b"vary", b"Accept")]
 
 
-async def _send_entry(entry: Entry, request_headers: dict[bytes, bytes], send: Send) -> None:
+def _preconditions_of(scope: Scope) -> Preconditions:
+    """A header that is sent on several lines is one list."""
+    headers = Headers(scope=scope)
+    if_match, if_none_match = (", ".join(headers.getlist(name)) or None for name in ("if-match", "if-none-match"))
+    return Preconditions(if_match, if_none_match)
+
+
+async def _send_entry(entry: Entry, conditions: Preconditions | None, send: Send) -> None:
     """Send the answer, or 304 if the caller has it already."""
-    callers_etags = request_headers.get(b"if-none-match", b"")
-    if entry.etag in callers_etags or callers_etags == b"*":
+    if conditions and not conditions.match(entry.etag):
+        raise PreconditionFailed("precondition_failed", "If-Match: the answer has another ETag now")
+    if conditions and not conditions.none_match(entry.etag):
         await send({"type": "http.response.start", "status": 304, "headers": _validators(entry.etag)})
         await send({"type": "http.response.body"})
     else:

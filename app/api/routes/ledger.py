@@ -17,9 +17,9 @@ _EVENTS_BODY = upload_body("events", {"obligor": "acme", "date": "2024-03-15", "
 
 @router.post("/portfolios", status_code=201, response_model=portfolios.PortfolioAnswer)
 @traits(scope="write")
-def create_portfolio(request: Request, db: Db, new: portfolios.NewPortfolio) -> Response:
+def create_portfolio(request: Request, db: Db, new: portfolios.NewPortfolio, key: IdempotencyKey = None) -> Response:
     """A portfolio holds rating events or, if it has a `period`, counts."""
-    return reply(request, portfolios.create(db, new), status=201, location=f"/v1/portfolios/{new.id}")
+    return reply(request, portfolios.create(db, new, key), status=201, location=f"/v1/portfolios/{new.id}")
 
 
 @router.get("/portfolios", response_model=Page[portfolios.PortfolioAnswer], responses=CSV)

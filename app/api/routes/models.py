@@ -30,9 +30,11 @@ def list_models(request: Request, db: Db, portfolio: Name, query: Paging) -> Res
 
 @router.put(MODEL, response_model=versions.ModelAnswer, responses={201: {"model": versions.ModelAnswer}})
 @traits(scope="write")
-def put_model(request: Request, db: Db, portfolio: Name, model: Name, body: versions.NewVersion) -> Response:
+def put_model(
+    request: Request, db: Db, portfolio: Name, model: Name, body: versions.NewVersion, key: IdempotencyKey = None
+) -> Response:
     """Stores parameters that you already have: 201 for a new model, 200 for a new version."""
-    answer = versions.put(db, portfolio, model, body)
+    answer = versions.put(db, portfolio, model, body, key)
     return reply(request, answer, status=201 if answer.version == 1 else 200)
 
 

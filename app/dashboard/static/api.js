@@ -51,7 +51,7 @@ export function queryString(query) {
 
 /** The answer to a GET. While it is unchanged the very same object comes back, so callers compare by identity. */
 export async function get(path, query = {}) {
-  const url = `/v1${path}?${queryString(query)}`;
+  const url = `v1${path}?${queryString(query)}`;
   const cached = answerCache.get(url);
   const headers = cached ? { "If-None-Match": cached.etag } : {};
   const fetched = await request(url, { method: "GET", headers });
@@ -80,7 +80,7 @@ export function itemsOf(pages) {
 /** The answer to a request with a body. A file is sent as it is, and anything else as JSON. */
 export async function send(method, path, body, query = {}) {
   const isFile = body instanceof Blob;
-  const { answer } = await request(`/v1${path}?${queryString(query)}`, {
+  const { answer } = await request(`v1${path}?${queryString(query)}`, {
     method,
     headers: { "Content-Type": isFile ? "application/octet-stream" : "application/json" },
     body: isFile ? body : JSON.stringify(body),

@@ -92,7 +92,7 @@ function loadPlotly() {
       plotlyLoading = null;
       reject();
     };
-    document.head.append(h("script", { src: "/dashboard/plotly.min.js", onload: resolve, onerror }));
+    document.head.append(h("script", { src: "dashboard/plotly.min.js", onload: resolve, onerror }));
   });
   return plotlyLoading;
 }

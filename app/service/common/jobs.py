@@ -15,6 +15,7 @@ from app.core.progress import Progress
 from app.core.schema import Json, Strict
 from app.service.common.fields import Moment
 from app.service.common.paging import Page, PageQuery
+from app.service.common.preconditions import require_preconditions
 from app.store import audit, jobs, portfolios
 from app.store.jobs import Job
 from app.store.portfolios import Portfolio
@@ -51,7 +52,7 @@ class JobAnswer(Strict):
 
 
 class Interrupted(Exception):
-    """The worker is stopping, so the job goes back into the queue."""
+    """This worker is stopping, has lost the database or finds the job taken, so the job goes back into the queue."""
 
 
 class _AlreadyEnded(Exception):
@@ -80,6 +81,7 @@ def cancel(database: Database, id: str) -> JobAnswer:
     """Cancel a job. Once this returns, the job will store nothing."""
     with database.write() as connection:
         job = _visible_job(connection, id)
+        require_preconditions("the job", lambda: answer(job))
         if jobs.finish(connection, job, "cancelled"):
             audit.record(connection, "job.cancel", job.portfolio_id, job=str(job.id))
         job = jobs.get(connection, id)
@@ -148,7 +150,9 @@ def begin(database: Database, id: str) -> Job | None:
 def give_back(database: Database, job: Job) -> None:
     """Queue a job again. The attempt, which a stop or an outage cut short, does not count."""
     with database.write() as connection:
-        jobs.change(connection, job.id, status="queued", progress=0, attempts=job.attempts)
+        jobs.uncount_attempt(connection, job)
+        if jobs.try_claim(connection, str(job.id)):  # Otherwise another worker has begun it already.
+            jobs.change(connection, job.id, status="queued", progress=0)
 
 
 def fail(database: Database, job: Job, problem: Problem) -> None:

@@ -15,6 +15,7 @@ from app.intake.options import Reading, Rows
 from app.ratings.periods import to_day
 from app.service.common.fields import Moment
 from app.service.common.idempotency import IdempotentRequest
+from app.service.ledger.portfolios import require_portfolio_unchanged
 from app.service.models.refiltering import refilter_all
 from app.store import audit, ledger, portfolios
 from app.store.portfolios import Portfolio
@@ -143,6 +144,7 @@ def write_batch(
         before = portfolios.lock(connection, portfolio)
         if not dry_run and (answer := request.earlier_answer(connection, before.scope, BatchAnswer)):
             return answer
+        require_portfolio_unchanged(before)
         batch = Batch(connection=connection, request=request, portfolio=before)
         work(batch)
         batch.update(known_at=before.changed_at)

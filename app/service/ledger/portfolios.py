@@ -11,10 +11,12 @@ from app.core.limits import require_within
 from app.core.schema import Id, Label, Strict
 from app.ratings.periods import Period
 from app.service.common.fields import Moment
+from app.service.common.idempotency import IdempotentRequest
 from app.service.common.paging import Page, PageQuery
+from app.service.common.preconditions import require_preconditions
 from app.store import checkpoints, derived, jobs, models, portfolios, schedules
 from app.store.portfolios import Portfolio
-from app.store.postgres.database import Database
+from app.store.postgres.database import Database, wait_for_lock
 
 
 class OwnScale(Strict):
@@ -46,14 +48,22 @@ class PortfolioAnswer(NewPortfolio):
     """When the last batch arrived."""
 
 
-def create(database: Database, new: NewPortfolio) -> PortfolioAnswer:
+def create(database: Database, new: NewPortfolio, key: str | None = None) -> PortfolioAnswer:
     caller.get().require("write", new.id)
     require_addressable(new.id)
     if isinstance(new.scale, OwnScale):
         require_within("max_grades", len(new.scale.grades), "the scale has more than {} grades")
     definition = new.scale if isinstance(new.scale, str) else new.scale.model_dump()
+    idempotent = IdempotentRequest.of(key, "portfolio", new)
+    scope = f"portfolios of {caller.get().name}"
     with database.write() as connection:
-        return _answer(portfolios.create(connection, new.id, definition, new.period, new.description))
+        wait_for_lock(connection, scope)
+        if earlier := idempotent.earlier_answer(connection, scope, PortfolioAnswer):
+            return earlier
+        created = _answer(portfolios.create(connection, new.id, definition, new.period, new.description))
+        require_preconditions(f'portfolio "{new.id}"', lambda: None)
+        idempotent.remember(connection, scope, created)
+        return created
 
 
 def get(database: Database, name: str) -> PortfolioAnswer:
@@ -74,12 +84,18 @@ def delete(database: Database, name: str) -> None:
     """Delete a portfolio and free its id. Its ledger and model versions stay in the database, as the audit trail."""
     with database.write() as connection:
         portfolio = portfolios.lock(connection, name)
+        require_portfolio_unchanged(portfolio)
         schedules.remove(connection, portfolio)
         jobs.cancel_all(connection, portfolio)
         for version in models.active_versions(connection, portfolio):
             checkpoints.forget(connection, version)
         derived.clear(connection, portfolio)
         portfolios.mark_deleted(connection, portfolio)
+
+
+def require_portfolio_unchanged(portfolio: Portfolio) -> None:
+    """Check a write's preconditions against a locked portfolio."""
+    require_preconditions(f'portfolio "{portfolio.name}"', lambda: _answer(portfolio))
 
 
 def require_addressable(id: str) -> None:

@@ -20,7 +20,7 @@ from app.service.common.idempotency import IdempotentRequest
 from app.service.common.jobs import JobAnswer, answer, require_room, succeed
 from app.service.ledger.portfolios import require_addressable
 from app.service.models.activation import Policy, objections
-from app.service.models.versions import AWAITING, add_version, make_active
+from app.service.models.versions import AWAITING, add_version, make_active, require_model_unchanged
 from app.store import derived, jobs, models, portfolios, series
 from app.store.jobs import Job
 from app.store.models import Version
@@ -70,6 +70,7 @@ def submit(
         portfolio = portfolios.lock(connection, name)
         if earlier := idempotent.earlier_answer(connection, portfolio.scope, JobAnswer):
             return earlier
+        require_model_unchanged(connection, portfolio, model_name)
         require_room(connection, portfolio)
         checked, _ = check_recipe(connection, derived.history(connection, portfolio), request)
         stored = checked.model_dump(mode="json", by_alias=True) | {"model": model_name}

@@ -14,6 +14,7 @@ from app.ratings.horizons import Horizon
 from app.ratings.periods import Period, to_date, to_day
 from app.service.common.clock import today
 from app.service.common.fields import Date
+from app.service.common.preconditions import require_preconditions
 from app.service.ledger.portfolios import require_addressable
 from app.service.models.activation import Policy
 from app.service.models.calibrations import KIND, CalibrationRequest, check_recipe
@@ -47,6 +48,7 @@ def put(database: Database, name: str, model: str, request: ScheduleRequest) -> 
         complete = request.model_copy(update={"first_run": first_run, "calibration": calibration})
         plan = complete.model_dump(mode="json", by_alias=True)
         earlier = schedules.find(connection, portfolio, model)
+        require_preconditions("the schedule", lambda: _answer(earlier) if earlier else None)
         if earlier and earlier.request == plan:  # A retry must not run the fit again.
             return _answer(earlier)
         audit.record(connection, "schedule.put", portfolio.id, portfolio.changed_at, model=model, schedule=plan)
@@ -62,6 +64,7 @@ def delete(database: Database, name: str, model: str) -> None:
     with database.write() as connection:
         portfolio = portfolios.lock(connection, name)
         schedule = _existing(connection, portfolio, model)
+        require_preconditions("the schedule", lambda: _answer(schedule))
         schedules.remove(connection, portfolio, schedule.model)
         audit.record(connection, "schedule.delete", portfolio.id, portfolio.changed_at, model=model)
 

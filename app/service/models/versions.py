@@ -18,7 +18,9 @@ from app.modelling.parameters import CommonParameters
 from app.ratings.periods import Period
 from app.ratings.snapshots import snapshot_notices
 from app.service.common.fields import Moment, Serial, StorableJson
+from app.service.common.idempotency import IdempotentRequest
 from app.service.common.paging import Page, PageQuery
+from app.service.common.preconditions import require_preconditions
 from app.service.ledger.portfolios import require_addressable
 from app.service.models.refiltering import catch_up, require_index
 from app.store import checkpoints, derived, models, portfolios, series
@@ -97,11 +99,12 @@ class FamilyAnswer(Strict):
     options: Json
 
 
-def put(database: Database, name: str, model_name: str, new: NewVersion) -> ModelAnswer:
+def put(database: Database, name: str, model_name: str, new: NewVersion, key: str | None = None) -> ModelAnswer:
     require_addressable(model_name)
     family = family_named(new.family)
     family.require_model_size(new.parameters)
     family.require_model_size(new.options)
+    idempotent = IdempotentRequest.of(key, model_name, new)
     with database.write() as connection:
         portfolio = portfolios.get(connection, name)
         history = derived.history(connection, portfolio)
@@ -111,6 +114,14 @@ def put(database: Database, name: str, model_name: str, new: NewVersion) -> Mode
         model, table_notices = with_table(family(portfolio.scale, period, new.parameters, new.options))
         require_filterable(model, history)
         check_given_factors(model)
+        # The series are locked before the portfolio, as everywhere.
+        series.lock(connection, model.inputs.names, shared=True)
+        portfolio = portfolios.lock(connection, portfolio.id)
+        scope = f"versions of {portfolio.scope}"
+        if earlier := idempotent.earlier_answer(connection, scope, ModelAnswer):
+            return earlier
+        require_model_unchanged(connection, portfolio, model_name)
+
         fit = None
         notices = [*model.notices, *snapshot_notices(history, period), *table_notices]
         for serving in models.active_versions(connection, portfolio, model_name):
@@ -120,16 +131,28 @@ def put(database: Database, name: str, model_name: str, new: NewVersion) -> Mode
         version = add_version(
             connection, portfolio.id, model_name, model, fit=fit, notices=notices, activate=new.activate
         )
-    answer = _answer(portfolio, version)
-    if new.activate and version.protected:
-        return answer.model_copy(update={"warnings": [*notices, AWAITING]})
-    return answer
+        answer = _answer(portfolio, version)
+        if new.activate and version.protected:
+            answer = answer.model_copy(update={"warnings": [*notices, AWAITING]})
+        idempotent.remember(connection, scope, answer)
+        return answer
+
+
+def require_model_unchanged(connection: sa.Connection, portfolio: Portfolio, model_name: str) -> None:
+    """Check a write's preconditions against a model as it is listed: its active version, or else its latest."""
+
+    def current() -> ModelAnswer | None:
+        listed = models.model_page(connection, portfolio, start=model_name, limit=1)
+        return _answer(portfolio, listed[0]) if listed and listed[0].model == model_name else None
+
+    require_preconditions(f'model "{model_name}"', current)
 
 
 def activate(database: Database, name: str, model_name: str, activation: Activation) -> ModelAnswer:
     with database.write() as connection:
         portfolio = portfolios.lock(connection, name)
         version = models.get(connection, portfolio, model_name, activation.version)
+        require_model_unchanged(connection, portfolio, model_name)
         if version.protected:
             caller.get().require("admin", doing="activating a version of a protected model")
         return _answer(portfolio, version if version.activated_at else make_active(connection, portfolio, version))
@@ -138,7 +161,9 @@ def activate(database: Database, name: str, model_name: str, activation: Activat
 def protect(database: Database, name: str, model_name: str, request: Protection) -> Protection:
     with database.write() as connection:
         portfolio = portfolios.lock(connection, name)
-        models.protect(connection, portfolio, models.get(connection, portfolio, model_name, 1), request.protected)
+        first_version = models.get(connection, portfolio, model_name, 1)
+        require_model_unchanged(connection, portfolio, model_name)
+        models.protect(connection, portfolio, first_version, request.protected)
     return request
 
 
@@ -185,7 +210,7 @@ def add_version(
     notices: list[Notice],
     activate: bool,
 ) -> Version:
-    """Takes the locks, so the transaction must hold none yet."""
+    """Takes the locks of the model's series and then of the portfolio, so the transaction must hold no others."""
     series.lock(connection, model.inputs.names, shared=True)
     portfolio = portfolios.lock(connection, portfolio_id)
     if model.inputs.index:

@@ -15,6 +15,7 @@ from app.store.postgres.database import Database
 
 MEANINGS = {
     "jobs": "Unfinished jobs; a backtest counts each refit.",
+    "workers": "Workers with a recent heartbeat.",
     "job_wait_seconds": "How long the oldest queued job has waited.",
     "jobs_failed_last_day": "Jobs that failed in the last 24 hours.",
     "data_age_days": "Days since the portfolio's ratings were last complete.",
@@ -36,9 +37,11 @@ def read(database: Database) -> Iterator[Gauge]:
     with database.read() as connection:
         visible = portfolios.page(connection, start="", limit=_MOST_PORTFOLIOS, names=caller.get().portfolios)
         queue = jobs.load(connection, [portfolio.id for portfolio in visible])
+        workers = jobs.live_workers(connection)
         active = {portfolio.id: models.active_versions(connection, portfolio) for portfolio in visible}
     now = datetime.now(UTC)
     yield from (Gauge("jobs", {"status": status}, getattr(queue, status)) for status in jobs.UNFINISHED)
+    yield Gauge("workers", {}, workers)
     yield Gauge("job_wait_seconds", {}, (now - queue.oldest).total_seconds() if queue.oldest else 0)
     yield Gauge("jobs_failed_last_day", {}, queue.failed)
     for portfolio in visible:

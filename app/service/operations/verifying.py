@@ -14,7 +14,7 @@ from app.ratings.periods import Period
 from app.service.ledger.deriving import apply_events, restate_counts
 from app.service.ledger.through import replay_through
 from app.service.models.refiltering import catch_up
-from app.store import derived, digests, ledger, models, portfolios
+from app.store import audit, derived, digests, ledger, models, portfolios
 from app.store.portfolios import Portfolio
 from app.store.postgres.database import Database
 
@@ -65,6 +65,9 @@ def verify(database: Database, name: str, repair: bool) -> list[str]:
         rebuilt = _Derived.read(connection, _rebuild(connection, portfolio))
         differences = list(_differences(stored, rebuilt))
         if differences and repair:
+            audit.record(
+                connection, "portfolio.repair", portfolio.id, portfolio.changed_at, differences=len(differences)
+            )
             connection.commit()
     return differences
 

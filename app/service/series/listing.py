@@ -7,10 +7,12 @@ import sqlalchemy as sa
 from pydantic import Field
 
 from app.core.schema import Strict
+from app.ratings.feed import FAR_FUTURE
+from app.ratings.periods import to_date
 from app.service.common.fields import Moment, Span
 from app.service.common.paging import Page, PageQuery
+from app.service.common.preconditions import require_preconditions
 from app.service.ledger.listing import BatchEntry, BatchId, Status, batch_page, status_of
-from app.service.series.ticks import last_close
 from app.store import series
 from app.store.postgres.database import Database
 from app.store.series import Series
@@ -48,6 +50,17 @@ class Tick(Strict):
 def get(database: Database, name: str) -> SeriesAnswer:
     with database.read() as connection:
         return _answer(connection, series.get(connection, name))
+
+
+def require_series_unchanged(connection: sa.Connection, name: str, stored: Series | None) -> None:
+    """Check a write's preconditions against a locked series, which may not exist yet."""
+    require_preconditions(f'series "{name}"', lambda: _answer(connection, stored) if stored else None)
+
+
+def last_close(connection: sa.Connection, name: str) -> tuple[date, float] | None:
+    """Return the date and the value of a series' last close, if it has any."""
+    closes = series.reader(connection)(name, FAR_FUTURE, FAR_FUTURE)
+    return (to_date(closes.days[-1]), float(closes.values[-1])) if len(closes.days) else None
 
 
 def page(database: Database, query: PageQuery) -> Page[SeriesAnswer]:

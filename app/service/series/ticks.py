@@ -2,18 +2,16 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from datetime import date
 from typing import Any, Literal, cast
 
 import polars as pl
-import sqlalchemy as sa
 
 from app.core.errors import NotFound
 from app.core.schema import Label, Strict
 from app.intake.formats.files import open_table
 from app.intake.readers.ticks import TickOptions, read_ticks
 from app.ratings.feed import FAR_FUTURE
-from app.ratings.periods import to_date, to_day
+from app.ratings.periods import to_day
 from app.ratings.series import TICK_COLUMNS, Closes
 from app.service.common.clock import today
 from app.service.common.idempotency import IdempotentRequest
@@ -21,6 +19,7 @@ from app.service.ledger.amendments import require_undoable
 from app.service.ledger.batches import BatchAnswer, PendingBatch
 from app.service.ledger.portfolios import require_addressable
 from app.service.models.refiltering import refilter_all, require_index
+from app.service.series.listing import last_close, require_series_unchanged
 from app.store import portfolios, series
 from app.store.postgres.database import Database
 from app.store.series import Series
@@ -118,12 +117,6 @@ def retract(database: Database, name: str, tick: TickRetraction, key: str | None
     return _write(database, name, IdempotentRequest.of(key, "retraction", tick), work)
 
 
-def last_close(connection: sa.Connection, name: str) -> tuple[date, float] | None:
-    """Return the date and the value of a series' last close, if it has any."""
-    closes = series.reader(connection)(name, FAR_FUTURE, FAR_FUTURE)
-    return (to_date(closes.days[-1]), float(closes.values[-1])) if len(closes.days) else None
-
-
 def _write(
     database: Database,
     name: str,
@@ -141,6 +134,7 @@ def _write(
         before = series.find(connection, name) if is_upload else series.get(connection, name)
         if before and not dry_run and (answer := request.earlier_answer(connection, before.scope, BatchAnswer)):
             return answer
+        require_series_unchanged(connection, name, before)
         follows_as_index = series.followers(connection, name)
         followers = portfolios.lock_all(connection, list(follows_as_index))
         # Stamped after the locks, so that no follower has served an answer with a later `known_at` but without this.

@@ -29,6 +29,7 @@ from app.service.common.fields import Date, Moment
 from app.service.common.idempotency import IdempotentRequest
 from app.service.common.jobs import JobAnswer, answer, require_room, succeed
 from app.service.ledger.deriving import history_at
+from app.service.ledger.portfolios import require_portfolio_unchanged
 from app.service.models.calibrations import Recipe, check_recipe
 from app.store import derived, jobs, portfolios, series
 from app.store.jobs import Job
@@ -70,6 +71,7 @@ def submit(database: Database, name: str, request: BacktestRequest, key: str | N
         portfolio = portfolios.lock(connection, name)
         if earlier := idempotent.earlier_answer(connection, portfolio.scope, JobAnswer):
             return earlier
+        require_portfolio_unchanged(portfolio)
         require_room(connection, portfolio)
         history = derived.history(connection, portfolio)
         models = {}

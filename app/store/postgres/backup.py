@@ -13,7 +13,7 @@ from contextlib import contextmanager
 from datetime import datetime
 from importlib.metadata import version
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 import psycopg
 import sqlalchemy as sa
@@ -22,31 +22,19 @@ from pydantic import BaseModel, ValidationError
 
 from app.core.errors import Conflict, Invalid, Unavailable
 from app.store.postgres import migrate
+from app.store.postgres.contents import Driver, all_tables, last_ids, our_tables, row_count
 from app.store.postgres.database import Database, driver
+from app.store.tables import metadata
 
 FORMAT = 1
 _MANIFEST = "manifest.json"
 _BLOCK_BYTES = 1 << 20
-_SETTINGS = """
-    SET LOCAL DateStyle = ISO; SET LOCAL IntervalStyle = postgres; SET LOCAL TimeZone = UTC;
-    SET LOCAL extra_float_digits = 3; SET LOCAL bytea_output = hex;
-    SET LOCAL statement_timeout = 0; SET LOCAL idle_in_transaction_session_timeout = 0
-"""
-_TABLES = """
-    SELECT relname::text, array_agg(attname::text ORDER BY attnum)
-    FROM pg_class JOIN pg_attribute ON attrelid = pg_class.oid JOIN pg_namespace ON relnamespace = pg_namespace.oid
-    WHERE nspname = current_schema() AND relkind = 'r' AND relname <> 'alembic_version'
-        AND attnum > 0 AND NOT attisdropped AND attgenerated = ''
-    GROUP BY relname ORDER BY relname
-"""
-_SEQUENCES = "SELECT sequencename, last_value FROM pg_sequences WHERE schemaname = current_schema() AND last_value > 0"
 _FOREIGN_KEYS = """
     SELECT relname, conname, pg_get_constraintdef(pg_constraint.oid)
     FROM pg_constraint JOIN pg_class ON conrelid = pg_class.oid JOIN pg_namespace ON relnamespace = pg_namespace.oid
     WHERE nspname = current_schema() AND contype = 'f'
 """
 _HEARTBEATS = "procrastinate_workers"  # A worker that merely started has left no data.
-Driver = psycopg.Connection[Any]
 
 
 class Table(BaseModel):
@@ -72,31 +60,53 @@ class Manifest(_Versioned):
 
 def back_up(database: Database, path: Path) -> Manifest:
     """Save one snapshot, which holds up no writer. The schema stays as it is, so this can precede an upgrade."""
-    with database.write() as guard, database.read() as connection:
-        driver(guard).execute(_SETTINGS)
+    with database.write() as guard:
         migrate.lock(guard, shared=True)  # On a connection of its own, so that the snapshot is taken after the wait.
-        source = driver(connection)
-        source.execute(_SETTINGS)
-        if (revision := migrate.revision(connection)) is None:
-            raise Conflict("no_schema", "creditcycle has never used this database; check --data-dir or --database-url")
-        with _replacing(path) as file, zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:
-            manifest = Manifest(
-                format=FORMAT,
-                release=version("creditcycle"),
-                revision=revision,
-                taken_at=connection.execute(sa.select(sa.func.now())).scalar_one(),
-                tables={name: _save(source, archive, name, columns) for name, columns in _tables(source).items()},
-                sequences=dict(source.execute(_SEQUENCES).fetchall()),
-            )
-            archive.writestr(_MANIFEST, manifest.model_dump_json())
+        with database.read() as connection, _replacing(path) as file:
+            manifest = _write(connection, file)
+            _check(connection, file)
     return manifest
+
+
+def _write(connection: sa.Connection, file: IO[bytes]) -> Manifest:
+    source = driver(connection)
+    if (revision := migrate.revision(connection)) is None:
+        detail = "creditcycle has never used this database, or this role's search path lacks its schema"
+        raise Conflict("no_schema", f"{detail}; check --data-dir or --database-url")
+    with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:
+        manifest = Manifest(
+            format=FORMAT,
+            release=version("creditcycle"),
+            revision=revision,
+            taken_at=connection.execute(sa.select(sa.func.now())).scalar_one(),
+            tables={name: _save(source, archive, name, columns) for name, columns in our_tables(source).items()},
+            sequences=last_ids(source),
+        )
+        archive.writestr(_MANIFEST, manifest.model_dump_json())
+    return manifest
+
+
+def _check(connection: sa.Connection, file: IO[bytes]) -> None:
+    """Read a new backup again, and refuse it unless it has every table, with as many rows as the snapshot has."""
+    with zipfile.ZipFile(file) as archive:
+        manifest = Manifest.model_validate_json(archive.read(_MANIFEST))
+        known = migrate.revisions(connection)
+        if manifest.revision not in known:
+            raise _incomplete(f"a newer creditcycle or another program made revision {manifest.revision}")
+        # An earlier revision may lack some of today's tables, but none lacks the portfolios.
+        expected = metadata.tables.keys() if manifest.revision == known[-1] else {"portfolios"}
+        if missing := sorted(expected - manifest.tables.keys()):
+            raise _incomplete(f"the database's schema lacks {', '.join(missing)}")
+        for name in manifest.tables:
+            saved = _lines(archive, name)
+            if saved != (stored := row_count(driver(connection), name)):
+                raise _incomplete(f"{saved:,} of the {stored:,} rows of {name} were saved")
 
 
 def restore(database: Database, path: Path) -> Manifest:
     """Make the backup's schema, load it, and migrate to this release, all in one transaction."""
     with _opened(path) as (archive, manifest), database.write() as connection:
         target = driver(connection)
-        target.execute(_SETTINGS)
         migrate.lock(connection)
         known = migrate.revisions(connection)
         if manifest.revision not in known:
@@ -111,23 +121,33 @@ def restore(database: Database, path: Path) -> Manifest:
                 "restore into a new database or --data-dir, before serving from it",
             )
         migrate.upgrade(connection, manifest.revision)
+        if missing := sorted(our_tables(target).keys() - manifest.tables.keys()):
+            raise _damaged(path, f"it lacks {', '.join(missing)}")
         try:
             with _unguarded(target, list(manifest.tables)):
                 for name, table in manifest.tables.items():
                     if _load(target, archive, name, table.columns) != table.rows:
                         raise _damaged(path, f"{name} does not have its {table.rows:,} rows")
-            for name, last in manifest.sequences.items():
-                target.execute("SELECT setval(quote_ident(%s), %s)", [name, last])
+            # The second round mends a backup that an earlier release took without the right to read sequences.
+            _set_sequences(target, manifest.sequences)
+            _set_sequences(target, last_ids(target))
         except (psycopg.DataError, psycopg.IntegrityError, psycopg.ProgrammingError) as error:
             detail = f"{path} does not fit revision {manifest.revision}: {error.diag.message_primary}"
             raise Invalid("invalid_backup", f"{detail}; nothing was restored") from None
         migrate.upgrade(connection, known[-1])
-        target.execute(sql.SQL("ANALYZE {}").format(_names(list(_tables(target)))))
+        target.execute(sql.SQL("ANALYZE {}").format(_names(list(our_tables(target)))))
     return manifest
 
 
-def _tables(connection: Driver) -> dict[str, list[str]]:
-    return dict(connection.execute(_TABLES).fetchall())
+def _set_sequences(target: Driver, last_values: dict[str, int]) -> None:
+    for name, last in last_values.items():
+        target.execute("SELECT setval(quote_ident(%s), %s)", [name, last])
+
+
+def _lines(archive: zipfile.ZipFile, table: str) -> int:
+    """Count a saved table's rows. Reading it also verifies its checksum."""
+    with archive.open(f"tables/{table}") as member:
+        return sum(block.count(b"\n") for block in iter(lambda: member.read(_BLOCK_BYTES), b""))
 
 
 def _names(names: list[str]) -> sql.Composed:
@@ -135,7 +155,7 @@ def _names(names: list[str]) -> sql.Composed:
 
 
 def _save(source: Driver, archive: zipfile.ZipFile, name: str, columns: list[str]) -> Table:
-    statement = sql.SQL("COPY {} ({}) TO STDOUT").format(sql.Identifier(name), _names(columns))
+    statement = sql.SQL("COPY (SELECT {} FROM {}) TO STDOUT").format(_names(columns), sql.Identifier(name))
     with source.cursor() as cursor, archive.open(f"tables/{name}", "w", force_zip64=True) as member:
         block = bytearray()
         with cursor.copy(statement) as copy:
@@ -159,7 +179,7 @@ def _load(target: Driver, archive: zipfile.ZipFile, name: str, columns: list[str
 
 def _require_empty(target: Driver) -> None:
     """Refuse a database that has data, and lock its tables so that it stays empty."""
-    for name in _tables(target):
+    for name in all_tables(target):
         # Each table is looked at before it is locked too, so that a refusal stalls nobody.
         for statement in ("SELECT FROM {0} LIMIT 1", "LOCK TABLE {0}; SELECT FROM {0} LIMIT 1"):
             result = target.execute(sql.SQL(statement).format(sql.Identifier(name))).set_result(-1)
@@ -195,7 +215,7 @@ def _replacing(path: Path) -> Iterator[IO[bytes]]:
         with tempfile.TemporaryDirectory(dir=path.parent, prefix=".backup-") as scratch:
             partial = Path(scratch, "partial")
             partial.touch(mode=0o600)
-            with partial.open("wb") as file:
+            with partial.open("w+b") as file:
                 yield file
                 file.flush()
                 os.fsync(file.fileno())
@@ -220,14 +240,16 @@ def _opened(path: Path) -> Iterator[tuple[zipfile.ZipFile, Manifest]]:
                 raise _too_new(path)
             manifest = Manifest.model_validate_json(text)
             for name in manifest.tables:
-                with archive.open(f"tables/{name}") as member:
-                    while member.read(_BLOCK_BYTES):
-                        pass
+                _lines(archive, name)
         except ValidationError:
             raise _damaged(path, "its manifest cannot be read") from None
         except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, OSError, RuntimeError, ValueError) as error:
             raise _damaged(path, str(error).strip('"')) from None
         yield archive, manifest
+
+
+def _incomplete(why: str) -> Conflict:
+    return Conflict("incomplete_backup", f"the backup would not be whole, since {why}; nothing was saved")
 
 
 def _damaged(path: Path, why: str) -> Invalid:

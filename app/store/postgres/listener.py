@@ -1,15 +1,71 @@
-"""Hear of other processes' writes."""
+"""Hear of other processes' writes, and know when they are not being heard.
 
+A connection that answers queries may still hear nothing: a pooler in transaction mode takes its session away between
+them. So a second connection sends it a notification a few times a second. Postgres delivers notifications in the order
+of their commits, so one that arrives proves that every write before it has been heard.
+"""
+
+import secrets
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
 
 import psycopg
+import structlog
+from psycopg.conninfo import make_conninfo
 
 from app.store.postgres.database import CHANNEL
 
-_PING_SECONDS = 0.25
+_PROOF_EVERY_SECONDS = 0.25
 _TRUST_SECONDS = 0.9
+_PATIENCE_SECONDS = 2
+_LONGEST_PAUSE_SECONDS = 60
+_NOT_HEARD = "the database's notifications do not arrive, as behind a pooler in transaction mode"
+_log = structlog.get_logger()
+
+
+@dataclass(frozen=True)
+class _Line:
+    """A connection that listens, and one that sends it proofs on a channel of their own."""
+
+    listening: psycopg.Connection[Any]
+    sending: psycopg.Connection[Any]
+    proof_channel: str
+
+    def prove(self, changed: Callable[[str], None]) -> bool:
+        """Send a proof, and pass on the changes that come before it. Return whether it arrived."""
+        self.sending.execute(f"NOTIFY {self.proof_channel}")
+        has_arrived = False
+        deadline = time.monotonic() + _PATIENCE_SECONDS
+        while not has_arrived and time.monotonic() < deadline:
+            # Several may come at once, and leaving the loop early would lose the rest.
+            for notification in self.listening.notifies(timeout=_PROOF_EVERY_SECONDS, stop_after=1):
+                if notification.channel == self.proof_channel:
+                    has_arrived = True
+                else:
+                    changed(notification.payload)
+        return has_arrived
+
+
+@contextmanager
+def _opened(conninfo: str) -> Iterator[_Line]:
+    def connect(name: str) -> psycopg.Connection[Any]:
+        named = make_conninfo(conninfo, application_name=name, tcp_user_timeout="5000")
+        return psycopg.connect(named, autocommit=True, prepare_threshold=None)
+
+    proof_channel = f"creditcycle_proof_{secrets.token_hex(8)}"
+    with connect(CHANNEL) as listening, connect("creditcycle_proofs") as sending:
+        listening.execute(f"LISTEN {proof_channel}")
+        yield _Line(listening, sending, proof_channel)
+
+
+def notifications_arrive(conninfo: str) -> bool:
+    """Try once whether a connection that listens hears anything."""
+    with _opened(conninfo) as line:
+        return line.prove(lambda _: None)
 
 
 class ChangeListener:
@@ -22,12 +78,13 @@ class ChangeListener:
         self._conninfo = conninfo
         self._changed = changed
         self._trusted_until = 0.0
+        self._pause_seconds = _PROOF_EVERY_SECONDS
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._run, name="changes", daemon=True)
 
     @property
     def up_to_date(self) -> bool:
-        """Whether Postgres answered within the last second. A connection can go silent without closing."""
+        """Whether every write up to a second ago has provably been heard."""
         return time.monotonic() < self._trusted_until
 
     def start(self) -> None:
@@ -40,21 +97,30 @@ class ChangeListener:
     def _run(self) -> None:
         while not self._stopping.is_set():
             try:
-                self._listen()
+                with _opened(self._conninfo) as line:
+                    # A pooler's session must not be left listening to writes for whoever gets it next.
+                    if line.prove(self._changed):
+                        self._listen(line)
+                    else:
+                        self._back_off()
             except psycopg.Error:
                 self._trusted_until = 0.0
-                self._stopping.wait(_PING_SECONDS)
+            self._stopping.wait(self._pause_seconds)
 
-    def _listen(self) -> None:
-        options = {"application_name": CHANNEL, "tcp_user_timeout": "5000"}
-        with psycopg.connect(psycopg.conninfo.make_conninfo(self._conninfo, **options), autocommit=True) as connection:
-            connection.execute(f"LISTEN {CHANNEL}")
-            self._changed(None)
-            while not self._stopping.is_set():
-                pinged_at = time.monotonic()
-                connection.execute("SELECT 1")
-                for notification in connection.notifies(timeout=0):
-                    self._changed(notification.payload)
-                self._trusted_until = pinged_at + _TRUST_SECONDS
-                for notification in connection.notifies(timeout=_PING_SECONDS):
-                    self._changed(notification.payload)
+    def _listen(self, line: _Line) -> None:
+        """Pass on changes until a proof fails to arrive."""
+        line.listening.execute(f"LISTEN {CHANNEL}")
+        self._changed(None)
+        self._pause_seconds = _PROOF_EVERY_SECONDS
+        while not self._stopping.is_set():
+            sent_at = time.monotonic()
+            if not line.prove(self._changed):
+                return
+            self._trusted_until = sent_at + _TRUST_SECONDS
+            for notification in line.listening.notifies(timeout=_PROOF_EVERY_SECONDS):
+                self._changed(notification.payload)
+
+    def _back_off(self) -> None:
+        if self._pause_seconds == _PROOF_EVERY_SECONDS:
+            _log.warning(f"{_NOT_HEARD}, so keys and answers are read anew for each request")
+        self._pause_seconds = min(4 * self._pause_seconds, _LONGEST_PAUSE_SECONDS)

@@ -12,6 +12,7 @@ from app.core.errors import Conflict
 from app.store.postgres.database import Database
 
 _LOCK = 0x6372_6564_6974  # Any number, as long as every release uses the same.
+_OLDEST_POSTGRES = 15
 
 
 def alembic_config(connection: sa.Connection) -> Config:
@@ -66,7 +67,18 @@ def revision(connection: sa.Connection) -> str | None:
 
 
 def upgrade(connection: sa.Connection, to: str) -> None:
+    if revision(connection) is None:
+        _require_suitable(connection)
     command.upgrade(alembic_config(connection), to)
+
+
+def _require_suitable(connection: sa.Connection) -> None:
+    """Refuse to set up a database that cannot hold every text, or on a server that is too old."""
+    if (encoding := connection.exec_driver_sql("SHOW server_encoding").scalar_one()) != "UTF8":
+        detail = f"the database's encoding is {encoding}; create one with ENCODING 'UTF8' TEMPLATE template0"
+        raise Conflict("unsuitable_database", detail)
+    if (connection.dialect.server_version_info or ()) < (_OLDEST_POSTGRES,):
+        raise Conflict("unsuitable_database", f"creditcycle needs Postgres {_OLDEST_POSTGRES} or later")
 
 
 def is_ours(name: str | None, kind: str, parents: object) -> bool:
