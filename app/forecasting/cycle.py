@@ -53,9 +53,9 @@ class TtcComparison:
     """The pooled rates of what the model has observed."""
     observations: Observations
 
-    def stress(self, state: Any, unfinished: Fraction = Fraction(0)) -> Stress:
-        """`unfinished` is the share of a provisional state's period that is still to come."""
-        ratio = self._worsening(Origin(self.model, state, unfinished)) / self._ttc_worsening
+    def stress(self, state: Any, still_to_come: Fraction = Fraction(0)) -> Stress:
+        """`still_to_come` is the share of a provisional state's period that is still to come."""
+        ratio = self._worsening(Origin(self.model, state, still_to_come)) / self._ttc_worsening
         return Stress(ratio, next(level for level, bound in _LEVELS.items() if ratio >= bound))
 
     def through_the_cycle(self, horizon: Horizon) -> Outlook:

@@ -7,7 +7,7 @@ which the data arrived.
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 from app.core.errors import Invalid, Notice
 from app.forecasting.served import ServedForecast
@@ -40,7 +40,7 @@ class Nowcast:
         return self.so_far is not None
 
     @property
-    def unfinished(self) -> Fraction:
+    def still_to_come(self) -> Fraction:
         """The share of a provisional state's period that is still to come."""
         return self.model.period.remaining(self.day) if self.is_provisional else Fraction(0)
 
@@ -50,7 +50,7 @@ class Nowcast:
 
     def index_only_notice(self) -> Notice:
         message = f"the ratings end on {to_date(self.rated_day)}, and the state has followed only the index since"
-        return Notice("index_only", f"{message}; for the state at that date, ask as of it")
+        return Notice("index_only", f"{message}; for the state at that date, give it as as_of or --as-of")
 
     def warnings(self) -> list[Notice]:
         """Return what a user of this state should know."""
@@ -70,13 +70,20 @@ class Nowcast:
         number = period.number(self.day)
         if period.number(start) == number:
             remaining = period.remaining(start)
-            predicted = self.unfinished - remaining if self.is_provisional else Fraction(0)
+            predicted = self.still_to_come - remaining if self.is_provisional else Fraction(0)
             return ServedForecast(model, self.state, remaining, predicted=predicted)
         state = self.state
         last_whole = period.last_whole(start)
         for later in range(number + 1, last_whole + 1):
             state = model.predict(state, later)
-        return ServedForecast(model, state, predicted=self.unfinished + last_whole - number)
+        return ServedForecast(model, state, predicted=self.still_to_come + last_whole - number)
+
+
+class _Passed(NamedTuple):
+    """A period that has ended without complete ratings, and the provisional state after it."""
+
+    number: int
+    state: Any
 
 
 class Nowcaster:
@@ -88,8 +95,7 @@ class Nowcaster:
         self.feed = feed
         self._completed = start
         self._ratings: UnfinishedRatings | None = None
-        # The number of the last period that has passed without complete ratings, and the state after it.
-        self._overdue: tuple[int, Any] | None = None
+        self._last_passed: _Passed | None = None
 
     def on(self, day: int) -> Nowcast:
         """Return the nowcast from the observations up to a day."""
@@ -112,24 +118,27 @@ class Nowcaster:
         model = self.model
         assert isinstance(model, StepsProvisionally)
         period = model.period
-        unfinished = filtered.position.number + 1
-        rated_day = cast(int, feed.rated_day)
-        ratings = self._ratings_by_day(unfinished) if rated_day > filtered.day else None
-        day = max(rated_day if ratings else filtered.day, feed.last_close() or filtered.day)
+        first = filtered.position.number + 1
+        ratings_end = cast(int, feed.rated_day)
+        ratings = self._ratings_by_day(first) if ratings_end > filtered.day else None
+        day = max(filtered.day, feed.last_close() or filtered.day)
+        if ratings:
+            day = max(day, ratings_end)
         if day == filtered.day:
             return filtered
 
-        passed, state = self._overdue or (filtered.position.number, filtered.state)
+        resumed = self._last_passed or _Passed(filtered.position.number, filtered.state)
+        state = resumed.state
         last = period.number(day)
-        for observation in replace(feed, as_of=day).observe(passed + 1, last):
+        for observation in replace(feed, as_of=day).observe(resumed.number + 1, last):
             has_passed = observation.number < last
             so_far = SoFar(observation, elapsed=1.0 if has_passed else float(1 - period.remaining(day)))
-            if ratings and observation.number == unfinished:
-                so_far = ratings.added_to(so_far, rated_day)
+            if ratings and observation.number == first:
+                so_far = ratings.added_to(so_far, ratings_end)
             state = model.step_provisionally(state, so_far)
             if has_passed:
-                self._overdue = (observation.number, state)
-        rated_day = rated_day if ratings else filtered.rated_day
+                self._last_passed = _Passed(observation.number, state)
+        rated_day = ratings_end if ratings else filtered.rated_day
         return replace(filtered, state=state, day=day, rated_day=rated_day, so_far=so_far)
 
     def _ratings_by_day(self, number: int) -> UnfinishedRatings | None:
@@ -139,7 +148,7 @@ class Nowcaster:
             return None
         if self._ratings is None or self._ratings.number != number:
             self._ratings = UnfinishedRatings(history, self.model.period, number)
-        return self._ratings if self._ratings.arrivals.by_day else None
+        return None if self._ratings.arrivals.are_snapshots else self._ratings
 
 
 def nowcasts(model: Model, feed: Feed, days: Iterable[int], start: FilterPosition | None = None) -> Iterator[Nowcast]:

@@ -5,24 +5,37 @@ The periods before the unfinished one show how uneven this portfolio is.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from app.core.arrays import Floats
 from app.ratings.counting import Tallies
 from app.ratings.periods import Period
-from app.ratings.snapshots import moves_by_day, spacing_of
+from app.ratings.snapshots import in_monthly_batches, moves_by_day, spacing_of
 
 _LOOK_BACK_DAYS = 400
 _FEWEST_PERIODS = 4
 _WEEK = 7
 _PRIOR_MOVES = 1.0  # On each day of the week, so that a thin history gives even weights.
+_USUAL_DAY = 0.9  # The quantile above which a day's moves are a batch, and say nothing of its day of the week.
+_LEAST_SWING = 0.3
+"""The cycle moves within a quarter or a year, so its first days' pace strays from the whole's by at least this."""
 
 
 def look_back_start(period: Period, number: int) -> int:
     """Return the first day of the periods from which the arrivals in period `number` are judged."""
     first = min(period.number(period.first_day(number) - _LOOK_BACK_DAYS), number - _FEWEST_PERIODS)
     return period.first_day(first)
+
+
+class _Earlier(NamedTuple):
+    """An earlier period, at the same point as the unfinished one."""
+
+    excess: float
+    """The squared gap between the moves that had arrived and those that were due, less what chance explains."""
+    total: float
 
 
 @dataclass(frozen=True)
@@ -33,8 +46,7 @@ class Arrivals:
     number: int
     moves: Floats
     """Each day's number of moves."""
-    by_day: bool
-    """The ratings are not regular snapshots, so a day without a move is evidence."""
+    are_snapshots: bool
 
     @classmethod
     def before(cls, period: Period, number: int, day_tallies: Tallies) -> "Arrivals":
@@ -43,46 +55,64 @@ class Arrivals:
         days, counts = moves_by_day(day_tallies.between(first_day, eve))
         moves = np.zeros(eve - first_day + 1)
         moves[days - first_day] = counts
-        return cls(period, number, moves, by_day=spacing_of(days, counts) is None)
+        are_snapshots = spacing_of(days, counts) is not None or in_monthly_batches(days, counts)
+        return cls(period, number, moves, are_snapshots)
 
     def share(self, day: int) -> float:
         """Return the share of the period's moves that is due by the end of one of its days."""
         return float(self._shares_due(self.number)[day - self.period.first_day(self.number) + 1])
 
-    def weight(self, share: float) -> float:
-        """Return what a move seen by then counts for: one if moves arrive independently, and less if in bursts.
+    def weight(self, day: int, moves_so_far: float) -> float:
+        """Return what a move seen by a day counts for: one if moves arrive independently, and less if in bursts.
 
-        Given a period's total N, the count so far has the variance φ · N · share · (1 − share). With N's own Poisson
-        variance, that is share + φ · (1 − share) times the count's mean, and a quasi-likelihood divides by this.
+        Of a period's μ moves, a share s is due by now, and the share that has arrived strays from that by e. The
+        count's variance is then sμ + (eμ)², and a quasi-likelihood divides by its ratio to the mean sμ.
         """
-        return 1 / (share + self._dispersion(share) * (1 - share))
+        if day == self.period.last_day(self.number):
+            return 1.0
+        share = self.share(day)
+        earlier = self._earlier_periods(day)
+        totals = np.array([each.total for each in earlier])
+        squared_stray = max(sum(each.excess for each in earlier), 0) / max(totals @ totals, 1)
+        expected_moves = totals.sum() / max(len(totals), 1)
+        if self.period in (Period.QUARTER, Period.YEAR):
+            squared_stray = max(squared_stray, (_LEAST_SWING * share * (1 - share)) ** 2)
+            expected_moves = max(expected_moves, moves_so_far / share)
+        return float(1 / (1 + expected_moves * squared_stray / share))
 
-    def _dispersion(self, share: float) -> float:
-        """Estimate φ from the earlier periods at the same point.
+    def _earlier_periods(self, day: int) -> list[_Earlier]:
+        """Look at the earlier periods that had moves, each on its like day, which is never its last.
 
         The most uneven one is left out, or a single crisis would mute the portfolio's ratings for a year.
         """
+        elapsed = 1 - self.period.remaining(day)
         periods = []
         for number in range(self.period.number(self._first_day), self.number):
-            start = self.period.first_day(number) - self._first_day
             shares_due = self._shares_due(number)
-            arrived = np.append(0, self.moves[start : start + len(shares_due) - 1].cumsum())
-            if total := arrived[-1]:
-                periods.append(((np.interp(share, shares_due, arrived) - share * total) ** 2, total))
+            length = len(shares_due) - 1
+            start = self.period.first_day(number) - self._first_day
+            moves = self.moves[start : start + length]
+            if total := moves.sum():
+                days_passed = min(max(round(elapsed * length), 1), length - 1)
+                due = shares_due[days_passed]
+                gap = moves[:days_passed].sum() - due * total
+                periods.append(_Earlier(excess=gap**2 - total * due * (1 - due), total=total))
         if len(periods) >= _FEWEST_PERIODS:
             periods.remove(max(periods))
-        squared_errors = sum(error for error, _ in periods)
-        variance_if_even = sum(total for _, total in periods) * share * (1 - share)
-        return float(max(squared_errors / variance_if_even, 1)) if variance_if_even > 0 else 1.0
+        return periods
 
     @property
     def _first_day(self) -> int:
         return self.period.first_day(self.number) - len(self.moves)
 
+    @cached_property
+    def _moves_by_weekday(self) -> Floats:
+        weekdays = np.arange(self._first_day, self._first_day + len(self.moves)) % _WEEK
+        without_batches = np.minimum(self.moves, max(np.quantile(self.moves, _USUAL_DAY), 1))
+        return (np.bincount(weekdays, without_batches) + _PRIOR_MOVES) / np.bincount(weekdays)
+
     def _shares_due(self, number: int) -> Floats:
         """Return the share of a period's moves that is due after 0, 1, 2, ... of its days, by the days of the week."""
-        weekdays = np.arange(self._first_day, self._first_day + len(self.moves)) % _WEEK
-        by_weekday = (np.bincount(weekdays, self.moves) + _PRIOR_MOVES) / np.bincount(weekdays)
         days = np.arange(self.period.first_day(number), self.period.first_day(number + 1))
-        due = np.append(0, by_weekday[days % _WEEK].cumsum())
+        due = np.append(0, self._moves_by_weekday[days % _WEEK].cumsum())
         return np.asarray(due / due[-1])

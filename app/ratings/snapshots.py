@@ -16,6 +16,7 @@ _CYCLES = {365.25: Period.YEAR, 182.625: Period.YEAR, 91.3125: Period.QUARTER, 3
 _WINDOWS = (5, 10)  # In days. Months differ in length, and a snapshot is taken on a business day.
 _SHARE = 0.9  # Defaults often keep their true dates.
 _BY_CHANCE = 0.005
+_LEAST_BATCH = 5
 
 
 def snapshot_period(history: History, since: int | None = None) -> Period | None:
@@ -28,7 +29,8 @@ def snapshot_period(history: History, since: int | None = None) -> Period | None
 
 def moves_by_day(tallies: Tallies) -> tuple[Ints, Ints]:
     """Return the days on which any obligor moved from a live grade, and how many did."""
-    moves = tallies.cells[:, :-2, :-1].sum(axis=(1, 2))
+    default = tallies.cells.shape[1] - 2  # After it comes only the index of the unrated.
+    moves = tallies.cells[:, :default, : default + 1].sum(axis=(1, 2))
     return tallies.numbers[moves > 0], moves[moves > 0]
 
 
@@ -48,6 +50,14 @@ def spacing_of(days: Ints, moves: Ints) -> Period | None:
             if regular and snapshots * (window / cycle) ** (snapshots - 1) < _BY_CHANCE:
                 return period
     return None
+
+
+def in_monthly_batches(days: Ints, moves: Ints) -> bool:
+    """Say whether nearly all moves come in one batch a month. This shows before a cycle does, and needs none."""
+    _, months = np.unique(Period.MONTH.number(days), return_inverse=True)
+    busiest = np.zeros(months.max(initial=0) + 1, np.int64)
+    np.maximum.at(busiest, months, moves)
+    return bool(busiest[busiest >= _LEAST_BATCH].sum() > _SHARE * moves.sum())
 
 
 def usual_period(history: History, default: Period) -> Period:

@@ -44,8 +44,9 @@ class UnfinishedRatings:
     def added_to(self, so_far: SoFar, day: int) -> SoFar:
         """Return what has been seen of this period's series, with its ratings up to a day."""
         share = self.arrivals.share(day)
-        weight = self.arrivals.weight(share)
         days = self.days.between(self.first_day, day)
+        moves = _moves_of(days.cells.sum(axis=0))
+        weight = self.arrivals.weight(day, moves.sum())
         days_passed = day - self.first_day + 1
         mean_population = self.opening + (day - days.numbers) @ days.growth() / days_passed
         years_due = share * (self.last_day - self.first_day + 1) / DAYS_A_YEAR
@@ -59,7 +60,7 @@ class UnfinishedRatings:
             so_far.observation,
             rated=True,
             counts=weight * (movers + np.diag(stayers_in_whole)),
-            moves=weight * _moves_of(days.cells.sum(axis=0)),
+            moves=weight * moves,
             exposure=weight * mean_population * years_due,
             opening=self.opening.astype(float),
         )

@@ -32,6 +32,6 @@ poll = get_default_probabilities.sync_detailed(
 assert poll.status_code == 304
 
 pd = answer.parsed.cumulative["weak"][0]
-request = models.PdRequest.from_dict({"grades": [{"grade": "weak", "pd": pd, "obligors": 100, "defaults": 5}]})
+request = models.PdRequest.from_dict({"grades": {"weak": {"pd": pd, "obligors": 100, "defaults": 5}}})
 assert isinstance(validate_pds.sync(client=client, body=request), models.PdTestAnswer)
 print(name, pd)

@@ -56,9 +56,11 @@ def test_a_generated_client_loads_calibrates_and_polls(api, tmp_path):
     with_generator = [uv, "run", "--quiet", "--no-project", "--isolated", "--with", GENERATOR]
     (tmp_path / "openapi.json").write_bytes(api.raw("GET", "/openapi.json").content)
     (tmp_path / "options.yml").write_text("post_hooks: []")
-    generate = ["openapi-python-client", "generate", "--path", "openapi.json", "--config", "options.yml", "--meta", "none"]
-    generated = subprocess.run([*with_generator, *generate], cwd=tmp_path, capture_output=True, text=True)
-    assert (generated.returncode, generated.stderr) == (0, ""), generated.stdout
+    generate = ["openapi-python-client", "generate", "--path=openapi.json", "--config=options.yml", "--meta=none"]
+    generated = subprocess.run([*with_generator, *generate], cwd=tmp_path, capture_output=True, text=True, check=True)
+    # It sends a CSV file as application/octet-stream, which the service takes too.
+    complaints = re.findall(r"^(?:WARNING|ERROR).*\n+(.*)", generated.stderr, re.MULTILINE)
+    assert set(complaints) <= {"Unsupported content type text/csv"}
 
     program = shutil.copy(Path(__file__).with_name("generated_client_user.py"), tmp_path)
     command = [*with_generator, "python", program, api.url]

@@ -52,7 +52,7 @@ def test_a_write_happens_only_if_its_preconditions_hold(p, method, path, body, g
         assert (refused.status_code, refused.json()["code"]) == (412, "precondition_failed")
     assert p.all("/audit") == trail
     assert p.raw(method, path, json=body, headers={"If-Match": f'"other", {current}'}).is_success
-    assert p.all("/audit") != trail
+    assert p.raw("GET", "/audit").json().get("items") != trail
 
 
 def test_something_that_does_not_exist_yet(p, api):

@@ -104,7 +104,7 @@ def test_a_provisional_model_says_so_and_shows_its_pds_day_by_day(page, api):
     page.goto(f"{api.url}/#/models/{p.id}/m?as_of=2021-06-15")
     expect(page.get_by_text("ratings through 2021-06-15. This is provisional")).to_be_visible()
     drawn(page, 4)
-    for position, (name, rows) in enumerate((("One-year PDs, day by day", 62), ("History", 18))):
+    for position, (name, rows) in enumerate((("One-year PDs, day by day", 32), ("History", 18))):
         page.get_by_text("Show as a table").nth(position).click()
         table = downloaded(page, name)
         assert (table[1][0], len(table) - 1) == ("2021-06-15", rows)

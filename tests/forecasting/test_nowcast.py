@@ -108,7 +108,7 @@ def test_regimes_follow_bayes_rule_on_the_days_so_far():
 
 def test_paths_average_to_the_forecast(model):
     now = Nowcaster(model, feed_of(model)).on(MARCH_END + 12)
-    origin = Origin(model, now.state, now.unfinished)
+    origin = Origin(model, now.state, now.still_to_come)
     paths = [np.broadcast_to(each, (4096, 4, 4)).mean(axis=0) for each in origin.paths(STEPS, 4096, UNFORCED)]
     assert paths == pytest.approx(origin.forecast(STEPS), rel=0.03)
 
@@ -124,16 +124,18 @@ def test_a_scenarios_path_starts_on_the_last_day_seen(name, lever):
     assert forced[1:] == pytest.approx(np.array([forced[0]] * 2), rel=1e-6)
 
 
-def test_an_index_shock_does_what_the_same_fall_in_todays_close_would():
+@pytest.mark.parametrize("period", ["month", "year"])
+def test_an_index_shock_acts_from_today_on_any_day(period):
     body = following("index")
     body["parameters"] = {name: part for name, part in body["parameters"].items() if "covariate" not in name}
-    model = build(provisional(body))
-    today = MARCH_END + 12
-    fallen = Closes(DAYS, np.where(today <= DAYS, 0.8, 1) * CLOSES.values)
-    base, after_fall = (Nowcaster(model, feed_of(model, closes=each)).on(today).forecast() for each in (CLOSES, fallen))
-    (shocked,), _ = apply_scenarios(base, [Scenario(name="s", index_shock=-0.2)])
-    assert shocked.pds(ONE_YEAR) == pytest.approx(after_fall.pds(ONE_YEAR))
-    assert (shocked.pds(ONE_YEAR) > 1.1 * base.pds(ONE_YEAR)).all()
+    model = build(provisional(body, period))
+    year_end = to_day(date(2021, 12, 31))
+    effects = []
+    for each in nowcasts(model, feed_of(model), [year_end, year_end + 1, year_end + 20]):
+        (shocked,), _ = apply_scenarios(each.forecast(), [Scenario(name="s", index_shock=-0.2)])
+        effects.append(shocked.pds(ONE_YEAR) / each.forecast().pds(ONE_YEAR))
+    assert (effects[0] > 1.1).all()
+    assert effects[1:] == pytest.approx(np.array([effects[0]] * 2), rel=0.05)
 
 
 def test_a_run_of_days_equals_each_day_alone_even_long_after_the_ratings(model):

@@ -69,13 +69,13 @@ def arrivals(moves):
 
 
 def worth(found, day_of_june):
-    share = found.share(MONTH.first_day(JUNE) + day_of_june - 1)
-    return share * found.weight(share)
+    day = MONTH.first_day(JUNE) + day_of_june - 1
+    return found.share(day) * found.weight(day, moves_so_far=0)
 
 
 def test_a_weekend_is_no_evidence_where_ratings_come_on_weekdays():
     found = arrivals(50 * np.is_busday(BEFORE_JUNE.astype("M8[D]")))
-    assert found.by_day
+    assert not found.are_snapshots
     assert [worth(found, day) for day in (2, 7, 9, 28, 30)] == pytest.approx([0, 0.25, 0.25, 1, 1], abs=0.001)
 
 
@@ -90,17 +90,20 @@ def test_independent_moves_count_almost_in_full_and_one_crisis_does_not_change_t
 def test_bursts_are_discounted_by_their_size():
     """Moves that come ten at a time have a dispersion of ten."""
     samples = 10 * np.random.default_rng(0).poisson(2, (100, len(BEFORE_JUNE)))
-    weights = [arrivals(moves).weight(0.5) for moves in samples]
+    weights = [2 * worth(arrivals(moves), 15) for moves in samples]
     assert 1 / np.mean(np.reciprocal(weights)) == pytest.approx(1 / (0.5 + 10 * 0.5), rel=0.4)
 
 
 def test_quiet_days_say_next_to_nothing_where_most_moves_wait_for_the_months_end():
     month_ends = MONTH.number(BEFORE_JUNE + 1) != MONTH.number(BEFORE_JUNE)
-    assert not arrivals(100 * month_ends).by_day
+    assert arrivals(100 * month_ends).are_snapshots
+    assert arrivals(100 * month_ends * (BEFORE_JUNE[-40] < BEFORE_JUNE)).are_snapshots
     mixed = arrivals(100 * month_ends + 1)
-    assert mixed.by_day
-    expected_moves = [130 * worth(mixed, day) for day in (5, 15, 25, 29)]
+    assert not mixed.are_snapshots
+    expected_moves = [130 * worth(mixed, day) for day in range(1, 30)]
     assert max(expected_moves) < 3
+    twice_a_month = arrivals(65 * (month_ends | np.roll(month_ends, 15)))
+    assert max(130 * worth(twice_a_month, day) for day in range(1, 15)) < 3
 
 
 @pytest.mark.parametrize("transform", ["level", "difference", "log_return", "volatility"])

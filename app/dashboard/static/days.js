@@ -1,4 +1,4 @@
-// Each grade's one-year PD over the last few months, day by day.
+// Each grade's one-year PD over the last month, day by day.
 
 import { get, modelPath } from "./api.js";
 import { AXIS, chart, gradeLabel, logPercentAxis, rankColour } from "./charts.js";
@@ -7,7 +7,7 @@ import { monthsBefore, percent } from "./format.js";
 import { panel } from "./panel.js";
 import { setting } from "./route.js";
 
-const MONTHS_SHOWN = 2;
+const MONTHS_SHOWN = 1;
 const TITLE = "One-year PDs, day by day";
 
 /** A card for a version that uses the unfinished period, and nothing for any other. */

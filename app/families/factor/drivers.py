@@ -59,16 +59,18 @@ class Drivers:
         that step's shift and the root of its noise are returned too.
         """
         of_factors, of_components = np.split(normals, [len(state.mean)], axis=1)
-        own = state.unfinished
+        own = state.own_period
         if own is None or not own.starts_forecast:
             components = state.ahead + of_components @ root(self._square(state.spread))
             return np.hstack([self.filter.coming(state, of_factors), components]), []
         components = own.components + of_components @ root(self._square(own.spread))
         persistence = self.components.persistence
         factor_shift, factor_noise = self.filter.shock(state)
-        shift = np.append(factor_shift, state.ahead - persistence * own.components)
+        # A scenario's shock acts from today, so here it pushes the state's own period in place of the next.
+        sudden_push = self.filter.dynamics.push * own.index_shock
+        shift = np.append(factor_shift - sudden_push, state.ahead - persistence * own.components)
         noise = self._joint(factor_noise, state.spread - own.spread * np.outer(persistence, persistence).ravel())
-        return np.hstack([self.filter.current(state, of_factors), components]), [(shift, root(noise))]
+        return np.hstack([self.filter.current(state, of_factors) + sudden_push, components]), [(shift, root(noise))]
 
     @property
     def _transition(self) -> Floats:

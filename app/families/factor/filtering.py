@@ -19,14 +19,16 @@ from app.modelling.family import NOT_STORED
 
 
 @dataclass(frozen=True)
-class Unfinished:
+class OwnPeriod:
     """What a provisional state keeps of its own period."""
 
-    unseen: float
-    """The share of the period's closes that is still to come."""
+    still_to_come: float
+    """The share of the period's days that has not been seen."""
     components: Floats
     spread: Floats
     """The mean and the flat covariance of the covariates' components that drive the period."""
+    index_shock: float = 0.0
+    """A scenario's standardised move of the index, which pushes the first period of a forecast."""
     starts_forecast: bool = False
     """A forecast begins with this period, and not with the next."""
 
@@ -48,7 +50,7 @@ class FactorState:
     tallies: Floats
     """With drift, each cell's recent moves and expected moves. Otherwise empty."""
     periods_predicted: float = field(default=0, metadata=NOT_STORED)
-    unfinished: Unfinished | None = field(default=None, metadata=NOT_STORED)
+    own_period: OwnPeriod | None = field(default=None, metadata=NOT_STORED)
 
     @property
     def law(self) -> grid.Law:
@@ -107,8 +109,8 @@ class FactorFilter:
         dynamics = self.dynamics
         if not len(state.lead):
             return np.zeros(len(state.mean)), dynamics.blind_noise
-        unseen = state.unfinished.unseen if state.unfinished else 0
-        return dynamics.push * state.lead[0], dynamics.noise + unseen * np.outer(dynamics.push, dynamics.push)
+        still_to_come = state.own_period.still_to_come if state.own_period else 0
+        return dynamics.push * state.lead[0], dynamics.noise + still_to_come * np.outer(dynamics.push, dynamics.push)
 
     def describe(self, state: FactorState) -> Json:
         if self.on_grid:

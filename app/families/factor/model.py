@@ -18,7 +18,7 @@ from app.families.factor.choices import check_drift, check_options
 from app.families.factor.covariates import Components
 from app.families.factor.drivers import Drivers
 from app.families.factor.dynamics import Dynamics, read_dynamics
-from app.families.factor.filtering import FactorFilter, FactorState, Unfinished
+from app.families.factor.filtering import FactorFilter, FactorState, OwnPeriod
 from app.families.factor.fitting import Fitting, nullable
 from app.families.factor.links import link_named
 from app.families.factor.responses import Observed, Poisson
@@ -144,24 +144,24 @@ class Factor(
     def step_provisionally(self, state: FactorState, so_far: SoFar) -> FactorState:
         """The days to come are expected to bring the index its mean return, and the covariates their usual decay."""
         after = self._step(state, so_far.observation, years_rated=so_far.rated * self.period.years).state
-        unseen = 1 - so_far.elapsed
+        still_to_come = 1 - so_far.elapsed
         values_now, values_next = _covariates_of(so_far.observation)
         if self.index:
-            after = replace(after, lead=after.lead + unseen * self.index.mean / self.index.sd)
+            after = replace(after, lead=after.lead + still_to_come * self.index.mean / self.index.sd)
         if not _any_missing(values_next):
-            decay = so_far.elapsed + unseen * self.components.persistence
-            after = replace(after, ahead=decay * after.ahead, spread=unseen * self.components.noise.ravel())
+            decay = so_far.elapsed + still_to_come * self.components.persistence
+            after = replace(after, ahead=decay * after.ahead, spread=still_to_come * self.components.noise.ravel())
         return replace(
             after,
             missing=state.missing,
             periods_predicted=state.periods_predicted + 1 - so_far.rated,
-            unfinished=Unfinished(unseen, self.components.filled(values_now, state.ahead), state.spread),
+            own_period=OwnPeriod(still_to_come, self.components.filled(values_now, state.ahead), state.spread),
         )
 
     def from_own_period(self, state: FactorState) -> FactorState:
-        assert state.unfinished is not None
-        unfinished = replace(state.unfinished, starts_forecast=True)
-        return replace(state, unfinished=unfinished, periods_predicted=state.periods_predicted - 1)
+        assert state.own_period is not None
+        own_period = replace(state.own_period, starts_forecast=True)
+        return replace(state, own_period=own_period, periods_predicted=state.periods_predicted - 1)
 
     def _step(self, state: FactorState, observation: Observation, years_rated: float) -> Step[FactorState]:
         response = self.link.response
@@ -191,7 +191,7 @@ class Factor(
             spread=self._spread_ahead(state, values_now, values_next),
             missing=np.array(state.missing + int(is_incomplete)),
             tallies=tallies,
-            unfinished=None,
+            own_period=None,
         )
         return Step(after, evidence, response.impossible(self.intercepts, data[0]))
 
@@ -221,7 +221,11 @@ class Factor(
 
     def shocked(self, state: FactorState, log_return: float) -> FactorState:
         """The shock adds to the last period's return, which pushes the coming one."""
-        return replace(state, lead=np.array([state.lead.sum() + log_return / self.index.sd])) if self.index else state
+        if not self.index:
+            return state
+        shock = log_return / self.index.sd
+        own_period = replace(state.own_period, index_shock=shock) if state.own_period else None
+        return replace(state, lead=np.array([state.lead.sum() + shock]), own_period=own_period)
 
     def paths(
         self, state: FactorState, steps: Sequence[Fraction], count: int, forcing: Forcing = UNFORCED

@@ -9,7 +9,7 @@ from pydantic import Field
 from app.core.arrays import Floats
 from app.core.errors import Conflict, Notice
 from app.core.schema import Strict, absent
-from app.forecasting.nowcast import nowcasts
+from app.forecasting.nowcast import Nowcast, nowcasts
 from app.forecasting.served import ServedForecast
 from app.forecasting.timeline import observed_year, period_entry, provisional_entry
 from app.modelling.capabilities import smoothed_states
@@ -24,6 +24,7 @@ from app.service.models.as_of import AsOfQuery, ModelAsOf, Provenance
 from app.store.postgres.database import Database
 
 _MOST_DAYS_A_PAGE = 366
+_MOST_DAYS_WITH_FORECASTS = 92
 _EARLIEST = date(1900, 1, 1)
 _LATEST = date(2200, 1, 1)
 
@@ -34,7 +35,7 @@ class HistoryQuery(AsOfQuery, Span, PageQuery):
     one_year: bool = False
     """At each month's end, or on each day if by day, add the one-year forecast and what the following year brought."""
     by: Literal["period", "day"] = "period"
-    """By day, the provisional states are listed too, and a page covers at most 366 days."""
+    """By day, the provisional states are listed too. A page covers at most 366 days, or 92 with `one_year`."""
     limit: int = Field(10_000, ge=1, le=10_000)
 
 
@@ -92,7 +93,7 @@ def get(database: Database, name: str, model_name: str, query: HistoryQuery) -> 
         if query.by == "day":
             days, cursor = _page_of_days(view, query, observations.first if before is None else before.number)
             numbers = _periods_that_end_on(view, days)
-            provisional = _provisional_entries(view, days, before, query.one_year)
+            provisional = _provisional_nowcasts(view, days, before)
         else:
             numbers, cursor = _page_of_periods(view, query, observations.first)
             provisional = []
@@ -112,7 +113,12 @@ def get(database: Database, name: str, model_name: str, query: HistoryQuery) -> 
             hindsight = smoothed[position.number - observations.first] if smoothed else {}
             items.append(HistoryEntry.model_validate(_merged(entry, hindsight)))
         before = position
-    items = sorted([*items, *provisional], key=lambda item: item.as_of)
+    for nowcast in provisional:
+        entry = provisional_entry(nowcast)
+        if query.one_year:
+            entry["one_year"] = _year_ahead(nowcast.forecast(), None, view.has_matrix)
+        items.append(HistoryEntry.model_validate(entry))
+    items.sort(key=lambda item: item.as_of)
     return HistoryAnswer(**dict(provenance), items=items, next_cursor=cursor)
 
 
@@ -138,8 +144,8 @@ def _page_of_days(view: ModelAsOf, query: HistoryQuery, first_filtered: int) -> 
         raise Conflict("no_such_report", f"{detail}; that needs the option `provisional`, or a daily model")
     first = max(period.last_day(first_filtered), _first_day(query))
     last = min(view.nowcast.day, to_day(query.end or _LATEST))
-    at_most_a_year = query.model_copy(update={"limit": min(query.limit, _MOST_DAYS_A_PAGE)})
-    days, cursor = at_most_a_year.cut(range(first, last + 1), to_date)
+    limit = min(query.limit, _MOST_DAYS_WITH_FORECASTS if query.one_year else _MOST_DAYS_A_PAGE)
+    days, cursor = query.model_copy(update={"limit": limit}).cut(range(first, last + 1), to_date)
     return range(first, first + len(days)), cursor
 
 
@@ -149,20 +155,12 @@ def _periods_that_end_on(view: ModelAsOf, days: range) -> range:
     return range(period.number(days.start), min(period.last_whole(days.stop - 1), view.position.number) + 1)
 
 
-def _provisional_entries(
-    view: ModelAsOf, days: range, start: FilterPosition | None, one_year: bool
-) -> list[HistoryEntry]:
-    """Describe each of the days on which a provisional step saw something."""
+def _provisional_nowcasts(view: ModelAsOf, days: range, start: FilterPosition | None) -> list[Nowcast]:
+    """Return the nowcast of each of the days on which a provisional step saw something."""
     if not view.model.options.provisional:
         return []
-    entries = []
-    for day, nowcast in zip(days, nowcasts(view.model, view.feed, days, start), strict=True):
-        if nowcast.is_provisional and nowcast.day == day:
-            entry = provisional_entry(nowcast)
-            if one_year:
-                entry["one_year"] = _year_ahead(nowcast.forecast(), None, view.has_matrix)
-            entries.append(HistoryEntry.model_validate(entry))
-    return entries
+    by_day = zip(days, nowcasts(view.model, view.feed, days, start), strict=True)
+    return [nowcast for day, nowcast in by_day if nowcast.is_provisional and nowcast.day == day]
 
 
 def _year_ahead(forecast: ServedForecast, observed: Floats | None, migrates: bool) -> YearAhead:

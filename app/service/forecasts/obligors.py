@@ -1,12 +1,10 @@
 """Each obligor's grade, with that grade's PDs."""
 
 from datetime import date
-from typing import cast
 
 from app.core.errors import NotFound
 from app.core.schema import Label, Strict
 from app.ratings.horizons import parse_horizons
-from app.ratings.periods import to_date
 from app.ratings.scales import WITHDRAWN
 from app.service.common.paging import Page, PageQuery
 from app.service.common.tables import Record
@@ -78,9 +76,14 @@ def _read_obligors(
         view = ModelAsOf.open(connection, name, model_name, query)
         require_events(view.portfolio)
         origin = ForecastStart.of(view, query.start)
-        rated_on = to_date(cast(int, view.feed.rated_day))
         ratings = ledger.latest_ratings(
-            connection, view.portfolio, rated_on, known_at=view.rewound_to, start=first, limit=limit, search=search
+            connection,
+            view.portfolio,
+            origin.graded_on,
+            known_at=view.rewound_to,
+            start=first,
+            limit=limit,
+            search=search,
         )
     structure = origin.forecast.term_structure(horizons)
     cumulative = nullable_rows(structure.cumulative)

@@ -41,7 +41,7 @@ def get(database: Database, name: str, model_name: str, query: OutlookQuery) -> 
         observations = view.observed()
     comparison = TtcComparison(view.model, pooled_counterpart(view.model, observations), observations)
     structure = origin.forecast.term_structure([horizon])
-    stress = comparison.stress(view.nowcast.state, view.nowcast.unfinished)
+    stress = comparison.stress(view.nowcast.state, view.nowcast.still_to_come)
     return OutlookAnswer(
         **dict(origin.header(structure.notices)),
         horizon=str(horizon),

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date
+from typing import cast
 
 from app.core.errors import Invalid, Notice
 from app.core.schema import absent
@@ -17,7 +18,10 @@ from app.service.models.as_of import AsOfQuery, ModelAsOf, Provenance
 
 class ForecastQuery(AsOfQuery):
     start: Date | None = None
-    """A later reporting date. The state is predicted forward to it, and horizons count from it."""
+    """The reporting date from which horizons count. The state is predicted forward to it.
+
+    Within an unfinished period that the model has used, or at its eve, it acts as `as_of`.
+    """
 
 
 class Forecast(Provenance):
@@ -29,8 +33,9 @@ class Forecast(Provenance):
         """Add to rows where they came from, so that they still say it once they are saved as a file."""
         stamp = self.model_dump(mode="json", include={"as_of", "version", "known_at", "stale"})
         stamp["warnings"] = " ".join(notice.code for notice in self.warnings)
-        stamp["provisional"] = self.provisional
-        return [record | stamp | self._evidence_columns(record) for record in records]
+        return [
+            record | stamp | self._evidence_columns(record) | {"provisional": self.provisional} for record in records
+        ]
 
     def _evidence_columns(self, record: Record) -> Record:
         """Return the evidence on a row's grade. It is blank for an obligor that is withdrawn or in default."""
@@ -50,24 +55,28 @@ class ForecastStart:
     forecast: ServedForecast
     start: date
     provenance: Provenance
+    graded_on: date
+    """The day whose grades the obligors have."""
 
     @classmethod
     def of(cls, view: ModelAsOf, start: date | None) -> "ForecastStart":
         period = view.model.period
-        nowcast = view.nowcast
-        start_day = to_day(start) if start else nowcast.day
+        start_day = to_day(start) if start else view.nowcast.day
         # A provisional step does not shut out the reporting dates since the last whole period, such as its end.
-        if nowcast.is_provisional and period.last_day(nowcast.position.number) <= start_day < nowcast.day:
-            nowcast = view.nowcast_on(start_day)
-        if not 0 <= start_day - nowcast.day <= MAX_YEARS * DAYS_A_YEAR:
-            detail = f"start must lie within {MAX_YEARS} years from {to_date(nowcast.day)}; to look back, use as_of"
+        earliest = period.last_day(view.position.number) if view.nowcast.is_provisional else view.nowcast.day
+        if not earliest <= start_day <= view.nowcast.day + MAX_YEARS * DAYS_A_YEAR:
+            detail = f"start must lie within {MAX_YEARS} years from {to_date(earliest)}; to look back, use as_of"
             raise Invalid("invalid_request", detail)
+        if start_day < view.nowcast.day:
+            view = view.cut_off_at(to_date(start_day))
 
+        nowcast = view.nowcast
         notices = []
         if period.number(start_day) > period.number(nowcast.day) and period.remaining(start_day):
             message = f"{start} is not the end of a {period}, so the state was predicted over whole ones only"
             notices.append(Notice("start_within_period", message))
-        return cls(nowcast.forecast(start_day), to_date(start_day), view.provenance(*notices, nowcast=nowcast))
+        graded_on = to_date(cast(int, view.feed.rated_day))
+        return cls(nowcast.forecast(start_day), to_date(start_day), view.provenance(*notices), graded_on)
 
     def header(self, notices: Iterable[Notice]) -> Forecast:
         """Return the fields that every forecast's answer begins with."""

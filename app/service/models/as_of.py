@@ -97,14 +97,13 @@ class ModelAsOf:
 
     @cached_property
     def nowcast(self) -> Nowcast:
-        return self.nowcast_on(self.feed.as_of)
+        period = self.model.period
+        # A stored state of the period that `as_of` cuts has seen the rest of that period.
+        number = min(period.number(cast(int, self.feed.last_day())), period.last_whole(self.feed.as_of))
+        return Nowcaster(self.model, self.feed, self.checkpoint(number)).on(self.feed.as_of)
 
-    def nowcast_on(self, day: int) -> Nowcast:
-        """Return the model's state from the observations up to a day, which is not after the query's `as_of`."""
-        last_day = cast(int, replace(self.feed, as_of=day).last_day())
-        # A stored state of the period that the day cuts has seen the rest of that period.
-        number = min(self.model.period.number(last_day), self.model.period.last_whole(day))
-        return Nowcaster(self.model, self.feed, self.checkpoint(number)).on(day)
+    def cut_off_at(self, as_of: date) -> "ModelAsOf":
+        return replace(self, query=self.query.model_copy(update={"as_of": as_of}))
 
     @property
     def position(self) -> FilterPosition:
@@ -131,9 +130,8 @@ class ModelAsOf:
         observations = self.feed.observe(self.model.period.number(cast(int, self.feed.history.first_day)), last)
         return observations.between(first_at_risk(observations, self.model.reads_cohorts), last)
 
-    def provenance(self, *notices: Notice, nowcast: Nowcast | None = None) -> Provenance:
-        """Say where an answer comes from: the query's nowcast, unless it rests on another."""
-        nowcast = nowcast or self.nowcast
+    def provenance(self, *notices: Notice) -> Provenance:
+        nowcast = self.nowcast
         position = nowcast.position
         version = self.version
         as_of = to_date(nowcast.day)

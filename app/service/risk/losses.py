@@ -1,5 +1,6 @@
 """Provisions for exposures that the caller sends. Nothing is stored."""
 
+from datetime import date
 from typing import cast
 
 import polars as pl
@@ -13,7 +14,6 @@ from app.intake.table import Faults
 from app.losses.distribution import SimulationPlan, simulate_losses
 from app.losses.provisions import LOSS_COLUMNS, Provisions, monthly_horizons, provide
 from app.ratings.horizons import Horizon
-from app.ratings.periods import to_date
 from app.ratings.scales import WITHDRAWN, Scale
 from app.service.forecasts.start import ForecastStart
 from app.service.models.as_of import ModelAsOf
@@ -37,7 +37,7 @@ def run(database: Database, name: str, model_name: str, data: bytes, request: Lo
     with database.read() as connection:
         view = ModelAsOf.open(connection, name, model_name, request)
         origin = ForecastStart.of(view, request.start)
-        loans = _graded(view, rows.frame)
+        loans = _graded(view, rows.frame, origin.graded_on)
 
     forecasts, scenario_notices = apply_scenarios(origin.forecast, scenarios)
     require_affordable(scenarios, monthly_horizons(loans)[-1])
@@ -76,12 +76,11 @@ def _simulation_plan(request: LossRequest, horizon: Horizon) -> SimulationPlan:
     return SimulationPlan(horizon, levels, paths=request.paths, runs=request.simulations, seed=request.seed)
 
 
-def _graded(view: ModelAsOf, loans: pl.DataFrame) -> pl.DataFrame:
+def _graded(view: ModelAsOf, loans: pl.DataFrame, day: date) -> pl.DataFrame:
     """A row without a grade takes its obligor's, from the ledger."""
     faults = Faults()
     lacking = loans.filter(pl.col("grade").is_null())["obligor"].drop_nulls().unique()
     if len(lacking) and view.portfolio.period is None:
-        day = to_date(cast(int, view.feed.rated_day))
         held = ledger.grades_of(view.connection, view.portfolio, day, view.rewound_to, lacking)
         held = held.filter(pl.col("grade") != WITHDRAWN)
         stored = pl.col("obligor").replace_strict(held["obligor"], held["grade"], default=None, return_dtype=pl.Int16)

@@ -102,7 +102,7 @@ def analyze(data: bytes, index: bytes | None, scale: Scale, request: AnalysisReq
     comparison = TtcComparison(model, pooled_counterpart(model, observations), observations)
     stresses = [comparison.stress(position.state) for position in positions]
     rated_periods = observations.last - positions[0].number + 1
-    stress = comparison.stress(nowcast.state, nowcast.unfinished)
+    stress = comparison.stress(nowcast.state, nowcast.still_to_come)
     forecast = nowcast.forecast()
     one_year = forecast.term_structure([ONE_YEAR])
     timeline = None

@@ -85,7 +85,11 @@ def submit(database: Database, name: str, request: BacktestRequest, key: str | N
                 raise Invalid(error.code, f'model "{label}": {error.detail}', error.faults) from None
             moments += [each.known_at for each in followed]
         period = _scoring_period(history, [cast(Period, recipe.period) for recipe in models.values()])
-        models |= {name: Recipe(family=name, period=period) for name in _BASELINES if name not in models}
+        # From within a month, a baseline that could not see its days would be too easy to beat.
+        of_baselines = {"provisional": True} if request.day else {}
+        models |= {
+            name: Recipe(family=name, period=period, options=of_baselines) for name in _BASELINES if name not in models
+        }
         start, end = _range(history, period, request)
         plan = _Plan(
             models=models,

@@ -49,6 +49,8 @@ class Database:
         changed: set[str] = set()
         with self.engine.connect() as connection:
             connection.info[_CHANGED] = changed
+            # After a read, SQLAlchemy would ask for READ WRITE, and so override a server that was made read-only.
+            cast(psycopg.Connection[Any], connection.connection.driver_connection).read_only = None
             fix_settings(connection)
             try:
                 yield connection

@@ -107,12 +107,13 @@ def test_the_answer_says_what_it_has_seen_and_the_completed_periods_stay(api):
 def test_start_may_be_any_day_from_the_last_whole_periods_end(api):
     _, model = loaded(api)
     for day in (FEBRUARY_END, TODAY - 8 * DAY):
-        assert pds(model, start=day) == pds(model, as_of=day) | {"stale": True}
+        assert pds(model, start=day) == pds(model, as_of=day)
+        assert model.get("/obligors", start=day, limit=1000) == model.get("/obligors", as_of=day, limit=1000)
     at_its_end = pds(model, start="2022-03-31")
     assert (at_its_end["as_of"], at_its_end["start"], at_its_end["warnings"]) == (str(TODAY), "2022-03-31", [])
     assert at_its_end["cumulative"] != pds(model)["cumulative"]
     assert pds(model, start="2022-04-10")["cumulative"] == at_its_end["cumulative"]
-    assert "as_of" in model.get("/default-probabilities", 422, start="2022-02-27")["detail"]
+    assert "from 2022-02-28" in model.get("/default-probabilities", 422, start="2022-02-27")["detail"]
 
 
 def test_as_of_and_known_at_give_each_days_answer_again_also_by_day_in_the_history(api):
