@@ -54,6 +54,7 @@ def test_the_three_processes_of_compose_with_their_health_checks(processes, new_
     }
     env = {f"CREDITCYCLE_{name}": value for name, value in settings.items()}
     assert env.keys() <= services["api"]["environment"].keys()
+    assert {"shm_size", "stop_grace_period"} <= services["postgres"].keys()
 
     def healthy(name):
         command = [sys.executable, *services[name]["healthcheck"]["test"][2:]]

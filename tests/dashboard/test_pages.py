@@ -5,6 +5,7 @@ import secrets
 import pytest
 from playwright.sync_api import expect
 
+from tests.support import servers
 from tests.support.api import Api
 from tests.support.histories import START, csv, random_events
 from tests.support.models import EXAMPLES, market_model, provisional
@@ -134,6 +135,20 @@ def test_every_view_fits_the_screen_and_names_stay_text(page, api, width):
         if charts:
             expect(page.locator(".chart").last).to_contain_text(MARKUP[2][:8])
     assert "script-src 'self'" in api.raw("GET", "/").headers["content-security-policy"]
+
+
+def test_it_works_under_a_path_prefix_behind_nginx(page, processes, new_database):
+    service = processes.serve("--database-url", new_database(), "--no-worker", env={"CREDITCYCLE_PATH_PREFIX": "/cc"})
+    p = Api(service.url).portfolio()
+    p.post("/events", csv(random_events(6)))
+    p.model(EXAMPLES["regime"])
+    port, upstream = servers.free_port(), service.url.removesuffix("cc")
+    passing = f"proxy_pass {upstream}; proxy_http_version 1.1; proxy_set_header Host $http_host;"
+    with servers.nginx(f"server {{ listen 127.0.0.1:{port}; location /cc/ {{ {passing} }} }}", port):
+        page.goto(f"http://127.0.0.1:{port}/cc#/models/{p.id}/m")
+        drawn(page, 3)
+        page.get_by_role("link", name="API", exact=True).click()
+        expect(page.get_by_text("/v1/families", exact=True)).to_be_visible()
 
 
 def test_a_scenario_by_keyboard_alone(page, api):

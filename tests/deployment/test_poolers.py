@@ -46,6 +46,12 @@ def test_keys_answers_and_jobs_stay_right(server, processes, mode, tmp_path):
         behind.wait(60)
 
 
+def test_a_pooler_that_refuses_transactions_stops_the_start(server):
+    with servers.pgbouncer(server, "statement") as port:
+        refused = run("serve", "--port", 0, "--database-url", server.url(server.new_database(), port=port))
+    assert (refused.returncode, "statement pooling" in refused.stderr) == (1, True)
+
+
 @each_mode
 def test_a_hung_database_gives_503_and_the_log_says_so(server, processes, mode):
     with servers.pgbouncer(server, mode) as port:

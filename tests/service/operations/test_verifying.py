@@ -81,3 +81,4 @@ def test_the_command_on_a_portfolio_of_counts(api, database, database_url):
     repairing, after = run(*command, "--repair"), run(*command)
     assert (repairing.returncode, repairing.stdout.count("is missing")) == (1, 2)
     assert (after.returncode, after.stdout) == (0, "Checked 1 portfolio: 0 differences.\n")
+    assert [entry["actor"] for entry in p.all("/audit", action="portfolio.repair")] == ["(local)"]
