@@ -35,7 +35,7 @@ def create_app(database: Database, settings: Settings, warming: Thread) -> FastA
     """Build the application. `warming` is the thread that compiles the models, for which readiness waits."""
     trait_table = TraitTable(ROUTERS)
     cache = AnswerCache(settings.cache_bytes)
-    listener = ChangeListener(database.conninfo, cache.invalidate)
+    listener = ChangeListener(database.servers, cache.invalidate)
     database.on_change = cache.invalidate
 
     def hears_changes() -> bool:

@@ -67,7 +67,6 @@ class TraitTable:
     def __init__(self, routers: Iterable[APIRouter]) -> None:
         self.by_route_name: dict[str, Traits] = {}
         self._by_method: dict[str, list[tuple[re.Pattern[str], Traits]]] = defaultdict(list)
-        self._routes: list[tuple[str, re.Pattern[str]]] = []
         upload_endings = set()
         for route in (route for router in routers for route in router.routes):
             assert isinstance(route, APIRoute), "routers are not nested"
@@ -75,7 +74,6 @@ class TraitTable:
             self.by_route_name[route.name] = route_traits
             for method in route.methods or ():
                 self._by_method[method].append((route.path_regex, route_traits))
-                self._routes.append((method, route.path_regex))
             if route_traits.large_body:
                 upload_endings.add("/" + route.path.rpartition("/")[2])
         self._upload_endings = tuple(upload_endings)
@@ -95,7 +93,9 @@ class TraitTable:
 
     def methods_of(self, path: str) -> list[str]:
         """The methods that some route serves at a path, for `Allow`."""
-        methods = {method for method, pattern in self._routes if pattern.match(path)}
+        methods = {
+            method for method, routes in self._by_method.items() if any(pattern.match(path) for pattern, _ in routes)
+        }
         return sorted(methods | {"HEAD"} if "GET" in methods else methods)
 
 

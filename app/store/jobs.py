@@ -193,11 +193,16 @@ def begin_attempt(connection: sa.Connection, job: Job) -> bool:
     return change(connection, job.id, attempts=jobs.c.attempts + 1, **running)
 
 
+def lock(connection: sa.Connection, job: Job) -> None:
+    """Lock a job, or its parent if it is a part."""
+    connection.execute(sa.select(jobs.c.id).where(jobs.c.id == (job.parent_id or job.id)).with_for_update())
+
+
 def finish(connection: sa.Connection, job: Job, status: str, **values: Any) -> bool:
     """End a job with a `status`. Return False if it had already ended."""
     top_level_id = job.parent_id or job.id
     now = sa.func.clock_timestamp()
-    connection.execute(sa.select(jobs.c.id).where(jobs.c.id == top_level_id).with_for_update())
+    lock(connection, job)
     if not change(connection, job.id, status=status, finished_at=now, **values):
         return False
     if job.parent_id and status == "succeeded":

@@ -11,12 +11,13 @@ import sqlalchemy as sa
 
 from app.service.common.jobs import Interrupted
 from app.store import jobs
-from app.store.postgres.database import Database
+from app.store.postgres.database import Database, driver
 
 
 class Claim:
     def __init__(self, database: Database, job_id: str) -> None:
         """Raise `Interrupted` if another worker has the job."""
+        self._servers = database.servers
         with ExitStack() as stack:
             self._connection = stack.enter_context(database.write(commit=False))
             if not jobs.try_claim(self._connection, job_id):
@@ -24,12 +25,12 @@ class Claim:
             self._transaction = stack.pop_all()
 
     def holds(self) -> bool:
-        """Say whether the lock's connection is still there."""
+        """Say whether the lock's connection is still there, and on the server in use."""
         try:
             self._connection.execute(sa.select(1))
         except sa.exc.SQLAlchemyError:
             return False
-        return True
+        return self._servers.is_in_use(driver(self._connection))
 
     def close(self) -> None:
         with suppress(sa.exc.SQLAlchemyError):  # A lost connection has released the lock too.

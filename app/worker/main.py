@@ -5,7 +5,6 @@ import signal
 import threading
 from contextlib import closing, suppress
 from pathlib import Path
-from typing import Any
 
 import procrastinate
 import psycopg
@@ -17,11 +16,11 @@ from app.service.models import schedules
 from app.store.jobs import STALLED_SECONDS, TASK
 from app.store.postgres.database import Database
 from app.store.postgres.listener import notifications_arrive
+from app.worker.connections import queue_connector
 from app.worker.supervisor import Supervisor
 
 _HEARTBEAT_SECONDS = 2
 _RETRY_SECONDS = 1
-_POOL_SECONDS = 3
 _STOP_SECONDS = 6
 _log = structlog.get_logger()
 
@@ -59,7 +58,7 @@ async def _outlast_outages(
     while not stopping.is_set():
         try:
             # This also sees the database return at once, where the queue's pool waits ever longer between its tries.
-            is_notified = await asyncio.to_thread(notifications_arrive, database.conninfo)
+            is_notified = await asyncio.to_thread(notifications_arrive, database.servers)
             await _take_jobs(database, _queue(database, supervisor), alive_file, is_notified)
         except (procrastinate.exceptions.ConnectorException, psycopg.Error) as error:
             _log.warning("the database is away", error=str(error.__cause__ or error))
@@ -67,15 +66,7 @@ async def _outlast_outages(
 
 
 def _queue(database: Database, supervisor: Supervisor) -> procrastinate.App:
-    pool = procrastinate.PsycopgConnector(
-        conninfo=database.conninfo,
-        kwargs={"prepare_threshold": None},
-        configure=_fix_settings,
-        min_size=1,
-        max_size=3,
-        timeout=_POOL_SECONDS,
-    )
-    queue = procrastinate.App(connector=pool)
+    queue = procrastinate.App(connector=queue_connector(database.servers))
 
     # The queue retries a job that a stop cut short. The job's own count of attempts caps the retries.
     @queue.task(name=TASK, retry=procrastinate.RetryStrategy(wait=_RETRY_SECONDS))
@@ -87,13 +78,6 @@ def _queue(database: Database, supervisor: Supervisor) -> procrastinate.App:
             raise
 
     return queue
-
-
-async def _fix_settings(connection: psycopg.AsyncConnection[Any]) -> None:
-    """Give the queue's connection what it relies on. A pooler keeps a client's DateStyle for it."""
-    await connection.set_isolation_level(psycopg.IsolationLevel.READ_COMMITTED)
-    await connection.execute("SET DateStyle = ISO")
-    await connection.commit()
 
 
 async def _take_jobs(database: Database, queue: procrastinate.App, alive_file: Path | None, is_notified: bool) -> None:

@@ -21,6 +21,7 @@ class JobProcess:
     """
 
     def __init__(self, url: str) -> None:
+        self.url = url
         self._socket, child_end = multiprocessing.Pipe()
         with child_end:
             # -P keeps a folder called "app" in the user's directory from shadowing ours.

@@ -36,12 +36,13 @@ class Supervisor:
         self._process: JobProcess | None = None
 
     def ready(self) -> JobProcess:
-        """Return the job process, after starting it if it is not alive."""
+        """Return the job process, after starting it if it is not alive, or not on the server in use."""
         with self._lock:
-            if self._process is not None and self._process.alive:
+            url = self._database.servers.in_use
+            if self._process is not None and self._process.alive and self._process.url == url:
                 return self._process
             self.close()
-            process = self._process = JobProcess(self._database.url)
+            process = self._process = JobProcess(url)
             while (outcome := process.outcome(_POLL_SECONDS)) is None:
                 if self._stopping.is_set():
                     self.close()
@@ -51,17 +52,22 @@ class Supervisor:
             return process
 
     def run(self, id: str) -> None:
-        """Attempt a job until it has ended."""
+        """Attempt a job until it has ended, or raise `Interrupted` to hand it back to the queue."""
         with self._lock:
             while True:
-                process = self.ready()
                 with closing(self._retry_outages(partial(Claim, self._database, id))) as claim:
+                    process = self.ready()
                     job = self._retry_outages(partial(jobs.begin, self._database, id))
                     if job is None:
                         return
                     outcome = self._watch(process, job, claim)
-                if self._has_ended(process, job, outcome):
+                if outcome is Outcome.DONE:
                     return
+                if outcome is Outcome.OUTAGE or self._stopping.is_set():
+                    self._retry_outages(partial(jobs.give_back, self._database, job))
+                    # The queue may have stopped its heartbeat, and starts again only once it has the job back.
+                    raise jobs.Interrupted
+                self._record_death(process, job)
 
     def close(self) -> None:
         with self._lock:
@@ -69,18 +75,11 @@ class Supervisor:
                 self._process.kill()
                 self._process = None
 
-    def _has_ended(self, process: JobProcess, job: Job, outcome: Outcome) -> bool:
-        """Record how an attempt went, and return whether the job needs no other."""
-        if outcome is Outcome.DIED and not self._stopping.is_set():
-            ending = process.kill()
-            _log.error("a job's process died", job=str(job.id), ending=ending)
-            if job.attempts + 1 >= jobs.MAX_ATTEMPTS:
-                self._fail(job, jobs.died(f"its process died, last with {ending}"))
-        elif outcome is not Outcome.DONE:
-            self._retry_outages(partial(jobs.give_back, self._database, job))
-            # The queue may have stopped its heartbeat, and starts again only once it has the job back.
-            raise jobs.Interrupted
-        return outcome is Outcome.DONE
+    def _record_death(self, process: JobProcess, job: Job) -> None:
+        ending = process.kill()
+        _log.error("a job's process died", job=str(job.id), ending=ending)
+        if job.attempts + 1 >= jobs.MAX_ATTEMPTS:
+            self._fail(job, jobs.died(f"its process died, last with {ending}"))
 
     def _watch(self, process: JobProcess, job: Job, claim: Claim) -> Outcome:
         """Run a job once. Kill its process if it runs out of time, or outlasts its cancellation or its claim."""

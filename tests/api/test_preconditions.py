@@ -44,6 +44,7 @@ def test_a_write_happens_only_if_its_preconditions_hold(p, method, path, body, g
     current, trail = etag(p, guard), p.all("/audit")
     for headers in (
         {"If-Match": '"other"'},
+        {"If-Match": ""},
         {"If-Match": f"W/{current}"},
         {"If-None-Match": "*"},
         {"If-None-Match": current},
@@ -83,6 +84,9 @@ def test_a_key_makes_one_version_or_portfolio_and_its_retry_needs_no_fresh_etag(
         other = resource.raw(method, path, json=body | {"period": "year"}, headers=headers)
         assert other.json()["code"] == "idempotency_key_reused"
     assert len(p.all("/models/a/versions")) == 1
+    api.delete(f"/v1/portfolios/{new['id']}", 204)
+    assert api.raw("POST", "/v1/portfolios", json=new, headers=headers).status_code == 201
+    assert api.get(f"/v1/portfolios/{new['id']}")["id"] == new["id"]
 
 
 def test_every_write_that_makes_something_takes_a_key(api):

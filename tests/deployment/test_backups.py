@@ -72,6 +72,7 @@ def test_a_schema_that_comes_first_on_the_path_hides_nothing(server, name, tmp_p
 
 def test_another_programs_table_in_our_schema_is_left_out(server, name, tmp_path):
     server.execute("CREATE TABLE loans (id serial); INSERT INTO loans DEFAULT VALUES", name)
+    server.execute("CREATE TABLE procrastinate_jobs_old (id int); ALTER TABLE events ADD copied_at date", name)
     assert "loans" not in back_up(server.url(name), tmp_path / "backup").tables
     assert_restores_and_takes_writes(server, tmp_path / "backup")
 
@@ -94,6 +95,8 @@ def test_an_earlier_releases_backup_without_sequences_is_mended_and_an_empty_one
         ("ALTER TABLE events ENABLE ROW LEVEL SECURITY", "row-level security"),
         ("REVOKE SELECT ON ticks FROM reader_{name}", "permission denied"),
         ("CREATE SCHEMA elsewhere; ALTER TABLE keys SET SCHEMA elsewhere", "lacks keys"),
+        ("DROP TABLE procrastinate_events", "lacks procrastinate_events"),
+        ("ALTER TABLE keys RENAME rate TO speed", "lacks keys.rate"),
         ("ALTER ROLE reader_{name} SET search_path = nowhere", "search path"),
     ],
 )

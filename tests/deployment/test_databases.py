@@ -97,6 +97,38 @@ def test_a_failover_list_leaves_a_host_that_hangs_for_the_next(server):
                 assert eventually(lambda: port_or_outage(database)) == server.port
 
 
+def test_after_a_failover_the_api_its_keys_and_the_worker_stay_with_the_new_primary(server, processes, tmp_path):
+    name = server.new_database()
+    new_primary = ("--database-url", server.url(name))
+    with servers.postgres() as first:
+        first.execute(f"CREATE DATABASE {name}")
+        old_primary = ("--database-url", first.url(name))
+        kept, revoked = (run("keys", "create", key, "--scope=write", *old_primary).stdout.strip() for key in "ab")
+        listed = f"postgresql://owner@127.0.0.1:{first.port},127.0.0.1:{server.port}/{name}?connect_timeout=2"
+        service = processes.serve("--database-url", listed)
+        p = loaded(Api(service.url).with_key(kept))
+        p.calibrated(family="ttc")
+        run("backup", tmp_path / "copy", *old_primary, check=True)
+        run("restore", tmp_path / "copy", *new_primary, check=True)
+
+        with first.frozen():
+            eventually(lambda: p.raw("PUT", "/through", json={"through": "2022-01-31"}).status_code == 200)
+            assert p.calibrated(family="ttc").get()["version"] == 2
+        run("keys", "revoke", "b", *new_primary, check=True)
+        eventually(lambda: Api(service.url).with_key(revoked).raw("GET", p.prefix).status_code == 401, 20)
+        assert p.calibrated(family="ttc").get()["version"] == 3
+        assert first.execute("SELECT count(*) FROM versions", name) == [(1,)]
+
+
+def test_other_programs_tables_on_the_search_path_are_left_alone(server, processes):
+    name = server.new_database("search_path = first, risk, public")
+    server.execute("CREATE SCHEMA risk; CREATE TABLE public.alembic_version AS SELECT 'theirs' AS version_num", name)
+    run("migrate", "--database-url", server.url(name), check=True)
+    server.execute("CREATE SCHEMA first; CREATE TABLE first.procrastinate_jobs (theirs int)", name)
+    api = Api(processes.serve("--database-url", server.url(name)).url)
+    assert loaded(api).calibrated(family="ttc").get()["version"] == 1
+
+
 @pytest.mark.parametrize(
     "url,expected",
     [
@@ -105,6 +137,8 @@ def test_a_failover_list_leaves_a_host_that_hangs_for_the_next(server):
         ("postgresql://u@/d?host=a:1&host=b:2", {"host": "a,b", "port": "1,2"}),
         ("postgresql://%2Frun%2Fpostgresql/d", {"host": "/run/postgresql", "dbname": "d"}),
         ("postgresql+psycopg://u:p/w%40@h/d?sslmode=require", {"password": "p/w@", "sslmode": "require"}),
+        ("postgresql://h:5432/d?user=me@corp&password=a+b", {"host": "h", "user": "me@corp", "password": "a+b"}),
+        ("postgresql://u@h/d?options=-c+jit%3Doff", {"host": "h", "options": "-c jit=off"}),
         ("host=h dbname=d connect_timeout=9", {"host": "h", "connect_timeout": "9"}),
     ],
 )

@@ -128,7 +128,9 @@ def _validators(etag: str) -> list[tuple[bytes, bytes]]:
 def _preconditions_of(scope: Scope) -> Preconditions:
     """A header that is sent on several lines is one list."""
     headers = Headers(scope=scope)
-    if_match, if_none_match = (", ".join(headers.getlist(name)) or None for name in ("if-match", "if-none-match"))
+    if_match, if_none_match = (
+        ", ".join(headers.getlist(name)) if name in headers else None for name in ("if-match", "if-none-match")
+    )
     return Preconditions(if_match, if_none_match)
 
 

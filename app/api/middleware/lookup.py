@@ -8,7 +8,10 @@ from app.api.traits import TraitTable
 
 
 class TraitLookup:
-    """ASGI middleware that leaves the route's `Traits` in `scope["traits"]`, and what lists its path's methods."""
+    """ASGI middleware that leaves the route's `Traits` in `scope["traits"]`.
+
+    For a 405, `scope["allowed_methods"]` is a function that lists the methods of the path.
+    """
 
     def __init__(self, app: ASGIApp, table: TraitTable) -> None:
         self.app = app

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cache
 
 from fastapi import APIRouter, Request, Response
+from fastapi.responses import RedirectResponse
 
 from app.api.traits import PUBLIC, traits
 from app.core.errors import NotFound
@@ -31,12 +32,18 @@ class _Asset:
 @router.get("/")
 @traits(scope=PUBLIC)
 def get_dashboard(request: Request) -> Response:
-    return get_file(request, "index.html")
+    return _respond(request, "index.html")
 
 
 @router.get("/dashboard/{name}")
 @traits(scope=PUBLIC)
 def get_file(request: Request, name: str) -> Response:
+    if name == "index.html":  # Its links are relative to the root.
+        return RedirectResponse("../")
+    return _respond(request, name)
+
+
+def _respond(request: Request, name: str) -> Response:
     asset = _load_asset(name)
     headers = _HEADERS | {"ETag": asset.etag}
     if asset.etag in request.headers.get("if-none-match", ""):

@@ -81,7 +81,8 @@ def cancel(database: Database, id: str) -> JobAnswer:
     """Cancel a job. Once this returns, the job will store nothing."""
     with database.write() as connection:
         job = _visible_job(connection, id)
-        require_preconditions("the job", lambda: answer(job))
+        jobs.lock(connection, job)
+        require_preconditions("the job", lambda: answer(jobs.get(connection, id)))
         if jobs.finish(connection, job, "cancelled"):
             audit.record(connection, "job.cancel", job.portfolio_id, job=str(job.id))
         job = jobs.get(connection, id)

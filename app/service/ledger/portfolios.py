@@ -58,11 +58,14 @@ def create(database: Database, new: NewPortfolio, key: str | None = None) -> Por
     scope = f"portfolios of {caller.get().name}"
     with database.write() as connection:
         wait_for_lock(connection, scope)
-        if earlier := idempotent.earlier_answer(connection, scope, PortfolioAnswer):
+        earlier = idempotent.earlier_answer(connection, scope, PortfolioAnswer)
+        # Once its portfolio is deleted, the first answer would be untrue.
+        if earlier and portfolios.page(connection, start="", limit=1, names=[new.id]):
             return earlier
         created = _answer(portfolios.create(connection, new.id, definition, new.period, new.description))
         require_preconditions(f'portfolio "{new.id}"', lambda: None)
-        idempotent.remember(connection, scope, created)
+        if earlier is None:
+            idempotent.remember(connection, scope, created)
         return created
 
 

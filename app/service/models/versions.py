@@ -117,7 +117,7 @@ def put(database: Database, name: str, model_name: str, new: NewVersion, key: st
         # The series are locked before the portfolio, as everywhere.
         series.lock(connection, model.inputs.names, shared=True)
         portfolio = portfolios.lock(connection, portfolio.id)
-        scope = f"versions of {portfolio.scope}"
+        scope = f"model {model_name} of {portfolio.scope}"
         if earlier := idempotent.earlier_answer(connection, scope, ModelAnswer):
             return earlier
         require_model_unchanged(connection, portfolio, model_name)

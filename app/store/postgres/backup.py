@@ -22,7 +22,7 @@ from pydantic import BaseModel, ValidationError
 
 from app.core.errors import Conflict, Invalid, Unavailable
 from app.store.postgres import migrate
-from app.store.postgres.contents import Driver, all_tables, last_ids, our_tables, row_count
+from app.store.postgres.contents import QUEUE_TABLES, Driver, all_tables, last_ids, our_tables, row_count
 from app.store.postgres.database import Database, driver
 from app.store.tables import metadata
 
@@ -93,14 +93,21 @@ def _check(connection: sa.Connection, file: IO[bytes]) -> None:
         known = migrate.revisions(connection)
         if manifest.revision not in known:
             raise _incomplete(f"a newer creditcycle or another program made revision {manifest.revision}")
-        # An earlier revision may lack some of today's tables, but none lacks the portfolios.
-        expected = metadata.tables.keys() if manifest.revision == known[-1] else {"portfolios"}
-        if missing := sorted(expected - manifest.tables.keys()):
+        if missing := _missing_from(manifest, is_current=manifest.revision == known[-1]):
             raise _incomplete(f"the database's schema lacks {', '.join(missing)}")
         for name in manifest.tables:
             saved = _lines(archive, name)
             if saved != (stored := row_count(driver(connection), name)):
                 raise _incomplete(f"{saved:,} of the {stored:,} rows of {name} were saved")
+
+
+def _missing_from(manifest: Manifest, is_current: bool) -> list[str]:
+    """Name the tables, or else the columns, that a backup lacks. An earlier revision need not have all of today's."""
+    tables = QUEUE_TABLES | (metadata.tables.keys() if is_current else {"portfolios"})
+    if (missing_tables := sorted(tables - manifest.tables.keys())) or not is_current:
+        return missing_tables
+    columns = (column for table in metadata.tables.values() for column in table.columns)
+    return [str(column) for column in columns if column.name not in manifest.tables[column.table.name].columns]
 
 
 def restore(database: Database, path: Path) -> Manifest:

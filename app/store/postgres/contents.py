@@ -8,6 +8,7 @@ from psycopg import sql
 from app.store.tables import metadata
 
 Driver = psycopg.Connection[Any]
+QUEUE_TABLES = {f"procrastinate_{name}" for name in ("jobs", "events", "periodic_defers", "workers")}
 _TABLES = """
     SELECT relname::text, array_agg(attname::text ORDER BY attnum)
     FROM pg_class JOIN pg_attribute ON attrelid = pg_class.oid JOIN pg_namespace ON relnamespace = pg_namespace.oid
@@ -40,12 +41,14 @@ def all_tables(connection: Driver) -> dict[str, list[str]]:
 
 
 def our_tables(connection: Driver) -> dict[str, list[str]]:
-    """Leave out other programs' tables. A table that a migration drops must stay known here, for earlier revisions."""
-    return {
-        name: columns
-        for name, columns in all_tables(connection).items()
-        if name in metadata.tables or name.startswith("procrastinate_")
-    }
+    """Leave out the tables and columns that others have added. What a migration drops must stay known here."""
+    ours = {}
+    for name, columns in all_tables(connection).items():
+        if name in QUEUE_TABLES:
+            ours[name] = columns
+        elif name in metadata.tables:
+            ours[name] = [column for column in columns if column in metadata.tables[name].columns]
+    return ours
 
 
 def last_ids(connection: Driver) -> dict[str, int]:

@@ -8,7 +8,7 @@ import orjson
 import psycopg
 import sqlalchemy as sa
 
-from app.store.postgres.outages import Pulse
+from app.store.postgres.servers import Servers
 from app.store.postgres.transactions import fix_settings
 from app.store.postgres.urls import conninfo_of
 
@@ -31,8 +31,9 @@ class Database:
             json_deserializer=orjson.loads,
         )
         self.on_change: Callable[[str], None] = lambda portfolio: None
-        self._pulse = Pulse(self.conninfo)
+        self.servers = Servers(self.conninfo)
         sa.event.listen(self.engine, "do_connect", self._connect)
+        sa.event.listen(self.engine, "checkout", self._require_server_in_use)
         sa.event.listen(self.engine, "handle_error", _leave_a_standby)
 
     @contextmanager
@@ -64,7 +65,12 @@ class Database:
         self.engine.dispose()
 
     def _connect(self, _dialect: object, _record: object, _arguments: object, parameters: dict[str, Any]) -> object:
-        return self._pulse.connect(adapters=parameters["context"])
+        return self.servers.connect(context=parameters["context"])
+
+    def _require_server_in_use(self, connection: psycopg.Connection[Any], *_: object) -> None:
+        """Have the pool replace a connection that a failover has left behind."""
+        if not self.servers.is_in_use(connection):
+            raise sa.exc.DisconnectionError
 
 
 def _leave_a_standby(context: sa.engine.ExceptionContext) -> None:

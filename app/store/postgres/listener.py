@@ -15,14 +15,14 @@ from typing import Any
 
 import psycopg
 import structlog
-from psycopg.conninfo import make_conninfo
 
 from app.store.postgres.database import CHANNEL
+from app.store.postgres.servers import Servers
 
 _PROOF_EVERY_SECONDS = 0.25
 _TRUST_SECONDS = 0.9
 _PATIENCE_SECONDS = 2
-_LONGEST_PAUSE_SECONDS = 60
+_PAUSES_SECONDS = (0.25, 1, 4, 16, 60)  # Before the next line, by the number of those that heard nothing.
 _NOT_HEARD = "the database's notifications do not arrive, as behind a pooler in transaction mode"
 _log = structlog.get_logger()
 
@@ -51,10 +51,9 @@ class _Line:
 
 
 @contextmanager
-def _opened(conninfo: str) -> Iterator[_Line]:
+def _opened(servers: Servers) -> Iterator[_Line]:
     def connect(name: str) -> psycopg.Connection[Any]:
-        named = make_conninfo(conninfo, application_name=name, tcp_user_timeout="5000")
-        return psycopg.connect(named, autocommit=True, prepare_threshold=None)
+        return servers.connect(autocommit=True, application_name=name, tcp_user_timeout=5000)
 
     proof_channel = f"creditcycle_proof_{secrets.token_hex(8)}"
     with connect(CHANNEL) as listening, connect("creditcycle_proofs") as sending:
@@ -62,9 +61,9 @@ def _opened(conninfo: str) -> Iterator[_Line]:
         yield _Line(listening, sending, proof_channel)
 
 
-def notifications_arrive(conninfo: str) -> bool:
+def notifications_arrive(servers: Servers) -> bool:
     """Try once whether a connection that listens hears anything."""
-    with _opened(conninfo) as line:
+    with _opened(servers) as line:
         return line.prove(lambda _: None)
 
 
@@ -74,11 +73,11 @@ class ChangeListener:
     It calls it with None when some writes may have been missed.
     """
 
-    def __init__(self, conninfo: str, changed: Callable[[str | None], None]) -> None:
-        self._conninfo = conninfo
+    def __init__(self, servers: Servers, changed: Callable[[str | None], None]) -> None:
+        self._servers = servers
         self._changed = changed
         self._trusted_until = 0.0
-        self._pause_seconds = _PROOF_EVERY_SECONDS
+        self._failed_proofs = 0
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._run, name="changes", daemon=True)
 
@@ -97,30 +96,27 @@ class ChangeListener:
     def _run(self) -> None:
         while not self._stopping.is_set():
             try:
-                with _opened(self._conninfo) as line:
-                    # A pooler's session must not be left listening to writes for whoever gets it next.
-                    if line.prove(self._changed):
-                        self._listen(line)
-                    else:
-                        self._back_off()
+                with _opened(self._servers) as line:
+                    self._listen(line)
             except psycopg.Error:
                 self._trusted_until = 0.0
-            self._stopping.wait(self._pause_seconds)
+            self._stopping.wait(_PAUSES_SECONDS[min(self._failed_proofs, len(_PAUSES_SECONDS) - 1)])
 
     def _listen(self, line: _Line) -> None:
-        """Pass on changes until a proof fails to arrive."""
+        """Pass on changes until a proof fails to arrive, or a failover leaves the line behind."""
+        # A proof comes first, or a pooler's session would be left listening to writes for whoever gets it next.
+        if not line.prove(self._changed):
+            self._failed_proofs += 1
+            if self._failed_proofs == 1:
+                _log.warning(f"{_NOT_HEARD}, so keys and answers are read anew for each request")
+            return
+        self._failed_proofs = 0
         line.listening.execute(f"LISTEN {CHANNEL}")
         self._changed(None)
-        self._pause_seconds = _PROOF_EVERY_SECONDS
         while not self._stopping.is_set():
             sent_at = time.monotonic()
-            if not line.prove(self._changed):
+            if not line.prove(self._changed) or not self._servers.is_in_use(line.listening):
                 return
             self._trusted_until = sent_at + _TRUST_SECONDS
             for notification in line.listening.notifies(timeout=_PROOF_EVERY_SECONDS):
                 self._changed(notification.payload)
-
-    def _back_off(self) -> None:
-        if self._pause_seconds == _PROOF_EVERY_SECONDS:
-            _log.warning(f"{_NOT_HEARD}, so keys and answers are read anew for each request")
-        self._pause_seconds = min(4 * self._pause_seconds, _LONGEST_PAUSE_SECONDS)

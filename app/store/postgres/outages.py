@@ -15,8 +15,6 @@ import psycopg
 import sqlalchemy as sa
 from procrastinate.exceptions import ConnectorException
 from psycopg.abc import PQGen
-from psycopg.adapt import AdaptersMap
-from psycopg.conninfo import conninfo_to_dict, make_conninfo
 
 _QUIET_SECONDS = 2
 _PROBE_SECONDS = 5
@@ -38,23 +36,35 @@ def is_outage(error: BaseException) -> bool:
     return is_of_server and (getattr(cause, "sqlstate", None) or "08").startswith(_TRANSIENT)
 
 
-class _Verdict:
-    """Whether one server is hung. All connections to it share this, so none waits for a probe of its own."""
+class Pulse:
+    """A maker of connections that give up on a hung server. They share one verdict, so none waits for its own."""
 
     def __init__(self, conninfo: str) -> None:
         self._conninfo = conninfo
         self._lock = threading.Lock()
+        self._hung = False
         self._fresh_until = 0.0
-        self.was_hung = False
 
-    def is_hung(self) -> bool:
+    def connect(self, **options: Any) -> psycopg.Connection[Any]:
+        if self._hung and self._is_hung():
+            raise Hung
+        try:
+            # A plan made for one portfolio can be very slow for a much larger one, so statements are not prepared.
+            connection = _Watched.connect(self._conninfo, prepare_threshold=None, client_encoding="utf8", **options)
+        except psycopg.errors.ConnectionTimeout:
+            self._conclude(hung=True)
+            raise
+        connection.gives_up = lambda silent_seconds: silent_seconds > _QUIET_SECONDS and self._is_hung()
+        return connection
+
+    def _is_hung(self) -> bool:
         with self._lock:
             if time.monotonic() >= self._fresh_until:
-                self.conclude(hung=not _answers(self._conninfo))
-            return self.was_hung
+                self._conclude(hung=not _answers(self._conninfo))
+            return self._hung
 
-    def conclude(self, hung: bool) -> None:
-        self.was_hung = hung
+    def _conclude(self, hung: bool) -> None:
+        self._hung = hung
         self._fresh_until = time.monotonic() + _QUIET_SECONDS
 
 
@@ -72,62 +82,32 @@ def _answers(conninfo: str) -> bool:
     return True
 
 
-class Pulse:
-    """A maker of connections that give up on a hung server."""
-
-    def __init__(self, conninfo: str) -> None:
-        self._conninfo = conninfo
-        self._of_all_hosts = _Verdict(conninfo)
-        self._by_host: dict[tuple[str, int], _Verdict] = {}
-
-    def connect(self, adapters: AdaptersMap) -> psycopg.Connection[Any]:
-        if self._of_all_hosts.was_hung and self._of_all_hosts.is_hung():
-            raise Hung
-        try:
-            # A plan made for one portfolio can be very slow for a much larger one, so statements are not prepared.
-            connection = _Watched.connect(
-                self._conninfo, context=adapters, prepare_threshold=None, client_encoding="utf8"
-            )
-        except psycopg.errors.ConnectionTimeout:
-            self._of_all_hosts.conclude(hung=True)
-            raise
-        verdict = self._verdict_on(connection.info)
-        connection.gives_up = lambda silent_seconds: silent_seconds > _QUIET_SECONDS and verdict.is_hung()
-        return connection
-
-    def _verdict_on(self, info: psycopg.ConnectionInfo) -> _Verdict:
-        """Of a failover list, it is a connection's own host that must answer."""
-        if "," not in str(conninfo_to_dict(self._conninfo).get("host")):
-            return self._of_all_hosts
-        own_host = make_conninfo(self._conninfo, host=info.host, hostaddr=info.hostaddr, port=info.port)
-        return self._by_host.setdefault((info.host, info.port), _Verdict(own_host))
-
-
 class _Watched(psycopg.Connection[Any]):
     gives_up: Callable[[float], bool]
     """Says whether to stop waiting, after some seconds of silence."""
 
     def wait(self, gen: PQGen[Result], *arguments: Any, **options: Any) -> Result:
         try:
-            return super().wait(self._watching(gen), *arguments, **options)
+            return super().wait(watched(gen, self.gives_up), *arguments, **options)
         except Hung:
             self.pgconn.finish()
             raise
 
-    def _watching(self, exchange: PQGen[Result]) -> PQGen[Result]:
-        """Relay an exchange with the server, and raise `Hung` once it has been silent for too long.
 
-        psycopg resumes an exchange ten times a second, with a false value if the socket has been silent.
-        """
-        try:
-            awaited = next(exchange)
-            last_heard = time.monotonic()
-            while True:
-                if ready := (yield awaited):
-                    last_heard = time.monotonic()
-                elif self.gives_up(time.monotonic() - last_heard):
-                    raise Hung
-                awaited = exchange.send(ready)
-        except StopIteration as end:
-            result: Result = end.value
-            return result
+def watched(exchange: PQGen[Result], gives_up: Callable[[float], bool]) -> PQGen[Result]:
+    """Relay an exchange with the server, and raise `Hung` once it has been silent for too long.
+
+    psycopg resumes an exchange ten times a second, with a false value if the socket has been silent.
+    """
+    try:
+        awaited = next(exchange)
+        last_heard = time.monotonic()
+        while True:
+            if ready := (yield awaited):
+                last_heard = time.monotonic()
+            elif gives_up(time.monotonic() - last_heard):
+                raise Hung
+            awaited = exchange.send(ready)
+    except StopIteration as end:
+        result: Result = end.value
+        return result

@@ -5,6 +5,12 @@ They are set anew in each transaction, because a pooler may give each one anothe
 
 import sqlalchemy as sa
 
+OUR_SCHEMA = """coalesce(
+    (SELECT relnamespace::regnamespace::text FROM pg_catalog.pg_class WHERE oid = to_regclass('followings')),
+    quote_ident(current_schema()),
+    ''
+)"""
+"""The schema of our tables, or else the first on the search path. No other program is likely to have a `followings`."""
 _SETTINGS = {
     # How values are written as text.
     "DateStyle": "ISO, YMD",
@@ -29,9 +35,7 @@ _FOR_ALL_SERVERS = (
     "".join(f"SET LOCAL {name} = '{value}';" for name, value in _SETTINGS.items())
     # A commit must be on disk before it is acknowledged. The stricter levels stay.
     + "SELECT set_config('synchronous_commit', 'on', true) WHERE current_setting('synchronous_commit') = 'off';"
-    # Once our tables exist, only their schema is searched. No other program is likely to have a `followings`.
-    + "SELECT set_config('search_path', relnamespace::regnamespace::text, true)"
-    + " FROM pg_catalog.pg_class WHERE oid = to_regclass('followings');"
+    + f"SELECT set_config('search_path', {OUR_SCHEMA}, true);"
 )
 _FROM_POSTGRES_17 = "SET LOCAL transaction_timeout = 0;"
 

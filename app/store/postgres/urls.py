@@ -21,7 +21,9 @@ def conninfo_of(url: str) -> str:
     try:
         given = _parameters(url)
         defaults = dict(_TIMEOUTS)
-        if "," in str(given.get("host", "")):  # Otherwise a standby that is listed first would be taken.
+        if (
+            "," in f"{given.get('host')}{given.get('hostaddr')}"
+        ):  # Otherwise a standby that is listed first would be taken.
             defaults["target_session_attrs"] = "primary"
         return make_conninfo(**(defaults | given))
     except psycopg.ProgrammingError:
@@ -33,9 +35,21 @@ def _parameters(url: str) -> dict[str, Any]:
     if not _SCHEME.match(url):
         return conninfo_to_dict(url)
     url = _SCHEME.sub("postgresql://", url, count=1)
-    # SQLAlchemy also forgives a password that is not escaped, but it misreads a list of hosts and an escaped folder.
-    with suppress(ArgumentError, ValueError):
-        parsed = sa.make_url(url)
-        if not re.search("[,%]", parsed.host or ""):
-            return dict(parsed.set(drivername="postgresql+psycopg").get_dialect()().create_connect_args(parsed)[1])
-    return conninfo_to_dict(url)
+    with suppress(psycopg.ProgrammingError):
+        given = conninfo_to_dict(url)
+        if not _is_in_sqlalchemys_form(url, given):
+            return given
+    try:
+        parsed = sa.make_url(url).set(drivername="postgresql+psycopg")
+        return dict(parsed.get_dialect()().create_connect_args(parsed)[1])
+    except (ArgumentError, ValueError):
+        raise psycopg.ProgrammingError from None
+
+
+def _is_in_sqlalchemys_form(url: str, given: dict[str, Any]) -> bool:
+    """Say whether libpq has misread a URL that SQLAlchemy's looser rules allow."""
+    has_unescaped_password = "@" in given.get("host", "") or not re.fullmatch("[0-9,]*", given.get("port", ""))
+    has_ports_in_query_hosts = re.search(r"[?&]host=[^&/:]+:[0-9]+(&|$)", url) is not None
+    repeats_host = len(re.findall("[?&]host=", url)) > 1
+    has_plus_for_space = "+" in given.get("options", "")
+    return has_unescaped_password or has_ports_in_query_hosts or repeats_host or has_plus_for_space
