@@ -3,11 +3,15 @@
 import csv
 import io
 import re
+from collections.abc import Iterator
 from typing import Any
 
 from fastapi import Request, Response
+from fastapi.responses import StreamingResponse
 from pydantic import BaseModel
 
+from app.api.negotiation import prefers_csv
+from app.service.common.long_answers import LongAnswer
 from app.service.common.paging import Page
 from app.service.common.tables import Record, Tabular
 from app.service.models.as_of import Provenance
@@ -21,23 +25,63 @@ _BYTE_ORDER_MARK = "\ufeff"
 def reply(request: Request, answer: BaseModel, *, status: int = 200, location: str | None = None) -> Response:
     """Serialise a service's answer in the format that the request's Accept header prefers."""
     headers = {"Location": location} if location else {}
-    if isinstance(answer, Tabular) and _prefers_csv(request.headers.get("accept", "")):
+    if isinstance(answer, Tabular) and _wants_csv(request):
         headers |= _csv_headers(request, answer)
         return Response(to_csv(answer.records()), status, headers=headers, media_type="text/csv")
     return Response(answer.model_dump_json(by_alias=True), status, headers=headers, media_type="application/json")
 
 
+def reply_in_parts(request: Request, answer: LongAnswer) -> Response:
+    """Send the bytes that `reply` would, a part at a time, so that other requests get their turn in between."""
+    if answer.is_short:
+        return reply(request, answer.whole())
+    if _wants_csv(request):
+        headers = _csv_headers(request, answer.summary)
+        return StreamingResponse(_csv_parts(answer), headers=headers, media_type="text/csv")
+    return StreamingResponse(_json_parts(answer), media_type="application/json")
+
+
 def to_csv(records: list[Record]) -> str:
     """Write records as CSV that a spreadsheet opens safely, with a column for each field that any of them has."""
-    columns = _columns(records)
-    buffer = io.StringIO()
-    writer = csv.writer(buffer)
-    writer.writerow(_escape_formula(column) for column in columns)
-    for record in records:
-        writer.writerow(_escape_formula(record.get(column)) for column in columns)
-    text = buffer.getvalue()
+    text = _csv_lines(records, _columns(records), with_header=True)
     # Without the mark Excel reads UTF-8 as the local code page. Plain ASCII needs none.
     return text if text.isascii() else _BYTE_ORDER_MARK + text
+
+
+def _wants_csv(request: Request) -> bool:
+    return prefers_csv(",".join(request.headers.getlist("accept")))
+
+
+def _json_parts(answer: LongAnswer) -> Iterator[str]:
+    # Quotes within JSON's strings are escaped, so no text of a user's can look like this.
+    opening = f'"{answer.field}":['
+    before, _, after = answer.holding([]).model_dump_json(by_alias=True).partition(opening + "]")
+    separator = before + opening
+    for part in answer.parts():
+        listed = part.model_dump_json(by_alias=True, include={answer.field})
+        yield separator + listed.removeprefix("{" + opening).removesuffix("]}")
+        separator = ","
+    yield "]" + after
+
+
+def _csv_parts(answer: LongAnswer) -> Iterator[str]:
+    parts = answer.parts()
+    first = next(parts).records()
+    columns = _columns(first)
+    text = _csv_lines(first, columns, with_header=True)
+    yield text if text.isascii() and answer.is_ascii() else _BYTE_ORDER_MARK + text
+    for part in parts:
+        yield _csv_lines(part.records(), columns, with_header=False)
+
+
+def _csv_lines(records: list[Record], columns: list[str], *, with_header: bool) -> str:
+    buffer = io.StringIO()
+    writer = csv.writer(buffer)
+    if with_header:
+        writer.writerow(_escape_formula(column) for column in columns)
+    for record in records:
+        writer.writerow(_escape_formula(record.get(column)) for column in columns)
+    return buffer.getvalue()
 
 
 def _csv_headers(request: Request, answer: BaseModel) -> dict[str, str]:
@@ -68,13 +112,3 @@ def _columns(records: list[Record]) -> list[str]:
 def _escape_formula(cell: Any) -> Any:
     """Put an apostrophe before text that a spreadsheet would run as a formula."""
     return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
-
-
-def _prefers_csv(accept: str) -> bool:
-    qualities = {}
-    for choice in accept.lower().replace(" ", "").split(","):
-        media_range, _, quality = choice.partition(";q=")
-        media_type = media_range.partition(";")[0]
-        # Numbers from 0 to 1 sort as text, once their trailing zeros are gone. So a malformed one raises nothing.
-        qualities[media_type] = (quality or "1").rstrip("0.")
-    return qualities.get("text/csv", "") > qualities.get("application/json", "")

@@ -21,6 +21,9 @@ class Limits(BaseSettings):
     max_upload_bytes: PositiveInt = 1 << 30
     max_body_bytes: PositiveInt = 8 << 20
     max_unpacked_bytes: PositiveInt = 2 << 30
+    max_expansion: PositiveInt = 4000
+    max_line_bytes: PositiveInt = 4 << 20
+    max_memory_bytes: PositiveInt = 8 << 30
     max_rows: PositiveInt = 20_000_000
     max_cells: PositiveInt = 400_000_000
     max_columns: PositiveInt = 2000

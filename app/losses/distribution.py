@@ -23,6 +23,8 @@ _USUAL_DRAWS = 3e8
 _MOST_DRAWS = 3e9
 _FEWEST_IN_TAIL = 10
 _BINS = 50
+_PATH_CELL_BYTES = 40
+_RUN_BYTES = 64
 
 
 class Histogram(Strict):
@@ -53,6 +55,11 @@ class SimulationPlan:
     runs: int | None
     """The number of draws of the obligors' fates. Without one, the size of the book decides."""
     seed: int
+
+    def memory(self, grades: int) -> int:
+        """Estimate the bytes that the paths' matrices and the runs' outcomes need."""
+        runs = self.runs or _RUNS_A_PATH * self.paths
+        return min(self.paths, runs) * grades**2 * _PATH_CELL_BYTES + runs * _RUN_BYTES
 
 
 @dataclass(frozen=True)

@@ -81,7 +81,8 @@ class Caching:
         headers = dict(scope["headers"])
         use_cache = scope["traits"].cached and self.hears_changes()
         day = int(time.time()) // _SECONDS_A_DAY
-        key = (scope["path"], scope["query_string"], headers.get(b"accept", b""), day)
+        accept = b",".join(value for name, value in scope["headers"] if name == b"accept")
+        key = (scope["path"], scope["query_string"], accept, day)
         generation = self.cache.generation(portfolio_in(scope["path"]) or "")
         if use_cache and (entry := self.cache.get(key, generation)):
             scope["served_from"] = "memory"

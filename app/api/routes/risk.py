@@ -5,7 +5,7 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Request, Response
 
 from app.api.requests import Db, File, Name, upload_body
-from app.api.responses import CSV, reply
+from app.api.responses import CSV, reply, reply_in_parts
 from app.api.traits import traits
 from app.service.forecasts.start import ForecastQuery
 from app.service.risk import losses, scenarios
@@ -46,4 +46,4 @@ def compute_losses(
     """
     file = file.split_json(rows_field="exposures")
     options = file.options(query, LossRequest)
-    return reply(request, losses.run(db, portfolio, model, file.data, options))
+    return reply_in_parts(request, losses.run(db, portfolio, model, file.data, options))

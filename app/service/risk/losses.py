@@ -6,6 +6,7 @@ import polars as pl
 
 from app.core.errors import Invalid
 from app.core.limits import require_within
+from app.core.memory import reserve
 from app.forecasting.scenarios import Scenario, apply_scenarios, require_affordable, weights_of
 from app.intake.formats.files import open_table
 from app.intake.readers.exposures import read_exposures
@@ -15,6 +16,7 @@ from app.losses.provisions import LOSS_COLUMNS, Provisions, monthly_horizons, pr
 from app.ratings.horizons import Horizon
 from app.ratings.periods import to_date
 from app.ratings.scales import WITHDRAWN, Scale
+from app.service.common.long_answers import LongAnswer
 from app.service.forecasts.start import ForecastStart
 from app.service.models.as_of import ModelAsOf
 from app.service.risk.loss_schema import Distribution, LoanLoss, LossAnswer, LossRequest, ScenarioTotal, StageTotal
@@ -22,7 +24,7 @@ from app.store import ledger, portfolios
 from app.store.postgres.database import Database
 
 
-def run(database: Database, name: str, model_name: str, data: bytes, request: LossRequest) -> LossAnswer:
+def run(database: Database, name: str, model_name: str, data: bytes, request: LossRequest) -> LongAnswer:
     horizon = Horizon.parse(request.horizon)
     scenarios = request.scenarios or [Scenario(name="base")]
     if (weights := weights_of(scenarios)) is None:
@@ -46,6 +48,7 @@ def run(database: Database, name: str, model_name: str, data: bytes, request: Lo
 
     distribution = None
     if plan:
+        reserve(plan.memory(scale.size), briefly=True)
         simulated = simulate_losses(provisions.loans, forecasts, weights, plan)
         notices += simulated.notices
         distribution = Distribution(
@@ -56,16 +59,16 @@ def run(database: Database, name: str, model_name: str, data: bytes, request: Lo
             defaults=simulated.defaults,
             loss=simulated.loss,
         )
-    return LossAnswer(
+    summary = LossAnswer(
         **dict(origin.header(notices)),
         standard=request.standard,
         total=_total(provisions.loans),
         stages={str(stage): _total(provisions.loans.filter(stage=stage)) for stage in (1, 2, 3)},
         scenarios=_scenario_totals(provisions, scenarios, weights) if request.scenarios else None,
         distribution=distribution,
-        exposures=_listed(provisions.loans, scale) if request.detail else None,
         reading=rows.reading,
     )
+    return LongAnswer(summary, "exposures", _listed(provisions.loans, scale) if request.detail else None)
 
 
 def _simulation_plan(request: LossRequest, horizon: Horizon) -> SimulationPlan:
@@ -114,7 +117,6 @@ def _scenario_totals(provisions: Provisions, scenarios: list[Scenario], weights:
     ]
 
 
-def _listed(loans: pl.DataFrame, scale: Scale) -> list[LoanLoss]:
+def _listed(loans: pl.DataFrame, scale: Scale) -> pl.DataFrame:
     labels = pl.col("grade").replace_strict(dict(enumerate(scale.grades)), return_dtype=pl.String)
-    # The answer validates all the rows in one call, which is far faster than building each.
-    return cast(list[LoanLoss], loans.with_columns(labels).select(*LoanLoss.model_fields).to_dicts())
+    return loans.with_columns(labels).select(*LoanLoss.model_fields)
