@@ -10,6 +10,7 @@ from pydantic import Field
 from app.core.errors import Fault, Invalid, Notice
 from app.core.schema import Label, Strict
 from app.intake.cells.numbers import Mark
+from app.intake.costs import ROW_BYTES
 
 Handling = Annotated[
     Literal["reject", "skip"], Field(description="Refuse a batch with bad rows, or take the rest and list them.")
@@ -23,6 +24,8 @@ class FileOptions(Strict):
     """The names under which JSON may hold the rows."""
     layouts: ClassVar[Sequence[Sequence[str]]]
     """The roles that each form of the table needs."""
+    row_bytes: ClassVar[int] = ROW_BYTES
+    """The memory that each row needs once it is read, beside its cells."""
 
     where: list[Label] = Field(default=[], max_length=20)
     """Keep only the rows with `Column:value`, such as `Agency:S&P`."""

@@ -11,6 +11,7 @@ import polars as pl
 
 from app.core.errors import Fault, Invalid, Notice, Problem, plural, suggestion
 from app.core.limits import require_within
+from app.intake.costs import Cost
 
 MAX_FAULTS = 100
 ROW = "row"
@@ -82,6 +83,8 @@ class Table:
     """The filled cells of each line above the header."""
     unusable: Mapping[str, Problem] = field(default_factory=dict)
     """Why a column cannot play a role, by its place. It does no harm while it plays none."""
+    cost: Cost = field(default_factory=lambda: Cost(sent=0))
+    """What the file has cost so far. A reader that makes more rows than the table has charges them here."""
 
     @cached_property
     def columns(self) -> list[Column]:

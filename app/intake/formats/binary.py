@@ -7,20 +7,28 @@ import contextlib
 import io
 import os
 import resource
-import subprocess
+import signal
 import sys
+import time
 from collections.abc import Iterator
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass
+from pathlib import Path
+from subprocess import DEVNULL, PIPE, Popen
+from typing import cast
 
 import orjson
 import polars as pl
 
 from app.core.errors import Invalid, Problem, TooLarge, suggestion
 from app.core.limits import limits, over, require_within
-from app.intake.formats.unpacking import ZIP
+from app.intake.costs import Cost, require_short_cells
+from app.intake.formats.unpacking import binary_format
 from app.intake.table import require_size
 
-_SIGNATURES = {ZIP: "xlsx", b"\xd0\xcf\x11\xe0": "xls", b"PAR1": "parquet"}
+_CHILD_BYTES = 160 << 20  # The child needs this much for a small file.
+_WATCH_SECONDS = 0.01
+_GROWTH_BYTES = 32 << 20  # It hardly grows by more between two looks.
 _LEAST_MEMORY = 2 << 30
 _MEMORY_A_BYTE = 400  # Of the file as it was sent; above what real files need by a wide margin.
 
@@ -32,34 +40,79 @@ class Sheet:
     """The cells as text, except for a Parquet column that has no text form. A workbook's cells begin at its row 1."""
 
 
-def binary_format(data: bytes) -> str | None:
-    return _SIGNATURES.get(data[:4])
-
-
-def decode(data: bytes, sheet: str | None) -> list[Sheet]:
+def decode(data: bytes, sheet: str | None, cost: Cost) -> list[Sheet]:
     """Return the named sheet, or else all that are visible. The work is done by `_main`, in a child process."""
     command = [sys.executable, "-P", "-m", __name__]
     if sheet is not None:
         command.append(sheet)
     # Each thread's stack and heap count against the memory limit.
     environment = os.environ | {"POLARS_MAX_THREADS": "2", "OPENBLAS_NUM_THREADS": "1"}
+    cost.charge(_CHILD_BYTES + len(data), briefly=True)
+    with (
+        Popen(command, stdin=PIPE, stdout=PIPE, stderr=DEVNULL, env=environment) as child,
+        ThreadPoolExecutor(1) as pool,
+    ):
+        try:
+            first_line = pool.submit(_exchange, child, data)
+            _watch(child, first_line, cost)
+            return _received(child, first_line.result(), cost)
+        except EOFError:
+            detail = f"the {binary_format(data)} file is damaged, or has cells far outside its table"
+            raise Invalid("unreadable_file", f"{detail}; save it again, or as CSV") from None
+        finally:
+            child.kill()
+
+
+def _exchange(child: Popen[bytes], data: bytes) -> bytes:
+    """Send the file, and return the first line of the child's answer, which comes once all is decoded."""
+    assert child.stdin
+    assert child.stdout
+    with contextlib.suppress(BrokenPipeError), child.stdin:
+        child.stdin.write(data)
+    return child.stdout.readline()
+
+
+def _watch(child: Popen[bytes], first_line: Future[bytes], cost: Cost) -> None:
+    """Charge for the child's memory a step ahead of its growth, since nothing tells it beforehand."""
+    deadline = time.monotonic() + limits().max_read_seconds
+    covered = _CHILD_BYTES
+    while not wait([first_line], _WATCH_SECONDS).done:
+        if time.monotonic() > deadline:
+            raise over("max_read_seconds", "the file was not decoded within {} seconds")
+        resident = _resident_bytes(child)
+        if resident + _GROWTH_BYTES > covered:
+            covered = resident + 2 * _GROWTH_BYTES
+            child.send_signal(signal.SIGSTOP)  # It must not grow while the request waits for room.
+            cost.charge(covered, briefly=True)
+            child.send_signal(signal.SIGCONT)
+
+
+def _resident_bytes(child: Popen[bytes]) -> int:
     try:
-        child = subprocess.run(
-            command, input=data, capture_output=True, timeout=limits().max_read_seconds, env=environment
-        )
-    except subprocess.TimeoutExpired:
-        raise over("max_read_seconds", "the file was not decoded within {} seconds") from None
-    if child.returncode:
-        detail = (
-            f"the {binary_format(data)} file is damaged, or has cells far outside its table; save it again, or as CSV"
-        )
-        raise Invalid("unreadable_file", detail)
-    stream = io.BytesIO(child.stdout)
-    header = orjson.loads(stream.readline())
-    if isinstance(header, dict):
+        return int(Path(f"/proc/{child.pid}/statm").read_text().split()[1]) * resource.getpagesize()
+    except OSError:  # Without /proc, only the child's own limit bounds it.
+        return 0
+
+
+def _received(child: Popen[bytes], first_line: bytes, cost: Cost) -> list[Sheet]:
+    """Read the sheets that the first line announces. Raise EOFError if the child died before it had sent them."""
+    assert child.stdout
+    if not first_line.endswith(b"\n"):
+        raise EOFError
+    header = orjson.loads(first_line)
+    if "code" in header:
         problem_type = TooLarge if header["code"] == "too_large" else Invalid
         raise problem_type(**header)
-    return [Sheet(name, pl.read_ipc_stream(stream.read(size))) for name, size in header]
+    listed = header["sheets"]
+    cost.charge(_resident_bytes(child) + 2 * sum(each["size"] for each in listed), briefly=True)
+    cost.charge(sum(cost.of_table(each["rows"], each["columns"], each["text_bytes"]) for each in listed))
+    sheets = []
+    for each in listed:
+        part = child.stdout.read(each["size"])
+        if len(part) < each["size"]:
+            raise EOFError
+        sheets.append(Sheet(each["name"], pl.read_ipc_stream(part)))
+    return sheets
 
 
 def _sheets(data: bytes, wanted: str | None) -> Iterator[Sheet]:
@@ -115,6 +168,16 @@ def _as_text(column: pl.Series) -> pl.Series:
     return column.is_null()
 
 
+def _text_bytes(cells: pl.DataFrame) -> int:
+    """Return the length of all the cells together, and refuse one that is too long."""
+    total = 0
+    for column in cells.select(pl.col(pl.String)):
+        lengths = column.str.len_bytes().cast(pl.Int64)
+        require_short_cells(cast(int | None, lengths.max()) or 0)
+        total += int(lengths.sum())
+    return total
+
+
 def _main() -> None:
     """Decode standard input. Write a line of JSON with the sheets' names and sizes, or a problem; then the sheets."""
     data = sys.stdin.buffer.read()
@@ -125,19 +188,23 @@ def _main() -> None:
     try:
         wanted = sys.argv[1] if len(sys.argv) > 1 else None
         sheets = [_parquet(data)] if binary_format(data) == "parquet" else list(_sheets(data, wanted))
-        size = sum(
-            int(column.str.len_bytes().cast(pl.Int64).sum())
-            for sheet in sheets
-            for column in sheet.cells
-            if column.dtype == pl.String
-        )
-        require_within("max_unpacked_bytes", size, "the file's cells hold more than {} bytes")
+        text_bytes = [_text_bytes(sheet.cells) for sheet in sheets]
+        require_within("max_unpacked_bytes", sum(text_bytes), "the file's cells hold more than {} bytes")
     except Problem as problem:
-        sys.stdout.buffer.write(orjson.dumps({"code": problem.code, "detail": problem.detail}))
+        sys.stdout.buffer.write(orjson.dumps({"code": problem.code, "detail": problem.detail}) + b"\n")
         return
     parts = [sheet.cells.write_ipc_stream(None).getvalue() for sheet in sheets]
-    listed = [[sheet.name, len(part)] for sheet, part in zip(sheets, parts, strict=True)]
-    sys.stdout.buffer.writelines([orjson.dumps(listed), b"\n", *parts])
+    listed = [
+        {
+            "name": sheet.name,
+            "size": len(part),
+            "rows": sheet.cells.height,
+            "columns": sheet.cells.width,
+            "text_bytes": size,
+        }
+        for sheet, part, size in zip(sheets, parts, text_bytes, strict=True)
+    ]
+    sys.stdout.buffer.writelines([orjson.dumps({"sheets": listed}), b"\n", *parts])
 
 
 if __name__ == "__main__":

@@ -9,11 +9,15 @@ from collections.abc import Iterator
 import polars as pl
 
 from app.core.errors import Fault, Invalid
+from app.intake.costs import Cost, require_short_cells
 from app.intake.formats.headers import HEAD_ROWS, Expected, Line
+from app.intake.formats.lines import LineGauge
 from app.intake.table import BLANKS, ROW, Table, require_filled, require_lines, require_size, trimmed
 
 _SPARE_COLUMNS = 2
 _PIECE_BYTES = 1 << 24
+_PIECE_COPIES = 5
+_REWRITING_COPIES = 8
 _ASCII_BLANKS = b" ", b"\t", b"\v", b"\f", b"\x1a", b'"'  # Within quotes there can be a line break.
 _SEPARATORS = ",;\t|"
 _HEAD_BYTES = 1 << 18
@@ -21,10 +25,11 @@ _DECLARED = re.compile(rb'"?sep=([\t!#-/:-@^|~])"?[,;\t]*\n', re.IGNORECASE)
 _UNWRAPPED = re.compile(rb'(?:^|(?<=[\n,;\t|]))=(?="[^"\n]*"(?:$|[\n,;\t|]))')
 
 
-def read_delimited(text: bytes, expected: Expected) -> Table:
+def read_delimited(text: bytes, expected: Expected, cost: Cost) -> Table:
     """Read UTF-8 text. The frame may have more columns than the header, where a separator has shifted a row."""
     lines = text.count(b"\n")
     require_lines(lines)
+    LineGauge().measure(text)
     declared = _DECLARED.match(text)
     head = text[:_HEAD_BYTES].decode(errors="ignore")
     separators = [declared[1].decode()] if declared else [mark for mark in _SEPARATORS if mark in head] or [","]
@@ -33,10 +38,12 @@ def read_delimited(text: bytes, expected: Expected) -> Table:
     require_filled(lines, len(header.cells), len(text))
     separator = header.separator or ","
     width = len(header.cells)
+    cost.charge(cost.of_table(lines, width, len(text)))
+    cost.charge(_PIECE_COPIES * min(len(text), _PIECE_BYTES))
     body = text if header.number == 1 else text.split(b"\n", header.number - 1)[-1]
     try:
         if b'"' in body:
-            body = _with_regular_quotes(body, separator, header.number)
+            body = _with_regular_quotes(body, separator, header.number, cost)
         frames = []
         line = header.number
         for piece in _pieces(body):
@@ -96,6 +103,8 @@ def _parsed(piece: bytes, separator: str, width: int, line: int) -> pl.DataFrame
     numbers = pl.int_range(pl.len(), dtype=pl.Int32) + line
     texts = pl.col(cells).fill_null("")
     if b'"' in piece:
+        # A cell in quotes can span many short lines.
+        require_short_cells(frame.select(pl.max_horizontal(texts.str.len_bytes().max())).item() or 0)
         breaks = pl.sum_horizontal(texts.str.count_matches("\n", literal=True)).cast(pl.Int32)
         numbers += breaks.cum_sum() - breaks
     if not piece.isascii() or any(blank in piece for blank in _ASCII_BLANKS if blank != separator.encode()):
@@ -122,7 +131,7 @@ def _first_lines(head: str, separator: str, skip: bool) -> list[Line]:
     return lines
 
 
-def _with_regular_quotes(body: bytes, separator: str, first_line: int) -> bytes:
+def _with_regular_quotes(body: bytes, separator: str, first_line: int, cost: Cost) -> bytes:
     """Rewrite text so that quotes stand only round whole cells.
 
     polars would join the lines between two stray quotes in silence.
@@ -133,6 +142,7 @@ def _with_regular_quotes(body: bytes, separator: str, first_line: int) -> bytes:
     loose = rf'(?: *{quoted} *| *[^ "{mark}][^{mark}]*| *)'
     if all(_consists_of(piece, strict, mark) for piece in _pieces(body)):
         return body
+    cost.charge(_REWRITING_COPIES * len(body), briefly=True)
     body = _UNWRAPPED.sub(b"", body)
     if not _consists_of(body, loose, mark):
         possessive = loose.replace('"")*', '"")*+')

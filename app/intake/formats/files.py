@@ -7,52 +7,56 @@ import polars as pl
 
 from app.core.errors import Invalid, Notice
 from app.intake.cells.columns import ids, values_of
-from app.intake.formats.binary import binary_format, decode
+from app.intake.costs import Cost
+from app.intake.formats.binary import decode
 from app.intake.formats.delimited import read_delimited
 from app.intake.formats.headers import Expected, without_margins
+from app.intake.formats.lines import JSON
 from app.intake.formats.records import read_json
 from app.intake.formats.sheets import failed_formulas, from_parquet, from_workbook
-from app.intake.formats.unpacking import to_utf8, unpacked
+from app.intake.formats.unpacking import binary_format, is_packed, to_utf8, unpacked
 from app.intake.options import FileOptions
 from app.intake.table import Faults, Table, require_size
 from app.ratings.scales import Scale
 
-_JSON = re.compile(rb'\s*(\{|\[\s*([\[\]{"0-9-]|$))')  # A title such as [Confidential] is not JSON.
+_READ_CHARACTERS = 1000
 _MARKUP = re.compile(rb"(?i)\s*<(\?xml|!doctype|html|table)")
 
 
 def open_table(data: bytes, options: FileOptions, scale: Scale | None = None) -> Table:
     """Read any file as a table of text. The `scale` helps to tell rows from titles and footers."""
-    data, compression = unpacked(data)
+    cost = Cost(len(data), options.row_bytes, packed=is_packed(data))
+    data, compression = unpacked(data, cost)
     expected = Expected(options.layouts, options.chosen, scale)
     kind = binary_format(data)
     if options.sheet and kind in (None, "parquet"):
         raise Invalid("invalid_request", "sheet: this file is not a workbook")
     if kind == "parquet":
-        table = from_parquet(decode(data, None)[0].cells)
+        table = from_parquet(decode(data, None, cost)[0].cells)
     elif kind:
-        table = without_margins(from_workbook(decode(data, options.sheet), expected), expected.is_rating)
+        table = without_margins(from_workbook(decode(data, options.sheet, cost), expected), expected.is_rating)
         table = replace(table, notices=[*table.notices, *failed_formulas(data)])
     else:
-        table = _from_text(data, options, expected)
-    table = replace(table, form={"format": kind or "csv", "compression": compression} | table.form)
+        table = _from_text(data, options, expected, cost)
+    table = replace(table, form={"format": kind or "csv", "compression": compression} | table.form, cost=cost)
     require_size(table.frame.height, len(table.names))
     if table.frame.height:
+        table = _with_long_cells_cut(table)
         for condition in options.where:
             table = _where(table, condition)
     return table
 
 
-def _from_text(data: bytes, options: FileOptions, expected: Expected) -> Table:
-    text, encoding = to_utf8(data, options.encoding)
+def _from_text(data: bytes, options: FileOptions, expected: Expected, cost: Cost) -> Table:
+    text, encoding = to_utf8(data, options.encoding, cost)
     if not text or text.isspace():
         raise Invalid("empty_file", f'the upload is empty; to send no rows, send {{"{options.lists[0]}": []}}')
     if _MARKUP.match(text):
         raise Invalid("unreadable_file", "the file is HTML or XML, whatever its name; save it as xlsx or CSV")
-    if _JSON.match(text):
-        table = read_json(text, options.lists)
+    if JSON.match(text):
+        table = read_json(text, options.lists, cost)
     else:
-        table = _without_spare(without_margins(read_delimited(text, expected), expected.is_rating))
+        table = _without_spare(without_margins(read_delimited(text, expected, cost), expected.is_rating))
     notices = list(table.notices)
     if not options.encoding and encoding.startswith("cp"):
         message = f"the file is not UTF-8 and was read as {encoding}; if names look garbled, give its `encoding`"
@@ -70,6 +74,13 @@ def _without_spare(table: Table) -> Table:
     faults.remove(table.frame, pl.any_horizontal(pl.col(spare) != ""), table.names[-1], spare[0], why)
     faults.refuse()
     return replace(table, frame=table.frame.drop(spare))
+
+
+def _with_long_cells_cut(table: Table) -> Table:
+    """Keep only the start of very long cells. They can be no id, date or rating, and trying them whole is slow."""
+    longest = table.frame.select(pl.col(pl.String).str.len_bytes().max())
+    long_columns = [column.name for column in longest if (column > _READ_CHARACTERS).any()]
+    return replace(table, frame=table.frame.with_columns(pl.col(long_columns).str.head(_READ_CHARACTERS)))
 
 
 def _where(table: Table, condition: str) -> Table:

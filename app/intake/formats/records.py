@@ -11,34 +11,53 @@ import orjson
 import polars as pl
 from numpy.typing import NDArray
 
+from app.core.arrays import Ints
 from app.core.compiled import kernel
 from app.core.errors import Invalid, Problem
 from app.core.limits import limits, require_within
+from app.intake.costs import CELL_BYTES, Cost, require_short_cells
 from app.intake.table import ROW, Table, key, refusal, require_filled, require_size, trimmed
 
 _USUAL_LISTS = ("data", "rows", "items", "records")
 _BETWEEN_LINES = re.compile(rb"\}(?=[ \t]*\n\s*\{)")
 _KINDS = {str, int, float, NoneType}
 _LEVELS = 4
+# Parsed JSON is Python's objects, which take far more than their text.
+_ASCII_COPIES = 2
+_UNICODE_COPIES = 5
+_LINES_COPIES = 4  # JSON Lines are rewritten as a list, and split to number them.
+_VALUE_BYTES = 100
+_CONTAINER_BYTES = 220
 
 
-def load_json(text: bytes) -> tuple[Any, NDArray[np.int64]]:
-    """Parse JSON within the limits. JSON Lines become a list. Also count the names at each of the first depths."""
-    depth, roots, values, objects, names = _survey(np.frombuffer(text, np.uint8), limits().max_json_depth)
+def load_json(text: bytes, cost: Cost | None = None) -> tuple[Any, Ints, int]:
+    """Parse JSON within the limits. JSON Lines become a list.
+
+    Also return the number of names at each of the first depths, and the bytes of memory that the parsing takes.
+    """
+    survey = _survey(np.frombuffer(text, np.uint8), limits().max_json_depth)
+    depth, roots, values, containers, longest, objects, names = survey
     require_within("max_json_depth", depth, "the JSON is nested more than {} deep")
     require_within("max_cells", values, "the JSON has more than {} values")
     require_within("max_rows", objects[1:4].max(), "the file has more than {} rows")
+    require_short_cells(longest)
+    cost = cost or Cost(len(text))
+    copies = _ASCII_COPIES if text.isascii() and b"\\u" not in text else _UNICODE_COPIES
+    if roots > 1:
+        copies += _LINES_COPIES
+    memory = copies * len(text) + _VALUE_BYTES * (values + roots) + _CONTAINER_BYTES * containers
+    cost.charge(memory, briefly=True)
     if roots > 1:
         text = b"[" + _BETWEEN_LINES.sub(b"},", text) + b"]"
     try:
-        return orjson.loads(text), names
+        return orjson.loads(text), names, memory
     except orjson.JSONDecodeError as error:
         raise Invalid("unreadable_file", f"the JSON is malformed: {error}") from None
 
 
-def read_json(text: bytes, lists: tuple[str, ...]) -> Table:
+def read_json(text: bytes, lists: tuple[str, ...], cost: Cost) -> Table:
     """Read objects that come in a list, bare or under one of the names `lists`, or that come one a line."""
-    records, names_by_depth = load_json(text)
+    records, names_by_depth, parsed_bytes = load_json(text, cost)
     shape = f'send {{"{lists[0]}": [{{...}}, ...]}}, with any options in the query string'
     # The records lie at depth 1 in JSON Lines, at 2 in a bare list, and at 3 in a named one.
     depth = 1 if text.lstrip()[:1] == b"{" else 2
@@ -55,6 +74,7 @@ def read_json(text: bytes, lists: tuple[str, ...]) -> Table:
         raise Invalid("unreadable_file", f"the JSON holds no list; {shape}")
     row_numbers = pl.int_range(1, len(records) + 1, eager=True)
     if depth == 1:
+        cost.charge(parsed_bytes + text.count(b"\n") * _VALUE_BYTES, briefly=True)
         lines = pl.Series([text]).cast(pl.String).str.split("\n").explode().str.strip_chars()
         filled = (lines != "").arg_true().cast(pl.Int64) + 1
         row_numbers = filled if len(filled) == len(records) else row_numbers
@@ -66,6 +86,8 @@ def read_json(text: bytes, lists: tuple[str, ...]) -> Table:
     names = dict.fromkeys(chain.from_iterable(records))
     require_size(len(records), len(names))
     require_filled(len(records), len(names), len(text))
+    cost.charge(parsed_bytes + len(records) * len(names) * CELL_BYTES, briefly=True)
+    cost.charge(cost.of_table(len(records), len(names), len(text)))
     columns: dict[str, pl.Series] = {}
     spelled: dict[str, str] = {}
     unusable: dict[str, Problem] = {}
@@ -116,27 +138,31 @@ def _column(records: list[dict[str, Any]], name: str, row_numbers: pl.Series) ->
 
 
 @kernel
-def _survey(text: NDArray[np.uint8], deepest: int) -> tuple[int, int, int, NDArray[np.int64], NDArray[np.int64]]:
+def _survey(text: NDArray[np.uint8], deepest: int) -> tuple[int, int, int, int, int, Ints, Ints]:
     """Measure JSON without parsing it.
 
-    Return its greatest depth, its values at the top and in all, and its objects and its names at each depth.
+    Return its greatest depth, its values at the top and in all, its objects and lists, the bytes of its longest
+    text, and its objects and its names at each depth.
     """
     objects = np.zeros(_LEVELS + 1, np.int64)
     names = np.zeros(_LEVELS + 1, np.int64)
-    depth = greatest = roots = values = 0
+    depth = greatest = roots = values = containers = longest = opened_at = 0
     quoted = escaped = False
-    for byte in text:
+    for position, byte in enumerate(text):
         if escaped:
             escaped = False
         elif quoted:
             quoted = byte != ord('"')
             escaped = byte == ord("\\")
+            longest = max(longest, position - opened_at - 1)
         elif byte == ord('"'):
             quoted = True
+            opened_at = position
         elif byte == ord("{") or byte == ord("["):
             if depth == 0:
                 roots += 1
             depth += 1
+            containers += 1
             greatest = max(greatest, depth)
             if byte == ord("{"):
                 objects[min(depth, _LEVELS)] += 1
@@ -148,4 +174,4 @@ def _survey(text: NDArray[np.uint8], deepest: int) -> tuple[int, int, int, NDArr
             names[min(depth, _LEVELS)] += 1
         elif byte == ord(","):
             values += 1
-    return greatest, roots, values, objects, names
+    return greatest, roots, values, containers, longest, objects, names

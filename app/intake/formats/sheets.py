@@ -4,15 +4,15 @@ import contextlib
 import io
 import re
 import zipfile
+from collections.abc import Iterator
 from dataclasses import replace
-from typing import IO
 
 import polars as pl
 
 from app.core.errors import Invalid, Notice
 from app.intake.formats.binary import Sheet
 from app.intake.formats.headers import HEAD_ROWS, Expected, Line
-from app.intake.formats.unpacking import DAMAGE
+from app.intake.formats.unpacking import DAMAGE, member_chunks
 from app.intake.table import ROW, Table, refusal, trimmed
 
 # A cell with an error, or with a formula whose result was never saved.
@@ -38,20 +38,19 @@ def failed_formulas(workbook: bytes) -> list[Notice]:
     The parser gives such cells as empty, and an empty cell may mean a withdrawal or a default value.
     """
     with contextlib.suppress(*DAMAGE), zipfile.ZipFile(io.BytesIO(workbook)) as archive:
-        for name in archive.namelist():
-            if name.startswith("xl/worksheets/") and _has_failed(archive.open(name)):
+        for member in archive.infolist():
+            if member.filename.startswith("xl/worksheets/") and _has_failed(member_chunks(archive, member)):
                 message = "the workbook has formulas with an error, such as #REF!, or no result; they count as empty"
                 return [Notice("failed_formulas", message)]
     return []
 
 
-def _has_failed(sheet: IO[bytes]) -> bool:
+def _has_failed(sheet: Iterator[bytes]) -> bool:
     text = b""
-    with sheet:
-        while chunk := sheet.read(1 << 22):
-            text = text[-20:] + chunk  # The overlap catches a match that straddles two chunks.
-            if _NO_RESULT.search(text):
-                return True
+    for chunk in sheet:
+        text = text[-20:] + chunk  # The overlap catches a match that straddles two chunks.
+        if _NO_RESULT.search(text):
+            return True
     return False
 
 

@@ -11,6 +11,7 @@ from app.core.schema import Label
 from app.intake.cells.columns import has, ids, mixed_kinds, pick, require_one, without_bad_ids
 from app.intake.cells.dates import with_days, within_range
 from app.intake.cells.grades import grades_read, read_grades
+from app.intake.costs import OBLIGOR_BYTES
 from app.intake.options import FileOptions, Handling, Reading, Rows
 from app.intake.readers.snapshots import dated_columns, undated_ratings, unpivoted, unread_snapshots
 from app.intake.table import ROW, Faults, Table, by_distinct, coded, skipped
@@ -57,6 +58,7 @@ def read_events(table: Table, scale: Scale, options: EventOptions, today: Date) 
     faults = Faults()
     rows_read = rows.height
     form = table.form
+    cost = table.cost
     del table  # Each column of text is let go once it is read, since a large file would not fit twice.
 
     ratings, codes = coded(rows["rating"])
@@ -74,6 +76,7 @@ def read_events(table: Table, scale: Scale, options: EventOptions, today: Date) 
     rows = rows.drop("date")
 
     obligors, codes = coded(rows["obligor"])
+    cost.charge(len(obligors) * OBLIGOR_BYTES)
     if obligors.str.contains(".", literal=True).any():
         obligors, merged = coded(pl.select(ids(pl.lit(obligors))).to_series())
         codes = merged.gather(codes)

@@ -37,6 +37,7 @@ _AMORTISATIONS = ["bullet", "linear"]
 class ExposureOptions(ColumnOptions):
     lists = ("exposures",)
     layouts = (("exposure", "grade"), ("exposure", "obligor"), _ROLES)
+    row_bytes = 500
 
 
 def read_exposures(

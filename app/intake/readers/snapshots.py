@@ -39,6 +39,7 @@ def unpivoted(
             raise table.unusable[column.place]
     filled = table.frame.select(pl.sum_horizontal((column.cell != "").sum() for column in dated)).item()
     require_within("max_rows", filled, "the table has more than {} ratings")
+    table.cost.charge(table.cost.of_table(filled, columns=3, text_bytes=0))
     texts = [_ROLE_WORD.sub("", column.name) for column in dated]
     header_days, format_read = read_days(pl.Series(texts), date_format)
     column_of_day: dict[int, Column] = {}

@@ -69,6 +69,7 @@ class Square:
             raise Invalid(
                 "invalid_matrix", 'a square table has a row for each grade "from", and then a column for each "to"'
             )
+        table.cost.charge(table.cost.of_table(table.frame.height * len(self.targets), 4 + len(others), 0))
         frame = table.with_blanks().frame
         row_is_filled = pl.any_horizontal(column.cell.str.contains("[1-9]") for column in self.targets)
         for column in self.targets:

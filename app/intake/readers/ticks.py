@@ -21,6 +21,7 @@ _SECOND = 10**6
 class TickOptions(FileOptions):
     lists = ("ticks",)
     layouts = (("time", "value"),)
+    row_bytes = 450
 
     time: Label | None = None
     """The column of dates or timestamps, if its name is unusual."""
