@@ -7,12 +7,15 @@ from typing import Annotated, Any
 import orjson
 from fastapi import Depends, Header, Path, Query, Request
 from pydantic import BaseModel
+from starlette.concurrency import run_in_threadpool
 from starlette.datastructures import UploadFile
 
 from app.api.responses import to_csv
 from app.core.errors import Fault, Invalid, suggestion
+from app.core.memory import reservation, reserve
 from app.core.schema import ID_PATTERN, Schema, parse
 from app.intake.formats.records import load_json
+from app.intake.formats.unpacking import is_packed
 from app.service.common.paging import PageQuery
 from app.service.common.tables import Record
 from app.store.postgres.database import Database
@@ -75,6 +78,7 @@ class Upload:
             key: value if key in ("where", "columns") and isinstance(value, list) else [value]
             for key, value in body.items()
         }
+        reserve(len(self.data))  # The rows are written out again, beside the body.
         return Upload(orjson.dumps(rows), self.fields | fields)
 
     def options(self, query: BaseModel, schema: type[Schema]) -> Schema:
@@ -89,22 +93,39 @@ class Upload:
 
 
 async def _upload(request: Request) -> Upload:
-    if not request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
+    if request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
+        upload = await _from_form(request)
+    else:
         body = io.BytesIO()  # Starlette's own body() holds a large one twice.
         async for chunk in request.stream():
+            await _make_room(len(chunk))
             body.write(chunk)
-        return Upload(body.getvalue(), {})
+        upload = Upload(body.getvalue(), {})
+    if is_packed(upload.data):  # However small it is, it may hold millions of rows.
+        await request.scope["turn"].take()
+    return upload
+
+
+async def _from_form(request: Request) -> Upload:
     fields: dict[str, list[str]] = {}
     files = []
     async with request.form(max_files=2, max_fields=50) as form:
         for name, value in form.multi_items():
             if isinstance(value, UploadFile):
+                await _make_room(value.size or 0)  # Until now a large file lay on disk.
                 files.append(await value.read())
             else:
                 fields.setdefault(name, []).append(value)
     if len(files) != 1:
         raise Invalid("invalid_request", "a multipart upload holds exactly one file")
     return Upload(files[0], fields)
+
+
+async def _make_room(amount: int) -> None:
+    """Reserve memory. If that means waiting, it happens in a thread, so that other requests go on."""
+    memory = reservation.get()
+    if memory and not memory.try_reserve(amount):
+        await run_in_threadpool(memory.reserve, amount)
 
 
 File = Annotated[Upload, Depends(_upload)]

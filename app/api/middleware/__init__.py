@@ -5,7 +5,7 @@
     access.Access         checks its key against the route's `scope`, and the key's rate
     cache.Caching         answers from memory if the route is `cached`, and with 304 if the ETag holds
     limits.BodyLimit      bounds its body, by more if the route takes a `large_body`
-    limits.HeavyLimit     makes it wait for a slot if the route is `heavy` or the body is large
+    limits.HeavyLimit     makes it wait for a slot if the route is `heavy` or the body is large, and for memory
 
 Access comes before the cache, so no answer in memory reaches a caller without the right to it. The cache comes before
 the limits, so a poll never waits behind heavy requests. All are plain ASGI, since a poll passes through little else.
