@@ -7,7 +7,8 @@ import polars as pl
 
 from app.service.common.tables import Record, Tabular
 
-_PART_ROWS = 1000
+_SHORT_ROWS = 1000
+_PART_ROWS = 100  # Larger parts live long enough to set off full garbage collections, which stop every thread.
 
 
 @dataclass(frozen=True)
@@ -21,7 +22,7 @@ class LongAnswer:
 
     @property
     def is_short(self) -> bool:
-        return self.rows is None or self.rows.height <= _PART_ROWS
+        return self.rows is None or self.rows.height <= _SHORT_ROWS
 
     def whole(self) -> Tabular:
         return self.summary if self.rows is None else self.holding(self.rows.to_dicts())
