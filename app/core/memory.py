@@ -12,7 +12,8 @@ from contextvars import ContextVar
 from app.core.errors import Unavailable
 from app.core.limits import over
 
-WAIT_SECONDS = 60
+WAIT_SECONDS = 300  # This outlasts the largest upload.
+_HEADROOM = 1.25
 _SPARE_SHARE = 16  # One part in this many is kept for small requests, so that they never wait for large ones.
 
 
@@ -64,11 +65,14 @@ class Budget:
                 self._changed.notify_all()
 
     def _fits(self, holder: "Reservation", amount: int, beside: Iterable["Reservation"]) -> bool:
-        if amount <= self._held.get(holder, 0):
+        own = self._held.get(holder, 0)
+        if amount <= own:
             return True
         amounts = [amount, *(self._held[other] for other in beside if other is not holder)]
         large = [each for each in amounts if each > self._spare]
-        return sum(amounts) <= self._total and sum(large) <= self.largest
+        # A large request joins others only if that leaves them all room for their later, smaller steps.
+        joins = amount > max(2 * own, self._spare) and len(large) > 1
+        return sum(amounts) <= self._total and sum(large) * (_HEADROOM if joins else 1) <= self.largest
 
     def _must_give_way(self, holder: "Reservation") -> bool:
         """If holders wait for each other's memory, the last to come is refused, so that the others can finish."""
@@ -106,3 +110,12 @@ def reserve(amount: int, *, briefly: bool = False) -> None:
     """Wait until the current request may spend `amount` more bytes. Those needed `briefly` can serve its next step."""
     if current := reservation.get():
         current.reserve(amount, briefly=briefly)
+
+
+def expect(amount: int) -> None:
+    """Wait for the bytes that the current request is guessed to need. However large, a guess brings no 413.
+
+    Requests that took their memory only step by step could all end up waiting for each other.
+    """
+    if current := reservation.get():
+        current.budget.hold(current, min(amount, current.budget.largest))

@@ -105,5 +105,4 @@ def test_uploads_that_would_not_fit_together_take_turns_under_a_cap(processes, u
     with Watchdog(server.pid, BUDGET + BESIDE_THE_BUDGET) as watchdog:
         statuses = send_at_once(server.url, Load("many columns", PREVIEW, rows))
     assert watchdog.peak < BUDGET + BESIDE_THE_BUDGET
-    assert statuses[200] >= 1
-    assert statuses.keys() <= {200, 503}
+    assert statuses == {200: 4}

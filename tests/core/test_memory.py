@@ -42,6 +42,15 @@ def test_large_requests_leave_room_for_small_ones():
     assert not Reservation(budget).try_reserve(1)
 
 
+def test_a_large_request_joins_another_only_if_both_can_still_grow():
+    budget = Budget(1600)
+    first = holding(budget, 700)
+    assert not Reservation(budget).try_reserve(700)
+    second = holding(budget, 500)
+    assert first.try_reserve(150)
+    assert second.try_reserve(150)
+
+
 def test_memory_that_was_needed_briefly_serves_the_next_step():
     budget = Budget(1600)
     reservation = Reservation(budget)

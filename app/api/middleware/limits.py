@@ -9,9 +9,10 @@ from starlette.requests import ClientDisconnect
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from app.core.limits import limits, over
-from app.core.memory import WAIT_SECONDS, Budget, Reservation, busy, reservation
+from app.core.memory import Budget, Reservation, busy, expect, reservation
 
 _HEAVY_BYTES = 1 << 20
+_WAIT_SECONDS = 60
 # These are bytes of memory for each byte of a body. A file's true cost is known only once it has come.
 _USUAL_FILE_COST = 10
 _JSON_BODY_COST = 40
@@ -56,7 +57,7 @@ class Turn:
         if self.is_taken:
             return
         try:
-            await asyncio.wait_for(self._slots.acquire(), WAIT_SECONDS)
+            await asyncio.wait_for(self._slots.acquire(), _WAIT_SECONDS)
         except TimeoutError:
             raise busy() from None
         self.is_taken = True
@@ -90,9 +91,8 @@ class HeavyLimit:
             if scope["traits"].heavy or size > _HEAVY_BYTES:
                 await turn.take()
             if size > _HEAVY_BYTES:
-                # Large bodies that took their memory step by step could all end up waiting for each other.
-                expected = size * (_USUAL_FILE_COST if scope["traits"].large_body else _JSON_BODY_COST)
-                await run_in_threadpool(memory.reserve, min(expected, self._budget.largest), briefly=True)
+                cost = _USUAL_FILE_COST if scope["traits"].large_body else _JSON_BODY_COST
+                await run_in_threadpool(expect, size * cost)
             return await self.app(scope, caller.receive, caller.send)
         finally:
             reservation.reset(token)

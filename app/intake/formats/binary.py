@@ -22,11 +22,13 @@ import polars as pl
 
 from app.core.errors import Invalid, Problem, TooLarge, suggestion
 from app.core.limits import limits, over, require_within
+from app.core.memory import expect
 from app.intake.costs import Cost, require_short_cells
 from app.intake.formats.unpacking import binary_format
 from app.intake.table import require_size
 
 _CHILD_BYTES = 160 << 20  # The child needs this much for a small file.
+_USUAL_COST = 80  # Bytes of memory for each byte of the file.
 _WATCH_SECONDS = 0.01
 _GROWTH_BYTES = 32 << 20  # It hardly grows by more between two looks.
 _LEAST_MEMORY = 2 << 30
@@ -47,6 +49,7 @@ def decode(data: bytes, sheet: str | None, cost: Cost) -> list[Sheet]:
         command.append(sheet)
     # Each thread's stack and heap count against the memory limit.
     environment = os.environ | {"POLARS_MAX_THREADS": "2", "OPENBLAS_NUM_THREADS": "1"}
+    expect(_USUAL_COST * len(data))
     cost.charge(_CHILD_BYTES + len(data), briefly=True)
     with (
         Popen(command, stdin=PIPE, stdout=PIPE, stderr=DEVNULL, env=environment) as child,

@@ -113,8 +113,8 @@ def _read_within_limits(chunks: Callable[[], Iterator[bytes]], cost: Cost) -> by
             lines += chunk.count(b"\n")
             require_lines(lines)
         cost.require_proportion(size + cost.of_table(lines, 1, size))
-    # The least that parsing will need is reserved now too, so that the request waits before it holds the text.
-    cost.charge(size + cost.of_table(lines, 1, size), briefly=True)
+    # What the narrowest table would need is reserved now too, so that the request waits before it holds the text.
+    cost.charge(size + cost.of_table(lines, 2, size), briefly=True)
     cost.charge(size)
     whole = io.BytesIO()
     whole.writelines(chunks())
