@@ -15,7 +15,7 @@ from app.store.postgres.outages import is_outage
 
 MEDIA_TYPE = "application/problem+json"
 _OUTAGES = (sa.exc.OperationalError, sa.exc.TimeoutError, psycopg.OperationalError)
-_HTTP_CODES = {404: "unknown_route", 405: "method_not_allowed", 413: "too_large"}
+_HTTP_CODES = {404: "unknown_route", 405: "method_not_allowed", 408: "body_stalled", 413: "too_large"}
 _HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 429: {"Retry-After": "1"}, 503: {"Retry-After": "2"}}
 _log = structlog.get_logger()
 

@@ -9,7 +9,7 @@
     cache.Caching         answers from memory if the route is `cached`, and with 304 if the ETag holds; passes on
                           a write's preconditions
     limits.BodyLimit      bounds its body, by more if the route takes a `large_body`
-    limits.HeavyLimit     makes it wait for a slot if the route is `heavy` or the body is large
+    limits.HeavyLimit     makes it wait for a slot if the route is `heavy` or the body is large, and for memory
     proxied.WithPrefix    gives the prefix back to FastAPI, and to each `Location`
 
 Access comes before the cache, so no answer in memory reaches a caller without the right to it. The cache comes before
