@@ -80,7 +80,12 @@ def _with_long_cells_cut(table: Table) -> Table:
     """Keep only the start of very long cells. They can be no id, date or rating, and trying them whole is slow."""
     longest = table.frame.select(pl.col(pl.String).str.len_bytes().max())
     long_columns = [column.name for column in longest if (column > _READ_CHARACTERS).any()]
-    return replace(table, frame=table.frame.with_columns(pl.col(long_columns).str.head(_READ_CHARACTERS)))
+    cells = pl.col(long_columns)
+    # The mark keeps the start of a cell from being read as a number.
+    cut = (
+        pl.when(cells.str.len_chars() > _READ_CHARACTERS).then(cells.str.head(_READ_CHARACTERS) + "…").otherwise(cells)
+    )
+    return replace(table, frame=table.frame.with_columns(cut))
 
 
 def _where(table: Table, condition: str) -> Table:

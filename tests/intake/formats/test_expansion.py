@@ -12,6 +12,7 @@ import pytest
 from app.core.errors import Problem, TooLarge
 from app.intake.formats.files import open_table
 from app.intake.readers.events import EventOptions
+from app.intake.readers.ticks import TickOptions, read_ticks
 from tests.intake.formats.test_limits import HEADER, limit, read  # noqa: F401
 from tests.support.saving import as_parquet, as_text, as_workbook, zipped
 
@@ -152,3 +153,9 @@ def test_public_data_are_read_when_packed(reference):
     for path in (reference / "data").glob("*.csv"):
         plain = open_table(path.read_bytes(), EventOptions())
         assert open_table(gzip.compress(path.read_bytes()), EventOptions()).frame.equals(plain.frame)
+
+
+def test_a_very_long_number_is_refused_and_not_cut_short():
+    data = f"time,value\n2020-01-01,1\n2020-01-02,{'0' * 1200}5".encode()
+    with pytest.raises(Problem, match="line 3"):
+        read_ticks(open_table(data, TickOptions()), TickOptions(), positive=False, today=date(2021, 1, 1))
