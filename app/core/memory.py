@@ -13,6 +13,7 @@ from app.core.errors import Unavailable
 from app.core.limits import over
 
 WAIT_SECONDS = 300  # This outlasts the largest upload.
+_MOST_WAITING = 8
 _HEADROOM = 1.25
 _SPARE_SHARE = 16  # One part in this many is kept for small requests, so that they never wait for large ones.
 
@@ -36,8 +37,8 @@ class Budget:
     def try_hold(self, holder: "Reservation", amount: int) -> bool:
         """Raise what `holder` holds to `amount` if there is room now, and return whether there was."""
         if amount > self.largest:
-            detail = f"this needs about {amount:,} bytes of memory or more, too much of the {{}} that requests share"
-            raise over("max_memory_bytes", f"{detail}; send the file in parts")
+            detail = f"this needs about {amount:,} bytes of memory, and one request may have {self.largest:,} of {{}}"
+            raise over("max_memory_bytes", f"{detail}; send the file in parts, or ask for fewer paths")
         with self._changed:
             if not self._fits(holder, amount, beside=self._held):
                 return False
@@ -50,6 +51,9 @@ class Budget:
         with self._changed:
             if self.try_hold(holder, amount):
                 return
+            # A request waits on a thread, and those that hold the memory need threads to finish.
+            if len(self._waiting) >= _MOST_WAITING and self._held.get(holder, 0) <= self._spare:
+                raise busy()
             self._waiting[holder] = amount
             self._changed.notify_all()  # Now that this one waits too, another may have to give way.
             try:

@@ -16,6 +16,7 @@ OBLIGOR_BYTES = 200
 """For each distinct obligor, whose history is built apart."""
 CELL_BYTES = 26
 _TEXT_COPIES = 2
+_COLUMNAR_ALLOWANCE = 4  # Parquet holds an honest panel of monthly ratings in a tenth of a byte a row.
 _ANY_FILE_BYTES = 768 << 20  # No file is too small to take this much.
 
 
@@ -25,6 +26,7 @@ class Cost:
     """The size of the file as it came."""
     row_bytes: int = ROW_BYTES
     packed: bool = False
+    is_columnar: bool = False
     charged: int = 0
 
     def charge(self, amount: int, *, briefly: bool = False) -> None:
@@ -40,9 +42,12 @@ class Cost:
 
     def require_proportion(self, amount: int) -> None:
         """Refuse a packed file for which `amount` more bytes would be too many for its size."""
-        if self.packed and self.charged + amount > max(_ANY_FILE_BYTES, limits().max_expansion * self.sent):
+        allowed = limits().max_expansion * self.sent
+        if self.is_columnar:
+            allowed *= _COLUMNAR_ALLOWANCE
+        if self.packed and self.charged + amount > max(_ANY_FILE_BYTES, allowed):
             detail = f"the file of {self.sent:,} bytes would expand in memory to more than {{}} times its size"
-            raise over("max_expansion", f"{detail}; remove repeated rows, or send it as plain CSV")
+            raise over("max_expansion", f"{detail}; send it in parts, or as plain CSV")
 
 
 def require_short_cells(longest: int) -> None:

@@ -1,4 +1,5 @@
 import gzip
+import select
 import socket
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
@@ -87,6 +88,15 @@ def test_a_caller_that_stops_sending_loses_its_slot(narrow):
     with posting(narrow, PREVIEW, HEAD, length=10**7) as connection:
         assert connection.recv(100).startswith(b"HTTP/1.1 408")
         assert narrow.post(PREVIEW, gzip.compress(HEAD + ROW))["added"] == 1
+
+
+def test_a_caller_that_only_trickles_loses_its_slot_too(narrow):
+    with posting(narrow, PREVIEW, HEAD, length=10**7) as connection:
+        bytes_sent = 0
+        while not select.select([connection], [], [], 0.3)[0]:
+            bytes_sent += connection.send(b"a")
+            assert bytes_sent < 100
+        assert connection.recv(100).startswith(b"HTTP/1.1 408")
 
 
 def test_a_caller_that_stops_reading_loses_its_slot(narrow, p):

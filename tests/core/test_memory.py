@@ -5,6 +5,7 @@ import pytest
 from app.core import memory
 from app.core.errors import TooLarge, Unavailable
 from app.core.memory import Budget, Reservation
+from tests.support.processes import eventually
 
 
 def holding(budget, amount):
@@ -70,3 +71,19 @@ def test_of_two_that_wait_for_each_other_the_later_gives_way(monkeypatch):
             later.result()
         budget.release(second)
         earlier.result()
+
+
+def test_only_a_few_requests_wait_so_that_threads_are_left_for_the_holders():
+    budget = Budget(1600)
+    first = holding(budget, 1500)
+
+    def use_a_little():
+        reservation = Reservation(budget)
+        reservation.reserve(150)
+        budget.release(reservation)
+
+    with ThreadPoolExecutor(20) as pool:
+        requests = [pool.submit(use_a_little) for _ in range(20)]
+        eventually(lambda: sum(request.done() for request in requests) == 12, 20)
+        budget.release(first)
+    assert sum(isinstance(request.exception(), Unavailable) for request in requests) == 12

@@ -1,6 +1,7 @@
 """Refuse a body that is too large without reading it whole, and let only a few heavy requests run at once."""
 
 import asyncio
+import time
 from collections import deque
 
 from starlette.concurrency import run_in_threadpool
@@ -13,6 +14,7 @@ from app.core.memory import Budget, Reservation, busy, expect, reservation
 
 _HEAVY_BYTES = 1 << 20
 _WAIT_SECONDS = 60
+_SLOWEST_BYTES_A_SECOND = 4096
 # These are bytes of memory for each byte of a body. A file's true cost is known only once it has come.
 _USUAL_FILE_COST = 10
 _JSON_BODY_COST = 40
@@ -108,6 +110,7 @@ class _Caller:
         self._send = send
         self._read_ahead: deque[Message] = deque()
         self._is_sending = True
+        self._patience = float(limits().max_read_seconds)
 
     async def read_ahead(self, enough: int) -> int:
         """Take in the body until more than `enough` bytes have come or it ends, and return how many came."""
@@ -131,13 +134,17 @@ class _Caller:
             raise ClientDisconnect from None
 
     async def _next_message(self) -> Message:
+        """Waiting uses patience up, and bytes earn it back, so a trickle ends as a silence does."""
+        asked_at = time.monotonic()
         try:
             # After the body, a streamed answer listens here for the caller to leave, for as long as it lasts.
-            async with asyncio.timeout(limits().max_read_seconds if self._is_sending else None):
+            async with asyncio.timeout(self._patience if self._is_sending else None):
                 message = await self._receive()
         except TimeoutError:
-            detail = over("max_read_seconds", "no more of the body came for {} seconds").detail
+            detail = over("max_read_seconds", "next to nothing of the body came for {} seconds").detail
             raise HTTPException(408, detail, {"Connection": "close"}) from None
+        earned = len(message.get("body", b"")) / _SLOWEST_BYTES_A_SECOND - (time.monotonic() - asked_at)
+        self._patience = min(self._patience + earned, limits().max_read_seconds)
         self._is_sending = message.get("more_body", False)
         return message
 

@@ -86,7 +86,9 @@ def _watch(child: Popen[bytes], first_line: Future[bytes], cost: Cost) -> None:
         if resident + _GROWTH_BYTES > covered:
             covered = resident + 2 * _GROWTH_BYTES
             child.send_signal(signal.SIGSTOP)  # It must not grow while the request waits for room.
+            stopped_at = time.monotonic()
             cost.charge(covered, briefly=True)
+            deadline += time.monotonic() - stopped_at
             child.send_signal(signal.SIGCONT)
 
 

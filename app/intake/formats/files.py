@@ -32,6 +32,7 @@ def open_table(data: bytes, options: FileOptions, scale: Scale | None = None) ->
     if options.sheet and kind in (None, "parquet"):
         raise Invalid("invalid_request", "sheet: this file is not a workbook")
     if kind == "parquet":
+        cost.is_columnar = True
         table = from_parquet(decode(data, None, cost)[0].cells)
     elif kind:
         table = without_margins(from_workbook(decode(data, options.sheet, cost), expected), expected.is_rating)

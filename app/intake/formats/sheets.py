@@ -39,7 +39,13 @@ def failed_formulas(workbook: bytes) -> list[Notice]:
     """
     with contextlib.suppress(*DAMAGE), zipfile.ZipFile(io.BytesIO(workbook)) as archive:
         for member in archive.infolist():
-            if member.filename.startswith("xl/worksheets/") and _has_failed(member_chunks(archive, member)):
+            # Spreadsheets use no other method, and the others can expand a million times.
+            has_usual_method = member.compress_type in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
+            if (
+                has_usual_method
+                and member.filename.startswith("xl/worksheets/")
+                and _has_failed(member_chunks(archive, member))
+            ):
                 message = "the workbook has formulas with an error, such as #REF!, or no result; they count as empty"
                 return [Notice("failed_formulas", message)]
     return []

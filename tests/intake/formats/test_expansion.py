@@ -159,3 +159,12 @@ def test_a_very_long_number_is_refused_and_not_cut_short():
     data = f"time,value\n2020-01-01,1\n2020-01-02,{'0' * 1200}5".encode()
     with pytest.raises(Problem, match="line 3"):
         read_ticks(open_table(data, TickOptions()), TickOptions(), positive=False, today=date(2021, 1, 1))
+
+
+def test_an_honest_panel_of_monthly_ratings_in_parquet_is_read():
+    obligors, months = 30_000, 120
+    ends = pl.date_range(date(2010, 1, 1), date(2019, 12, 1), "1mo", eager=True)
+    rows = pl.int_range(obligors * months)
+    grades = pl.lit(pl.Series(["A", "BBB", "BB"])).gather(rows // 97 % 3)
+    panel = pl.select(obligor=rows // months, date=pl.lit(ends).gather(rows % months), rating=grades)
+    assert open_table(parquet(panel), EventOptions()).frame.height == obligors * months
