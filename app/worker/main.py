@@ -3,6 +3,7 @@
 import asyncio
 import signal
 import threading
+from collections.abc import Iterable
 from contextlib import closing, suppress
 from pathlib import Path
 
@@ -10,6 +11,7 @@ import procrastinate
 import psycopg
 import sqlalchemy as sa
 import structlog
+from procrastinate.manager import JobManager
 
 from app.service.common import jobs
 from app.service.models import schedules
@@ -23,6 +25,32 @@ _HEARTBEAT_SECONDS = 2
 _RETRY_SECONDS = 1
 _STOP_SECONDS = 6
 _log = structlog.get_logger()
+
+
+class _SteadyHeartbeat(JobManager):
+    """Procrastinate's heartbeat ends with its first error, while its worker carries on and looks dead.
+
+    This one beats on. Once its job is over the worker then starts anew, so that a job whose end the outage kept it
+    from recording is rescued.
+    """
+
+    _outage: procrastinate.exceptions.ConnectorException | None = None
+
+    async def update_heartbeat(self, worker_id: int) -> None:
+        # A worker that starts after an outage removes the rows of those whose heartbeat is late.
+        beat_or_return = """
+            INSERT INTO procrastinate_workers (id) OVERRIDING SYSTEM VALUE VALUES (%(id)s)
+            ON CONFLICT (id) DO UPDATE SET last_heartbeat = now()
+        """
+        try:
+            await self.connector.execute_query_async(beat_or_return, id=worker_id)
+        except procrastinate.exceptions.ConnectorException as error:
+            self._outage = error
+
+    async def fetch_job(self, queues: Iterable[str] | None, worker_id: int) -> procrastinate.jobs.Job | None:
+        if self._outage:
+            raise self._outage
+        return await super().fetch_job(queues, worker_id)
 
 
 def work(database: Database, alive_file: Path | None = None) -> None:
@@ -67,6 +95,7 @@ async def _outlast_outages(
 
 def _queue(database: Database, supervisor: Supervisor) -> procrastinate.App:
     queue = procrastinate.App(connector=queue_connector(database.servers))
+    queue.job_manager = _SteadyHeartbeat(queue.connector)
 
     # The queue retries a job that a stop cut short. The job's own count of attempts caps the retries.
     @queue.task(name=TASK, retry=procrastinate.RetryStrategy(wait=_RETRY_SECONDS))

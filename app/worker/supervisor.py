@@ -65,7 +65,7 @@ class Supervisor:
                     return
                 if outcome is Outcome.OUTAGE or self._stopping.is_set():
                     self._retry_outages(partial(jobs.give_back, self._database, job))
-                    # The queue may have stopped its heartbeat, and starts again only once it has the job back.
+                    # After an outage the queue may need to connect anew, which it does only once it has the job back.
                     raise jobs.Interrupted
                 self._record_death(process, job)
 
