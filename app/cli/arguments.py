@@ -12,6 +12,7 @@ import typer
 _COLUMN_HELP = "The name of this column in the file, if it is unusual."
 _READING_HELP = {
     "where": "Keep only the rows with Column:value.",
+    "ignore": "Leave out this column, though it could change the result.",
     "sheet": "Of a workbook, where several could hold the table.",
     "date_format": "Such as DD/MM/YYYY, where day and month are ambiguous; excel or sas for numbers.",
     "decimal": "point or comma, where 1,234 is ambiguous.",
@@ -22,8 +23,8 @@ _READING_HELP = {
     "same_day": "Of two ratings on one day keep the worst or last, or reject.",
     "missing": "withdrawn, if the file holds snapshots and an obligor that one lacks is no longer rated.",
 }
-_REPEATABLE = ("where", "columns")
-_FILE_FLAGS = ("where", "sheet", "date_format", "decimal", "encoding", "invalid")
+_REPEATABLE = ("where", "ignore", "columns")
+_FILE_FLAGS = ("where", "ignore", "sheet", "date_format", "decimal", "encoding", "invalid")
 RATING_FLAGS = (*_FILE_FLAGS, "obligor", "date", "rating", "columns", "same_day", "missing")
 TICK_FLAGS = (*_FILE_FLAGS, "time", "value")
 Command = Callable[..., None]

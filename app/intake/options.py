@@ -29,6 +29,8 @@ class FileOptions(Strict):
 
     where: list[Label] = Field(default=[], max_length=20)
     """Keep only the rows with `Column:value`, such as `Agency:S&P`."""
+    ignore: list[Label] = Field(default=[], max_length=100)
+    """Columns to leave out. One that could change the result is otherwise used or refused."""
     sheet: Label | None = None
     """Of a workbook. Needed only when several could hold the table."""
     date_format: Label | None = None

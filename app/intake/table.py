@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from typing import Any
@@ -70,6 +70,11 @@ class Column:
     def cell(self) -> pl.Expr:
         return pl.col(self.place)
 
+    @property
+    def label(self) -> str:
+        """The name by which a message or an option refers to the column, even if it has none."""
+        return self.name[:200] or f"column {int(self.place) + 1}"
+
 
 @dataclass(frozen=True)
 class Table:
@@ -96,7 +101,7 @@ class Table:
 
     def named(self, name: str, option: str) -> Column:
         """Return the column that the user picked with an option."""
-        matches = self.matching([name])
+        matches = self.matching([name]) or [column for column in self.columns if key(column.label) == key(name)]
         matches = [column for column in matches if column.name == name] or matches
         if len(matches) > 1:
             raise Invalid("ambiguous_column", f'{option}: several columns are called "{name}"; rename one')
@@ -106,7 +111,7 @@ class Table:
         return matches[0]
 
     def listed(self) -> str:
-        return ", ".join(f'"{name[:40]}"' for name in self.names[:20]) or "missing"
+        return ", ".join(f'"{name[:40]}"' for name in list(filter(None, self.names))[:20]) or "missing"
 
     @property
     def separator(self) -> str | None:
@@ -118,6 +123,16 @@ class Table:
 
     def filter(self, keep: pl.Expr) -> "Table":
         return replace(self, frame=self.frame.filter(keep))
+
+    def without(self, columns: Collection[Column]) -> "Table":
+        """Return the table as if these columns were empty and had no names. The others keep their places."""
+        places = {column.place for column in columns}
+        return replace(
+            self,
+            names=["" if column.place in places else column.name for column in self.columns],
+            frame=self.frame.with_columns(pl.lit("").alias(place) for place in places),
+            unusable={place: problem for place, problem in self.unusable.items() if place not in places},
+        )
 
 
 class Faults:

@@ -45,6 +45,8 @@ def open_table(data: bytes, options: FileOptions, scale: Scale | None = None) ->
         table = _with_long_cells_cut(table)
         for condition in options.where:
             table = _where(table, condition)
+    if table.names:
+        table = table.without([table.named(name, "ignore") for name in options.ignore])
     return table
 
 
