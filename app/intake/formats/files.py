@@ -6,7 +6,8 @@ from dataclasses import replace
 import polars as pl
 
 from app.core.errors import Invalid, Notice
-from app.intake.cells.columns import ids, values_of
+from app.intake.cells.columns import values_of
+from app.intake.cells.ids import ids
 from app.intake.costs import Cost
 from app.intake.formats.binary import decode
 from app.intake.formats.delimited import read_delimited

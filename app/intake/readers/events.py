@@ -8,9 +8,10 @@ import polars as pl
 
 from app.core.errors import Invalid
 from app.core.schema import Label
-from app.intake.cells.columns import has, ids, mixed_kinds, pick, require_one, without_bad_ids
+from app.intake.cells.columns import has, mixed_kinds, pick, require_one
 from app.intake.cells.dates import with_days, within_range
 from app.intake.cells.grades import grades_read, read_grades
+from app.intake.cells.ids import ids, without_bad_ids
 from app.intake.costs import OBLIGOR_BYTES
 from app.intake.options import FileOptions, Handling, Reading, Rows
 from app.intake.readers.snapshots import dated_columns, undated_ratings, unpivoted, unread_snapshots

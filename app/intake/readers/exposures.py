@@ -6,8 +6,9 @@ from collections.abc import Mapping
 import polars as pl
 
 from app.core.errors import Invalid, Notice
-from app.intake.cells.columns import candidates, has, ids, pick, without_bad_ids
+from app.intake.cells.columns import candidates, has, pick
 from app.intake.cells.grades import grades_read, read_grades
+from app.intake.cells.ids import ids, without_bad_ids
 from app.intake.cells.numbers import blank, read_numbers
 from app.intake.options import ColumnOptions, Reading, Rows
 from app.intake.table import Faults, Table
