@@ -75,7 +75,7 @@ class Upload:
             return self
         rows = body.pop(rows_field)
         fields = {
-            key: value if key in ("where", "columns") and isinstance(value, list) else [value]
+            key: value if key in ("where", "ignore", "columns") and isinstance(value, list) else [value]
             for key, value in body.items()
         }
         reserve(len(self.data))  # The rows are written out again, beside the body.

@@ -19,7 +19,7 @@ _READING_HELP = {
     "encoding": "Such as cp1250, where it is not detected.",
     "invalid": "reject a file with bad rows, or skip those rows.",
     **dict.fromkeys(("obligor", "date", "rating", "time", "value"), _COLUMN_HELP),
-    "columns": "Likewise for counts, as role:Column.",
+    "columns": "Likewise for any other role, as role:Column.",
     "same_day": "Of two ratings on one day keep the worst or last, or reject.",
     "missing": "withdrawn, if the file holds snapshots and an obligor that one lacks is no longer rated.",
 }

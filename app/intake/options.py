@@ -48,6 +48,7 @@ class FileOptions(Strict):
 
 class ColumnOptions(FileOptions):
     hint: ClassVar[str] = "columns={role}:Column"
+    optional_roles: ClassVar[tuple[str, ...]] = ()
 
     columns: list[Label] = Field(default=[], max_length=20)
     """`role:Column` for a column whose name is unusual, such as `count:Number of firms`."""
@@ -55,7 +56,7 @@ class ColumnOptions(FileOptions):
     @property
     def chosen(self) -> dict[str, str | None]:
         pairs = dict(choice.partition(":")[::2] for choice in self.columns)
-        roles = dict.fromkeys(role for layout in self.layouts for role in layout)
+        roles = dict.fromkeys(role for layout in (*self.layouts, self.optional_roles) for role in layout)
         if not pairs.keys() <= roles.keys():
             raise Invalid("invalid_request", f"columns: write role:Column, with a role among {', '.join(roles)}")
         return dict(pairs)
@@ -92,3 +93,7 @@ class Rows:
     skipped: int
     notices: list[Notice]
     faults: list[Fault]
+    listed_days: pl.Series | None = None
+    """Of a file of events, the days that its rows are of, if its other columns imply events on further days."""
+    undated_priors: pl.DataFrame | None = None
+    """Of a file of events, the prior ratings that only the stored events could give a date."""

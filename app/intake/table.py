@@ -85,9 +85,13 @@ class Table:
     """How the file was saved, as fields of a `Reading`."""
     notices: Sequence[Notice] = ()
     titles: Sequence[Sequence[str]] = ()
-    """The filled cells of each line above the header."""
+    """The cells of each line above the header."""
     unusable: Mapping[str, Problem] = field(default_factory=dict)
     """Why a column cannot play a role, by its place. It does no harm while it plays none."""
+    roles: Mapping[str, str] = field(default_factory=dict)
+    """The place of each role that was found by contents, and not by a usual name."""
+    date_parts: Mapping[str, str] = field(default_factory=dict)
+    """The names of the columns whose quarter, month or day was joined to the year."""
     cost: Cost = field(default_factory=lambda: Cost(sent=0))
     """What the file has cost so far. A reader that makes more rows than the table has charges them here."""
 
@@ -124,6 +128,10 @@ class Table:
     def filter(self, keep: pl.Expr) -> "Table":
         return replace(self, frame=self.frame.filter(keep))
 
+    def with_column(self, name: str, cells: pl.Series) -> "Table":
+        frame = self.frame.with_columns(cells.alias(str(len(self.names))))
+        return replace(self, names=[*self.names, name], frame=frame)
+
     def without(self, columns: Collection[Column]) -> "Table":
         """Return the table as if these columns were empty and had no names. The others keep their places."""
         places = {column.place for column in columns}
@@ -131,6 +139,7 @@ class Table:
             self,
             names=["" if column.place in places else column.name for column in self.columns],
             frame=self.frame.with_columns(pl.lit("").alias(place) for place in places),
+            roles={role: place for role, place in self.roles.items() if place not in places},
             unusable={place: problem for place, problem in self.unusable.items() if place not in places},
         )
 
@@ -178,6 +187,15 @@ class Faults:
 def refusal(message: str, row: int | None = None, column: str | None = None) -> Invalid:
     fault = Fault(message[:400], row, column and column[:200])
     return Invalid("invalid_rows", str(fault), [fault])
+
+
+def require_some(stored: pl.DataFrame, notices: Sequence[Notice], faults: Faults) -> None:
+    """Refuse a file that has rows, if none of them is left to be `stored`. The `notices` say what became of them."""
+    if stored.height:
+        return
+    reasons = [notice.message for notice in notices if notice.message.startswith("skipped")]
+    reason = str(faults.first[0]) if faults.total else "; ".join(reasons) or "no row has a value"
+    raise Invalid("no_rows", f"the file has rows, but nothing to store: {reason}", faults.first, faults.total)
 
 
 def skipped(code: str, reason: str, rows: pl.DataFrame) -> Notice:

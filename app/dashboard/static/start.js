@@ -16,6 +16,7 @@ export const ID_ATTRIBUTES = {
 // Each option of the reader is typed, perhaps after an example, or chosen from a list.
 const READER_OPTIONS = [
   { name: "where", title: "Keep only rows", example: "Agency:S&P" },
+  { name: "ignore", title: "Leave out a column" },
   { name: "date_format", title: "Dates", example: "DD/MM/YYYY" },
   { name: "period", title: "Counts' period", example: "2008, or month" },
   { name: "obligor", title: "Obligor column" },

@@ -1,11 +1,10 @@
-"""Find the column that plays each role, and check the columns that say whose history a table holds."""
+"""Find the column that plays each role."""
 
-import re
 from collections.abc import Collection, Mapping
 
 import polars as pl
 
-from app.core.errors import Fault, Invalid, Notice
+from app.core.errors import Invalid
 from app.intake.table import ROW, Column, Faults, Table, key
 
 _PARTIES = ("obligor", "issuer", "customer", "counterparty", "borrower", "entity", "company", "firm", "client")
@@ -14,28 +13,32 @@ _GRADES = (
     "rating, grade, credit rating, rating grade, issuer rating, internal rating,"
     " 格付, 格付け, 信用格付, 発行体格付, 長期格付, 内部格付, 社内格付, 行内格付, 債務者格付"
 )
-# Each role has its usual names, and after a bar the vaguer ones, which count only where no usual one is there.
+# Each role has its usual names, and after each bar vaguer ones, which count only where no earlier one is there.
 _NAMES = {
     "obligor": ", ".join(
         [f"{party} {end}" for party in _PARTIES for end in ("", "id", "name", "number", "no", "code")]
         + [f"{party}{end}" for party in _JAPANESE_PARTIES for end in ("", "名", "ID", "コード", "番号")]
     )
-    + " | id, name, country, sovereign, lei, gvkey, ticker, row labels, コード, 証券コード, 名称, 国名",
+    + " | id, name, country, sovereign, lei, gvkey, ticker, row labels, コード, 証券コード, 名称, 国名"
+    " | kunde, kundennummer, kunden nr, kunden id, schuldner, kreditnehmer, emittent, unternehmen, firma, émetteur,"
+    " emetteur, emprunteur, contrepartie, entreprise, société, cliente, emisor, deudor, empresa, emittente, debitore,"
+    " controparte, klant, debiteur, klient, debtor, debtor id",
     "date": "date, rating date, rating action date, action date, effective date, event date, as of, as of date,"
     " snapshot date, reporting date, 日付, 年月日, 格付日, 格付け日, 基準日, 基準年月日, 発表日, 公表日"
     " | time, timestamp, datetime, day, datadate, snapshot, period, year, quarter, month, 日時, 年月, 基準年月",
     "rating": f"{_GRADES}, new rating"
     " | to rating, long term rating, lt rating, rating symbol, current rating, curr rtg",
     "agency": "agency, rating agency, agency name, rating agency name, 格付機関, 格付け機関, 格付会社",
-    "kind": "rating type, rating sub type, rating type term, rating term, rating source, source, 格付種類",
     "series": "ticker, symbol, series id",
     "period": "period, date, year, quarter, month, 期間, 年月, 日付, 年 | time, as of, as of date",
     "from": "from, from rating, from grade, rating from, grade from, 遷移前, 期初格付",
     "to": "to, to rating, to grade, rating to, grade to, 遷移後, 期末格付",
-    "count": "count, counts, transitions, 件数 | n, number, obligors, issuers, firms, 社数",
+    "count": "count, counts, transitions, 件数 | n, number, obligors, issuers, firms, 社数 | anzahl, nombre, número",
     "grade": f"{_GRADES}, current rating, current grade",
-    "obligors": "obligors, issuers, firms, loans, number of obligors, number of issuers, 社数, 発行体数, 債務者数",
-    "defaults": "defaults, defaulted, number of defaults, デフォルト数, デフォルト件数, 倒産件数",
+    "obligors": "obligors, issuers, firms, loans, number of obligors, number of issuers, 社数, 発行体数, 債務者数"
+    " | | schuldner, kreditnehmer, kunden, emittenten, émetteurs, emprunteurs, deudores, borrowers, customers",
+    "defaults": "defaults, defaulted, number of defaults, デフォルト数, デフォルト件数, 倒産件数"
+    " | | ausfälle, défauts, défaillances, impagos, incumplimientos",
     "time": "time, date, timestamp, datetime, observation date, trade date, 日付, 年月日, 日時, データ日付"
     " | day, dates",
     "clock": "time, 時刻, 時間",
@@ -52,22 +55,21 @@ _NAMES = {
     "days_past_due": "days past due, dpd, 延滞日数",
     "stage": "stage",
 }
-_USUAL = {role: names.partition("|")[0].split(",") for role, names in _NAMES.items()}
-_VAGUE = {role: names.partition("|")[2].split(",") for role, names in _NAMES.items()}
-
-_SHORT_TERM = re.compile(r"(?i)\bshort|\bST\b|短期")
+_TIERS = {role: [tier.split(",") for tier in names.split("|")] for role, names in _NAMES.items()}
 
 
 def names_of(role: str) -> list[str]:
-    return [name for name in (*_USUAL[role], *_VAGUE[role]) if key(name)]
+    return [name for tier in _TIERS.get(role, []) for name in tier if key(name)]
 
 
 def candidates(table: Table, role: str, vague: bool = True) -> list[Column]:
     """Return the columns with a usual name of a role, or else, if `vague` allows it, those with a vaguer one."""
-    usual = table.matching(_USUAL[role])
-    if usual or not vague:
-        return usual
-    return table.matching(names_of(role))
+    if role in table.roles:
+        return [table.columns[int(table.roles[role])]]
+    for tier in _TIERS[role] if vague else _TIERS[role][:1]:
+        if matches := [column for column in table.matching(tier) if key(column.name)]:
+            return matches
+    return []
 
 
 def has(table: Table, role: str) -> bool:
@@ -112,44 +114,3 @@ def find(table: Table, role: str, option: str, taken: Collection[str] = ()) -> C
             "missing_column", f"no column holds the {role}; the columns are {table.listed()}. Name it with {option}"
         )
     return matches[0]
-
-
-def require_one(table: Table, role: str, code: str) -> None:
-    """Refuse a table that mixes several agencies or series, which would look like jumps in one history."""
-    for column in candidates(table, role):
-        if len(values := values_of(table, column)) > 1:
-            raise _mixture_refusal(code, column, values)
-
-
-def mixed_kinds(table: Table) -> list[Notice]:
-    """Warn of a table that mixes kinds of rating, which may still be one history.
-
-    Short-term ratings beside long-term ones are refused, because their B, C and D are spelled like long-term grades.
-    """
-    notices = []
-    for column in candidates(table, "kind"):
-        values = values_of(table, column)
-        long_term = [value for value in values if not _SHORT_TERM.search(value)]
-        if 0 < len(long_term) < len(values):
-            raise _mixture_refusal("several_rating_types", column, list(dict.fromkeys(long_term + values)))
-        if len(values) > 1:
-            notices.append(
-                Notice("several_rating_types", f"read as one history, though {_describe_mixture(column, values)}")
-            )
-    return notices
-
-
-def values_of(table: Table, column: Column) -> list[str]:
-    """Return a column's values, the most common first, ignoring case and empty cells."""
-    groups = table.frame.select(value=column.cell).filter(pl.col("value") != "")
-    counted = groups.group_by(folded=pl.col("value").str.to_lowercase()).agg(pl.col("value").first(), pl.len())
-    return counted.sort("len", "value", descending=[True, False])["value"].head(20).str.head(60).to_list()
-
-
-def _describe_mixture(column: Column, values: list[str]) -> str:
-    return f'column "{column.name}" mixes {", ".join(values[:8])}; pick one with where={column.name}:{values[0]}'
-
-
-def _mixture_refusal(code: str, column: Column, values: list[str]) -> Invalid:
-    detail = _describe_mixture(column, values)
-    return Invalid(code, detail, [Fault(detail, column=column.name)])

@@ -17,13 +17,14 @@ from app.intake.table import Column, Table
 from app.ratings.scales import NO_RATING, Scale, normalise_symbol
 
 _SAMPLE = 200
+_TRIED = 25
 _MOST_VALUES = 60
 _NUMBER = re.compile(r"[-+−(]?\W{0,2}[0-9][0-9.,'’\s]*(?:[eE][-+]?[0-9]+)?\s?\W{0,2}")
 _COMPACT_DATE = re.compile(r"(?:19|20|99)[0-9]{2}(?:0[1-9]|1[0-2])(?:0[1-9]|[12][0-9]|3[01])(?:\.0)?")
 _SERIAL = re.compile(r"[0-9]{4,13}(?:\.[0-9]+)?")
 _DAY_MONTH_YEAR = re.compile(r"\d+\D+\d+\D+\d+|\d+\W*[^\W\d]{3,}.*\d{2}|[^\W\d]{3,}\W+\d+\D+\d{2}")
-_YES = {"1", "1 0", "y", "yes", "true", "t", "x", "j", "ja", "wahr", "o", "oui", "vrai", "s", "si", "sim", "tak", "да"}
-_NO = {"0", "0 0", "n", "no", "false", "f", "nein", "falsch", "non", "faux", "falso", "nao", "nee", "nie", "нет"}
+_YES = {"1", "y", "yes", "true", "t", "x", "j", "ja", "wahr", "o", "oui", "vrai", "s", "si", "sim", "tak", "да"}
+_NO = {"0", "n", "no", "false", "f", "nein", "falsch", "non", "faux", "falso", "nao", "nee", "nie", "нет"}
 
 
 def is_blank(text: str) -> bool:
@@ -47,13 +48,13 @@ def is_date(text: str) -> bool:
 
 def truth_of(text: str) -> bool | None:
     """Return what a flag's cell says, or None if the text is no yes or no."""
-    words = plain_words(text)
+    words = plain_words(re.sub(r"[.,]0+$", "", text))
     if words in _YES:
         return True
     return False if words in _NO or is_blank(text) else None
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Contents:
     """One column of a table, with what its cells are like."""
 
@@ -88,7 +89,8 @@ class Contents:
         return [text for text in distinct.sort() if not is_blank(text)]
 
     def mostly(self, holds: Callable[[str], object]) -> bool:
-        return 2 * sum(bool(holds(text)) for text in self.sample) > len(self.sample)
+        tried = self.sample[:: len(self.sample) // _TRIED + 1]
+        return 2 * sum(bool(holds(text)) for text in tried) > len(tried)
 
     @cached_property
     def holds_dates(self) -> bool:

@@ -43,7 +43,8 @@ class Meaning:
 
 DATE = Meaning("date*, *date, dt, dat, *datum*, fecha, data, dato, day, as of, asof, stichtag, дата, *日, *日付")
 RATING = Meaning(
-    "*rating*, *grade, rtg, note, notation, *bonitat*, *klasse, calificacion, classe, class, ocena, рейтинг, *格付*"
+    "*rating*, *grade, rtg, note, notation, *bonitat*, risikoklasse, risk class, calificacion, ocena",
+    " рейтинг, *格付*",
 )
 EARLIER = Meaning(
     "prior*, prev*, old*, former*, before, from, lag*, last, initial, open*, start*, begin*, bop, boy, beg",
@@ -70,8 +71,8 @@ DEFAULT = Meaning(
     "wanbetal*, дефолт*, *デフォルト*, *倒産*, *破綻*",
 )
 WITHDRAWAL = Meaning(
-    "withdr*, wd, wr, nr, not rated, unrated, discontinu*, prepaid, prepay*, repaid, paid off, fully paid, paid in full",
-    "closed, closure, matured, redeemed, terminat*, exit*, censor*, inactive",
+    "withdr*, wd, wr, nr, not rated, unrated, discontinu*, prepaid, prepay*, repaid, paid off, fully paid",
+    "paid in full, closed, closure, matured, redeemed, terminat*, exit*, censor*, inactive",
     "zuruckgez*, rucknahme, ruckzug, entzogen, getilgt, beendet, abgang*, retir*, retrait, rembours*, ritir*, revoc*",
     "ingetrokken, отозван*, *撤回*, *取下*, *取り下げ*, *完済*",
 )

@@ -6,8 +6,9 @@ from dataclasses import replace
 import polars as pl
 
 from app.core.errors import Invalid, Notice
-from app.intake.cells.columns import values_of
+from app.intake.cells.contents import Contents
 from app.intake.cells.ids import ids
+from app.intake.cells.kinds import commonest
 from app.intake.costs import Cost
 from app.intake.formats.binary import decode
 from app.intake.formats.delimited import read_delimited
@@ -17,6 +18,12 @@ from app.intake.formats.records import read_json
 from app.intake.formats.sheets import failed_formulas, from_parquet, from_workbook
 from app.intake.formats.unpacking import binary_format, is_packed, to_utf8, unpacked
 from app.intake.options import FileOptions
+from app.intake.shapes.blocks import with_blocks_stacked
+from app.intake.shapes.groups import filled_down, with_headings_as_column
+from app.intake.shapes.headerless import with_made_header
+from app.intake.shapes.split_dates import with_joined_dates
+from app.intake.shapes.totals import without_totals
+from app.intake.shapes.two_rows import with_joined_header
 from app.intake.table import Faults, Table, require_size
 from app.ratings.scales import Scale
 
@@ -36,19 +43,26 @@ def open_table(data: bytes, options: FileOptions, scale: Scale | None = None) ->
         cost.is_columnar = True
         table = from_parquet(decode(data, None, cost)[0].cells)
     elif kind:
-        table = without_margins(from_workbook(decode(data, options.sheet, cost), expected), expected.is_rating)
+        table = _as_records(from_workbook(decode(data, options.sheet, cost), expected), expected, cost)
         table = replace(table, notices=[*table.notices, *failed_formulas(data)])
     else:
         table = _from_text(data, options, expected, cost)
     table = replace(table, form={"format": kind or "csv", "compression": compression} | table.form, cost=cost)
     require_size(table.frame.height, len(table.names))
     if table.frame.height:
-        table = _with_long_cells_cut(table)
+        table = without_totals(with_blocks_stacked(_with_long_cells_cut(table), expected), expected)
         for condition in options.where:
             table = _where(table, condition)
     if table.names:
         table = table.without([table.named(name, "ignore") for name in options.ignore])
-    return table
+    return with_joined_dates(table, expected)
+
+
+def _as_records(table: Table, expected: Expected, cost: Cost) -> Table:
+    """Undo the layout of a report or a sheet, so that each row is a whole record."""
+    table = _without_spare(without_margins(replace(table, cost=cost), expected.is_rating))
+    table = with_joined_header(with_made_header(table, expected), expected)
+    return filled_down(with_headings_as_column(table, expected), expected)
 
 
 def _from_text(data: bytes, options: FileOptions, expected: Expected, cost: Cost) -> Table:
@@ -60,7 +74,7 @@ def _from_text(data: bytes, options: FileOptions, expected: Expected, cost: Cost
     if JSON.match(text):
         table = read_json(text, options.lists, cost)
     else:
-        table = _without_spare(without_margins(read_delimited(text, expected, cost), expected.is_rating))
+        table = _as_records(read_delimited(text, expected, cost), expected, cost)
     notices = list(table.notices)
     if not options.encoding and encoding.startswith("cp"):
         message = f"the file is not UTF-8 and was read as {encoding}; if names look garbled, give its `encoding`"
@@ -99,6 +113,6 @@ def _where(table: Table, condition: str) -> Table:
     column = table.named(name, "where")
     kept = table.filter(ids(column.cell).str.to_lowercase() == ids(pl.lit(value.strip().lower())))
     if not kept.frame.height:
-        values = ", ".join(values_of(table, column)[:8])
+        values = ", ".join(commonest(Contents.of(table, column))[:8])
         raise Invalid("no_rows", f'where: no row has "{value}" in column "{column.name}", which holds {values}')
     return kept

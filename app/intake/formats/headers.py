@@ -65,7 +65,7 @@ class Expected:
             unnamed_index = len(line.cells) == widest == 2 and not line.cells[0]  # As pandas writes a series.
             wide = unnamed_index or len(line.filled) > max((widest - 1) // 2, 1)
             as_wide_as_next = following is None or len(following.cells) == len(line.cells)
-            roles = len(self._roles(line.cells))
+            roles = len(self.roles(line.cells))
             several_roles = roles if roles > 1 else 0  # A title may name one role by chance.
             return several_roles, wide, roles, as_wide_as_next, -line.number, len(line.cells)
 
@@ -75,21 +75,24 @@ class Expected:
             for line, following in zip_longest(lines, lines[1:])
         ]
         _, header, lines = max(ranked, key=lambda candidate: candidate[0])
-        return header, [line.filled for line in lines if line.number < header.number]
+        return header, [line.cells for line in lines if line.number < header.number]
 
     def fit(self, names: Sequence[str]) -> float:
         """Return the share of a layout's roles that a header has, for the layout that it fits best."""
-        roles = self._roles(names)
+        roles = self.roles(names)
         if any(map(looks_dated, names)):
             roles |= {"date", "rating"}
         if sum(map(self.is_rating, names)) > 1:
             roles |= {"period", "from", "to", "count"}
         return max(len(roles.intersection(layout)) / len(layout) for layout in self.layouts)
 
+    def has_role(self, role: str) -> bool:
+        return any(role in layout for layout in self.layouts)
+
     def is_rating(self, text: str) -> bool:
         return (self.scale or BUILT_IN["notched"]).read(text) is not None
 
-    def _roles(self, names: Sequence[str]) -> set[str]:
+    def roles(self, names: Sequence[str]) -> set[str]:
         """Return the roles that names play in the layout that they fit best. "Date:" is a title's label, not a name."""
         keys = {key(name) for name in names if not name.endswith(":")}
         by_layout = ({role_of[name] for name in keys & role_of.keys()} for role_of in self._roles_by_name)

@@ -1,5 +1,7 @@
 """Counts by period: cohort counts, long or square, or obligors and defaults."""
 
+import re
+from dataclasses import replace
 from datetime import date
 from typing import Literal
 
@@ -8,18 +10,23 @@ import polars as pl
 from app.core.errors import Invalid, Notice
 from app.core.limits import require_within
 from app.core.schema import Label
-from app.intake.cells.columns import find, has, pick, require_one
+from app.intake.cells.columns import find, has, pick
+from app.intake.cells.contents import Contents, unexplained, unused
 from app.intake.cells.dates import length_of, with_periods
 from app.intake.cells.grades import grades_read, read_grades
+from app.intake.cells.kinds import require_one, require_one_term
 from app.intake.cells.numbers import read_numbers
+from app.intake.cells.words import Meaning
 from app.intake.options import ColumnOptions, Reading, Rows
+from app.intake.readers.misdirected import naming_other_kinds
 from app.intake.readers.squares import Square, are_shares
-from app.intake.table import ROW, Faults, Table, refusal, skipped
-from app.ratings.periods import Period
+from app.intake.table import ROW, Faults, Table, refusal, require_some, skipped
+from app.ratings.periods import DAYS_A_YEAR, Period
 from app.ratings.scales import WITHDRAWN, Scale
 
 Layout = Literal["transitions", "defaults"]
 MAX_COUNT = 2_000_000_000
+_HORIZON = Meaning("*horizon*, orizzonte, window")
 _RATINGS = {"transitions": {"from": "origin", "to": "target"}, "defaults": {"grade": "origin"}}
 _NUMBERS: dict[str, tuple[str, ...]] = {"transitions": ("count",), "defaults": ("obligors", "defaults")}
 
@@ -48,6 +55,16 @@ def layout_of(table: Table, options: CountOptions) -> Layout | None:
     return "defaults" if aggregated and options.given(table, "defaults") else None
 
 
+def require_layout(table: Table, options: CountOptions, scale: Scale) -> Layout:
+    """Return which kind of counts a table holds, and refuse one that holds none."""
+    if layout := layout_of(table, options):
+        return layout
+    expected = " or ".join(",".join(roles) for roles in CountOptions.layouts)
+    detail = f"counts have the columns {expected}, or form a square of grades, but these are {table.listed()}"
+    with naming_other_kinds(table, "counts", scale):
+        raise Invalid("missing_column", f"{detail}. Name an unusual one with {options.hint.format(role='role')}")
+
+
 def period_of(table: Table, options: CountOptions) -> Period:
     """Return the length of period that a table's labels state, or that the spacing of its dates shows."""
     periods, _ = _periods(table, options)
@@ -59,16 +76,16 @@ def read_counts(table: Table, scale: Scale, period: Period, options: CountOption
 
     A row of obligors and defaults becomes two: those that survived, and those that defaulted.
     """
-    if (layout := layout_of(table, options)) is None:
-        expected = " or ".join(",".join(roles) for roles in options.layouts)
-        detail = f"counts have the columns {expected}, or form a square of grades, but these are {table.listed()}"
-        raise Invalid("missing_column", detail)
+    layout = require_layout(table, options, scale)
     require_one(table, "agency", "several_agencies")
     ratings = _RATINGS[layout]
     notices = list(table.notices)
     faults = Faults()
     square = None if options.given(table, "to") else Square.of(table)
+    if layout == "defaults" and not options.given(table, "grade"):
+        table = _with_only_grade(table, scale, options)
     rows, names = _picked(table, layout, square, options)
+    _require_harmless(unused(table, [*table.matching(names.values()), *(square.targets if square else [])]), period)
     rows_read = rows.height
 
     numeric_roles = [role for role in rows.columns if role in ("count", "obligors", "defaults")]
@@ -110,14 +127,44 @@ def read_counts(table: Table, scale: Scale, period: Period, options: CountOption
     if (ignored := rows.filter(outside, pl.col(f"n_{_NUMBERS[layout][0]}") > 0)).height:
         notices.append(skipped("not_at_risk", "from default or to or from NR, which are not counted", ignored))
     rows = rows.filter(~outside)
+    if table.frame.height:
+        require_some(rows, notices, faults)
     cells = _cells(rows, layout, scale)
     notices += _missing_stayers(cells, period)
     if (cells.group_by("number", "origin").agg(pl.col("count").cast(pl.Float64).sum())["count"] > MAX_COUNT).any():
         raise Invalid("invalid_rows", f"a grade may hold at most {MAX_COUNT:,} obligors in one period")
-    form = table.form | {"layout": "square" if square else "long", "date_format": date_format, "decimal": numbers.mark}
-    reading = Reading(**form, columns=names, grades=grades, rows=rows_read)
+    form = (
+        {"layout": "square" if square else "long"} | table.form | {"date_format": date_format, "decimal": numbers.mark}
+    )
+    reading = Reading(**form, columns=names | dict(table.date_parts), grades=grades, rows=rows_read)
     notices += numbers.notices
     return Rows(cells, reading, repeated=0, skipped=rows_read - rows.height, notices=notices, faults=[]), layout
+
+
+def _with_only_grade(table: Table, scale: Scale, options: CountOptions) -> Table:
+    """Give the rows of a whole book the one live grade of its scale."""
+    if len(scale.live) > 1:
+        raise Invalid(
+            "missing_column",
+            f"no column holds the grade; the columns are {table.listed()}. Name it with "
+            f"{options.hint.format(role='grade')}, or for a book without grades use a scale such as Performing,Default",
+        )
+    table = table.with_column(f"({scale.live[0]})", pl.repeat(scale.live[0], table.frame.height, eager=True))
+    return replace(table, roles={**table.roles, "grade": table.columns[-1].place})
+
+
+def _require_harmless(others: list[Contents], period: Period) -> None:
+    """Refuse counts of short-term ratings among others, or over another horizon than one period.
+
+    Any other column that tells rows apart leaves two rows for one cell, which is refused anyway.
+    """
+    require_one_term(others)
+    one_period = {1, period.months, round(period.years * DAYS_A_YEAR)}
+    for each in others:
+        figures = [re.search("[0-9]{1,4}", text) for text in each.sample]
+        if _HORIZON.is_in(each.name) and any(figure and int(figure[0]) not in one_period for figure in figures):
+            finding = f"gives a horizon other than one {period}"
+            raise unexplained(each.column, finding, f"keep the rows of one {period} with where={each.name}:1")
 
 
 def _missing_stayers(cells: pl.DataFrame, period: Period) -> list[Notice]:

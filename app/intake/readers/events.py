@@ -1,27 +1,37 @@
 """Rating events: rows of obligor, date and rating."""
 
 from datetime import date as Date
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 import polars as pl
 
 from app.core.errors import Invalid
 from app.core.schema import Label
-from app.intake.cells.columns import has, mixed_kinds, pick, require_one
+from app.intake.cells.columns import has, pick
+from app.intake.cells.contents import Contents
 from app.intake.cells.dates import with_days, within_range
 from app.intake.cells.grades import grades_read, read_grades
 from app.intake.cells.ids import ids, without_bad_ids
+from app.intake.cells.kinds import require_one, require_one_term
 from app.intake.costs import OBLIGOR_BYTES
-from app.intake.options import FileOptions, Handling, Reading, Rows
-from app.intake.readers.snapshots import dated_columns, undated_ratings, unpivoted, unread_snapshots
-from app.intake.table import ROW, Faults, Table, by_distinct, coded, skipped
+from app.intake.histories.accounting import Account, account_for
+from app.intake.histories.exits import rows_with_exits
+from app.intake.histories.listing import POSITION, Listing
+from app.intake.histories.survey import ROLES, Survey, survey, with_found_roles
+from app.intake.options import ColumnOptions, Handling, Reading, Rows
+from app.intake.readers.misdirected import naming_other_kinds
+from app.intake.readers.snapshots import dated_columns, require_one_layout, unpivoted
+from app.intake.table import ROW, Faults, Table, by_distinct, coded, require_some, skipped
 from app.ratings.scales import NO_RATING, WITHDRAWN, Scale, normalise_symbol
 
+_MAIN_ROLES = ("obligor", "date", "rating")
 
-class EventOptions(FileOptions):
+
+class EventOptions(ColumnOptions):
     lists = ("events",)
-    layouts = (("obligor", "date", "rating"),)
+    layouts = (_MAIN_ROLES,)
+    optional_roles = ROLES
 
     obligor: Label | None = None
     """The column of obligors, if its name is unusual."""
@@ -37,44 +47,56 @@ class EventOptions(FileOptions):
 
     @property
     def chosen(self) -> dict[str, str | None]:
-        return {"obligor": self.obligor, "date": self.date, "rating": self.rating}
+        named = super().chosen
+        return named | {role: getattr(self, role) or named.get(role) for role in _MAIN_ROLES}
+
+
+class _Picked(NamedTuple):
+    """The cells that a table's events are read from."""
+
+    rows: pl.DataFrame
+    """The texts of each `obligor`, `date` and `rating`. Those of a wide table have their `day` already."""
+    names: dict[str, str]
+    date_format: str | None
+    dates: Contents | None
+    """The column of dates, unless the table is wide or has no other column that needs a look."""
+    others: Survey
 
 
 def read_events(table: Table, scale: Scale, options: EventOptions, today: Date) -> Rows:
     """Read events into a frame of obligor, day, rating and grade, one row an obligor and day, sorted by both."""
-    require_one(table, "agency", "several_agencies")
-    notices = [*table.notices, *mixed_kinds(table)]
     if options.missing == "withdrawn" and options.invalid == "skip":
         raise Invalid(
             "invalid_request", "a skipped row would withdraw its obligor, so missing=withdrawn needs invalid=reject"
         )
-    long = options.date or options.rating or (has(table, "date") and has(table, "rating"))
-    wide = not long and bool(dated_columns(table))
-    if wide:
-        rows, names, date_format = unpivoted(table, scale, options.obligor, options.date_format, today)
-        notices += undated_ratings(table, scale, names["obligor"])
-    else:
-        rows, names = pick(table, options.chosen)
-        notices += unread_snapshots(table, scale, names["rating"])
+    with naming_other_kinds(table, "events", scale):
+        rows, names, date_format, dates, others = _picked(table, scale, options, today)
+    wide = "day" in rows.columns
     faults = Faults()
+    notices = list(table.notices)
     rows_read = rows.height
+    has_rows = table.frame.height > 0
     form = table.form
     cost = table.cost
     del table  # Each column of text is let go once it is read, since a large file would not fit twice.
 
     ratings, codes = coded(rows["rating"])
-    rows = rows.with_columns(grade=read_grades(ratings, scale).gather(codes))
     means_no_rating = by_distinct(ratings, lambda text: normalise_symbol(text) in NO_RATING, pl.Boolean)
-    unrated = rows["grade"].is_null() & means_no_rating.gather(codes)
-    if unrated.any():
-        notices.append(skipped("no_rating", "with an empty or N/A rating", rows.filter(unrated)))
-        rows = rows.filter(~unrated)
+    rows = rows.with_columns(grade=read_grades(ratings, scale).gather(codes))
+    rows = rows.with_columns(unrated=pl.col("grade").is_null() & means_no_rating.gather(codes))
+    silent = rows["unrated"]
+    if (tell_of_exits := rows_with_exits(others)) is not None:
+        silent &= ~tell_of_exits.gather(rows[POSITION])
+    if silent.any():
+        notices.append(skipped("no_rating", "with an empty or N/A rating", rows.filter(silent)))
+        rows = rows.filter(~silent)
     if wide:
         rows = within_range(rows, "date", names["date"], today, faults)
     else:
         rows, date_format = with_days(rows, "date", names["date"], options.date_format, today, faults)
-    rows = faults.remove(rows, pl.col("grade").is_null(), names["rating"], "rating", scale.complaint)
-    rows = rows.drop("date")
+    is_unknown = pl.col("grade").is_null() & ~pl.col("unrated")
+    rows = faults.remove(rows, is_unknown, names["rating"], "rating", scale.complaint)
+    rows = rows.drop("date", "unrated")
 
     obligors, codes = coded(rows["obligor"])
     cost.charge(len(obligors) * OBLIGOR_BYTES)
@@ -91,19 +113,34 @@ def read_events(table: Table, scale: Scale, options: EventOptions, today: Date) 
         rows = faults.remove(
             rows, clash, names["obligor"], "obligor", lambda id: f'"{id}" has two ratings on this date'
         )
+    rows = rows.drop("obligor").rename({"code": "obligor"})
+    account = Account(rows, implied=rows.clear(), undated_priors=None, columns={})
+    if others and rows.height:
+        if options.invalid == "reject":
+            faults.refuse()  # The other columns are not judged by a part of the rows.
+        account = account_for(Listing(rows, scale, options.date_format, dates, today, faults, notices), others)
+    rows = account.listed
     notices += faults.settle(options.invalid)
 
-    rows = rows.drop("obligor").rename({"code": "obligor"})
     kept, overruled = _one_a_day(rows, scale, options.same_day)
     if overruled.height:
         reason = f"whose obligor has another rating on that date, keeping the {options.same_day}"
         notices.append(skipped("same_day", reason, overruled))
+    events = kept
+    if account.implied.height:
+        events = pl.concat([kept, account.implied.select(kept.columns)]).sort("obligor", "day")
+    if has_rows:
+        require_some(events, notices, faults)
+
+    def with_ids(frame: pl.DataFrame) -> pl.DataFrame:
+        return frame.with_columns(obligor=obligors.gather(frame["obligor"]))
+
     return Rows(
-        kept.select(obligors.gather(kept["obligor"]).alias("obligor"), "day", "rating", "grade"),
+        with_ids(events).select("obligor", "day", "rating", "grade"),
         Reading(
             **form,
             layout="wide" if wide else "long",
-            columns=names,
+            columns=names | account.columns,
             date_format=date_format,
             grades=grades_read(scale, ratings),
             rows=rows_read,
@@ -112,7 +149,36 @@ def read_events(table: Table, scale: Scale, options: EventOptions, today: Date) 
         skipped=rows_read - rows.height + overruled.height,
         notices=notices,
         faults=faults.first,
+        listed_days=kept["day"].unique() if account.implied.height else None,
+        undated_priors=None if account.undated_priors is None else with_ids(account.undated_priors),
     )
+
+
+def _picked(table: Table, scale: Scale, options: EventOptions, today: Date) -> _Picked:
+    require_one(table, "agency", "several_agencies")
+    chosen = options.chosen
+    dated = [column for column in dated_columns(table) if Contents.of(table, column).sample]
+    if not dated:
+        table = with_found_roles(table, scale, chosen)
+    is_long = chosen["date"] or chosen["rating"] or (has(table, "date") and has(table, "rating"))
+    date_format = None
+    if is_long or not (dated or (dated_columns(table) and not has(table, "rating"))):
+        rows, names = pick(table, {role: chosen[role] for role in _MAIN_ROLES})
+        used = [column for column in table.columns if column.name in names.values()]
+        dates = next((Contents.of(table, column) for column in used if column.name == names["date"]), None)
+        positions = pl.int_range(rows.height, dtype=pl.UInt32, eager=True)
+    else:
+        rows, names, date_format = unpivoted(table, scale, chosen["obligor"], options.date_format, today)
+        used = [*dated, *(table.matching([names["obligor"]]) or table.columns[:1])]
+        dates = None
+        positions = table.frame[ROW].search_sorted(rows[ROW])
+
+    others = survey(table, used, scale, chosen)
+    others = require_one_layout(table, others, scale, is_wide=dates is None)
+    require_one_term(others.categories)
+    if others:
+        rows = rows.with_columns(positions.alias(POSITION))
+    return _Picked(rows, names | dict(table.date_parts), date_format, dates if others else None, others)
 
 
 def _one_a_day(rows: pl.DataFrame, scale: Scale, keep: str) -> tuple[pl.DataFrame, pl.DataFrame]:

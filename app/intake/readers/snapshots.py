@@ -10,8 +10,10 @@ import polars as pl
 from app.core.errors import Invalid, Notice, plural
 from app.core.limits import require_within
 from app.intake.cells.columns import has, pick
+from app.intake.cells.contents import Contents, unexplained
 from app.intake.cells.dates import looks_dated, read_days, read_label
 from app.intake.cells.grades import read_grades
+from app.intake.histories.survey import Survey
 from app.intake.options import Rows
 from app.intake.table import COLUMN, Column, Table, refusal
 from app.ratings.periods import to_date, to_day
@@ -68,31 +70,37 @@ def unpivoted(
     return pl.concat(parts), names | {"date": span, "rating": span}, format_read
 
 
-def undated_ratings(table: Table, scale: Scale, obligor: str) -> list[Notice]:
-    """Warn of a wide table's other columns of ratings. One with a digit in its name was meant as a date: refuse it."""
-    notices = []
-    dated = set(dated_columns(table))
-    for column in table.columns:
-        if column not in dated and column.name not in ("", obligor) and _holds_ratings(table, column, scale):
-            if re.search(r"\d", column.name):
-                raise _bad_header(table, column, "holds ratings, but is not a date; rename or remove it")
-            message = f'ignored the ratings under "{column.name[:60]}"; to use them, name that column by their date'
-            notices.append(Notice("unused_columns", message))
-    return notices[:10]
+def require_one_layout(table: Table, others: Survey, scale: Scale, is_wide: bool) -> Survey:
+    """Refuse ratings that a table's layout has no date for. Return the survey of what is left to judge."""
+    if not is_wide:
+        for column in dated_columns(table):
+            if column in (each.column for each in (*others.ratings, *others.categories)) and _holds_ratings(
+                table, column, scale
+            ):
+                remedy = "remove the column of dates or of ratings to read such columns instead"
+                raise unexplained(column, "holds ratings of its own date, in a table with a row for each date", remedy)
+        return others
 
-
-def unread_snapshots(table: Table, scale: Scale, rating: str) -> list[Notice]:
-    """Warn of columns of snapshots in a table that also has a date and a rating, and so is read as long."""
-    for column in dated_columns(table):
-        if column.name != rating and _holds_ratings(table, column, scale):
-            message = f'ignored dated columns such as "{column.name[:60]}"; to read them instead, remove "{rating}"'
-            return [Notice("unused_columns", message)]
-    return []
+    dated = dated_columns(table)
+    snapshots = [read_grades(table.frame[column.place].fill_null(""), scale) for column in dated]
+    surveyed = [*others.ratings, *others.categories, *filter(None, [others.roles.get("prior_rating")])]
+    for each in surveyed:
+        if not _holds_ratings(table, each.column, scale):
+            continue
+        if re.search(r"\d", each.name):
+            raise _bad_header(table, each.column, "holds ratings, but is not a date; rename or remove it")
+        grades = read_grades(each.cells, scale)
+        is_repeated = pl.any_horizontal(pl.lit(grades.eq_missing(snapshot)) for snapshot in snapshots)
+        if each not in others.categories and not pl.select((is_repeated | grades.is_null()).all()).item():
+            raise unexplained(each.column, "holds ratings without a date", "name it by their date")
+    roles = {role: each for role, each in others.roles.items() if not role.startswith("prior")}
+    if end := roles.pop("end", None):  # The row is a whole history, so its end is the obligor's.
+        roles["withdrawal by end"] = end
+    return replace(others, roles=roles, ratings=[])
 
 
 def _holds_ratings(table: Table, column: Column, scale: Scale) -> bool:
-    sample = table.frame[column.place].drop_nulls().head(1000)
-    return 2 * read_grades(sample, scale).count() > (sample != "").sum()
+    return Contents.of(table, column).holds_ratings(scale)
 
 
 def with_withdrawals(rows: Rows, stored: pl.DataFrame | None, default: int) -> Rows:
@@ -103,7 +111,7 @@ def with_withdrawals(rows: Rows, stored: pl.DataFrame | None, default: int) -> R
     listings = rows.frame
     if not listings.height:
         return rows
-    days = listings["day"].unique().sort().to_numpy()
+    days = (listings["day"] if rows.listed_days is None else rows.listed_days).unique().sort().to_numpy()
     # An obligor must be listed again in the first snapshot on or after the day `due`, unless another event comes first.
     events = listings.select("obligor", "day", "grade", due=pl.col("day") + 1)
     if stored is not None:

@@ -5,23 +5,23 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
+from app.core.errors import Invalid
 from app.core.schema import parse
+from app.intake.cells.columns import has
 from app.intake.formats.files import open_table
 from app.intake.options import Rows
-from app.intake.readers.counts import CountOptions, layout_of, period_of, read_counts
+from app.intake.readers.counts import CountOptions, layout_of, period_of, read_counts, require_layout
 from app.intake.readers.events import EventOptions, read_events
 from app.intake.readers.snapshots import with_withdrawals
 from app.ratings.periods import Period
 from app.ratings.scales import Scale
 
+_COUNT_ROLES = {role for layout in CountOptions.layouts for role in layout}
+
 
 class _Either(CountOptions, EventOptions):
     lists = (*EventOptions.lists, *CountOptions.lists)  # type: ignore[assignment]
     layouts = (*EventOptions.layouts, *CountOptions.layouts)  # type: ignore[assignment]
-
-    @property
-    def chosen(self) -> dict[str, str | None]:
-        return {role: getattr(self, role) for role in EventOptions.layouts[0]} | super().chosen
 
 
 @dataclass(frozen=True)
@@ -39,11 +39,18 @@ def read_ratings(data: bytes, options: Mapping[str, Any], scale: Scale, period: 
     """
     either = parse(_Either, options, "option")
     table = open_table(data, either, scale)
-    if table.names and layout_of(table, either):
+    holds_counts = table.names and layout_of(table, either)
+    # The options and the portfolio may say that counts are meant. Then what they lack is the cause to name.
+    is_meant_as_counts = either.period or period or either.chosen.keys() & _COUNT_ROLES
+    if table.names and not holds_counts and is_meant_as_counts and not has(table, "obligor"):
+        require_layout(table, either, scale)
+    if holds_counts:
         count_options = parse(CountOptions, options, "option")
         period = period or period_of(table, count_options)
         rows, layout = read_counts(table, scale, period, count_options, today)
         return Ratings(rows, period, defaults_only=layout == "defaults")
+    if either.period:
+        raise Invalid("invalid_request", "period: this is for a table of counts, and the file has obligors' own rows")
     rows = read_events(table, scale, parse(EventOptions, options, "option"), today)
     if either.missing == "withdrawn":
         rows = with_withdrawals(rows, stored=None, default=scale.default)

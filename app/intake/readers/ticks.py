@@ -7,11 +7,14 @@ from datetime import date
 import polars as pl
 
 from app.core.schema import Label
-from app.intake.cells.columns import candidates, has, pick, require_one
+from app.intake.cells.columns import candidates, has, pick
+from app.intake.cells.contents import unused
 from app.intake.cells.dates import CLOCK, with_days, written_out
+from app.intake.cells.kinds import require_one, require_one_unit
 from app.intake.cells.numbers import blank, read_numbers
 from app.intake.options import FileOptions, Handling, Reading, Rows
-from app.intake.table import ROW, Faults, Table, key, skipped
+from app.intake.readers.misdirected import naming_other_kinds
+from app.intake.table import ROW, Faults, Table, key, require_some, skipped
 from app.ratings.series import END_OF_DAY
 
 _OTHER_FIGURES = ("open", "high", "low", "volume", "始値", "高値", "安値", "出来高")
@@ -37,7 +40,9 @@ class TickOptions(FileOptions):
 def read_ticks(table: Table, options: TickOptions, positive: bool, today: date) -> Rows:
     """Read ticks into a frame of day, instant, time (as sent) and value. The values of an index must be `positive`."""
     require_one(table, "series", "several_series")
-    rows, names = _pick(table, options)
+    with naming_other_kinds(table, "ticks"):
+        rows, names = _pick(table, options)
+    require_one_unit(unused(table, table.matching(names.values())))
     faults = Faults()
     notices = list(table.notices)
     holiday = blank(pl.col("value"))
@@ -65,11 +70,19 @@ def read_ticks(table: Table, options: TickOptions, positive: bool, today: date) 
     clash = pl.col("level").min().over("day", "instant") != pl.col("level").max().over("day", "instant")
     rows = faults.remove(rows, clash, names["time"], "time", lambda text: f'"{text}" has two different values')
     notices += faults.settle(options.invalid)
+    if table.frame.height > 1 or faults.total:  # A daily job may send a holiday alone.
+        require_some(rows, notices, faults)
 
     kept = rows.sort("day", "instant", ROW).unique(["day", "instant"], keep="first", maintain_order=True)
     return Rows(
         kept.select("day", "instant", "time", value="level"),
-        Reading(**table.form, columns=names, date_format=date_format, decimal=numbers.mark, rows=table.frame.height),
+        Reading(
+            **table.form,
+            columns=names | dict(table.date_parts),
+            date_format=date_format,
+            decimal=numbers.mark,
+            rows=table.frame.height,
+        ),
         repeated=rows.height - kept.height,
         skipped=table.frame.height - rows.height,
         notices=notices,

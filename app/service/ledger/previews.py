@@ -8,6 +8,7 @@ from pydantic import Field
 from app.core.callers import caller
 from app.core.errors import Conflict, Fault, Invalid, Notice
 from app.core.schema import Id, Label, Strict, parse
+from app.intake.histories.priors import require_known_priors
 from app.intake.options import Reading
 from app.intake.readers.counts import CountOptions
 from app.intake.readers.events import EventOptions
@@ -64,6 +65,8 @@ def preview(database: Database, data: bytes, query: PreviewQuery) -> Preview:
         period = portfolio.period or period
         scale = scale_of(portfolio.model_dump()["scale"])
         ratings = read_ratings(data, options, scale, period=period, today=today())
+        if not query.portfolio:  # Its earlier events may date the prior ratings.
+            require_known_priors(ratings.rows, stored=None)
         if period or query.portfolio:
             _require_kind(ratings, expected="counts" if period else "events")
     except (Invalid, Conflict) as problem:

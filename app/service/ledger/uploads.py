@@ -9,6 +9,7 @@ import polars as pl
 
 from app.core.errors import Conflict, Notice, plural
 from app.intake.formats.files import open_table
+from app.intake.histories.priors import require_known_priors
 from app.intake.options import Rows
 from app.intake.readers.counts import CountOptions, read_counts
 from app.intake.readers.events import EventOptions, read_events
@@ -94,6 +95,7 @@ def _add_events(batch: Batch, rows: Rows, options: EventUpload) -> None:
         rows = with_withdrawals(rows, all_stored, batch.portfolio.scale.default)
     uploaded = rows.frame.select(*EVENT_COLUMNS)
     stored = derived.events_of(connection, batch.portfolio, obligors_of(uploaded))
+    require_known_priors(rows, stored)
     # Neither join is needed when all the obligors are new, as in a large first upload.
     matched = unchanged = 0
     if stored.height:

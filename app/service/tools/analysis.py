@@ -18,6 +18,7 @@ from app.forecasting.nowcast import Nowcaster
 from app.forecasting.served import ServedForecast
 from app.forecasting.timeline import period_entry, provisional_entry
 from app.intake.formats.files import open_table
+from app.intake.histories.priors import require_known_priors
 from app.intake.options import Reading, Rows
 from app.intake.readers.sniffing import read_ratings
 from app.intake.readers.ticks import TickOptions, read_ticks
@@ -152,6 +153,7 @@ def _read(data: bytes, scale: Scale, request: AnalysisRequest) -> tuple[History,
     ratings = read_ratings(data, request.reading, scale, request.period, today())
     rows = ratings.rows
     if ratings.period is None:
+        require_known_priors(rows, stored=None)
         require_past(request.through)
         through = to_day(request.through) if request.through else cast(int | None, rows.frame["day"].max())
         return History.of_events(scale, rows.frame, through), rows

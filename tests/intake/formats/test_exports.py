@@ -72,8 +72,6 @@ def test_what_would_be_misread_is_refused(data, words):
     ("data", "code"),
     [
         ("obligor,date,rating,source\na,2020-01-01,A,S&P\na,2021-01-01,B1,Moody's", "several_rating_types"),
-        ("obligor,2020,2021,Current\na,A,B,D", "unused_columns"),
-        ("obligor,date,rating,2020,2021\na,2022-01-01,D,A,B", "unused_columns"),
     ],
 )
 def test_what_may_be_misread_is_warned_of(data, code):

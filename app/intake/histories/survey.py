@@ -1,0 +1,185 @@
+"""Sort the columns of a file of ratings by their names and their contents."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+from app.intake.cells.columns import has
+from app.intake.cells.contents import Contents, is_number, unexplained, unused
+from app.intake.cells.kinds import is_short_term
+from app.intake.cells.words import (
+    ARREARS,
+    DATE,
+    DEFAULT,
+    EARLIER,
+    END,
+    LATER,
+    RATING,
+    STAGE,
+    START,
+    WITHDRAWAL,
+    Meaning,
+    plain_words,
+)
+from app.intake.histories.actions import is_action_column, mentions_exit
+from app.intake.table import Column, Table
+from app.ratings.scales import Scale
+
+ROLES = ("end", "prior_rating", "prior_date", "default", "withdrawal", "action")
+"""The roles that a file of events may have beside its obligor, date and rating."""
+
+OPENING = Meaning(
+    "open*, start*, begin*, from, bop, boy, beg, *anfang*, von, debut, ouverture, inici*, inizi*, *期初*, *期首*"
+)
+# Columns with these words describe the obligor, the outlook or the file's handling, whatever they hold.
+_ASIDE = Meaning(
+    "outlook, *watch*, *ausblick, perspective*, trend, *見通し*, *方向性*, sector, industry, branche, secteur, *業種*",
+    "country, land, pays, region, city, analyst, user, author, officer, manager, branch, ticker, currency code",
+)
+_BOOKKEEPING = Meaning(
+    "creat*, updat*, modif*, load*, insert*, import*, export*, extract*, etl, run, sync*, batch, ingest*, enter*",
+    "entry, record*, process*, publi*, releas*, announc*",
+    "erfass*, geandert*, anderung*, erstell*, *更新*, *作成*, *登録*",
+)
+_OTHER_EVENT = Meaning(
+    "next, due, nachste*, prochain*, birth*, dob, found*, incorporat*, establish*, grundung*, onboard*, matur*",
+    "originat*, statement*, fiscal, fy, fye, financial*, balance, accounts, bilanz*, last review*, *決算*, *次回*",
+)
+_VALIDITY = Meaning(
+    "valid*, eff*, rating, grade, spell, on, at, of, de, di, la, time, ts, gultig*, geldig*, *有効*, *適用*",
+)
+_PROBABILITY = Meaning("pd, prob*, rate, *wahrscheinlich*, *quote, loss, exposure, lgd, ead, distance, swap, risk")
+
+
+@dataclass(frozen=True)
+class Survey:
+    """The columns that need a closer look. Any other is harmless."""
+
+    roles: dict[str, Contents] = field(default_factory=dict)
+    chosen: frozenset[str] = frozenset()
+    """The roles whose columns the user named. Those are applied without second thoughts."""
+    ratings: list[Contents] = field(default_factory=list)
+    dates: list[Contents] = field(default_factory=list)
+    flags: list[Contents] = field(default_factory=list)
+    arrears: list[Contents] = field(default_factory=list)
+    categories: list[Contents] = field(default_factory=list)
+
+    def __bool__(self) -> bool:
+        return any((self.roles, self.ratings, self.dates, self.flags, self.arrears, self.categories))
+
+
+def with_found_roles(table: Table, scale: Scale, chosen: Mapping[str, str | None]) -> Table:
+    """Find a date and a rating that have no usual name, by a word such as "start" or "closing" and their contents."""
+    lacking = [role for role in ("date", "rating") if not (chosen.get(role) or has(table, role))]
+    if not lacking:
+        return table
+    columns = unused(table, [table.named(name, role) for role, name in chosen.items() if name])
+    ratings = [each for each in columns if _is_rating_column(each, scale) and not is_short_term(each.name)]
+    priors = [each for each in ratings if _is_earlier(each.name)]
+    ratings = [each for each in ratings if each not in priors and (RATING.is_in(each.name) or LATER.is_in(each.name))]
+
+    dates = [each for each in columns if each.holds_dates and not _exit_role(each) and not _is_aside_date(each.name)]
+    ends = [each for each in dates if END.is_in(each.name)]
+    dates = [each for each in dates if each not in ends and (DATE.is_in(each.name) or START.is_in(each.name))]
+    if priors and len(dates) > 1:
+        dates = [each for each in dates if not EARLIER.is_in(each.name)]
+    if not dates or (ends and any(OPENING.is_in(each.name) for each in priors)):
+        dates = ends  # A closing rating is of its period's end.
+
+    found = {"date": dates, "rating": ratings}
+    roles = {role: found[role][0].column.place for role in lacking if len(found[role]) == 1}
+    return replace(table, roles=roles | dict(table.roles))
+
+
+def survey(table: Table, used: list[Column], scale: Scale, chosen: Mapping[str, str | None]) -> Survey:
+    """Sort the columns but those `used`. A table with a column for each date has no date or rating among those."""
+    roles = {role: Contents.of(table, table.named(name, role)) for role in ROLES if (name := chosen.get(role))}
+    found = Survey(roles, frozenset(role for role, name in chosen.items() if name))
+    for each in unused(table, [*used, *(contents.column for contents in roles.values())]):
+        if not _ASIDE.is_in(each.name) or DEFAULT.is_in(each.name):
+            _sort(each, found, scale)
+    if prior := roles.get("prior_rating"):
+        for each in [each for each in found.dates if _dates_prior(each, prior)]:
+            found.dates.remove(each)
+            _assign(each, "prior_date", found)
+    found.dates[:] = [each for each in found.dates if not _is_aside_date(each.name)]
+    return found
+
+
+def _sort(contents: Contents, found: Survey, scale: Scale) -> None:
+    name = contents.name
+    if role := _exit_role(contents):
+        _assign(contents, f"{role} date" if contents.holds_dates else role, found)
+    elif contents.holds_dates:
+        if _is_plain_end(name):
+            _assign(contents, "end", found)
+        else:
+            found.dates.append(contents)
+    elif ARREARS.is_in(name) or STAGE.is_in(name):
+        found.arrears.append(contents)
+    elif is_action_column(contents) and not _is_rating_column(contents, scale):
+        if any(map(mentions_exit, contents.values)):
+            _assign(contents, "action", found)
+        found.categories.append(contents)
+    elif _is_rating_column(contents, scale):
+        if _is_earlier(name) and "prior_rating" not in found.roles:
+            _assign(contents, "prior_rating", found)
+        else:
+            found.ratings.append(contents)
+    elif contents.is_flag:
+        found.flags.append(contents)
+    elif contents.values:
+        found.categories.append(contents)
+
+
+def _assign(contents: Contents, role: str, found: Survey) -> None:
+    """Give a column a role. Of several flags, dates or statuses of exits, each is applied."""
+    if role not in found.roles:
+        found.roles[role] = contents
+    elif role.split()[0] in ("default", "withdrawal", "action"):
+        found.roles[f"{role} {len(found.roles)}"] = contents
+    elif role not in found.chosen:
+        finding = f'could be the {role.replace("_", " ")}, like "{found.roles[role].name}"'
+        raise unexplained(contents.column, finding, f"choose one with columns={role}:Column")
+
+
+def _exit_role(contents: Contents) -> str | None:
+    """Return "default" or "withdrawal" for a column that is named after one, and could tell of it."""
+    words = plain_words(contents.name)
+    if _PROBABILITY.is_in(words) or words.endswith("nr") or mentions_exit(words) is None:
+        return None
+    is_figure = contents.holds_numbers and not (contents.holds_dates or contents.is_flag)
+    if is_figure and not (contents.values and all(re.fullmatch(r"-?[0-9]", text) for text in contents.values)):
+        return None
+    if not (contents.holds_dates or contents.values):
+        return None
+    return "default" if DEFAULT.is_in(words) else "withdrawal" if WITHDRAWAL.is_in(words) else None
+
+
+def _is_rating_column(contents: Contents, scale: Scale) -> bool:
+    """On a scale of numbers, or with single letters, any code looks like a rating. Then the name must say so too."""
+    if not contents.holds_ratings(scale):
+        return False
+    if RATING.is_in(contents.name) or EARLIER.is_all_of(contents.name) or LATER.is_all_of(contents.name):
+        return True
+    return not contents.mostly(is_number) and any(len(text) > 1 for text in contents.sample)
+
+
+def _is_earlier(name: str) -> bool:
+    return EARLIER.is_in(name) and not LATER.is_in(name)
+
+
+def _is_aside_date(name: str) -> bool:
+    return _BOOKKEEPING.is_in(name) or _OTHER_EVENT.is_in(name)
+
+
+def _is_plain_end(name: str) -> bool:
+    """Return whether a name says "end" of nothing but the row itself, unlike "month end" or "contract end"."""
+    words = plain_words(name).split()
+    return END.is_in(name) and all(END.is_in(word) or DATE.is_in(word) or _VALIDITY.is_in(word) for word in words)
+
+
+def _dates_prior(dates: Contents, prior: Contents) -> bool:
+    """An account's "opening date" is not that of a "previous rating", so both names must be of one sort."""
+    is_alike = OPENING.is_in(dates.name) == OPENING.is_in(prior.name)
+    return _is_earlier(dates.name) and is_alike and not _BOOKKEEPING.is_in(dates.name)

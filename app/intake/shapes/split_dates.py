@@ -1,0 +1,128 @@
+"""Dates that are split over columns: a year, and beside it a quarter, or a month and perhaps a day."""
+
+import re
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import replace
+
+import polars as pl
+
+from app.intake.cells.columns import candidates
+from app.intake.cells.contents import Contents, is_date, unexplained
+from app.intake.cells.dates import read_label
+from app.intake.cells.months import month_number
+from app.intake.cells.words import DAY, MONTH, QUARTER, YEAR, Meaning
+from app.intake.formats.headers import Expected
+from app.intake.table import Table, by_distinct
+from app.ratings.periods import Period
+
+_TIME_ROLES = ("date", "period", "time")
+_FISCAL = Meaning("fiscal, fy, financial, *geschaftsjahr, wirtschaftsjahr, exercice, *年度")
+_OTHER_PART = Meaning("week, wk, kw, *woche, semaine, semana, half, semest*, halbjahr, hy, 週, 半期")
+# These belong to the obligor or the loan, and do not date the row.
+_OTHER_EVENT = Meaning(
+    "birth, found*, incorporat*, orig*, vintage, matur*, issue, end, since, on book*, tenor, term, age, default*"
+)
+_NUMBER = re.compile(r"([0-9]{1,2})(?:\.0|[月日])?")
+_QUARTER = re.compile(r"(?i)[QTK]? ?0?([1-4])(?:\.0|\.? ?Q\w*)?")
+
+
+def with_joined_dates(table: Table, expected: Expected) -> Table:
+    """Write the whole date or period into the year's column, and take its other parts out of the table."""
+    roles = [role for role in _TIME_ROLES if expected.has_role(role)]
+    year = _year_column(table, roles, expected) if roles else None
+    if year is None:
+        return table
+    others = [
+        Contents.of(table, column)
+        for column in table.columns
+        if column != year.column and not _OTHER_EVENT.is_in(column.name)
+    ]
+    has_month = _period_of(year) is Period.MONTH
+    month = None if has_month else _part(others, MONTH, _month, is_plain=month_number)
+    quarter = None if has_month or month else _part(others, QUARTER, _quarter, is_plain=_is_named_quarter)
+    day = _part(others, DAY, _day, is_plain=lambda text: False) if has_month or month else None
+    for each in others:
+        if _OTHER_PART.is_in(each.name) and each.mostly(lambda text: re.search("[0-9]", text)) and not day:
+            raise unexplained(each.column, "divides the year in a way that cannot be read", "give each row a date")
+
+    parts = {"month": (month, _month, "-{:02}"), "quarter": (quarter, _quarter, "-Q{}"), "day": (day, _day, "-{:02}")}
+    text = by_distinct(year.cells, _plain_label, pl.String)
+    joined = {}
+    for part, (contents, read, form) in parts.items():
+        if contents is None:
+            continue
+        if _FISCAL.is_in(year.name) or year.mostly(_FISCAL.is_in):
+            finding = "divides a fiscal year, whose start is not known"
+            raise unexplained(contents.column, finding, "give each row a date")
+        text += by_distinct(contents.cells, _writer(read, form), pl.String)
+        joined[part] = contents.column
+    if not joined and any(candidates(table, role) for role in roles):
+        return table
+    table = table.without(joined.values())
+    return replace(
+        table,
+        frame=table.frame.with_columns(text.alias(year.column.place)) if joined else table.frame,
+        roles=dict.fromkeys(roles, year.column.place) | dict(table.roles),
+        date_parts={part: column.name for part, column in joined.items()},
+    )
+
+
+def _year_column(table: Table, roles: list[str], expected: Expected) -> Contents | None:
+    """Return the column of years, or of years with months, unless another column dates the rows."""
+    chosen = [table.named(name, role) for role in roles if (name := expected.chosen.get(role))]
+    named = [column for role in roles for column in candidates(table, role)]
+    years = [column for column in table.columns if YEAR.is_in(column.name) and not _OTHER_EVENT.is_in(column.name)]
+    columns = [Contents.of(table, column) for column in dict.fromkeys(chosen or [*named, *years])]
+    if any(is_date(text) for each in columns for text in each.cells.head(3)):
+        return None
+    labelled = [each for each in columns if _period_of(each) is not None]
+    if len(labelled) != 1 or _period_of(labelled[0]) is Period.QUARTER:
+        return None
+    return labelled[0]
+
+
+def _period_of(contents: Contents) -> Period | None:
+    """Return the length of the periods that most of a column's cells name, if they name any."""
+    periods = Counter(label.period for label in map(read_label, contents.sample) if label)
+    return next((period for period, times in periods.items() if 2 * times > len(contents.sample)), None)
+
+
+def _part(
+    columns: list[Contents], name: Meaning, read: Callable[[str], int | None], is_plain: Callable[[str], object]
+) -> Contents | None:
+    """Return the column with one part of the date. Bare numbers need its `name`, and the likes of "Mar" do not."""
+    found = [each for each in columns if each.mostly(is_plain) or (name.is_in(each.name) and each.mostly(read))]
+    if len(found) > 1 and len({tuple(by_distinct(each.cells, read, pl.Int8).head(1000)) for each in found}) > 1:
+        raise unexplained(found[1].column, f'could be the same part of the date as "{found[0].name}"')
+    return found[0] if found else None
+
+
+def _writer(read: Callable[[str], int | None], form: str) -> Callable[[str], str]:
+    """Write a part as it follows the year. One that cannot be read is marked, so that its row is refused."""
+    return lambda text: form.format(number) if (number := read(text)) else f" ({text})"
+
+
+def _plain_label(text: str) -> str:
+    return label.period.label(label.number) if (label := read_label(text)) else text
+
+
+def _number(text: str, largest: int) -> int | None:
+    match = _NUMBER.fullmatch(text)
+    return int(match[1]) if match and 1 <= int(match[1]) <= largest else None
+
+
+def _month(text: str) -> int | None:
+    return _number(text.removeprefix("M"), 12) or month_number(text)
+
+
+def _day(text: str) -> int | None:
+    return _number(text, 31)
+
+
+def _quarter(text: str) -> int | None:
+    return int(match[1]) if (match := _QUARTER.fullmatch(text)) else None
+
+
+def _is_named_quarter(text: str) -> bool:
+    return "Q" in text.upper() and _quarter(text) is not None
