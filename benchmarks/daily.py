@@ -1,23 +1,19 @@
 """A day's work: post its events and its close, and read fresh PDs."""
 
 import json
-import subprocess
-import tempfile
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
-from pathlib import Path
 
 import numpy as np
 import polars as pl
 
 from app.service.operations import demo
 from benchmarks.measuring import Row
-from benchmarks.serving import END, events, service
+from benchmarks.serving import END, events, released_service, service
 from tests.support.api import Api
 
-_RELEASE = "cb3b121"  # 0.1.0
 _TEN_YEARS = ",".join(f"{year}y" for year in range(1, 11))
 _WEEKS = 6
 _EVENTS_A_DAY = 100
@@ -84,21 +80,16 @@ def daily() -> Iterator[Row]:
 
 
 def daily_auto() -> Iterator[Row]:
-    with tempfile.TemporaryDirectory() as release:
-        archive = subprocess.run(
-            ["git", "archive", _RELEASE], capture_output=True, check=True, cwd=Path(__file__).parents[1]
-        )
-        subprocess.run(["tar", "-x", "-C", release], input=archive.stdout, check=True)
-        with service() as (api, *_), service(PYTHONPATH=release) as (released, *_):
-            ours = _demo_with_auto(api)
-            theirs = _demo_with_auto(released, moves_daily=False)
-            assert "provisional" not in theirs.portfolio.get("/models/m/state")
-            now, before = _by_week([ours, theirs], _TEN_YEARS)
-            yield Row("a day of `auto` to ten years of PDs, beside release 0.1.0", now, before, "ms", is_race=True)
+    with service() as (api, *_), released_service() as released:
+        ours = _demo_with_auto(api)
+        theirs = _demo_with_auto(released, moves_daily=False)
+        assert "provisional" not in theirs.portfolio.get("/models/m/state")
+        now, before = _by_week([ours, theirs], _TEN_YEARS)
+        yield Row("a day of `auto` to ten years of PDs, beside release 0.1.0", now, before, "ms", is_race=True)
 
-            fitted = ours.portfolio.raw("GET", "/models/m").text
-            books = [_sized(api, 100_000, 20), _sized(api, 10_000, 2)]
-            for book in books:
-                book.portfolio.model(json.loads(fitted.replace(ours.portfolio.id, book.portfolio.id)))
-            large, small = _by_week(books, _TEN_YEARS)
+        fitted = ours.portfolio.raw("GET", "/models/m").text
+        books = [_sized(api, 100_000, 20), _sized(api, 10_000, 2)]
+        for book in books:
+            book.portfolio.model(json.loads(fitted.replace(ours.portfolio.id, book.portfolio.id)))
+        large, small = _by_week(books, _TEN_YEARS)
     yield Row("a day of `auto`, beside a tenth of the history and obligors", large, small, "ms")

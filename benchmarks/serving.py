@@ -45,6 +45,18 @@ def service(*arguments: str, **env: str) -> Iterator[tuple[Api, Process, Process
         yield api, server, processes, running_url(Path(folder, "data")) or ""
 
 
+@contextmanager
+def released_service() -> Iterator[Api]:
+    """Run release 0.1.0, from the repository's history."""
+    with tempfile.TemporaryDirectory() as release:
+        archive = subprocess.run(
+            ["git", "archive", "cb3b121"], capture_output=True, check=True, cwd=Path(__file__).parents[1]
+        )
+        subprocess.run(["tar", "-x", "-C", release], input=archive.stdout, check=True)
+        with service(PYTHONPATH=release) as (api, *_):
+            yield api
+
+
 def events(obligors: int, years: int, scale: str) -> pl.DataFrame:
     """Ten for each obligor, a grade apart, as a bank's export has them: in order of date."""
     random, grades, stride = np.random.default_rng(0), BUILT_IN[scale].grades, int(36.5 * years)

@@ -36,6 +36,11 @@ def test_acceptance(api, reference, case):
     assert f"{case}: ok" in result.stdout, result.stdout + result.stderr
 
 
+def test_files_as_people_save_them_are_read_like_their_plain_twins(api, reference):
+    result = subprocess.run([sys.executable, reference / "inputs/run.py", api.url], capture_output=True, text=True)
+    assert result.returncode == 0, result.stdout + result.stderr
+
+
 def test_the_default_regime_model_finds_both_of_s_and_ps_recessions(reference):
     found = json.loads(run("analyze", reference / "data/sp_monthly_counts.csv", "--family", "regime", "--json").stdout)
     worst = sorted(found["stressed_spells"], key=lambda spell: -spell["peak"])[:2]

@@ -82,3 +82,23 @@ def test_too_many_grades_and_too_deep_json(api):
     portfolio.model(EXAMPLES["ttc"])
     for path in ("/events", "/models/m/losses"):
         assert "nested" in portfolio.post(path, '{"a":' * 100_000, 413)["detail"]
+
+
+def test_a_day_s_actions_need_their_prior_ratings_in_the_portfolio(api):
+    p = api.portfolio()
+    actions = "issuer,date,previous rating,rating\na,2021-03-15,fair,D\n"
+    problem = p.post("/events", actions, 422)
+    assert (problem["code"], problem["errors"][0]["column"]) == ("unexplained_column", "previous rating")
+    assert p.post("/events", actions, ignore="previous rating", dry_run=True)["added"] == 1
+    p.post("/events", snapshots("2020-12-31"))
+    assert p.post("/events", actions)["reading"]["columns"]["prior_rating"] == "previous rating"
+    assert ("a", "2021-03-15", "D") in held(p)
+
+
+def test_exits_that_other_columns_tell_of_are_stored_and_can_be_sent_again(api):
+    p = api.portfolio()
+    spells = "obligor,from,to,rating,gone\na,2020-01-15,2020-06-15,fair,\nb,2020-01-15,,weak,2021-02-15\n"
+    assert p.post("/events", spells, columns="default:gone")["added"] == 4
+    assert held(p) >= {("a", "2020-06-15", "NR"), ("b", "2021-02-15", "D")}
+    again = p.post("/events", spells, columns="default:gone")
+    assert (again["added"], again["unchanged"], again["corrected"]) == (0, 4, 0)
