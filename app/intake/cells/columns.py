@@ -36,9 +36,11 @@ _NAMES = {
     "count": "count, counts, transitions, 件数 | n, number, obligors, issuers, firms, 社数 | anzahl, nombre, número",
     "grade": f"{_GRADES}, current rating, current grade",
     "obligors": "obligors, issuers, firms, loans, number of obligors, number of issuers, 社数, 発行体数, 債務者数"
-    " | | schuldner, kreditnehmer, kunden, emittenten, émetteurs, emprunteurs, deudores, borrowers, customers",
+    " | no of obligors, no of issuers, n obligors, num obligors, total obligors, obligor count, number of borrowers"
+    " | schuldner, kreditnehmer, kunden, emittenten, émetteurs, emprunteurs, deudores, borrowers, customers",
     "defaults": "defaults, defaulted, number of defaults, デフォルト数, デフォルト件数, 倒産件数"
-    " | | ausfälle, défauts, défaillances, impagos, incumplimientos",
+    " | no of defaults, n defaults, num defaults, total defaults, default count"
+    " | ausfälle, défauts, défaillances, impagos, incumplimientos",
     "time": "time, date, timestamp, datetime, observation date, trade date, 日付, 年月日, 日時, データ日付"
     " | day, dates",
     "clock": "time, 時刻, 時間",

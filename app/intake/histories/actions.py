@@ -11,6 +11,10 @@ _USUAL_ACTION = Meaning(
     "upgr*, downgr*, affirm*, confirm*, assign*, new, initial, unchanged, active, performing, live, current, open",
     "*stufung, *gestuft, bestatig*, erst*, aktiv, attribu*, degrad*, relev*, abaiss*, *格上*, *格下*, *据置*, *新規*",
 )
+_NO_CHANGE = Meaning(
+    "*affirm*, maintain*, renew*, reassess*, updat*, revis*, annual, rated, stable, same, none, ok, valid, final",
+    "approved, publi*, complete*, unverandert, *prufung, maintien*, maintenu*, inchange*, mantien*, conferm*, *維持*",
+)
 _FILLER = Meaning("rating, ratings, issuer, in, en, im, is, selective, restricted, payment, note, notation")
 # "Outlook withdrawn" and "default cured" name an exit, and are none.
 _NO_EXIT = Meaning(
@@ -28,10 +32,21 @@ def is_action_column(contents: Contents) -> bool:
     """Return whether a column says what happened on each row, by its name or by words such as "Upgraded"."""
     if not contents.values or contents.holds_numbers or contents.is_flag:
         return False
-    if _NAME.is_in(contents.name) or any(_USUAL_ACTION.is_in(text) for text in contents.values):
+    if is_named_action(contents) or any(_USUAL_ACTION.is_in(text) for text in contents.values):
         return True
     # A column that is empty but for its exits is one too. "Prepaid" on every row is a kind of product.
     return all(map(exit_of, contents.values)) and bool((contents.cells == "").any())
+
+
+def is_named_action(contents: Contents) -> bool:
+    return _NAME.is_in(contents.name)
+
+
+def is_understood(text: str) -> bool:
+    """Return whether an action's words say whether it ends a rating."""
+    return any(
+        meaning.is_in(text) for meaning in (_USUAL_ACTION, _NO_CHANGE, _NO_EXIT, NEGATION, DEFAULT, WITHDRAWAL, VOID)
+    )
 
 
 def mentions_exit(text: str) -> str | None:

@@ -13,9 +13,10 @@ from app.intake.cells.dates import read_label
 from app.intake.cells.grades import read_grades
 from app.intake.cells.kinds import AGENCIES, KIND_NAME, KINDS, mixture, mixture_refusal
 from app.intake.cells.words import ARREARS, END, MONTH, QUARTER, YEAR, Meaning
-from app.intake.histories.actions import VOID, exit_of, is_action_column
+from app.intake.histories.actions import VOID, exit_of, is_action_column, is_named_action, is_understood
 from app.intake.histories.listing import CELL, DAY, GRADE, IS_FIRST, IS_LAST, NEVER, Listing, before
-from app.intake.histories.survey import Survey
+from app.intake.histories.priors import repeats_days
+from app.intake.histories.survey import Survey, is_earlier
 from app.intake.table import ROW, by_distinct
 from app.ratings.periods import Period, to_day
 from app.ratings.scales import BUILT_IN
@@ -25,8 +26,11 @@ _HARMLESS_FLAG = Meaning(
     "public, sme, invest*, ig, spec*, junk, high yield, hy, audit*, review*, approv*, secured, guarant*, group, parent",
 )
 _VOIDING_FLAG = Meaning("delet*, void*, cancel*, *storn*, geloscht, *削除*")
+_TELLING_FLAG = Meaning("flag, indicator, event, status, outcome, target, label, y")
+_PERIOD = Meaning("per, period*, prd, p")
 _NEAR_DAYS = 7
 _FEW_KINDS = 6
+_NEARLY_ALL = 0.9
 _ROWS_TO_SEE_A_RULE = 30
 _DAYS_TO_DEFAULT = 90
 _SET = pl.col("set")
@@ -35,7 +39,8 @@ _OTHER = pl.col("other")
 
 def require_harmless(listing: Listing, sample: Listing, found: Survey) -> None:
     """Judge the columns that have no role. The `sample` of the listing serves where a rare row cannot matter."""
-    if "rating" not in found.chosen:
+    # Naming the rating settles its rivals, unless the one named is plainly not of the row's date.
+    if "rating" not in found.chosen or is_earlier(found.rating_name):
         for each in found.ratings:
             _second_rating(listing, each)
     for each in found.dates:
@@ -45,6 +50,7 @@ def require_harmless(listing: Listing, sample: Listing, found: Survey) -> None:
     for each in found.arrears:
         _arrears(listing, each)
     for each in found.categories:
+        _unknown_action(sample, each)
         if each.holds_numbers:
             _part_of_year(sample, each)
         else:
@@ -72,22 +78,24 @@ def _second_rating(listing: Listing, contents: Contents) -> None:
 
 def _second_date(listing: Listing, contents: Contents, is_date_chosen: bool) -> None:
     name = contents.column.label
-    if END.is_in(name) and any(period.is_in(name) for period in (YEAR, QUARTER, MONTH)):
+    is_period_end = END.is_in(name) and any(period.is_in(name) for period in (YEAR, QUARTER, MONTH))
+    if is_period_end or repeats_days(listing, contents):
         return
     try:
         rows = listing.with_cells(contents).with_columns(other=listing.days_in(contents))
     except Invalid:  # It is unclear which days they are, so nothing shows them to be harmless.
         rows = listing.with_cells(contents).with_columns(other=DAY + 2 * _NEAR_DAYS)
     is_filled = (_OTHER < NEVER).fill_null(False)
-    is_harmless, could_be_rival = rows.select(
-        harmless=((_OTHER - DAY).abs() <= _NEAR_DAYS).filter(is_filled).all() & is_filled.all()
-        | (_OTHER == DAY).filter(is_filled).all() & (2 * is_filled.sum() > pl.len())
-        | (to_day(listing.today) < _OTHER).all()
-        | is_filled.all() & (CELL.n_unique() == 1)  # The day of the export.
-        | (_OTHER <= DAY).all() & (before(CELL) == CELL).all() & (2 * is_filled.sum() > pl.len()),  # The obligor's own.
-        rival=is_filled.all() | (_OTHER < DAY).any(),
-    ).row(0)
-    if is_harmless or (is_date_chosen and could_be_rival):
+    is_mostly_filled = 2 * is_filled.sum() > pl.len()
+    is_harmless = pl.any_horizontal(
+        is_mostly_filled & ((_OTHER - DAY).abs() <= _NEAR_DAYS).filter(is_filled).all() & (_OTHER <= DAY).all(),
+        is_filled.all() & ((_OTHER - DAY).abs() <= _NEAR_DAYS).all(),  # The day of the paperwork.
+        is_filled.all() & (CELL.n_unique() == 1),  # The day of the export.
+        is_mostly_filled & (_OTHER <= DAY).all() & CELL.eq(before(CELL)).all(),  # One of the obligor's past.
+        (to_day(listing.today) < _OTHER).all(),
+    )
+    could_date_rows = is_filled.all() | (_OTHER < DAY).any()
+    if rows.select(is_harmless | (could_date_rows & is_date_chosen)).item():
         return
     raise unexplained(
         contents.column,
@@ -108,7 +116,11 @@ def _flag(listing: Listing, contents: Contents) -> None:
     follows_grade = (
         rows.height >= _ROWS_TO_SEE_A_RULE and rows.select((_SET.n_unique().over("grade") == 1).all()).item()
     )
-    for state in (_SET, ~_SET):
+    name = contents.column.label
+    naming = f"say what it marks with columns=default:{name} or columns=withdrawal:{name}"
+    if _TELLING_FLAG.is_all_of(name) and rows.select((_SET & listing.is_live()).any() & ~_SET.all()).item():
+        raise unexplained(contents.column, "is a flag that does not say what it marks", naming)
+    for state, remedy in ((_SET, naming), (~_SET, "add a column default_flag or withdrawn_flag of 1 and 0")):
         entries, returns, is_place, is_shown = rows.select(
             entries=(state & ~before(state)).sum(),
             returns=(~state & before(state)).sum(),
@@ -116,8 +128,6 @@ def _flag(listing: Listing, contents: Contents) -> None:
             is_shown=~(state & listing.is_live()).any(),
         ).row(0)
         if entries > 2 * returns and not (is_place or is_shown or follows_grade):
-            name = contents.column.label
-            remedy = f"say what it marks with columns=default:{name} or columns=withdrawal:{name}"
             raise unexplained(contents.column, "is a flag that changes for good, as at a default", remedy)
 
 
@@ -144,12 +154,28 @@ def _part_of_year(listing: Listing, contents: Contents) -> None:
     if not all(re.fullmatch(r"0?[1-9]|1[0-2]", text) for text in contents.values):
         return
     rows = listing.with_cells(contents)
-    changes = before(CELL) != CELL
-    tells_rows_apart = rows.select((changes & (before(DAY) == DAY)).any()).item()
+    changes = CELL.ne(before(CELL))
+    tells_rows_apart = rows.select((changes & DAY.eq(before(DAY))).any()).item()
     is_like_month = max(map(int, contents.values)) > listing.scale.size or not contents.name
     follows_grade = rows.select((CELL.n_unique().over("grade") == 1).all()).item()
-    if tells_rows_apart or (is_like_month and rows.select(changes.any()).item() and not follows_grade):
-        raise unexplained(contents.column, "could be a part of the year", 'call it "month" or "quarter" if it is')
+    varies_freely = is_like_month and rows.select(changes.any()).item() and not follows_grade
+    if tells_rows_apart or varies_freely or _PERIOD.is_all_of(contents.name):
+        name = contents.column.label
+        remedy = f"say so with columns=month:{name} or columns=quarter:{name}"
+        raise unexplained(contents.column, "could be a part of the year", remedy)
+
+
+def _unknown_action(listing: Listing, contents: Contents) -> None:
+    """Refuse an unknown action that repeats the rating and has nothing after it, as a withdrawal does."""
+    if not (is_action_column(contents) or is_named_action(contents)):
+        return
+    rows = listing.with_cells(contents).with_columns(is_like_exit=IS_LAST & GRADE.eq(before(GRADE)).fill_null(False))
+    rows = rows.filter(CELL.is_in([text for text in contents.values if not is_understood(text)]), listing.is_live())
+    actions = rows.group_by("cell").agg(pl.col(ROW).min(), share=pl.col("is_like_exit").mean())
+    if (final := actions.filter(pl.col("share") > _NEARLY_ALL)).height:
+        text, line = final.sort(ROW).select("cell", ROW).row(0)
+        finding = f'has "{text[:40]}" on line {line}, after which the history ends'
+        raise unexplained(contents.column, finding, 'write "withdrawn" or "default" there if that is what it means')
 
 
 def _status(listing: Listing, contents: Contents) -> None:

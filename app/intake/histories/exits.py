@@ -73,15 +73,6 @@ def exits_of(found: Survey) -> list[Exit]:
     return sorted(exits, key=lambda each: (each.kind == "default", not each.contents.holds_dates))
 
 
-def rows_with_exits(found: Survey) -> pl.Series | None:
-    """Return which rows of the table tell of an exit, and so count even without a rating."""
-    masks = [
-        each.contents.cells != "" if each.contents.holds_dates else each.contents.rows_where(each.marks())
-        for each in exits_of(found)
-    ]
-    return pl.select(pl.any_horizontal(map(pl.lit, masks))).to_series() if masks else None
-
-
 def with_exits(listing: Listing, found: Survey) -> tuple[Listing, list[pl.DataFrame]]:
     """Return the listing with the rows that are exits rewritten, and the events that fall between its rows.
 

@@ -7,12 +7,11 @@ both, the obligor must be known to have held the rating, from the file or from e
 import numpy as np
 import polars as pl
 
-from app.core.errors import Notice, plural
+from app.core.errors import Invalid, Notice, plural
 from app.intake.cells.contents import Contents, is_blank, unexplained
 from app.intake.cells.dates import read_label
 from app.intake.cells.grades import read_grades
 from app.intake.histories.listing import DAY, EVENT_COLUMNS, GRADE, NEVER, Listing, before
-from app.intake.histories.survey import OPENING
 from app.intake.options import Rows
 from app.intake.table import ROW, Column, by_distinct
 from app.ratings.periods import Period
@@ -22,7 +21,25 @@ _PRIOR = pl.col("prior")
 _PRIOR_DAY = pl.col("prior_day")
 
 
-def prior_events(listing: Listing, priors: Contents, dates: Contents | None) -> tuple[pl.DataFrame, pl.DataFrame]:
+def repeats_ratings(listing: Listing, contents: Contents) -> bool:
+    """Return whether a column always holds the rating of the obligor's previous row, over several moves."""
+    priors = pl.lit(read_grades(listing.with_cells(contents)["cell"], listing.scale))
+    repeats = priors == before(GRADE)
+    return bool(listing.rows.select(repeats.all() & ((repeats & (priors != GRADE)).sum() > 1)).item())
+
+
+def repeats_days(listing: Listing, contents: Contents) -> bool:
+    """Return whether a column always holds the date of the obligor's previous row."""
+    try:
+        repeats = pl.lit(listing.days_in(contents)) == before(DAY)
+    except Invalid:
+        return False
+    return bool(listing.rows.select(repeats.all() & repeats.any()).item())
+
+
+def prior_events(
+    listing: Listing, priors: Contents, dates: Contents | None, are_opening: bool
+) -> tuple[pl.DataFrame, pl.DataFrame]:
     """Return the events that the prior ratings add, and the rows whose prior rating has no date.
 
     Those rows have the prior rating for their own.
@@ -39,7 +56,7 @@ def prior_events(listing: Listing, priors: Contents, dates: Contents | None) -> 
         why = "the prior rating is dated after the rating that follows it"
         listing.faults.remove(rows, _PRIOR_DAY > DAY, dates.column.label, "cell", why)
     else:
-        rows = rows.with_columns(prior_day=_period_starts(listing, rows, priors))
+        rows = rows.with_columns(prior_day=_period_starts(listing, rows, are_opening))
     rows = rows.filter(_PRIOR != WITHDRAWN)
     is_dated = (_PRIOR_DAY < DAY).fill_null(False)
 
@@ -53,7 +70,7 @@ def prior_events(listing: Listing, priors: Contents, dates: Contents | None) -> 
     return events, undated.with_columns(**as_events).select(EVENT_COLUMNS)
 
 
-def _period_starts(listing: Listing, rows: pl.DataFrame, priors: Contents) -> pl.Series:
+def _period_starts(listing: Listing, rows: pl.DataFrame, are_opening: bool) -> pl.Series:
     """Return the last day before each row's period, if the prior ratings are of that day. Otherwise all are null.
 
     An opening rating is. A "previous" one may be from before the last change, so the rows must bear it out.
@@ -63,7 +80,7 @@ def _period_starts(listing: Listing, rows: pl.DataFrame, priors: Contents) -> pl
     if period is None:
         return unknown
     starts = pl.Series(period.first_day(period.number(rows["day"].to_numpy().astype(np.int64))) - 1, dtype=pl.Int32)
-    if OPENING.is_in(priors.name):
+    if are_opening:
         return starts
     agrees = rows.select((before(GRADE) == _PRIOR).filter(before(DAY) == starts).drop_nulls()).to_series()
     return starts if len(agrees) and agrees.all() else unknown
@@ -90,6 +107,16 @@ def _require_agreement(listing: Listing, events: pl.DataFrame, label: str) -> No
     differing = same_day.join(listed, on=["obligor", "day", "grade"], how="anti")
     why = f"is not the rating that another row gives for that day; correct one, or give ignore={label}"
     listing.faults.remove(differing, GRADE.is_not_null(), label, "rating", lambda text: f'"{text}" {why}')
+
+
+def require_closing(listing: Listing, openings: Contents, exits: list[pl.DataFrame]) -> None:
+    """Note as faults the rows that open in a live grade and close with nothing, unless one of the `exits` is theirs."""
+    rows = listing.with_cells(openings).filter(GRADE.is_null())
+    for events in exits:
+        rows = rows.join(events, on=ROW, how="anti")
+    is_live = listing.is_live(pl.lit(read_grades(rows["cell"], listing.scale)))
+    why = "this opening rating has no closing one; write NR if it was withdrawn"
+    listing.faults.remove(rows, is_live, openings.column.label, "cell", why)
 
 
 def without_known(undated: pl.DataFrame, events: pl.DataFrame) -> pl.DataFrame:

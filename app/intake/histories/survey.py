@@ -28,13 +28,16 @@ from app.ratings.scales import Scale
 ROLES = ("end", "prior_rating", "prior_date", "default", "withdrawal", "action")
 """The roles that a file of events may have beside its obligor, date and rating."""
 
-OPENING = Meaning(
+_OPENING = Meaning(
     "open*, start*, begin*, from, bop, boy, beg, *anfang*, von, debut, ouverture, inici*, inizi*, *期初*, *期首*"
 )
+_CLOSING = Meaning("clos*, end*, final*, eop, eoy, *ende, fin, cloture, *期末*")
+_TIME_ZERO = re.compile(r"(?i)(?<![a-z])t ?(?:[-−] ?1|_?0)(?![0-9])")
 # Columns with these words describe the obligor, the outlook or the file's handling, whatever they hold.
 _ASIDE = Meaning(
     "outlook, *watch*, *ausblick, perspective*, trend, *見通し*, *方向性*, sector, industry, branche, secteur, *業種*",
     "country, land, pays, region, city, analyst, user, author, officer, manager, branch, ticker, currency code",
+    "parent, guarantor, sovereign",
 )
 _BOOKKEEPING = Meaning(
     "creat*, updat*, modif*, load*, insert*, import*, export*, extract*, etl, run, sync*, batch, ingest*, enter*",
@@ -58,11 +61,19 @@ class Survey:
     roles: dict[str, Contents] = field(default_factory=dict)
     chosen: frozenset[str] = frozenset()
     """The roles whose columns the user named. Those are applied without second thoughts."""
+    rating_name: str = ""
+    """The name of the column that holds the rows' own ratings."""
     ratings: list[Contents] = field(default_factory=list)
     dates: list[Contents] = field(default_factory=list)
     flags: list[Contents] = field(default_factory=list)
     arrears: list[Contents] = field(default_factory=list)
     categories: list[Contents] = field(default_factory=list)
+
+    @property
+    def opening(self) -> Contents | None:
+        """The column of prior ratings, if they are those at the start of each row's period."""
+        priors = self.roles.get("prior_rating")
+        return priors if priors and (is_opening(priors.name) or _CLOSING.is_in(self.rating_name)) else None
 
     def __bool__(self) -> bool:
         return any((self.roles, self.ratings, self.dates, self.flags, self.arrears, self.categories))
@@ -75,7 +86,7 @@ def with_found_roles(table: Table, scale: Scale, chosen: Mapping[str, str | None
         return table
     columns = unused(table, [table.named(name, role) for role, name in chosen.items() if name])
     ratings = [each for each in columns if _is_rating_column(each, scale) and not is_short_term(each.name)]
-    priors = [each for each in ratings if _is_earlier(each.name)]
+    priors = [each for each in ratings if is_earlier(each.name)]
     ratings = [each for each in ratings if each not in priors and (RATING.is_in(each.name) or LATER.is_in(each.name))]
 
     dates = [each for each in columns if each.holds_dates and not _exit_role(each) and not _is_aside_date(each.name)]
@@ -83,7 +94,7 @@ def with_found_roles(table: Table, scale: Scale, chosen: Mapping[str, str | None
     dates = [each for each in dates if each not in ends and (DATE.is_in(each.name) or START.is_in(each.name))]
     if priors and len(dates) > 1:
         dates = [each for each in dates if not EARLIER.is_in(each.name)]
-    if not dates or (ends and any(OPENING.is_in(each.name) for each in priors)):
+    if not dates or (ends and any(is_opening(each.name) for each in priors)):
         dates = ends  # A closing rating is of its period's end.
 
     found = {"date": dates, "rating": ratings}
@@ -91,10 +102,12 @@ def with_found_roles(table: Table, scale: Scale, chosen: Mapping[str, str | None
     return replace(table, roles=roles | dict(table.roles))
 
 
-def survey(table: Table, used: list[Column], scale: Scale, chosen: Mapping[str, str | None]) -> Survey:
-    """Sort the columns but those `used`. A table with a column for each date has no date or rating among those."""
+def survey(
+    table: Table, used: list[Column], rating_name: str, scale: Scale, chosen: Mapping[str, str | None]
+) -> Survey:
+    """Sort the columns but those `used`."""
     roles = {role: Contents.of(table, table.named(name, role)) for role in ROLES if (name := chosen.get(role))}
-    found = Survey(roles, frozenset(role for role, name in chosen.items() if name))
+    found = Survey(roles, frozenset(role for role, name in chosen.items() if name), rating_name)
     for each in unused(table, [*used, *(contents.column for contents in roles.values())]):
         if not _ASIDE.is_in(each.name) or DEFAULT.is_in(each.name):
             _sort(each, found, scale)
@@ -122,9 +135,9 @@ def _sort(contents: Contents, found: Survey, scale: Scale) -> None:
             _assign(contents, "action", found)
         found.categories.append(contents)
     elif _is_rating_column(contents, scale):
-        if _is_earlier(name) and "prior_rating" not in found.roles:
+        if is_earlier(name) and "prior_rating" not in found.roles:
             _assign(contents, "prior_rating", found)
-        else:
+        elif not is_short_term(name):
             found.ratings.append(contents)
     elif contents.is_flag:
         found.flags.append(contents)
@@ -165,8 +178,13 @@ def _is_rating_column(contents: Contents, scale: Scale) -> bool:
     return not contents.mostly(is_number) and any(len(text) > 1 for text in contents.sample)
 
 
-def _is_earlier(name: str) -> bool:
-    return EARLIER.is_in(name) and not LATER.is_in(name)
+def is_earlier(name: str) -> bool:
+    return (EARLIER.is_in(name) and not LATER.is_in(name)) or bool(_TIME_ZERO.search(name))
+
+
+def is_opening(name: str) -> bool:
+    """Return whether a name is of a period's start, as "opening" is and "previous" need not be."""
+    return _OPENING.is_in(name) or bool(_TIME_ZERO.search(name))
 
 
 def _is_aside_date(name: str) -> bool:
@@ -181,5 +199,5 @@ def _is_plain_end(name: str) -> bool:
 
 def _dates_prior(dates: Contents, prior: Contents) -> bool:
     """An account's "opening date" is not that of a "previous rating", so both names must be of one sort."""
-    is_alike = OPENING.is_in(dates.name) == OPENING.is_in(prior.name)
-    return _is_earlier(dates.name) and is_alike and not _BOOKKEEPING.is_in(dates.name)
+    is_alike = is_opening(dates.name) == is_opening(prior.name)
+    return is_earlier(dates.name) and is_alike and not _BOOKKEEPING.is_in(dates.name)

@@ -20,6 +20,7 @@ from app.intake.cells.words import Meaning
 from app.intake.options import ColumnOptions, Reading, Rows
 from app.intake.readers.misdirected import naming_other_kinds
 from app.intake.readers.squares import Square, are_shares
+from app.intake.shapes.split_dates import DATE_PARTS
 from app.intake.table import ROW, Faults, Table, refusal, require_some, skipped
 from app.ratings.periods import DAYS_A_YEAR, Period
 from app.ratings.scales import WITHDRAWN, Scale
@@ -34,6 +35,7 @@ _NUMBERS: dict[str, tuple[str, ...]] = {"transitions": ("count",), "defaults": (
 class CountOptions(ColumnOptions):
     lists = ("counts",)
     layouts = tuple(("period", *_RATINGS[layout], *_NUMBERS[layout]) for layout in _RATINGS)
+    optional_roles = DATE_PARTS
 
     period: Label | None = None
     """Which period a table without such a column is of: `2008`, `2008-Q3`, `2008-09`, or a date in it."""

@@ -15,13 +15,13 @@ from app.intake.cells.grades import grades_read, read_grades
 from app.intake.cells.ids import ids, without_bad_ids
 from app.intake.cells.kinds import require_one, require_one_term
 from app.intake.costs import OBLIGOR_BYTES
-from app.intake.histories.accounting import Account, account_for
-from app.intake.histories.exits import rows_with_exits
+from app.intake.histories.accounting import Account, account_for, rows_that_speak
 from app.intake.histories.listing import POSITION, Listing
 from app.intake.histories.survey import ROLES, Survey, survey, with_found_roles
 from app.intake.options import ColumnOptions, Handling, Reading, Rows
 from app.intake.readers.misdirected import naming_other_kinds
 from app.intake.readers.snapshots import dated_columns, require_one_layout, unpivoted
+from app.intake.shapes.split_dates import DATE_PARTS
 from app.intake.table import ROW, Faults, Table, by_distinct, coded, require_some, skipped
 from app.ratings.scales import NO_RATING, WITHDRAWN, Scale, normalise_symbol
 
@@ -31,7 +31,7 @@ _MAIN_ROLES = ("obligor", "date", "rating")
 class EventOptions(ColumnOptions):
     lists = ("events",)
     layouts = (_MAIN_ROLES,)
-    optional_roles = ROLES
+    optional_roles = (*ROLES, *DATE_PARTS)
 
     obligor: Label | None = None
     """The column of obligors, if its name is unusual."""
@@ -85,8 +85,8 @@ def read_events(table: Table, scale: Scale, options: EventOptions, today: Date) 
     rows = rows.with_columns(grade=read_grades(ratings, scale).gather(codes))
     rows = rows.with_columns(unrated=pl.col("grade").is_null() & means_no_rating.gather(codes))
     silent = rows["unrated"]
-    if (tell_of_exits := rows_with_exits(others)) is not None:
-        silent &= ~tell_of_exits.gather(rows[POSITION])
+    for speaking in rows_that_speak(others):
+        silent &= ~speaking.gather(rows[POSITION])
     if silent.any():
         notices.append(skipped("no_rating", "with an empty or N/A rating", rows.filter(silent)))
         rows = rows.filter(~silent)
@@ -173,7 +173,7 @@ def _picked(table: Table, scale: Scale, options: EventOptions, today: Date) -> _
         dates = None
         positions = table.frame[ROW].search_sorted(rows[ROW])
 
-    others = survey(table, used, scale, chosen)
+    others = survey(table, used, names["rating"], scale, chosen)
     others = require_one_layout(table, others, scale, is_wide=dates is None)
     require_one_term(others.categories)
     if others:

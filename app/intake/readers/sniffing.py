@@ -22,6 +22,7 @@ _COUNT_ROLES = {role for layout in CountOptions.layouts for role in layout}
 class _Either(CountOptions, EventOptions):
     lists = (*EventOptions.lists, *CountOptions.lists)  # type: ignore[assignment]
     layouts = (*EventOptions.layouts, *CountOptions.layouts)  # type: ignore[assignment]
+    optional_roles = EventOptions.optional_roles  # type: ignore[assignment]
 
 
 @dataclass(frozen=True)

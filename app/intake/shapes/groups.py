@@ -14,16 +14,14 @@ from app.intake.table import Column, Table
 
 HEADING = "heading"
 """The name of the column that sub-headings become."""
+_ROWS_SEARCHED = 60
 
 
 def with_headings_as_column(table: Table, expected: Expected) -> Table:
-    """Give each row its sub-heading in a column, where it is judged like any other. The first row must be one."""
-    if table.frame.height < 2 or sum(map(bool, table.names)) < 2:
+    """Give each row its sub-heading in a column, where it is judged like any other."""
+    column = _heading_column(table, expected)
+    if column is None:
         return table
-    filled = [column for column, cell in zip(table.columns, table.frame.row(0)[1:], strict=True) if cell]
-    if len(filled) != 1:
-        return table
-    (column,) = filled
     others = [other.cell == "" for other in table.columns if other is not column]
     is_heading = table.frame.select(pl.all_horizontal(others)).to_series()
     cells = table.frame[column.place]
@@ -33,13 +31,31 @@ def with_headings_as_column(table: Table, expected: Expected) -> Table:
         return table
 
     spread = pl.select(pl.when(is_heading).then(cells).forward_fill()).to_series()
+    spread = spread.fill_null(
+        "".join(table.titles[-1]) if table.titles else ""
+    )  # The first may stand above the header.
     if rest.sample:
         table = table.with_column(HEADING, spread)
         table = replace(table, roles=_role_of(headings, table, expected) | dict(table.roles))
     else:  # The column holds nothing else, as in an outline.
         table = replace(table, frame=table.frame.with_columns(spread.alias(column.place)))
-    message = f'read {plural(len(headings.cells), "line")} such as "{cells[0][:60]}" as sub-headings'
+    message = f'read {plural(len(headings.cells), "line")} such as "{headings.cells[0][:60]}" as sub-headings'
     return replace(table.filter(~pl.lit(is_heading)), notices=[*table.notices, Notice("sub_headings", message)])
+
+
+def _heading_column(table: Table, expected: Expected) -> Column | None:
+    """Return the column of the first row that has only one cell.
+
+    Among obligors or loans, such a row is more likely a damaged record, unless the table begins with it.
+    """
+    if table.frame.height < 2 or sum(map(bool, table.names)) < 2:
+        return None
+    holds_counts = expected.has_role("to") and not has(table, "obligor")
+    for _, *cells in table.frame.head(_ROWS_SEARCHED if holds_counts else 1).iter_rows():
+        filled = [column for column, cell in zip(table.columns, cells, strict=True) if cell]
+        if len(filled) == 1:
+            return filled[0]
+    return None
 
 
 def _are_headings(headings: Contents, rest: Contents, expected: Expected) -> bool:

@@ -16,6 +16,8 @@ from app.intake.formats.headers import Expected
 from app.intake.table import Table, by_distinct
 from app.ratings.periods import Period
 
+DATE_PARTS = ("month", "quarter")
+"""The roles by which a user names such a column, if its name is unusual."""
 _TIME_ROLES = ("date", "period", "time")
 _FISCAL = Meaning("fiscal, fy, financial, *geschaftsjahr, wirtschaftsjahr, exercice, *年度")
 _OTHER_PART = Meaning("week, wk, kw, *woche, semaine, semana, half, semest*, halbjahr, hy, 週, 半期")
@@ -39,8 +41,13 @@ def with_joined_dates(table: Table, expected: Expected) -> Table:
         if column != year.column and not _OTHER_EVENT.is_in(column.name)
     ]
     has_month = _period_of(year) is Period.MONTH
-    month = None if has_month else _part(others, MONTH, _month, is_plain=month_number)
-    quarter = None if has_month or month else _part(others, QUARTER, _quarter, is_plain=_is_named_quarter)
+    named = {
+        part: Contents.of(table, table.named(name, part)) for part in DATE_PARTS if (name := expected.chosen.get(part))
+    }
+    month, quarter = named.get("month"), named.get("quarter")
+    if not (named or has_month):
+        month = _part(others, MONTH, _month, is_plain=month_number)
+        quarter = None if month else _part(others, QUARTER, _quarter, is_plain=_is_named_quarter)
     day = _part(others, DAY, _day, is_plain=lambda text: False) if has_month or month else None
     for each in others:
         if _OTHER_PART.is_in(each.name) and each.mostly(lambda text: re.search("[0-9]", text)) and not day:
@@ -52,7 +59,7 @@ def with_joined_dates(table: Table, expected: Expected) -> Table:
     for part, (contents, read, form) in parts.items():
         if contents is None:
             continue
-        if _FISCAL.is_in(year.name) or year.mostly(_FISCAL.is_in):
+        if not named and (_FISCAL.is_in(year.name) or year.mostly(_FISCAL.is_in)):
             finding = "divides a fiscal year, whose start is not known"
             raise unexplained(contents.column, finding, "give each row a date")
         text += by_distinct(contents.cells, _writer(read, form), pl.String)

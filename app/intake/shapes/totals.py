@@ -50,6 +50,8 @@ def without_totals(table: Table, expected: Expected) -> Table:
                 possible |= each.cells.is_in(labels) & _lacks_any(graded)
             else:
                 possible |= is_bare | (each.cells.is_in(labels) & _lacks_any(columns))
+    if graded and expected.has_role("count"):
+        possible |= _lacks_any(graded)
     if (doubtful := possible & ~certain).any():
         additive = [Contents.of(table, column) for role in _ADDITIVE for column in candidates(table, role)]
         figures = additive or [each for each in columns if each.holds_numbers and each not in typed]

@@ -58,3 +58,20 @@ def test_a_prior_rating_without_a_date_must_be_known():
 
 def test_the_opening_of_an_account_does_not_date_a_previous_rating():
     assert "since when" in refusal(lines("id,date,previous rating,opening date,rating / a,2020-04-14,A,2001-01-15,B"))
+
+
+def test_prior_ratings_and_their_dates_are_known_by_their_contents_under_any_name():
+    data = lines("id,date,rating,x,y / a,2020-04-14,BBB,AA,2018-06-19 / a,2021-09-21,BB,BBB,2020-04-14")
+    data += "a,2022-01-17,B,BB,2021-09-21\n"
+    assert history(data) == "a 2018-06-19 AA; a 2020-04-14 BBB; a 2021-09-21 BB; a 2022-01-17 B"
+
+
+def test_an_opening_rating_needs_a_closing_one_or_an_exit():
+    data = "id,year,rating t-1,rating t,default / a,2020,B,,{} / b,2020,A,A,0"
+    assert "has no closing one" in refusal(lines(data.format(0)))
+    assert history(lines(data.format(1))).startswith("a 2019-12-31 B; a 2020-12-31 D;")
+
+
+def test_naming_the_opening_rating_does_not_hide_the_closing_one():
+    data = lines("id,year,opening rating,closing rating / a,2020,B,D")
+    assert "a second rating" in refusal(data, rating="opening rating")

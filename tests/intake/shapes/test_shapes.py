@@ -38,6 +38,8 @@ def ticks(data):
         ("Grade,Obligors,Defaults / 2020,, / A,40,0 / BB,30,2 / 2021,, / A,50,1 / BB,20,3", "sub_headings"),
         ("Year,Obligors,Defaults / A,, / 2020,40,0 / 2021,50,1 / BB,, / 2020,30,2 / 2021,20,3", "sub_headings"),
         ("Year,Grade,Obligors,Defaults / 2020,,, / ,A,40,0 / ,BB,30,2 / 2021,,, / ,A,50,1 / ,BB,20,3", "sub_headings"),
+        ("2020 / Grade,Obligors,Defaults / A,40,0 / BB,30,2 / 2021 / Grade,Obligors,Defaults / A,50,1 / BB,20,3", None),
+        ("year,grade,obligors,defaults / 2020,A,40,0 / 2020,BB,30,2 / 2020,,70,2 / 2021,A,50,1 / 2021,BB,20,3", None),
         ("Year,Grade,Obligors,Defaults / 2020,A,40,0 / ,BB,30,2 / 2021,A,50,1 / ,BB,20,3", "filled_down"),
         ("Jahr;Rating;Schuldner;Ausfälle / 2020;A;40;0 / ;BB;30;2 / ;Summe;70;2 / 2021;A;50;1 / ;BB;20;3", "subtotals"),
         (
@@ -149,6 +151,12 @@ def test_a_tape_loses_its_headings_subtotals_and_line_of_units_but_no_loan():
 )
 def test_a_shape_that_could_be_misread_is_refused(table, words):
     assert words in refusal(lines(table))
+
+
+def test_a_month_under_an_unusual_name_can_be_named():
+    data = lines("id,year,per,rating / a,2019,3,A / a,2020,6,B / b,2019,3,BB")
+    assert "columns=month:per" in refusal(data)
+    assert history(data, columns=["month:per"]) == EVENTS
 
 
 def test_the_columns_of_a_table_without_a_header_can_be_named():
