@@ -10,7 +10,7 @@ from app.core.errors import Invalid
 from app.core.schema import parse
 from app.dashboard.report import render
 from app.ratings.matrices import KINDS
-from app.ratings.scales import scale_of
+from app.ratings.new_scales import new_scale
 from app.service.tools import analysis
 
 _MOST_SPELLS = 8
@@ -31,7 +31,7 @@ def analyze(
     with display.progress_bar("Fitting") as progress:
         ratings = read_file(file)
         ticks = read_file(index) if index else None
-        result = analysis.analyze(ratings, ticks, scale_of(scale), request, progress)
+        result = analysis.analyze(ratings, ticks, new_scale(scale), request, progress)
     if report_file:
         page = render(file.name, result.model_dump(mode="json", exclude={"parameters"}))
         report_file.write_text(page, encoding="utf-8", errors="replace")

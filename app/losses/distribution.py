@@ -12,6 +12,8 @@ from app.core.arrays import Floats
 from app.core.errors import Invalid, Notice
 from app.core.schema import Strict
 from app.forecasting.served import ServedForecast
+from app.losses.blended_book import BlendedBook
+from app.losses.blends import NO_BLENDS, Blends
 from app.losses.book import Book
 from app.modelling.mixtures import mix_paths
 from app.ratings.horizons import Horizon
@@ -72,22 +74,26 @@ class SimulatedLosses:
 
 
 def simulate_losses(
-    loans: pl.DataFrame, forecasts: Sequence[ServedForecast], weights: Sequence[float], plan: SimulationPlan
+    loans: pl.DataFrame, forecasts: Sequence[ServedForecast], weights: Sequence[float], plan: SimulationPlan, blends: Blends = NO_BLENDS
 ) -> SimulatedLosses:
     """Simulate the staged loans that have not defaulted, under a weighted mixture of one model's forecasts."""
     model = forecasts[0].model
-    book = _book_of(loans, len(model.scale.live))
-    served_pds = np.array(weights) @ [forecast.pds(plan.horizon) for forecast in forecasts]
-    paths, runs = _affordable_sizes(plan, book.draws_a_run(served_pds))
+    scenario_pds = [forecast.pds(plan.horizon) for forecast in forecasts]
+    served_pds = np.array(weights) @ scenario_pds
+    own_pds = np.full(loans.height, np.nan)
+    own_pds[blends.rows] = np.array(weights) @ [blends.pds(pds) for pds in scenario_pds]
+    book, blended = _books_of(loans.with_columns(own_pd=pl.Series(own_pds, nan_to_null=True)), served_pds)
+    paths, runs = _affordable_sizes(plan, book.draws_a_run(served_pds) + blended.draws_a_run())
 
     steps = [plan.horizon.steps(model.period)]
     sources = [partial(forecast.paths_before_floor, steps, seed=plan.seed) for forecast in forecasts]
     matrices = next(mix_paths(np.array(weights), sources, paths))
     # Shuffling gives each section of the runs its share of every scenario.
     path_pds = np.random.default_rng(plan.seed).permutation(matrices[:, :-1, -1])
-    defaults, losses = book.simulate(centred(path_pds, served_pds), runs, plan.seed)
+    path_pds = centred(path_pds, served_pds)
+    defaults, losses = book.simulate(path_pds, runs, plan.seed) + blended.simulate(path_pds, runs, plan.seed)
 
-    expected_defaults, expected_loss = book.expected(served_pds)
+    expected_defaults, expected_loss = np.add(book.expected(served_pds), blended.expected()).tolist()
     return SimulatedLosses(
         paths=paths,
         runs=runs,
@@ -128,21 +134,33 @@ def tail_errors(outcomes: Floats, paths: int, levels: Sequence[float]) -> Floats
     return np.asarray(np.std(estimates, axis=0, ddof=1) / _SECTIONS**0.5)
 
 
-def _book_of(loans: pl.DataFrame, live_grades: int) -> Book:
-    """An obligor defaults once, on all its loans. A row that names no obligor stands alone."""
+def _books_of(loans: pl.DataFrame, served_pds: Floats) -> tuple[Book, BlendedBook]:
+    """Return the obligors that have a grade's PD, and those that have an `own_pd`.
+
+    An obligor defaults once, on all its loans. A row that names no obligor stands alone.
+    """
     unnamed_row = pl.when(pl.col("obligor").is_null()).then(pl.int_range(pl.len())).alias("unnamed_row")
     loss_on_default = pl.col("exposure") * pl.col("lgd") / pl.col("obligors")
     obligors = (
         loans.filter(pl.col("stage") < 3)
         .group_by("obligor", unnamed_row, maintain_order=True)
-        .agg(pl.col("grade", "obligors").first(), amount=loss_on_default.sum())
+        .agg(pl.col("grade", "own_pd", "obligors").first(), amount=loss_on_default.sum())
     )
-    return Book.of(
-        grades=obligors["grade"].to_numpy(),
-        amounts=obligors["amount"].to_numpy(),
-        obligors=obligors["obligors"].to_numpy(),
-        live=live_grades,
+    graded = obligors.filter(pl.col("own_pd").is_null())
+    others = obligors.drop_nulls("own_pd")
+    book = Book.of(
+        grades=graded["grade"].to_numpy(),
+        amounts=graded["amount"].to_numpy(),
+        obligors=graded["obligors"].to_numpy(),
+        live=len(served_pds),
     )
+    blended = BlendedBook.of(
+        pds=others["own_pd"].to_numpy(),
+        amounts=others["amount"].to_numpy(),
+        obligors=others["obligors"].to_numpy(),
+        grade_pds=served_pds,
+    )
+    return book, blended
 
 
 def _affordable_sizes(plan: SimulationPlan, draws_a_run: float) -> tuple[int, int]:

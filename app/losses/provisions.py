@@ -14,13 +14,16 @@ from app.core.compiled import kernel
 from app.core.errors import Notice, plural
 from app.core.schema import Strict
 from app.forecasting.served import ServedForecast
+from app.forecasting.term_structure import TermStructure
+from app.losses.blends import NO_BLENDS, Blends, hazards_of
 from app.ratings.horizons import Horizon
 from app.ratings.periods import Period
 
 Standard = Literal["ifrs9", "cecl"]
 LOSS_COLUMNS = ("twelve_month", "lifetime", "provision")
-_DAYS_TO_STAGE_2 = 30
-_DAYS_TO_STAGE_3 = 90
+DAYS_TO_STAGE_2 = 30
+DAYS_TO_STAGE_3 = 90
+_PD_DIGITS = 14  # Rounding must not put a loan's own PD just below a threshold that it meets.
 
 
 class Staging(Strict):
@@ -30,17 +33,17 @@ class Staging(Strict):
     """A one-year PD below this never is."""
 
     def stages(self, loans: pl.DataFrame, pds: Floats) -> pl.DataFrame:
-        """Return each loan's `stage`, and the `reason`. `pds` [R] are over one year, and end with default's."""
+        """Return each loan's `stage`, and the `reason`. The loans' `pd` and the grades' `pds` [R] are over a year."""
         pd_by_grade = pl.lit(pl.Series(pds))
-        now = pd_by_grade.gather(pl.col("grade"))
+        now = pl.col("pd")
         original = pl.col("original_pd").fill_null(pd_by_grade.gather(pl.col("original_grade")))
         late = pl.col("days_past_due")
         # The first rule that holds gives the stage and the reason.
         rules = (
-            (pl.col("grade") == len(pds) - 1, 3, "default"),
+            ((pl.col("grade") == len(pds) - 1) | pl.col("defaulted"), 3, "default"),
             (pl.col("stage").is_not_null(), pl.col("stage"), "given"),
-            (late > _DAYS_TO_STAGE_3, 3, "past_due"),
-            (late > _DAYS_TO_STAGE_2, 2, "past_due"),
+            (late > DAYS_TO_STAGE_3, 3, "past_due"),
+            (late > DAYS_TO_STAGE_2, 2, "past_due"),
             ((now >= self.pd_ratio * original) & (now > original) & (now >= self.low_risk_pd), 2, "pd_increase"),
             (original.is_null(), 1, "no_original_pd"),
             (pl.lit(True), 1, "no_significant_increase"),
@@ -59,15 +62,18 @@ class ExpectedLosses:
     lifetime: Floats
 
     @classmethod
-    def of(cls, loans: pl.DataFrame, marginal: Floats) -> "ExpectedLosses":
-        """`marginal` [R, M] is each grade's chance of default in each month, up to the longest maturity."""
-        shares = _discounted_defaults(
-            marginal,
-            loans["grade"].to_numpy().astype(np.int64),
+    def of(cls, loans: pl.DataFrame, structure: TermStructure, blends: Blends) -> "ExpectedLosses":
+        """`structure` has a horizon for each month, up to the longest maturity."""
+        terms = (
             12 * loans["maturity"].to_numpy(),
             (1 + loans["discount_rate"].to_numpy()) ** (-1 / 12),
             (loans["amortisation"] == "linear").to_numpy().copy(),
         )
+        shares = _graded_shares(structure.marginal, loans["grade"].to_numpy().astype(np.int64), *terms)
+        if len(blends.rows):
+            neighbours = np.ascontiguousarray(blends.grades), np.ascontiguousarray(blends.weights)
+            own_terms = (term[blends.rows] for term in terms)
+            shares[:, blends.rows] = _blended_shares(hazards_of(structure.cumulative), *neighbours, *own_terms)
         shares[:, loans["stage"].to_numpy() == 3] = 1
         return cls(*(shares * (loans["exposure"] * loans["lgd"]).to_numpy()))
 
@@ -95,17 +101,22 @@ def provide(
     weights: Sequence[float],
     staging: Staging,
     standard: Standard,
+    blends: Blends = NO_BLENDS,
 ) -> Provisions:
     """Stage the loans on the weighted forecast, and weigh their expected losses under each forecast."""
     structures = [forecast.term_structure(monthly_horizons(loans)) for forecast in forecasts]
     one_year_pds = np.tensordot(weights, [structure.cumulative[:, 11] for structure in structures], 1)
-    loans = loans.with_columns(*staging.stages(loans, one_year_pds), pd=one_year_pds[loans["grade"].to_numpy()])
+    loan_pds = one_year_pds[loans["grade"].to_numpy()]
+    own_pds = np.array(weights) @ [blends.pds(structure.cumulative[:, 11]) for structure in structures]
+    loan_pds[blends.rows] = own_pds.round(_PD_DIGITS)
+    loans = loans.with_columns(pd=loan_pds)
+    loans = loans.with_columns(*staging.stages(loans, one_year_pds))
 
     needs_lifetime = (loans["stage"] > 1).to_numpy() | (standard == "cecl")
     weighted = np.zeros((len(LOSS_COLUMNS), loans.height))
     scenario_totals = []
     for weight, structure in zip(weights, structures, strict=True):
-        expected = ExpectedLosses.of(loans, structure.marginal)
+        expected = ExpectedLosses.of(loans, structure, blends)
         provision = np.where(needs_lifetime, expected.lifetime, expected.twelve_month)
         losses = np.array([expected.twelve_month, expected.lifetime, provision])
         weighted += weight * losses
@@ -127,21 +138,47 @@ def _loan_notices(loans: pl.DataFrame, standard: Standard) -> Iterator[Notice]:
 
 
 @kernel
-def _discounted_defaults(marginal: Floats, grades: Ints, months: Floats, discounts: Floats, linear: Bools) -> Floats:
-    """Return the discounted share of each balance that defaults [2, N], within twelve months and in all.
+def _discounted_defaults(marginal: Floats, months: float, monthly_discount: float, linear: bool) -> tuple[float, float]:
+    """Return the discounted share of a balance that defaults, within twelve months and in all.
 
-    A default is of the month's opening balance, and falls at the month's end.
+    `marginal` is the chance of default in each month. A default is of the month's opening balance, and falls at the
+    month's end.
     """
+    first_year = 0.0
+    total = 0.0
+    discount = 1.0
+    for month in range(min(int(np.ceil(months)), len(marginal))):
+        part = min(months - month, 1.0)
+        discount *= monthly_discount if part == 1 else monthly_discount**part
+        balance = 1 - month / months if linear else 1.0
+        total += marginal[month] * part * discount * balance
+        if month < 12:
+            first_year = total
+    return first_year, total
+
+
+@kernel
+def _graded_shares(marginal: Floats, grades: Ints, months: Floats, discounts: Floats, linear: Bools) -> Floats:
+    """Return the discounted defaults [2, N] of loans that follow their grades' `marginal` PDs [R, M]."""
     shares = np.zeros((2, len(grades)))
     for n in range(len(grades)):
-        total = 0.0
-        discount = 1.0
-        for month in range(min(int(np.ceil(months[n])), marginal.shape[1])):
-            part = min(months[n] - month, 1.0)
-            discount *= discounts[n] if part == 1 else discounts[n] ** part
-            balance = 1 - month / months[n] if linear[n] else 1.0
-            total += marginal[grades[n], month] * part * discount * balance
-            if month < 12:
-                shares[0, n] = total
-        shares[1, n] = total
+        shares[0, n], shares[1, n] = _discounted_defaults(marginal[grades[n]], months[n], discounts[n], linear[n])
+    return shares
+
+
+@kernel
+def _blended_shares(
+    hazards: Floats, grades: Ints, weights: Floats, months: Floats, discounts: Floats, linear: Bools
+) -> Floats:
+    """Return the discounted defaults [2, B] of loans that blend the grades' cumulative `hazards` [R, M]."""
+    shares = np.zeros((2, len(months)))
+    marginal = np.zeros(hazards.shape[1])
+    for n in range(len(months)):
+        before = 0.0
+        for month in range(min(int(np.ceil(months[n])), len(marginal))):
+            hazard = weights[0, n] * hazards[grades[0, n], month] + weights[1, n] * hazards[grades[1, n], month]
+            cumulative = -np.expm1(-hazard)
+            marginal[month] = max(cumulative - before, 0.0)
+            before = cumulative
+        shares[0, n], shares[1, n] = _discounted_defaults(marginal, months[n], discounts[n], linear[n])
     return shares

@@ -16,7 +16,14 @@ WITHDRAWN = -1
 """The grade of an obligor whose rating was withdrawn. Other grades are positions on the scale."""
 
 WITHDRAWALS = ("NR", "WR", "WD", "N.R.", "WITHDRAWN", "NOTRATED")
-NO_RATING = ("", "N/A", "NA", "#N/A", "N.A.", "#N/AN/A", "NULL", "NAN", "NONE", "-", "--", ".")
+_EXITS = (
+    "prepaid, pre-paid, prepay, prepayment, prepayments, repaid, repayment, paid, paid off, paid-off, paid_off, payoff,"
+    " fully paid, fully repaid, paid in full, early repayment, closed, matured, redeemed, expired, terminated, exit,"
+    " exits, exited, withdrawal, withdrawals, getilgt, zurückgezahlt, beendet, abgang, remboursé, clôturé, prepagado,"
+    " cancelado, estinto, rimborsato, afgelost, 完済"
+)
+"""The ways to leave a book without defaulting. They are read as withdrawals."""
+NO_RATING = ("", "N/A", "NA", "N.A.", "#N/AN/A", "NULL", "NAN", "NONE", "-", "--", ".")
 _DEFAULTS = ("SD", "RD", "DD", "DDD", "DEFAULT")
 _MOODYS_CATEGORIES = {"AA": "Aa", "A": "A", "BBB": "Baa", "BB": "Ba", "B": "B", "CCC": "Caa"}
 _DASHES = str.maketrans(dict.fromkeys("−‐‑‒–—―ー", "-"))
@@ -31,6 +38,10 @@ _MARKS = re.compile(
     rf"|\((?:{_OUTLOOK}|U|PI|SF|P|EXP|PRELIM|HYB)\))$|^\(P\)"
 )
 _QUALIFIERS = re.compile(r"(?:\.? ?(?:U|PI|SF|OP))$|^#")
+_SPREADSHEET_ERROR = re.compile(r"(?i)#(?:N/A\b.*|NV|NB|\w[/.]\w\.?|[^\W\d].*[!?]|[¡¿].*|#{2,})|Err:[0-9]{3}")
+_LIKE_AN_EXIT = re.compile(
+    r"(?i)paid|pay|clos|matur|redeem|redemp|settle|sold|sale|exit|expir|terminat|cancel|withdr|left|merge|acquir|refinanc"
+)
 _LONGEST_RATING = 200
 _MOST_MARKS = 6
 
@@ -38,6 +49,15 @@ _MOST_MARKS = 6
 def normalise_symbol(symbol: str) -> str:
     """Return the form in which spellings are compared: no case, spaces, full-width forms or typographic dashes."""
     return "".join(unicodedata.normalize("NFKC", symbol).translate(_DASHES).upper().split())
+
+
+def is_spreadsheet_error(text: str) -> bool:
+    """Return whether a cell is what a failed formula leaves, such as #N/A, #DIV/0! or #NV."""
+    return bool(_SPREADSHEET_ERROR.fullmatch(text))
+
+
+def error_complaint(text: str) -> str:
+    return f'"{text}" is a spreadsheet\'s error, not a value; mend the formula or fill the cell in'
 
 
 @dataclass(frozen=True)
@@ -84,8 +104,13 @@ class Scale:
 
     def complaint(self, symbol: str) -> str:
         """Return the message for a user who sent an unknown symbol."""
-        advice = suggestion(symbol, self.grades) or f"; its grades are {', '.join(self.grades)}"
-        return f'"{symbol}" is not on this scale{advice}'
+        if is_spreadsheet_error(symbol):
+            return error_complaint(symbol)
+        advice = suggestion(symbol, self.grades) or f"; its grades are {', '.join(self.grades)}."
+        remedy = "A portfolio can have its own scale, with aliases for other spellings"
+        if _LIKE_AN_EXIT.search(symbol):
+            remedy += "; an alias to NR counts a state as withdrawn"
+        return f'"{symbol}" is not on this scale{advice} {remedy}'
 
 
 def custom_scale(grades: Sequence[str], aliases: Mapping[str, str] | None = None) -> Scale:
@@ -95,7 +120,7 @@ def custom_scale(grades: Sequence[str], aliases: Mapping[str, str] | None = None
         raise Invalid("invalid_scale", f"a scale has 2 to {MOST_GRADES} grades, best first and default last")
     if len(named) < len(grades) or "" in named:
         raise Invalid("invalid_scale", "grade names must not be blank, and must differ by more than case or spaces")
-    spellings = dict.fromkeys(WITHDRAWALS, WITHDRAWN)
+    spellings = dict.fromkeys([*WITHDRAWALS, *map(normalise_symbol, _EXITS.split(","))], WITHDRAWN)
     if normalise_symbol(grades[-1]) == "D":
         spellings |= dict.fromkeys(_DEFAULTS, len(grades) - 1)
     spellings |= named

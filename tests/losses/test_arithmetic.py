@@ -23,6 +23,7 @@ LOAN = {
     "original_grade": None,
     "days_past_due": 0,
     "stage": None,
+    "defaulted": False,
 }
 EMPTY_COLUMNS = {"obligor": pl.String, "original_pd": pl.Float64, "original_grade": pl.Int16, "stage": pl.Int64}
 

@@ -7,9 +7,12 @@ from typing import Literal
 import polars as pl
 
 from app.core.errors import Invalid, Notice
+from app.intake.cells.currencies import are_one_currency, currencies_in, without_currency
+from app.ratings.scales import error_complaint, is_spreadsheet_error
 
 Mark = Literal["point", "comma"]
-NO_VALUE = ["", ".", "-", "N/A", "NA", "#N/A", "#N/A N/A", "N.A.", "NULL", "NONE", "ND"]
+NO_VALUE = ["", ".", "-", "N/A", "NA", "N.A.", "NULL", "NONE", "ND", "NAN", "<NA>"]
+_HOLIDAYS = ["#N/A", "#N/A N/A"]
 _LARGEST = 1e100
 _PLAIN = r"^-?[0-9]+(\.[0-9]+)?$"
 
@@ -27,12 +30,22 @@ def blank(cell: pl.Expr) -> pl.Expr:
     return cell.fill_null("").str.to_uppercase().is_in(NO_VALUE)
 
 
+def no_tick(cell: pl.Expr) -> pl.Expr:
+    """Tell the days without a value. FRED and Bloomberg mark them with #N/A, which elsewhere is a failed lookup."""
+    return blank(cell) | cell.str.to_uppercase().is_in(_HOLIDAYS)
+
+
+def not_a_number(text: str) -> str:
+    return error_complaint(text) if is_spreadsheet_error(text) else f'"{text}" is not a number'
+
+
 def read_numbers(
     columns: Sequence[pl.Series], given: Mark | None, separator: str | None, whole: Collection[str] = ()
 ) -> Numbers:
     """Read columns of text with the `given` decimal mark, or with the one that they show.
 
-    `separator` is the file's, if it is delimited text. `whole` names the columns that hold counts.
+    `separator` is the file's, if it is delimited text. `whole` names the columns that hold counts. The
+    others may have a currency before or after each number, if it is the same one throughout.
     """
     texts = pl.concat(
         [
@@ -43,6 +56,9 @@ def read_numbers(
     plain = pl.col("text")
     if not texts["text"].str.contains(_PLAIN).all():
         plain = plain.str.normalize("NFKC").str.replace_all("[−‐‑‒–—]", "-").str.replace(r"\s*%$", "%")
+        if marks := currencies_in(texts.filter(~pl.col("whole"))["text"]):
+            _require_one_currency(marks)
+            plain = pl.when("whole").then(plain).otherwise(without_currency(plain))
     cells = texts.with_columns(plain=plain).with_columns(point=_read(".", ","), comma=_read(",", "."))
     mark, notices = (given, []) if given else _decide(cells, separator)
     if mark == "comma" and separator is None:
@@ -53,6 +69,12 @@ def read_numbers(
         for column in columns
     ]
     return Numbers(values, mark, notices)
+
+
+def _require_one_currency(marks: list[str]) -> None:
+    if not are_one_currency(marks):
+        detail = f"the numbers mix the currencies {', '.join(marks[:8])}; convert them to one, or send each on its own"
+        raise Invalid("mixed_currencies", detail)
 
 
 def _with_typed_numbers(cells: pl.DataFrame) -> pl.DataFrame:

@@ -19,7 +19,7 @@ from app.intake.cells.numbers import read_numbers
 from app.intake.cells.words import Meaning
 from app.intake.options import ColumnOptions, Reading, Rows
 from app.intake.readers.misdirected import naming_other_kinds
-from app.intake.readers.squares import Square, are_shares
+from app.intake.readers.squares import Square, are_shares, require_obligors
 from app.intake.shapes.split_dates import DATE_PARTS
 from app.intake.table import ROW, Faults, Table, refusal, require_some, skipped
 from app.ratings.periods import DAYS_A_YEAR, Period
@@ -89,6 +89,8 @@ def read_counts(table: Table, scale: Scale, period: Period, options: CountOption
     rows, names = _picked(table, layout, square, options)
     _require_harmless(unused(table, [*table.matching(names.values()), *(square.targets if square else [])]), period)
     rows_read = rows.height
+    if square:
+        notices += require_obligors(table, square, rows, options.decimal)
 
     numeric_roles = [role for role in rows.columns if role in ("count", "obligors", "defaults")]
     may_hold_shares = square is not None and "obligors" in numeric_roles

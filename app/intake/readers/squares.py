@@ -10,10 +10,13 @@ from app.core.arrays import Floats
 from app.core.errors import Invalid, Notice
 from app.core.limits import require_within
 from app.intake.cells.columns import candidates
-from app.intake.cells.numbers import blank, read_numbers
+from app.intake.cells.currencies import currencies_in
+from app.intake.cells.numbers import Mark, blank, not_a_number, read_numbers
 from app.intake.options import FileOptions, Reading
+from app.intake.readers.balances import stated_amounts, suggested_amounts
 from app.intake.table import COLUMN, ROW, Column, Faults, Table, key, refusal
 from app.ratings.matrices import ROUNDING
+from app.ratings.new_scales import flaw_in_order
 from app.ratings.scales import BUILT_IN, WITHDRAWN, Scale, normalise_symbol
 
 _TOTALS = ("total", "totals", "grandtotal", "sum", "rowsum", "all", "合計", "総計", "計")
@@ -104,7 +107,7 @@ class Matrix:
     grades: list[str]
     """The grades, with default last."""
     values: Floats
-    """The rows of live grades only, unless it is a generator. A last, further column holds withdrawals."""
+    """The rows of live grades only, unless it is a generator. A last, further column sums withdrawals."""
     reading: Reading
     notices: list[Notice]
 
@@ -122,9 +125,10 @@ def read_square(table: Table, options: SquareOptions) -> Matrix:
     cells = square.cells(table)
     faults = Faults()
     holds_counts = (cells["count"].cast(pl.Int64, strict=False) > 100).any()  # No share is that large.
-    numbers = read_numbers([cells["count"]], options.decimal, table.separator, whole=["count"] if holds_counts else [])
+    whole = ["count"] if holds_counts and not currencies_in(cells["count"]) else []
+    numbers = read_numbers([cells["count"]], options.decimal, table.separator, whole)
     cells = cells.with_columns(value=numbers.values[0])
-    faults.remove(cells, pl.col("value").is_null(), "", "count", lambda text: f'"{text}" is not a number')
+    faults.remove(cells, pl.col("value").is_null(), "", "count", not_a_number)
     written = {normalise_symbol(column.name): column.name for column in square.targets}
     rows = table.with_blanks().frame.select(ROW, label=square.labels.cell)
     origins = pl.Series([normalise_symbol(label) for label in rows["label"]])
@@ -138,10 +142,10 @@ def read_square(table: Table, options: SquareOptions) -> Matrix:
 
     order = _in_order(list(dict.fromkeys([*origins, *written])), _AGENCY)
     grades = [name for name in order if _AGENCY.read(name) != WITHDRAWN]
-    if len(grades) < 2 or len(order) > len(grades) + 1:
-        raise Invalid(
-            "invalid_matrix", "a matrix needs a live grade and default, and at most one column of withdrawals"
-        )
+    if len(grades) < 2:
+        raise Invalid("invalid_matrix", "a matrix needs a live grade and default")
+    if flaw := flaw_in_order([written[name] for name in grades], has_aliases=False):
+        raise Invalid("invalid_matrix", flaw)
     if lacking := [written[name] for name in grades[:-1] if name not in origins]:
         raise Invalid("invalid_matrix", f'the column "{lacking[0]}" has no row; only default and NR need none')
     grid = cells["value"].to_numpy().reshape(len(written), -1).T
@@ -152,14 +156,40 @@ def read_square(table: Table, options: SquareOptions) -> Matrix:
         detail = f'"{written[grades[-1]]}" is the last grade, so it is default and nobody may leave it'
         raise Invalid("invalid_matrix", f'{detail}; rows are "from" and columns "to"')
     values = values[:last]
+    if len(order) > len(grades):
+        values = np.column_stack([values[:, : len(grades)], values[:, len(grades) :].sum(axis=1)])
+    notices = [*table.notices, *numbers.notices]
     kind: Literal["matrix", "counts", "generator"] = "matrix"
     if (np.diag(values) < 0).any():
         kind = "generator"
         values = np.vstack([values, 0 * values[0]])
     elif not (values % 1).any() and not are_shares(values.sum(axis=1)):
         kind = "counts"
+    stated = stated_amounts(table, square.labels, cells["count"])
+    if stated and kind == "matrix" and not are_shares(values.sum(axis=1)):
+        kind = "counts"  # Amounts may have decimals.
+    if sign := stated or (kind == "counts" and suggested_amounts(cells["value"])):
+        notices.append(Notice("like_balances", f"{sign}; a matrix of balances weighs each obligor by what it owes"))
     reading = Reading(**table.form, layout="square", columns=square.names, decimal=numbers.mark, rows=cells.height)
-    return Matrix(kind, [written[name] for name in grades], values, reading, [*table.notices, *numbers.notices])
+    return Matrix(kind, [written[name] for name in grades], values, reading, notices)
+
+
+def require_obligors(table: Table, square: Square, cells: pl.DataFrame, decimal: Mark | None) -> list[Notice]:
+    """Refuse a square that holds amounts and not obligors, and warn of one that may. `cells` are `Square.cells`."""
+    advice = "send numbers of obligors, or send this to /v1/matrices/transition and PUT the answer as a ttc model"
+    if sign := stated_amounts(table, square.labels, cells["count"]):
+        raise Invalid("balances_not_counts", f"{sign}, so the square holds balances and not obligors; {advice}")
+    if "obligors" in cells.columns:  # The rows are checked against these.
+        return []
+    cells = cells.with_columns(value=read_numbers([cells["count"]], decimal, table.separator, ["count"]).values[0])
+    sums = cells.group_by(ROW).agg(pl.col("value").sum()).filter(pl.col("value") > 0)["value"].to_numpy()
+    if (fractional := cells.filter(pl.col("value") % 1 != 0)).height and not are_shares(sums):
+        row, text, column = fractional.sort(ROW).select(ROW, "count", COLUMN).row(0)
+        cause = "with decimals, and rows that do not sum to 100%, the square looks like one of balances"
+        raise refusal(f'"{text}" is not a whole number of obligors: {cause}; {advice}', row, column)
+    if sign := suggested_amounts(cells["value"]):
+        return [Notice("like_balances", f"{sign}, as in a square of balances, but each unit was counted as an obligor")]
+    return []
 
 
 def _is_prose(cells: pl.Series) -> bool:

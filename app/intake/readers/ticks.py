@@ -11,7 +11,7 @@ from app.intake.cells.columns import candidates, has, pick
 from app.intake.cells.contents import unused
 from app.intake.cells.dates import CLOCK, with_days, written_out
 from app.intake.cells.kinds import require_one, require_one_unit
-from app.intake.cells.numbers import blank, read_numbers
+from app.intake.cells.numbers import no_tick, read_numbers
 from app.intake.options import FileOptions, Handling, Reading, Rows
 from app.intake.readers.misdirected import naming_other_kinds
 from app.intake.table import ROW, Faults, Table, key, require_some, skipped
@@ -45,7 +45,7 @@ def read_ticks(table: Table, options: TickOptions, positive: bool, today: date) 
     require_one_unit(unused(table, table.matching(names.values())))
     faults = Faults()
     notices = list(table.notices)
-    holiday = blank(pl.col("value"))
+    holiday = no_tick(pl.col("value"))
     if (closed := rows.filter(holiday)).height:
         notices.append(skipped("no_value", "without a value", closed))
         rows = rows.filter(~holiday)

@@ -9,6 +9,7 @@ from app.core.callers import caller
 from app.core.errors import Invalid
 from app.core.limits import require_within
 from app.core.schema import Id, Label, Strict
+from app.ratings.new_scales import new_scale
 from app.ratings.periods import Period
 from app.service.common.fields import Moment
 from app.service.common.idempotency import IdempotentRequest
@@ -54,6 +55,7 @@ def create(database: Database, new: NewPortfolio, key: str | None = None) -> Por
     if isinstance(new.scale, OwnScale):
         require_within("max_grades", len(new.scale.grades), "the scale has more than {} grades")
     definition = new.scale if isinstance(new.scale, str) else new.scale.model_dump()
+    new_scale(definition)
     idempotent = IdempotentRequest.of(key, "portfolio", new)
     scope = f"portfolios of {caller.get().name}"
     with database.write() as connection:

@@ -13,6 +13,7 @@ from app.intake.options import Reading
 from app.intake.readers.counts import CountOptions
 from app.intake.readers.events import EventOptions
 from app.intake.readers.sniffing import Ratings, read_ratings
+from app.ratings.new_scales import new_scale
 from app.ratings.periods import Period, to_date
 from app.ratings.scales import scale_of
 from app.service.common.clock import today
@@ -63,7 +64,8 @@ def preview(database: Database, data: bytes, query: PreviewQuery) -> Preview:
     try:
         portfolio = _target_portfolio(database, query)
         period = portfolio.period or period
-        scale = scale_of(portfolio.model_dump()["scale"])
+        definition = portfolio.model_dump()["scale"]
+        scale = scale_of(definition) if query.portfolio else new_scale(definition)
         ratings = read_ratings(data, options, scale, period=period, today=today())
         if not query.portfolio:  # Its earlier events may date the prior ratings.
             require_known_priors(ratings.rows, stored=None)
