@@ -74,7 +74,11 @@ class SimulatedLosses:
 
 
 def simulate_losses(
-    loans: pl.DataFrame, forecasts: Sequence[ServedForecast], weights: Sequence[float], plan: SimulationPlan, blends: Blends = NO_BLENDS
+    loans: pl.DataFrame,
+    forecasts: Sequence[ServedForecast],
+    weights: Sequence[float],
+    plan: SimulationPlan,
+    blends: Blends = NO_BLENDS,
 ) -> SimulatedLosses:
     """Simulate the staged loans that have not defaulted, under a weighted mixture of one model's forecasts."""
     model = forecasts[0].model

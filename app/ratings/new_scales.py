@@ -26,14 +26,18 @@ def new_scale(definition: ScaleDefinition) -> Scale:
     return scale
 
 
-def flaw_in_order(grades: Sequence[str], aliases: Mapping[str, str] | None = None, has_aliases: bool = True) -> str | None:
+def flaw_in_order(
+    grades: Sequence[str], aliases: Mapping[str, str] | None = None, has_aliases: bool = True
+) -> str | None:
     """Say why the last of these states cannot be default, and what to do. Return None if it can be.
 
     A matrix has no aliases, so its user is told to rename a state.
     """
     names = [normalise_symbol(grade) for grade in grades]
     last = grades[-1]
-    other_names = [normalise_symbol(alias) for alias, to in (aliases or {}).items() if normalise_symbol(to) == names[-1]]
+    other_names = [
+        normalise_symbol(alias) for alias, to in (aliases or {}).items() if normalise_symbol(to) == names[-1]
+    ]
     if any(_DEFAULT.fullmatch(name) or _DISTRESS.fullmatch(name) for name in (names[-1], *other_names)):
         return None
     rule = f'the last state is default, and "{last}"'

@@ -56,6 +56,12 @@ _NAMES = {
     "original_pd": "original pd, origination pd, initial pd",
     "days_past_due": "days past due, dpd, 延滞日数",
     "stage": "stage",
+    "pd": "pd, one year pd, probability of default",
+    "defaulted": "defaulted, default flag",
+    "loan_status": "loan status | status",
+    "original_term": "original term",
+    "origination_date": "origination date",
+    "reporting_date": "reporting date",
 }
 _TIERS = {role: [tier.split(",") for tier in names.split("|")] for role, names in _NAMES.items()}
 

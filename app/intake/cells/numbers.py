@@ -11,7 +11,7 @@ from app.intake.cells.currencies import are_one_currency, currencies_in, without
 from app.ratings.scales import error_complaint, is_spreadsheet_error
 
 Mark = Literal["point", "comma"]
-NO_VALUE = ["", ".", "-", "N/A", "NA", "N.A.", "NULL", "NONE", "ND", "NAN", "<NA>"]
+NO_VALUE = ["", ".", "-", "N/A", "NA", "N.A.", "NULL", "NONE", "ND", "NAN", "NAT", "<NA>"]
 _HOLIDAYS = ["#N/A", "#N/A N/A"]
 _LARGEST = 1e100
 _PLAIN = r"^-?[0-9]+(\.[0-9]+)?$"

@@ -1,109 +1,171 @@
 """Exposures: what each loan owes, and how its borrower is rated."""
 
-import re
 from collections.abc import Mapping
 
 import polars as pl
+from pydantic import Field
 
-from app.core.errors import Invalid, Notice
-from app.intake.cells.columns import candidates, has, pick
-from app.intake.cells.grades import grades_read, read_grades
+from app.core.errors import Invalid
+from app.core.schema import Label
+from app.intake.cells.columns import pick
 from app.intake.cells.ids import ids, without_bad_ids
-from app.intake.cells.numbers import blank, read_numbers
+from app.intake.cells.contents import unused
+from app.intake.cells.grades import grades_read, read_grades
+from app.intake.cells.numbers import Mark, blank
 from app.intake.options import ColumnOptions, Reading, Rows
-from app.intake.table import Faults, Table
-from app.ratings.horizons import MAX_YEARS
+from app.intake.readers.tapes.dates import after, read_dates
+from app.intake.readers.tapes.distress import read_buckets, read_flags, read_stages, read_statuses, stated_stage
+from app.intake.readers.tapes.figures import RANGES, UNITS, read_figures
+from app.intake.readers.tapes.others import require_harmless
+from app.intake.readers.tapes.repeats import require_one_book
+from app.intake.readers.tapes.roles import ROLES, find_roles, holds_days
+from app.intake.readers.tapes.tape import Tape
+from app.intake.table import ROW, Table
 from app.ratings.scales import WITHDRAWN, Scale
 
-_FRACTION = "a fraction from 0 to 1, such as 0.45 or 45%"
-# Each number has a least and a largest value, and those in words.
-_RANGES = {
-    "exposure": (0, 1e18, "an amount from 0 up"),
-    "lgd": (0, 1, _FRACTION),
-    "maturity": (0, MAX_YEARS, f"a number of years from 0 to {MAX_YEARS}"),
-    "discount_rate": (-0.5, 1, "a yearly rate from -0.5 to 1, such as 0.04 or 4%"),
-    "original_pd": (0, 1, _FRACTION),
-    "days_past_due": (0, 1e6, "a number of days"),
-    "stage": (1, 3, "1, 2 or 3"),
-    "obligors": (1, 10**9, "a whole number of obligors"),
-}
-_WHOLE = ("days_past_due", "stage", "obligors")
-_SHARES = ("lgd", "discount_rate", "original_pd")
+Defaults = Mapping[str, float | str | None]
 _GRADES = ("grade", "original_grade")
-_TEXTS = ("loan", "obligor", "amortisation")
-_ROLES = (*_TEXTS, *_GRADES, *_RANGES)
+_IDS = ("loan", "obligor")
 _AMORTISATIONS = ["bullet", "linear"]
 
 
 class ExposureOptions(ColumnOptions):
     lists = ("exposures",)
-    layouts = (("exposure", "grade"), ("exposure", "obligor"), _ROLES)
+    layouts = (("exposure", "grade"), ("exposure", "obligor"), ("exposure", "pd"), ROLES)
     row_bytes = 500
 
+    units: list[Label] = Field(default=[], max_length=20)
+    """`role:unit` for a column whose header leaves it open, such as `maturity:months` or `lgd:percent`."""
 
-def read_exposures(
-    table: Table, scale: Scale, options: ExposureOptions, defaults: Mapping[str, float | str | None]
-) -> Rows:
-    """Read exposures into a frame with a column for each role.
+    @property
+    def chosen_units(self) -> dict[str, str]:
+        units = dict(choice.partition(":")[::2] for choice in self.units)
+        for role, unit in units.items():
+            if role not in UNITS:
+                raise Invalid("invalid_request", f"units: write role:unit, with a role among {', '.join(UNITS)}")
+            if unit not in UNITS[role]:
+                raise Invalid("invalid_request", f"units: the {role} can be in {' or '.join(UNITS[role])}")
+        return units
 
-    An empty cell takes its role's value in `defaults`, or is null.
+
+def read_exposures(table: Table, scale: Scale, options: ExposureOptions, defaults: Defaults) -> Rows:
+    """Read exposures into a frame with a column for each figure, grade and id, and `defaulted`.
+
+    An empty cell takes its role's value in `defaults`, or is null. The days `matures_on`, `defaulted_on` and
+    `reported_on` are left for `tapes.dates.counted_from`, which knows the forecast's start.
     """
     if not table.frame.height:
         raise Invalid("no_rows", "there are no exposures")
-    chosen = {role: options.chosen.get(role) for role in _ROLES}
-    present = {role: name for role, name in chosen.items() if name or role == "exposure" or has(table, role)}
-    if "grade" in present and not (chosen["obligor"] or candidates(table, "obligor", vague=False)):
-        present.pop("obligor", None)  # A country or a name beside the grade must not make many borrowers one.
-    if "grade" not in present and "obligor" not in present:
-        raise Invalid("missing_column", f"exposures need a grade or an obligor, and the columns are {table.listed()}")
-    rows, names = pick(table.with_blanks(), present, options.hint)
-    rows = rows.with_columns(pl.lit("").alias(role) for role in chosen.keys() - present.keys())
-    faults = Faults()
-    notices = list(table.notices)
-    if unused := [f'"{name}"' for name in table.names if name and name not in names.values()]:
-        message = f"ignored {', '.join(unused[:10])}; to use one, give {options.hint.format(role='role')}"
-        notices.append(Notice("unused_columns", message))
+    tape = _open(table.with_blanks(), scale, options, defaults)
+    others = unused(tape.table, list(tape.columns.values()))
+    identities = tape.rows.select(ids(pl.col(role)).replace("", None) for role in _IDS)
+    for role in _IDS:
+        without_bad_ids(tape.rows, role, tape.name(role), tape.faults, shortest=0)
+    if not tape.faults.total:
+        require_one_book(tape, others, identities["loan"])
 
-    def refuse(bad: pl.Expr, role: str, why: str) -> None:
-        faults.remove(rows, bad.fill_null(False), names.get(role, role), role, lambda text: f'{role}: "{text}" {why}')
+    dated = [role for role in ("maturity", "defaulted") if role in tape.columns and holds_days(tape.contents(role))]
+    dated += [role for role in ("origination_date",) if role in tape.columns]
+    days, date_format = read_dates(tape, dated, options.date_format)
+    figures, mark = _figures(tape, dated, options)
+    loans = tape.rows.select(ROW, *identities, **figures, **_grades(tape, scale), **_days(days, figures))
+    loans = _with_defaults(tape, _with_distress(tape, loans, scale), defaults)
+    is_crowd = loans["obligor"].is_not_null() & (loans["obligors"] > 1)
+    tape.reject(is_crowd, "obligors", "cannot stand beside one obligor's id")
+    tape.faults.refuse()
+    require_harmless(tape, others, loans, scale)
 
-    numbers = read_numbers([rows[role] for role in _RANGES], options.decimal, table.separator, _WHOLE)
-    typed: dict[str, pl.Expr | pl.Series] = {}
-    for (role, (least, most, words)), values in zip(_RANGES.items(), numbers.values, strict=True):
-        valid = values.is_between(least, most)
-        if role in _WHOLE:
-            valid &= values % 1 == 0
-        refuse(~blank(pl.col(role)) & ~valid.fill_null(False), role, f"is not {words}")
-        typed[role] = pl.lit(values).fill_null(pl.lit(defaults.get(role), pl.Float64))
-        if role in ("exposure", "lgd", "maturity", "discount_rate"):
-            lacking = blank(pl.col(role)) & pl.lit(defaults.get(role) is None)
-            why = f"the {role} is missing" + ("" if role == "exposure" else f"; give one, or `{role}` for all rows")
-            faults.remove(rows, lacking, names.get(role, role), role, why)
-        if role in _SHARES and re.search("[%％]", names.get(role, "")):
-            without_percent = rows[role].filter((values != 0) & ~rows[role].str.contains("[%％]"))
-            if len(without_percent):
-                message = f'"{without_percent[0]}" under "{names[role]}" was read as a fraction; for percent write 4.5%'
-                notices.append(Notice("fraction_assumed", message))
-    for role in _GRADES:
-        grades = read_grades(rows[role], scale)
-        faults.remove(rows, ~blank(pl.col(role)) & grades.is_null(), names.get(role, role), role, scale.complaint)
-        refuse(pl.lit(grades == WITHDRAWN), role, "is no grade, so it has no PD")
-        typed[role] = grades
-    amortisation = pl.col("amortisation").str.to_lowercase().replace("", defaults["amortisation"])
-    refuse(~amortisation.is_in(_AMORTISATIONS), "amortisation", f"is not {' or '.join(_AMORTISATIONS)}")
-    obligors = numbers.values[list(_RANGES).index("obligors")]
-    refuse((pl.col("obligor") != "") & (obligors > 1), "obligors", "cannot stand beside one obligor's id")
-    for role in ("loan", "obligor"):
-        without_bad_ids(rows, role, names.get(role, role), faults, shortest=0)
-    faults.refuse()
-
-    texts = {role: ids(pl.col(role)).replace("", None) for role in ("loan", "obligor")}
-    frame = rows.with_columns(**typed, **texts, amortisation=amortisation).with_columns(pl.col("obligors").fill_null(1))
+    names = {role: column.name for role, column in tape.columns.items()}
+    if ignored := [f'"{name}"' for name in table.names if name and name not in names.values()]:
+        message = f"ignored {', '.join(ignored[:10])}; to use one, give {options.hint.format(role='role')}"
+        tape.warn("unused_columns", message)
     reading = Reading(
         **table.form,
         columns=names,
-        decimal=numbers.mark,
-        grades=grades_read(scale, *(rows[role] for role in _GRADES)),
+        date_format=date_format,
+        decimal=mark,
+        grades=grades_read(scale, *(tape.rows[role] for role in _GRADES)),
         rows=table.frame.height,
     )
-    return Rows(frame, reading, repeated=0, skipped=0, notices=[*notices, *numbers.notices], faults=[])
+    return Rows(loans, reading, repeated=0, skipped=0, notices=[*table.notices, *tape.notices], faults=[])
+
+
+def _open(table: Table, scale: Scale, options: ExposureOptions, defaults: Defaults) -> Tape:
+    given = [role for role, value in defaults.items() if value is not None]
+    columns = find_roles(table, scale, options, given)
+    if lacking := options.chosen_units.keys() - columns.keys():
+        raise Invalid("invalid_request", f"units: no column was read as the {min(lacking)}; name it with `columns`")
+    rows, _ = pick(table, {role: column.label for role, column in columns.items()}, options.hint)
+    rows = rows.with_columns(pl.lit("").alias(role) for role in ROLES if role not in columns)
+    return Tape(table, columns, [role for role, name in options.chosen.items() if name], rows)
+
+
+def _figures(tape: Tape, dated: list[str], options: ExposureOptions) -> tuple[dict[str, pl.Series], Mark | None]:
+    """Return the numbers of each role, null where there are none, and their decimal mark."""
+    units = options.chosen_units
+    texts = {role: tape.rows[role] for role in RANGES if role in tape.columns and role not in dated}
+    if "pd" in texts:
+        is_graded = tape.rows.select(~blank(pl.col("grade"))).to_series()
+        texts["pd"] = texts["pd"].set(is_graded, "")
+        if is_graded.any():
+            message = f'rows with a grade have its PD, and not that of column "{tape.name("pd")}"'
+            tape.warn("pd_not_used", f"{message}; to use that, give ignore={tape.name('grade')}")
+    buckets = None
+    if "days_past_due" in texts:
+        buckets = read_buckets(tape, units.get("days_past_due"))
+        texts["days_past_due"] = texts["days_past_due"].set(buckets.is_not_null(), "")
+    figures, mark = read_figures(tape, texts, units, options.decimal)
+    if buckets is not None:
+        figures["days_past_due"] = figures["days_past_due"].fill_null(buckets)
+    nothing = pl.repeat(None, tape.rows.height, dtype=pl.Float64, eager=True)
+    return dict.fromkeys(RANGES, nothing) | figures, mark
+
+
+def _grades(tape: Tape, scale: Scale) -> dict[str, pl.Series]:
+    grades = {role: read_grades(tape.rows[role], scale) for role in _GRADES}
+    for role, values in grades.items():
+        tape.fault(~blank(pl.col(role)) & values.is_null(), role, scale.complaint)
+        tape.reject(values == WITHDRAWN, role, "is no grade, so it has no PD")
+    return grades
+
+
+def _days(days: Mapping[str, pl.Series], figures: Mapping[str, pl.Series]) -> dict[str, pl.Series | pl.Expr]:
+    never = pl.lit(None, pl.Int32)
+    matures_on = days.get("maturity", never)
+    if "origination_date" in days:
+        matures_on = after(days["origination_date"], figures["original_term"])
+    return {
+        "matures_on": matures_on,
+        "defaulted_on": days.get("defaulted", never),
+        "reported_on": days.get("reporting_date", never),
+    }
+
+
+def _with_distress(tape: Tape, loans: pl.DataFrame, scale: Scale) -> pl.DataFrame:
+    """Add each loan's `stage`, if it is given, and `defaulted` where only a flag, a date or a status says so."""
+    stages = read_stages(tape) if "stage" in tape.columns else pl.lit(None, pl.Float64)
+    loans = loans.with_columns(stage=stages, defaulted=False)
+    defaulted = loans["defaulted_on"].is_not_null()
+    if "defaulted" in tape.columns and not holds_days(tape.contents("defaulted")):
+        defaulted |= read_flags(tape)
+    if "loan_status" in tape.columns:
+        days, is_default = read_statuses(tape)
+        defaulted |= is_default
+        loans = loans.with_columns(days_past_due=pl.max_horizontal("days_past_due", days))
+    return loans.with_columns(defaulted=pl.lit(defaulted) & (stated_stage(scale) < 3))
+
+
+def _with_defaults(tape: Tape, loans: pl.DataFrame, defaults: Defaults) -> pl.DataFrame:
+    """Fill the empty cells that the request has a value for, and note those that are needed and stay empty."""
+    for role in ("exposure", "lgd", "maturity", "discount_rate"):
+        if (default := defaults.get(role)) is not None:
+            loans = loans.with_columns(pl.col(role).fill_null(default))
+            continue
+        is_lacking = blank(pl.col(role))
+        if role == "maturity" and "original_term" in tape.columns:
+            is_lacking = blank(pl.col("original_term")) | blank(pl.col("origination_date"))
+        advice = "" if role == "exposure" else f"; give one, or `{role}` for all rows"
+        tape.fault(is_lacking, role, f"the {role} is missing{advice}")
+    amortisation = tape.rows["amortisation"].str.to_lowercase().replace("", defaults["amortisation"])
+    tape.reject(~amortisation.is_in(_AMORTISATIONS), "amortisation", f"is not {' or '.join(_AMORTISATIONS)}")
+    return loans.with_columns(pl.col("obligors").fill_null(1), amortisation=amortisation).drop("original_term")

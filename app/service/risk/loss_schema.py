@@ -23,7 +23,7 @@ class LossQuery(ForecastQuery, ExposureOptions, Staging):
     lgd: Annotated[float, Field(ge=0, le=1)] | None = None
     """For rows that have none, like the next three."""
     maturity: Annotated[float, Field(ge=0, le=100)] | None = None
-    """Years from the forecast's start."""
+    """Years from the forecast's start. It is also the expected life of a loan whose date of maturity has passed."""
     discount_rate: Annotated[float, Field(ge=-0.5, le=1)] | None = None
     """The effective yearly rate."""
     amortisation: Literal["bullet", "linear"] = "bullet"
@@ -73,6 +73,7 @@ class _Loan(Strict):
     loan: str | None
     obligor: str | None
     grade: str
+    """For a loan with a PD of its own, the grade whose PD is nearest."""
     pd: float
     """Over one year, weighted over the scenarios."""
     stage: int

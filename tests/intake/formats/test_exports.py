@@ -146,9 +146,10 @@ def test_firms_named_like_footers_keep_their_exposures():
     assert book.frame["exposure"].to_list() == [1000, 500, 20]
 
 
-def test_a_bare_number_under_a_percent_header_is_warned_of():
-    notices_by_rate = [exposures(f"exposure,grade,EIR (%)\n1,A,{rate}").notices for rate in ("0.5", "0.5%")]
-    assert [[notice.code for notice in notices] for notices in notices_by_rate] == [["fraction_assumed"], []]
+def test_a_bare_number_under_a_percent_header_is_percent_or_is_warned_of():
+    books = [exposures(f"exposure,grade,EIR (%)\n1,A,{rate}") for rate in ("0.005", "0.5", "0.5%")]
+    assert [book.frame["discount_rate"].item() for book in books] == [0.005] * 3
+    assert [[notice.code for notice in book.notices] for book in books] == [["fraction_assumed"], [], []]
 
 
 def test_a_small_file_cannot_stand_for_a_vast_empty_table():

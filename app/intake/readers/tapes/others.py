@@ -1,0 +1,199 @@
+"""Judge the columns of a tape that play no role. One that could change a loan's loss is refused.
+
+A column that only repeats what the others say passes, such as a bucket beside the days past due.
+"""
+
+import re
+from collections.abc import Callable
+from typing import cast
+
+import polars as pl
+
+from app.core.errors import Invalid
+from app.intake.cells.contents import Contents, is_blank, is_number, truth_of, unexplained
+from app.intake.cells.grades import read_grades
+from app.intake.cells.numbers import read_numbers
+from app.intake.cells.units import PARTS_OF_YEAR, time_unit
+from app.intake.cells.words import ARREARS, DEFAULT, RATING, STAGE, Meaning
+from app.intake.readers.tapes.dates import days_in
+from app.intake.readers.tapes.distress import stated_stage
+from app.intake.readers.tapes.figures import arrears_unit
+from app.intake.readers.tapes.names import DESCRIPTION, HISTORY, is_name_of
+from app.intake.readers.tapes.roles import holds_days
+from app.intake.readers.tapes.states import DAYS_A_MONTH, bucket_of, is_plain_distress, stage_at, stage_of, status_of
+from app.intake.readers.tapes.tape import Tape
+from app.intake.table import ROW, key
+from app.ratings.periods import DAYS_A_YEAR
+from app.ratings.scales import WITHDRAWN, Scale
+
+_MATURITY = Meaning(
+    "matur*, remaining, residual, expir*, *falligkeit*, *faelligkeit*, restlaufzeit*, echeance, vencim*, scadenza"
+)
+_NOT_AN_END = Meaning(
+    "original, orig, initial, next, payment*, instal*, rate, fix*, reset, interest, collateral, guarantee, insurance",
+    "balance, amount, principal, value, limit, bucket, band, zins*, prochaine, proxim*, prossima",
+)
+_MEASURE = Meaning("prob*, *wahrscheinlichkeit, pd, lgd, ead, given, exposure, rate, *quote, interest, *zins*")
+_WATCH = Meaning("watch*, forb*, restructur*, sicr, significant increase, poci, unlikely to pay, utp, intensiv*")
+_PERFORMING = Meaning("performing, is performing, performing flag, performing indicator, in bonis")
+_CURE = Meaning("cure, cured, gesund*, genes*")
+_MOST_WORDINGS = 5000
+_ROUNDED_YEARS = 1.0
+
+
+def require_harmless(tape: Tape, others: list[Contents], loans: pl.DataFrame, scale: Scale) -> None:
+    """`loans` are the tape as it was read."""
+    loans = loans.with_columns(stated=stated_stage(scale))
+    for contents in others:
+        _judge_rating(tape, contents, loans, scale)
+        _judge_maturity(tape, contents, loans)
+        _judge_amount(tape, contents)
+        if not HISTORY.is_in(contents.name):
+            _judge_distress(tape, contents, loans)
+
+
+def _judge_rating(tape: Tape, contents: Contents, loans: pl.DataFrame, scale: Scale) -> None:
+    if DESCRIPTION.is_in(contents.name) and not RATING.is_in(contents.name):
+        return
+    ratings = [text for text in contents.sample if scale.read(text) not in (None, WITHDRAWN)]
+    if 2 * len(ratings) <= len(contents.sample) or not contents.values:
+        return
+    # Codes such as 1, 2, 3 or A, B, C could be anything, so only a name makes them ratings.
+    is_telling = any(re.search(r"[^\W\d]{2}", text) and not is_plain_distress(text) for text in ratings)
+    if not (is_telling or RATING.is_in(contents.name)):
+        return
+    grades = read_grades(contents.cells, scale)
+    is_grade = (grades != WITHDRAWN).fill_null(False)
+    is_earlier = HISTORY.is_in(contents.name)
+    if is_earlier and ("original_grade" in tape.columns or "original_pd" in tape.columns):
+        return
+    label = contents.column.label
+    remedies = [f"use it with columns={role}:{label}" for role in ("grade", "original_grade")[bool(is_earlier) :]]
+    _refuse_rows(contents, loans, is_grade & grades.ne_missing(loans["grade"]), "holds a second rating", *remedies)
+
+
+def _judge_maturity(tape: Tape, contents: Contents, loans: pl.DataFrame) -> None:
+    name = contents.name
+    is_named = is_name_of("maturity", name) or (_MATURITY.is_in(name) and not _NOT_AN_END.is_in(name))
+    if not is_named or contents.is_flag or not (holds_days(contents) or contents.holds_numbers):
+        return
+    if not _agrees_with_maturity(tape, contents, loans):
+        use = f"use it with columns=maturity:{contents.column.label}"
+        if "maturity" not in tape.columns:
+            raise unexplained(contents.column, "may hold the maturities", use)
+        finding = f'holds other maturities than column "{tape.name("maturity")}"'
+        raise unexplained(contents.column, finding, f"{use} and ignore={tape.columns['maturity'].label}")
+
+
+def _agrees_with_maturity(tape: Tape, contents: Contents, loans: pl.DataFrame) -> bool:
+    """Return whether a column gives the maturities that were read, to within rounding."""
+    is_dated = loans["matures_on"].count() > 0
+    if not is_dated and "maturity" not in tape.columns:
+        return False
+    used = loans["matures_on"] / DAYS_A_YEAR if is_dated else loans["maturity"]
+    readings: list[pl.Series] = []
+    if holds_days(contents):
+        for date_format in (None, "DD/MM/YYYY", "DD/MM/YY"):  # Either order of day and month is near enough.
+            try:
+                readings.append(days_in(contents.cells, date_format)[0] / DAYS_A_YEAR)
+                break
+            except Invalid:
+                continue
+    else:
+        unit = time_unit(contents.name)
+        parts = [PARTS_OF_YEAR[unit]] if unit else list(PARTS_OF_YEAR.values())
+        marks = [read_numbers([contents.cells], mark, ",").values[0] for mark in ("point", "comma")]
+        readings = [numbers / part for numbers in marks for part in parts]
+    is_running = (loans["exposure"] > 0) & (is_dated | (used > 0))
+    for years in readings:
+        gaps = (years - used).filter(is_running & (holds_days(contents) | (years > 0))).drop_nulls()
+        if gaps.is_empty():
+            if years.count():
+                return True
+            continue
+        # Between dates and years lies the reporting date, which need only be the same for all loans.
+        origin = 0 if holds_days(contents) == is_dated else cast(float, gaps.min()) + _ROUNDED_YEARS / 2
+        if ((gaps - origin).abs() <= _ROUNDED_YEARS * (0.55 if origin else 1)).all():
+            return True
+    return False
+
+
+def _judge_amount(tape: Tape, contents: Contents) -> None:
+    """A bare `amount` is often what was lent, and not what is owed."""
+    used = tape.columns["exposure"]
+    is_vague = key(used.name) == "amount" and "exposure" not in tape.chosen
+    if is_vague and is_name_of("exposure", contents.name) and (contents.cells != tape.rows["exposure"]).any():
+        finding = f'could be the exposure, like column "{used.label}"'
+        raise unexplained(contents.column, finding, f"use it with columns=exposure:{contents.column.label}")
+
+
+def _judge_distress(tape: Tape, contents: Contents, loans: pl.DataFrame) -> None:
+    """Refuse a column that puts any loan in a worse stage than it was read to be in."""
+    name = contents.name
+    label = contents.column.label
+    is_open = loans["stage"].is_null()  # Arrears and the like never overrule a stage that is given.
+
+    def stages(read: Callable[[str], int | None]) -> pl.Series:
+        wordings = contents.cells.unique().sort().head(_MOST_WORDINGS)
+        known = {text: stage for text in wordings if not is_blank(text) and (stage := read(text))}
+        return contents.cells.replace_strict(known, default=None, return_dtype=pl.Int8)
+
+    def refuse_worse(implied: pl.Series, finding: str, role: str | None, overrules: bool = False) -> None:
+        is_worse = (implied > loans["stated"]) & (is_open | (overrules & (implied == 3)))
+        remedy = f"use it with columns={role}:{label}" if role else "give the loans a column `stage`"
+        _refuse_rows(contents, loans, is_worse, finding, remedy)
+
+    is_described = DESCRIPTION.is_in(name)
+    is_spelt_out = contents.mostly(lambda text: stage_of(text) and not text[0].isdigit() and text[-1].isdigit())
+    is_stage_name = (STAGE.is_in(name) and not RATING.is_in(name)) or "ifrs" in key(name)
+    if (is_stage_name or (is_spelt_out and not is_described)) and contents.mostly(stage_of):
+        differs = (stages(stage_of) != loans["stated"]) & (stages(stage_of) != loans["stage"]).fill_null(True)
+        _refuse_rows(contents, loans, differs, "holds stages", f"use it with columns=stage:{label}")
+    elif ARREARS.is_in(name) and not is_described and not _MEASURE.is_in(name):
+        unit = arrears_unit(name)
+        has_days = "days_past_due" in tape.columns
+        implied = stages(lambda text: _stage_by_arrears(text, unit, has_days))
+        is_amount = not unit and not contents.mostly(bucket_of)
+        finding = "tells of arrears, but not of how many days" if is_amount else "holds arrears"
+        refuse_worse(implied, finding, None if is_amount else "days_past_due")
+    elif DEFAULT.is_in(name) and not _MEASURE.is_in(name) and not is_described:
+        refuse_worse(stages(_stage_by_default), "may say which loans are in default", "defaulted", overrules=True)
+    elif _PERFORMING.is_all_of(name) and contents.is_flag:
+        implied = stages(lambda text: 1 if truth_of(text) else 3)
+        refuse_worse(implied, "says that some loans are not performing", None, overrules=True)
+    elif _WATCH.is_in(name) and (contents.is_flag or contents.holds_dates):
+        refuse_worse(stages(lambda text: 1 if truth_of(text) is False else 2), "may put loans in stage 2", None)
+    elif _CURE.is_in(name) and (contents.is_flag or contents.holds_dates):
+        is_cured = stages(lambda text: None if truth_of(text) is False else 1).is_not_null()
+        finding = "says that a default has been cured"
+        _refuse_rows(contents, loans, is_cured & loans["defaulted"], finding, "clear the default of such loans")
+    elif is_name_of("loan_status", name) and key(name) != "state" and len(contents.values) > 1:
+        implied = stages(lambda text: status.stage if (status := status_of(text)) else 2)
+        refuse_worse(implied, "holds a status that may change a loan's stage", None, overrules=True)
+    elif not is_described and any(map(is_plain_distress, contents.values)):
+        implied = stages(lambda text: status.stage if (status := status_of(text)) else None)
+        refuse_worse(implied, "tells of arrears or default", "loan_status", overrules=True)
+
+
+def _stage_by_arrears(text: str, unit: str | None, has_days: bool) -> int:
+    """Arrears of unknown length may mean stage 2, unless the tape gives the days."""
+    if unit and re.fullmatch(r"[0-9]{1,6}(?:\.0+)?", text):
+        return stage_at(float(text) * (DAYS_A_MONTH if unit == "months" else 1))
+    if status := bucket_of(text, unit) or status_of(text):
+        return status.stage
+    is_nothing = truth_of(text) is False or (is_number(text) and not re.search("[1-9]", text))
+    return 1 if has_days or is_nothing else 2
+
+
+def _stage_by_default(text: str) -> int:
+    if truth_of(text) is False or (is_number(text) and not re.search("[1-9]", text)) or "9999" in text:
+        return 1
+    status = status_of(text)
+    return status.stage if status else 3
+
+
+def _refuse_rows(contents: Contents, loans: pl.DataFrame, bad: pl.Series, finding: str, *remedies: str) -> None:
+    if len(places := bad.arg_true()):
+        first = places[0]
+        example = f'as "{contents.cells[first][:60]}" on line {loans[ROW][first]}'
+        raise unexplained(contents.column, f"{finding}, {example}", *remedies)

@@ -1,0 +1,168 @@
+"""Find the column of a tape that plays each role."""
+
+import re
+from collections.abc import Callable, Collection, Mapping
+
+from app.core.errors import Invalid
+from app.intake.cells.columns import candidates, find
+from app.intake.cells.contents import Contents, unexplained, unused
+from app.intake.cells.currencies import names_currency
+from app.intake.cells.dates import read_label
+from app.intake.cells.units import amount_unit, time_unit, words_beside_units
+from app.intake.cells.words import ARREARS, DATE, DEFAULT, Meaning
+from app.intake.options import ColumnOptions
+from app.intake.readers.tapes.names import HISTORY, is_name_of
+from app.intake.readers.tapes.states import bucket_of, stage_of, status_of
+from app.intake.table import Column, Table, key
+from app.ratings.scales import Scale, is_spreadsheet_error
+
+PLAIN_ROLES = (
+    *("loan", "obligor", "amortisation", "grade", "original_grade", "exposure", "lgd", "maturity", "discount_rate"),
+    *("original_pd", "days_past_due", "stage", "obligors"),
+)
+"""A column with a plain name of one of these plays it, whatever it holds."""
+ROLES = (*PLAIN_ROLES, "pd", "defaulted", "loan_status", "original_term", "origination_date", "reporting_date")
+
+_FLAG_WORDS = Meaning(
+    "flag, flg, fl, ind, indicator, is, in, has, status, yn, n, 0, 1, loan, current, of, on, since, marker",
+    "kennzeichen, kz, indicateur, top, indicador, marca, en, de, di, del, off, non, performing, charged, charge, written, write",
+)
+_ARREARS_WORDS = Meaning(
+    "past, due, in, of, no, number, num, nb, nr, current, bucket, band, class, category, range, status, loan, payment",
+    "im, anzahl, klasse, de, di, en, em, nombre, tranche, tramo, paiement, pago",
+)
+_GLUED_ARREARS = re.compile(r"(?:days|months)(?:in)?(?:pastdue|overdue|arrears|late|delinquent)|\w+(?:due|arrears)days")
+
+
+def holds_days(contents: Contents) -> bool:
+    """Return whether a column holds dates, months such as Mar-2018, or what can only be a spreadsheet's serials."""
+    if contents.holds_dates or contents.mostly(lambda text: len(text) > 4 and "." not in text and read_label(text)):
+        return True
+    return not time_unit(contents.name) and contents.mostly(re.compile("[3-7][0-9]{4}").fullmatch)
+
+
+def find_roles(table: Table, scale: Scale, options: ColumnOptions, given: Collection[str]) -> dict[str, Column]:
+    """Return the column of each role that the tape has. `given` are the roles for which the request has a value."""
+    chosen = options.chosen
+    columns = {role: table.named(name, role) for role, name in chosen.items() if name}
+    taken = {column.place for column in columns.values()}
+    for role in PLAIN_ROLES:
+        if role not in columns and any(column.place not in taken for column in candidates(table, role)):
+            columns[role] = find(table, role, options.hint, taken)
+
+    others = unused(table, list(columns.values()))
+    for role, fits in _tests(scale, columns, given).items():
+        if role in columns:
+            continue
+        fitting = [contents for contents in others if contents.column not in columns.values() and fits(contents)]
+        if len(fitting) > 1 and role in ("exposure", "lgd", "discount_rate", "original_pd"):
+            both = " and ".join(f'"{contents.name}"' for contents in fitting)
+            choice = options.hint.format(role=role)
+            raise Invalid("ambiguous_column", f"{both} could each be the {role}; choose one with {choice}")
+        if fitting:  # Any others are judged beside it, as unused columns. Numbers come before dates and buckets.
+            columns[role] = min(fitting, key=lambda contents: not contents.holds_numbers).column
+
+    if "interest_rate" in columns:  # The contract's rate stands in for the effective one.
+        columns["discount_rate"] = columns.pop("interest_rate")
+    is_rated = "grade" in columns or "pd" in columns
+    if is_rated and not (chosen.get("obligor") or candidates(table, "obligor", vague=False)):
+        columns.pop("obligor", None)  # A country or a name beside the grade must not make many borrowers one.
+    if "exposure" not in columns:
+        columns["exposure"] = find(table, "exposure", options.hint, taken)
+    if not is_rated and "obligor" not in columns:
+        detail = f"exposures need a grade, a one-year pd or an obligor, and the columns are {table.listed()}"
+        raise Invalid("missing_column", f"{detail}. Name one with {options.hint.format(role='grade')}")
+    _settle_original_term(columns, chosen, given)
+    return {role: columns[role] for role in ROLES if role in columns}
+
+
+def _tests(scale: Scale, found: Mapping[str, Column], given: Collection[str]) -> dict[str, Callable[[Contents], bool]]:
+    """Return, for each role, the test of a column that lacks its plain name. They may look at the roles `found`."""
+
+    def named(role: str, holds: Callable[[Contents], bool] = lambda _: True) -> Callable[[Contents], bool]:
+        return lambda contents: is_name_of(role, contents.name) and holds(contents)
+
+    def is_stage(contents: Contents) -> bool:
+        if is_name_of("stage", contents.name):
+            return contents.mostly(lambda text: stage_of(text) or is_spreadsheet_error(text))
+        is_spelt_out = contents.mostly(lambda text: stage_of(text) and key(text).startswith(("stage", "stufe")))
+        return is_spelt_out and key(contents.name) in ("ifrs9", "ifrs", "bucket", "status", "classification")
+
+    def is_status(contents: Contents) -> bool:
+        statuses = [status_of(text) or ("days_past_due" in found and ARREARS.is_in(text)) for text in contents.values]
+        return bool(statuses) and all(statuses)
+
+    def is_interest(contents: Contents) -> bool:
+        is_needed = "discount_rate" not in {*given, *found}
+        return is_needed and is_name_of("interest_rate", contents.name) and contents.holds_numbers
+
+    return {
+        "loan": named("loan", lambda contents: not amount_unit(contents.name) and not names_currency(contents.name)),
+        "exposure": named("exposure"),
+        "grade": named("grade", lambda contents: contents.holds_ratings(scale)),
+        "original_grade": named("original_grade", lambda contents: contents.holds_ratings(scale)),
+        "original_pd": named("original_pd"),
+        "pd": named("pd", _is_of_one_year),
+        "lgd": named("lgd"),
+        "discount_rate": named("discount_rate"),
+        "interest_rate": is_interest,
+        "maturity": named("maturity", lambda contents: not names_currency(contents.name)),
+        "original_term": named("original_term"),
+        "origination_date": named("origination_date", holds_days),
+        "reporting_date": named("reporting_date", holds_days),
+        "stage": is_stage,
+        "days_past_due": _is_arrears,
+        "defaulted": _is_default_flag,
+        "loan_status": named("loan_status", is_status),
+    }
+
+
+def _is_of_one_year(contents: Contents) -> bool:
+    """A unit is no part of a name, so `PD 1m` and `PD 12y` would pass for `PD 1y`."""
+    count = re.search("[0-9]+", re.sub(r"(?i)ifrs.?9", "", contents.name))
+    unit = time_unit(contents.name)
+    if count is None:
+        return unit in (None, "years") or "twelve" in contents.name.lower()
+    return (count[0], unit) in (("1", "years"), ("1", None), ("12", "months"), ("12", None))
+
+
+def _is_arrears(contents: Contents) -> bool:
+    name = contents.name
+    if not (ARREARS.is_in(name) or _GLUED_ARREARS.fullmatch(key(name))) or HISTORY.is_in(name) or contents.holds_dates:
+        return False
+    words = words_beside_units(name)
+    if sum(not _ARREARS_WORDS.is_all_of(word) and not ARREARS.is_in(word) for word in words) > _is_glued(name):
+        return False
+    if time_unit(name) or _is_glued(name):
+        return True
+    return not contents.is_flag and contents.mostly(lambda text: re.fullmatch(r"[0-9]+(\.0)?", text) or bucket_of(text))
+
+
+def _is_glued(name: str) -> bool:
+    return bool(_GLUED_ARREARS.fullmatch(key(name)))
+
+
+def _is_default_flag(contents: Contents) -> bool:
+    name = contents.name
+    if not DEFAULT.is_in(name) or ARREARS.is_in(name) or is_name_of("pd", name):
+        return False
+    words = [word for word in words_beside_units(name) if not DEFAULT.is_in(word) and not DATE.is_in(word)]
+    is_denied = "non" in words and "performing" not in words
+    return all(map(_FLAG_WORDS.is_all_of, words)) and not is_denied and (contents.is_flag or contents.holds_dates)
+
+
+def _settle_original_term(columns: dict[str, Column], chosen: Mapping[str, str | None], given: Collection[str]) -> None:
+    """Keep a loan's whole term and its first day only where nothing else tells when it ends."""
+    term = columns.get("original_term")
+    is_needed = "maturity" not in columns and ("maturity" not in given or "original_term" in chosen)
+    if not term or not is_needed:
+        columns.pop("original_term", None)
+        columns.pop("origination_date", None)
+    elif "origination_date" not in columns:
+        raise unexplained(
+            term,
+            "may be the whole term of each loan, and the losses need what remains of it",
+            f"if it is what remains give columns=maturity:{term.label}",
+            "name the day on which it began with columns=origination_date:Column",
+            "give one `maturity` for all rows",
+        )
