@@ -8,13 +8,20 @@ from pydantic import Field
 from app.core.errors import Invalid
 from app.core.schema import Label
 from app.intake.cells.columns import pick
-from app.intake.cells.ids import ids, without_bad_ids
 from app.intake.cells.contents import unused
 from app.intake.cells.grades import grades_read, read_grades
+from app.intake.cells.ids import ids, without_bad_ids
 from app.intake.cells.numbers import Mark, blank
 from app.intake.options import ColumnOptions, Reading, Rows
 from app.intake.readers.tapes.dates import after, read_dates
-from app.intake.readers.tapes.distress import read_buckets, read_flags, read_stages, read_statuses, stated_stage
+from app.intake.readers.tapes.distress import (
+    read_buckets,
+    read_flags,
+    read_stages,
+    read_statuses,
+    stated_stage,
+    warn_of_closed_loans,
+)
 from app.intake.readers.tapes.figures import RANGES, UNITS, read_figures
 from app.intake.readers.tapes.others import require_harmless
 from app.intake.readers.tapes.repeats import require_one_book
@@ -151,6 +158,7 @@ def _with_distress(tape: Tape, loans: pl.DataFrame, scale: Scale) -> pl.DataFram
     if "loan_status" in tape.columns:
         days, is_default = read_statuses(tape)
         defaulted |= is_default
+        warn_of_closed_loans(tape, loans["exposure"])
         loans = loans.with_columns(days_past_due=pl.max_horizontal("days_past_due", days))
     return loans.with_columns(defaulted=pl.lit(defaulted) & (stated_stage(scale) < 3))
 

@@ -34,3 +34,15 @@ def test_a_given_mark_settles_it():
         1234,
         1.234,
     ]
+
+
+def test_a_currency_may_stand_before_or_after_a_number_but_not_a_count():
+    texts = pl.Series("n", ["$1,018.40", "-$5", "$ -6", "USD 7", "8 US$", "9usd", "$", "$1$"])
+    assert read_numbers([texts], None, ",").values[0].to_list() == [1018.4, -5, -6, 7, 8, 9, None, None]
+    assert read_numbers([texts], None, ",", ["n"]).values[0].count() == 0
+    assert read_numbers([pl.Series(["1.234,5 €", "EUR 2"])], None, ";").values[0].to_list() == [1234.5, 2]
+
+
+def test_two_currencies_are_refused():
+    with pytest.raises(Invalid, match="mix the currencies"):
+        read_numbers([pl.Series(["£1", "2 EUR"])], None, ",")

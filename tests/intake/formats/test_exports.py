@@ -161,3 +161,15 @@ def test_a_small_file_cannot_stand_for_a_vast_empty_table():
 
 def test_a_rating_has_only_a_few_marks():
     assert (LETTER.read("(P)Au (sf) *-"), LETTER.read("A" + "*" * 190)) == (2, None)
+
+
+def test_a_holiday_is_no_failed_formula():
+    text = "date,close\n2020-01-01,#N/A\n2020-01-02,$3.5\n2020-01-03,NaN\n2020-01-06,#N/A N/A\n"
+    assert ticks(text) == [("2020-01-02", 3.5)]
+    with pytest.raises(Invalid, match="#REF!"):
+        ticks(text + "2020-01-07,#REF!\n")
+
+
+def test_a_failed_lookup_of_a_rating_is_refused():
+    with pytest.raises(Invalid, match="spreadsheet's error"):
+        read(HEADER + "a,2020-01-01,#N/A\nb,2020-01-01,A")

@@ -40,3 +40,16 @@ def test_percent_signs_settle_the_unit():
 def test_a_bad_file_is_refused_with_its_cause(text, cause):
     with pytest.raises(Invalid, match=cause):
         read(text)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "rating,6m (%),1y (%)\nA,0.25,0.5\n",
+        "rating,6m bp,1y in percent\nA,25,0.5\n",
+        "Cumulative default rates in basis points\n\nrating,0.5,1\nA,25,50\n",
+        "Rating / months,6,12\nA,0.25%,0.5%\n",
+    ],
+)
+def test_the_units_of_a_header_are_followed(text):
+    assert read(text) == {"years": [0.5, 1], "rates": {"A": [0.0025, 0.005]}, "percent": False}

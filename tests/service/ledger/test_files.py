@@ -102,3 +102,10 @@ def test_exits_that_other_columns_tell_of_are_stored_and_can_be_sent_again(api):
     assert held(p) >= {("a", "2020-06-15", "NR"), ("b", "2021-02-15", "D")}
     again = p.post("/events", spells, columns="default:gone")
     assert (again["added"], again["unchanged"], again["corrected"]) == (0, 4, 0)
+
+
+def test_a_new_scale_that_ends_in_an_exit_is_refused(api):
+    grades = ["BB", "B", "D", "Prepaid"]
+    assert "withdrawn" in api.post("/v1/portfolios", {"id": "exits", "scale": {"grades": grades}}, 422)["detail"]
+    preview = api.post("/v1/files/preview", "obligor,date,rating\na,2020-01-01,B\n", scale=",".join(grades))
+    assert preview["problem"]["code"] == "invalid_scale"

@@ -4,9 +4,10 @@ from collections.abc import Callable
 
 import polars as pl
 
+from app.core.errors import plural
 from app.intake.cells.contents import is_blank, truth_of
 from app.intake.cells.numbers import blank
-from app.intake.cells.words import ARREARS
+from app.intake.cells.words import ARREARS, WITHDRAWAL
 from app.intake.readers.tapes.figures import arrears_unit
 from app.intake.readers.tapes.states import Status, bucket_of, stage_of, status_of
 from app.intake.readers.tapes.tape import Tape
@@ -52,6 +53,14 @@ def read_statuses(tape: Tape) -> tuple[pl.Series, pl.Series]:
     days = {text: float(status.days) for text, status in statuses.items() if status.days}
     defaults = [text for text, status in statuses.items() if status.defaulted]
     return cells.replace_strict(days, default=None, return_dtype=pl.Float64), cells.is_in(defaults)
+
+
+def warn_of_closed_loans(tape: Tape, exposures: pl.Series) -> None:
+    cells = tape.rows["loan_status"].filter(exposures > 0)
+    exits = [text for text in cells.unique().sort().head(_MOST_WORDINGS) if WITHDRAWAL.is_all_of(text)]
+    if exits:
+        message = f'{plural(int(cells.is_in(exits).sum()), "row")} with a status such as "{exits[0]}" and an exposure'
+        tape.warn("closed_with_exposure", f"the losses include {message}; remove the loans that are no longer owed")
 
 
 def read_flags(tape: Tape) -> pl.Series:

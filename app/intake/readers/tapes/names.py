@@ -102,9 +102,9 @@ def _forms(name: str) -> frozenset[str]:
 @lru_cache
 def _forms_of_role(role: str) -> frozenset[str]:
     names = _NAMES[role].split(",")
-    if role != "interest_rate":  # It only ever stands in for the discount rate.
+    if role not in ("loan", "interest_rate"):  # "Loan amt" is no id, and the other is no role of its own.
         names += names_of(role)
-    return frozenset().union(*map(_forms, names)) - {"remaining", "date"}
+    return frozenset().union(*map(_forms, names)) - {"remaining"}
 
 
 def is_name_of(role: str, name: str) -> bool:

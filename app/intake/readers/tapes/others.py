@@ -3,9 +3,9 @@
 A column that only repeats what the others say passes, such as a bucket beside the days past due.
 """
 
+import contextlib
 import re
-from collections.abc import Callable
-from typing import cast
+from collections.abc import Callable, Iterator
 
 import polars as pl
 
@@ -38,7 +38,7 @@ _WATCH = Meaning("watch*, forb*, restructur*, sicr, significant increase, poci, 
 _PERFORMING = Meaning("performing, is performing, performing flag, performing indicator, in bonis")
 _CURE = Meaning("cure, cured, gesund*, genes*")
 _MOST_WORDINGS = 5000
-_ROUNDED_YEARS = 1.0
+_ROUNDING_YEARS = 0.55
 
 
 def require_harmless(tape: Tape, others: list[Contents], loans: pl.DataFrame, scale: Scale) -> None:
@@ -56,7 +56,7 @@ def _judge_rating(tape: Tape, contents: Contents, loans: pl.DataFrame, scale: Sc
     if DESCRIPTION.is_in(contents.name) and not RATING.is_in(contents.name):
         return
     ratings = [text for text in contents.sample if scale.read(text) not in (None, WITHDRAWN)]
-    if 2 * len(ratings) <= len(contents.sample) or not contents.values:
+    if 2 * len(ratings) <= len(contents.sample):
         return
     # Codes such as 1, 2, 3 or A, B, C could be anything, so only a name makes them ratings.
     is_telling = any(re.search(r"[^\W\d]{2}", text) and not is_plain_distress(text) for text in ratings)
@@ -87,35 +87,35 @@ def _judge_maturity(tape: Tape, contents: Contents, loans: pl.DataFrame) -> None
 
 def _agrees_with_maturity(tape: Tape, contents: Contents, loans: pl.DataFrame) -> bool:
     """Return whether a column gives the maturities that were read, to within rounding."""
-    is_dated = loans["matures_on"].count() > 0
-    if not is_dated and "maturity" not in tape.columns:
+    are_used_dates = loans["matures_on"].count() > 0
+    if not are_used_dates and "maturity" not in tape.columns:
         return False
-    used = loans["matures_on"] / DAYS_A_YEAR if is_dated else loans["maturity"]
-    readings: list[pl.Series] = []
-    if holds_days(contents):
-        for date_format in (None, "DD/MM/YYYY", "DD/MM/YY"):  # Either order of day and month is near enough.
-            try:
-                readings.append(days_in(contents.cells, date_format)[0] / DAYS_A_YEAR)
-                break
-            except Invalid:
-                continue
-    else:
-        unit = time_unit(contents.name)
-        parts = [PARTS_OF_YEAR[unit]] if unit else list(PARTS_OF_YEAR.values())
-        marks = [read_numbers([contents.cells], mark, ",").values[0] for mark in ("point", "comma")]
-        readings = [numbers / part for numbers in marks for part in parts]
-    is_running = (loans["exposure"] > 0) & (is_dated | (used > 0))
-    for years in readings:
-        gaps = (years - used).filter(is_running & (holds_days(contents) | (years > 0))).drop_nulls()
-        if gaps.is_empty():
-            if years.count():
-                return True
-            continue
-        # Between dates and years lies the reporting date, which need only be the same for all loans.
-        origin = 0 if holds_days(contents) == is_dated else cast(float, gaps.min()) + _ROUNDED_YEARS / 2
-        if ((gaps - origin).abs() <= _ROUNDED_YEARS * (0.55 if origin else 1)).all():
+    used = loans["matures_on"] / DAYS_A_YEAR if are_used_dates else loans["maturity"]
+    are_years = time_unit(contents.name) != "days" and contents.mostly(re.compile("2[01][0-9]{2}").fullmatch)
+    are_dates = are_years or holds_days(contents)
+    # A term that has run out is written as 0, however long ago that was.
+    is_running = (loans["exposure"] > 0) & (used > 0)
+    for years in _as_years(contents, are_dates):
+        gaps = (years - used).filter(is_running & (years > 0)).drop_nulls().to_numpy()
+        if len(gaps) and (are_years or are_dates != are_used_dates):  # They differ by an origin, which is one for all.
+            gaps = gaps - (gaps.min() + gaps.max()) / 2
+        if years.count() and (abs(gaps) <= _ROUNDING_YEARS).all():
             return True
     return False
+
+
+def _as_years(contents: Contents, are_dates: bool) -> Iterator[pl.Series]:
+    """Yield each way to read a column as years, which for dates count from 1970."""
+    if are_dates:
+        for date_format in (None, "DD/MM/YYYY", "MM/DD/YYYY", "DD/MM/YY", "MM/DD/YY"):
+            with contextlib.suppress(Invalid):
+                yield days_in(contents.cells, date_format)[0] / DAYS_A_YEAR
+        return
+    unit = time_unit(contents.name)
+    for mark in ("point", "comma"):
+        numbers = read_numbers([contents.cells], mark, ",").values[0]
+        for parts in [PARTS_OF_YEAR[unit]] if unit else PARTS_OF_YEAR.values():
+            yield numbers / parts
 
 
 def _judge_amount(tape: Tape, contents: Contents) -> None:

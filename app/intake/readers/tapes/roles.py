@@ -5,10 +5,10 @@ from collections.abc import Callable, Collection, Mapping
 
 from app.core.errors import Invalid
 from app.intake.cells.columns import candidates, find
-from app.intake.cells.contents import Contents, unexplained, unused
+from app.intake.cells.contents import Contents, truth_of, unexplained, unused
 from app.intake.cells.currencies import names_currency
 from app.intake.cells.dates import read_label
-from app.intake.cells.units import amount_unit, time_unit, words_beside_units
+from app.intake.cells.units import time_unit, words_beside_units
 from app.intake.cells.words import ARREARS, DATE, DEFAULT, Meaning
 from app.intake.options import ColumnOptions
 from app.intake.readers.tapes.names import HISTORY, is_name_of
@@ -25,7 +25,8 @@ ROLES = (*PLAIN_ROLES, "pd", "defaulted", "loan_status", "original_term", "origi
 
 _FLAG_WORDS = Meaning(
     "flag, flg, fl, ind, indicator, is, in, has, status, yn, n, 0, 1, loan, current, of, on, since, marker",
-    "kennzeichen, kz, indicateur, top, indicador, marca, en, de, di, del, off, non, performing, charged, charge, written, write",
+    "off, non, performing, charged, charge, written, write",
+    "kennzeichen, kz, indicateur, top, indicador, marca, en, de, di, del",
 )
 _ARREARS_WORDS = Meaning(
     "past, due, in, of, no, number, num, nb, nr, current, bucket, band, class, category, range, status, loan, payment",
@@ -97,7 +98,7 @@ def _tests(scale: Scale, found: Mapping[str, Column], given: Collection[str]) ->
         return is_needed and is_name_of("interest_rate", contents.name) and contents.holds_numbers
 
     return {
-        "loan": named("loan", lambda contents: not amount_unit(contents.name) and not names_currency(contents.name)),
+        "loan": named("loan"),
         "exposure": named("exposure"),
         "grade": named("grade", lambda contents: contents.holds_ratings(scale)),
         "original_grade": named("original_grade", lambda contents: contents.holds_ratings(scale)),
@@ -148,7 +149,8 @@ def _is_default_flag(contents: Contents) -> bool:
         return False
     words = [word for word in words_beside_units(name) if not DEFAULT.is_in(word) and not DATE.is_in(word)]
     is_denied = "non" in words and "performing" not in words
-    return all(map(_FLAG_WORDS.is_all_of, words)) and not is_denied and (contents.is_flag or contents.holds_dates)
+    is_flag = all(truth_of(text) is not None or is_spreadsheet_error(text) for text in contents.sample)
+    return all(map(_FLAG_WORDS.is_all_of, words)) and not is_denied and (is_flag or contents.holds_dates)
 
 
 def _settle_original_term(columns: dict[str, Column], chosen: Mapping[str, str | None], given: Collection[str]) -> None:

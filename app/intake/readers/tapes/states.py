@@ -21,10 +21,11 @@ _OVER = Meaning("over, more, above, plus, uber, mehr, ab, mas, oltre, meer, *以
 _UNDER = Meaning("under, less, below, up to, upto, bis, unter, moins, jusqu*, hasta, menos, fino, *以下, *未満")
 _DEFAULTED = Meaning(
     "default*, in default, npl, npe, non performing, nonperforming, not performing, credit impaired, impaired",
-    "charged off, charge off, chargeoff, chargedoff, written off, write off, writeoff, bankrupt*, insolven*, foreclos*",
-    "repossess*, unlikely to pay, utp, doubtful, loss, non accrual, nonaccrual, ausfall, ausgefallen, notleidend*",
-    "abgeschrieben, defaut, en defaut, defaillant, douteux, contentieux, incumpl*, impago, fallido, dudoso",
-    "sofferenz*, inadempienza probabile, deteriorat*, inadimpl*, wanbetaling, デフォルト, 破綻*",
+    "charged off, charge off, chargeoff, chargedoff, written off, write off, writeoff, bankrupt*, insolven*",
+    "foreclos*, repossess*, unlikely to pay, utp, doubtful, loss, non accrual, nonaccrual",
+    "ausfall, ausgefallen, notleidend*, abgeschrieben, defaut, en defaut, defaillant, douteux, contentieux",
+    "incumpl*, impago, fallido, dudoso, sofferenz*, inadempienza probabile, deteriorato, inadimpl*, wanbetaling",
+    "デフォルト, 破綻*",
 )
 _SOUND = Meaning(
     "current, performing, active, live, open, ok, good, normal, standard, regular, pass, new, issued, funded, disbursed",
