@@ -20,8 +20,14 @@ _TIMES = {
         "month, months, mth, mths, mo, mos, m, *monate, monaten, monat, mois, meses, mesi, maanden, mnd, miesiac*",
         "miesiecy, *月数, *ヶ月, 月",
     ),
-    "days": Meaning("day, days, d, dpd, *tage, tagen, jours, dias, giorni, gg, *dagen, dni, *日数"),
-    "years": Meaning("year, years, yr, yrs, y, *jahre, jahren, ans, annees, anos, anni, jaar, jaren, lat, *年数, 年"),
+    "days": Meaning(
+        "day, days, d, dpd, tage, tagen, *zugstage, *ungstage, *standstage, *keitstage, jours, dias, giorni, gg",
+        "*dagen, dni, *日数",
+    ),
+    "years": Meaning(
+        "year, years, yr, yrs, y, jahr, jahres, *jahre, jahren, an, ans, annees, ano, anos, anno, anni, jaar, jaren",
+        "lat, *年数, 年",
+    ),
 }
 _MULTIPLES = {
     "billions": Meaning("billion*, bn, mrd, mld, milliard*"),

@@ -173,6 +173,8 @@ def _with_defaults(tape: Tape, loans: pl.DataFrame, defaults: Defaults) -> pl.Da
         if role == "maturity" and "original_term" in tape.columns:
             is_lacking = blank(pl.col("original_term")) | blank(pl.col("origination_date"))
         advice = "" if role == "exposure" else f"; give one, or `{role}` for all rows"
+        if role not in tape.columns:
+            advice += f", or name its column with columns={role}:Column"
         tape.fault(is_lacking, role, f"the {role} is missing{advice}")
     amortisation = tape.rows["amortisation"].str.to_lowercase().replace("", defaults["amortisation"])
     tape.reject(~amortisation.is_in(_AMORTISATIONS), "amortisation", f"is not {' or '.join(_AMORTISATIONS)}")

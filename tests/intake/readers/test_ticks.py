@@ -34,7 +34,7 @@ def test_a_days_close_is_its_last_tick_in_its_own_offset(data):
 @pytest.mark.parametrize(
     ("row", "words"),
     [
-        ("2020-01-03,NaN", "not a number"),
+        ("2020-01-03,inf", "not a number"),
         ("2020-01-03,1e999", "not a number"),
         ('2020-01-03,"1,234"', "decimal=comma"),
         ("2020-01-03,0", "not positive"),

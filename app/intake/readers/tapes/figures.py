@@ -125,14 +125,19 @@ def _unit_of_shares(tape: Tape, role: str, values: pl.Series) -> str | None:
     name = tape.name(role)
     unit = share_unit(name)
     sizes = values.abs().filter(values != 0)
-    if unit != "percent" or sizes.is_empty():
+    if sizes.is_empty():
         return unit
     plausible = _SHARES[role]
     below_one = sizes.filter(sizes != 1)  # A PD of 1 is a default, and says nothing of the others.
     median = cast(float, (below_one if len(below_one) else sizes).median())
-    if cast(float, sizes.max()) > plausible.largest or median > plausible.largest_median:
-        return "percent"
     example = f"{median:.4g}"
+    largest = cast(float, sizes.max())
+    are_high_pds = role in ("pd", "original_pd") and plausible.largest_median < median and below_one.n_unique() > 2
+    if unit is None and are_high_pds and largest <= 1:
+        finding = f"states no unit, and a PD such as {example} may well be in percent"
+        _refuse_unit(tape, role, finding, "percent", "fraction")
+    if unit != "percent" or largest > plausible.largest or median > plausible.largest_median:
+        return unit
     if median / 100 >= plausible.least_median:
         finding = f"says percent, but a figure such as {example} could also be a fraction already"
         _refuse_unit(tape, role, finding, "percent", "fraction")

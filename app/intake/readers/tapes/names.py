@@ -8,11 +8,17 @@ from functools import lru_cache
 
 from app.intake.cells.columns import names_of
 from app.intake.cells.units import time_unit, words_beside_units
-from app.intake.cells.words import Meaning
+from app.intake.cells.words import ARREARS, Meaning, plain_words
+from app.intake.table import key
 
 _SMALL_WORDS = Meaning(
     "the, of, at, in, to, as, current, curr, total, de, del, della, di, du, la, le, l, en, al, der, des, zum, aktuell*",
     "actuel*, actual, amt, p, a, pa",
+)
+_SUBJECT = Meaning("loan, facility, contract, account, deal")
+_BEHIND = Meaning(
+    "behind, unpaid, missed, dlq, dq, uberziehung*, *saumig*, uberfaellig*, ueberfaellig*, *rueckstand*, vencid*",
+    "morosidad, sconfin*, arretrat*, insolut*, opoznien*, zalegl*",
 )
 _TIME_LEFT = Meaning("remaining, left, rest, restants, restantes, residui")
 _LOANS = ("loan", "facility", "account", "contract", "deal", "agreement", "credit", "exposure", "instrument")
@@ -31,18 +37,18 @@ _NAMES = {
     ", borrower rating, obligor grade, ratingklasse, ratingnote, ratingstufe, bonitat, bonitatsklasse, bonitatsstufe"
     ", risikoklasse, note, notation, note interne, notation interne, calificacion, classe rating, classificacao, ocena",
     "pd": "pd 1, pd 12, one pd, twelve pd, annual pd, pit pd, pit pd 1, pit pd 12, ifrs 9 pd, default probability 1"
-    ", default probability 12, prob default, ausfallwahrscheinlichkeit, probabilite defaut"
+    ", ttc pd, default probability 12, prob default, ausfallwahrscheinlichkeit, probabilite defaut"
     ", probabilidad incumplimiento, probabilidad impago, probabilita default, デフォルト確率",
     "lgd": "loss severity, verlustquote, verlustquote bei ausfall, perte cas defaut, severidad"
     ", perdida dado incumplimiento",
     "maturity": "remaining term, remaining maturity, remaining life, remaining tenor, residual maturity"
-    ", residual term, residual life, residual tenor, rem term, term left, time maturity, term maturity, ttm"
+    ", residual term, residual life, residual tenor, rem term, rem maturity, term left, time maturity, term maturity, ttm"
     ", expected life, remaining duration, restlaufzeit, rlz, duree residuelle, duree restante, maturite residuelle"
     ", maturite, plazo residual, plazo restante, plazo remanente, vida residual, durata residua, vita residua"
     ", prazo remanescente, prazo residual, resterende looptijd, restlooptijd, 残存期間"
     ", maturity date, maturity dt, mat date, final maturity, final maturity date, contractual maturity, legal maturity"
-    ", contractual maturity date, loan maturity, loan maturity date, matures, matures on, expiry, expiry date"
-    ", expiration date, end date, loan end date, contract end date, falligkeit, faelligkeit, falligkeitsdatum"
+    ", contractual maturity date, final repayment date, fallig am, matures, matures on, expiry, expiry date"
+    ", expiration date, end date, falligkeit, faelligkeit, falligkeitsdatum"
     ", faelligkeitsdatum, endfalligkeit, endfaelligkeit, laufzeitende, vertragsende, enddatum, echeance, date echeance"
     ", echeance finale, date maturite, date fin, vencimiento, fecha vencimiento, scadenza, data scadenza, vencimento"
     ", data vencimento, einddatum, vervaldatum, data zapadalnosci, 満期日, 最終期日, 償還日",
@@ -73,7 +79,8 @@ _NAMES = {
     ", rating initial recognition, rating bei zugang, zugangsrating, ursprungsrating, erstrating, note origine"
     ", notation origine, note initiale, notation initiale, rating inicial, calificacion inicial, rating iniziale",
     "stage": "ifrs stage, ifrs 9 stage, ecl stage, impairment stage, credit stage, loan stage, staging, ifrs 9 staging"
-    ", stage ifrs 9 code, stage code, ifrs 9 bucket, stufe, ifrs stufe, ifrs 9 stufe, wertminderungsstufe, stade"
+    ", stage ifrs 9 code, stage code, ifrs 9 bucket, impairment bucket"
+    ", stufe, ifrs stufe, ifrs 9 stufe, wertminderungsstufe, stade"
     ", stade ifrs 9, etape, etapa, etapa ifrs 9, etapa niif 9, fase, stadio, stadio ifrs 9, estagio, koszyk, ステージ",
     "loan_status": "account status, credit status, performance status, performing status, payment status, state"
     ", facility status, contract status, default status, npl status, performance, kreditstatus, kontostatus"
@@ -81,7 +88,7 @@ _NAMES = {
 }
 
 HISTORY = Meaning(
-    "prior, prev*, last, former*, ever, max*, worst, times, count, history, hist, historic*, lag*, origina*, initial",
+    "prior, prev*, last, former*, ever, max*, worst, times, history, hist, historic*, lag*, origina*, initial",
     "next, future, 12 m, 24 m, 2 yrs, on file, vorjahr*, vormonat*, vorquartal*, precedent*, anterior*",
 )
 """A column with such a word is about another time than today."""
@@ -96,7 +103,7 @@ DESCRIPTION = Meaning(
 @lru_cache(maxsize=4096)
 def _forms(name: str) -> frozenset[str]:
     words = [word for word in words_beside_units(name) if not _SMALL_WORDS.is_all_of(word)]
-    return frozenset(filter(None, ["".join(words), "".join(sorted(words))]))
+    return frozenset(filter(None, [key(name), "".join(words), "".join(sorted(words))]))
 
 
 @lru_cache
@@ -104,10 +111,16 @@ def _forms_of_role(role: str) -> frozenset[str]:
     names = _NAMES[role].split(",")
     if role not in ("loan", "interest_rate"):  # "Loan amt" is no id, and the other is no role of its own.
         names += names_of(role)
-    return frozenset().union(*map(_forms, names)) - {"remaining"}
+    return frozenset().union(*map(_forms, names)) - {"remaining", "date"}
 
 
 def is_name_of(role: str, name: str) -> bool:
     if role == "maturity" and _TIME_LEFT.is_all_of(" ".join(words_beside_units(name))):
         return time_unit(name) is not None
+    if role in ("maturity", "grade", "pd", "lgd", "stage"):  # "Loan amount" and the like mean something of their own.
+        name = " ".join(word for word in plain_words(name).split() if not _SUBJECT.is_all_of(word))
     return not _forms(name[:200]).isdisjoint(_forms_of_role(role))
+
+
+def names_arrears(name: str) -> bool:
+    return ARREARS.is_in(name) or _BEHIND.is_in(name)

@@ -14,11 +14,11 @@ from app.intake.cells.contents import Contents, is_blank, is_number, truth_of, u
 from app.intake.cells.grades import read_grades
 from app.intake.cells.numbers import read_numbers
 from app.intake.cells.units import PARTS_OF_YEAR, time_unit
-from app.intake.cells.words import ARREARS, DEFAULT, RATING, STAGE, Meaning
+from app.intake.cells.words import DEFAULT, RATING, STAGE, Meaning
 from app.intake.readers.tapes.dates import days_in
 from app.intake.readers.tapes.distress import stated_stage
 from app.intake.readers.tapes.figures import arrears_unit
-from app.intake.readers.tapes.names import DESCRIPTION, HISTORY, is_name_of
+from app.intake.readers.tapes.names import DESCRIPTION, HISTORY, is_name_of, names_arrears
 from app.intake.readers.tapes.roles import holds_days
 from app.intake.readers.tapes.states import DAYS_A_MONTH, bucket_of, is_plain_distress, stage_at, stage_of, status_of
 from app.intake.readers.tapes.tape import Tape
@@ -36,6 +36,7 @@ _NOT_AN_END = Meaning(
 _MEASURE = Meaning("prob*, *wahrscheinlichkeit, pd, lgd, ead, given, exposure, rate, *quote, interest, *zins*")
 _WATCH = Meaning("watch*, forb*, restructur*, sicr, significant increase, poci, unlikely to pay, utp, intensiv*")
 _PERFORMING = Meaning("performing, is performing, performing flag, performing indicator, in bonis")
+_TERM_IN_DAYS = Meaning("grace, notice, term, terms, remaining, matur*, accru*")
 _CURE = Meaning("cure, cured, gesund*, genes*")
 _MOST_WORDINGS = 5000
 _ROUNDING_YEARS = 0.55
@@ -145,17 +146,23 @@ def _judge_distress(tape: Tape, contents: Contents, loans: pl.DataFrame) -> None
 
     is_described = DESCRIPTION.is_in(name)
     is_spelt_out = contents.mostly(lambda text: stage_of(text) and not text[0].isdigit() and text[-1].isdigit())
-    is_stage_name = (STAGE.is_in(name) and not RATING.is_in(name)) or "ifrs" in key(name)
+    is_stage_name = (STAGE.is_in(name) and not RATING.is_in(name)) or "ifrs" in key(name) or key(name) == "bucket"
     if (is_stage_name or (is_spelt_out and not is_described)) and contents.mostly(stage_of):
         differs = (stages(stage_of) != loans["stated"]) & (stages(stage_of) != loans["stage"]).fill_null(True)
         _refuse_rows(contents, loans, differs, "holds stages", f"use it with columns=stage:{label}")
-    elif ARREARS.is_in(name) and not is_described and not _MEASURE.is_in(name):
+    elif names_arrears(name) and contents.is_flag and (threshold := re.search("[0-9]{2,3}", name)):
+        implied = stages(lambda text: stage_at(int(threshold[0]) + 1) if truth_of(text) else 1)
+        refuse_worse(implied, "flags arrears", None)
+    elif names_arrears(name) and not is_described and not _MEASURE.is_in(name):
         unit = arrears_unit(name)
         has_days = "days_past_due" in tape.columns
         implied = stages(lambda text: _stage_by_arrears(text, unit, has_days))
         is_amount = not unit and not contents.mostly(bucket_of)
         finding = "tells of arrears, but not of how many days" if is_amount else "holds arrears"
         refuse_worse(implied, finding, None if is_amount else "days_past_due")
+    elif "days_past_due" not in tape.columns and not is_described and _counts_days_from_zero(contents):
+        implied = stages(lambda text: _stage_by_arrears(text, "days", has_days=True))
+        refuse_worse(implied, "counts days that may be arrears", "days_past_due")
     elif DEFAULT.is_in(name) and not _MEASURE.is_in(name) and not is_described:
         refuse_worse(stages(_stage_by_default), "may say which loans are in default", "defaulted", overrules=True)
     elif _PERFORMING.is_all_of(name) and contents.is_flag:
@@ -173,6 +180,14 @@ def _judge_distress(tape: Tape, contents: Contents, loans: pl.DataFrame) -> None
     elif not is_described and any(map(is_plain_distress, contents.values)):
         implied = stages(lambda text: status.stage if (status := status_of(text)) else None)
         refuse_worse(implied, "tells of arrears or default", "loan_status", overrules=True)
+
+
+def _counts_days_from_zero(contents: Contents) -> bool:
+    """Most loans are not late, so a count of days that is often 0 is like arrears, whatever it is called."""
+    is_in_days = (
+        time_unit(contents.name) == "days" and contents.holds_numbers and not _TERM_IN_DAYS.is_in(contents.name)
+    )
+    return is_in_days and 4 * contents.cells.is_in(["0", "0.0"]).sum() >= len(contents.cells)
 
 
 def _stage_by_arrears(text: str, unit: str | None, has_days: bool) -> int:

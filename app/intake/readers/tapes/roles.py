@@ -11,7 +11,7 @@ from app.intake.cells.dates import read_label
 from app.intake.cells.units import time_unit, words_beside_units
 from app.intake.cells.words import ARREARS, DATE, DEFAULT, Meaning
 from app.intake.options import ColumnOptions
-from app.intake.readers.tapes.names import HISTORY, is_name_of
+from app.intake.readers.tapes.names import HISTORY, is_name_of, names_arrears
 from app.intake.readers.tapes.states import bucket_of, stage_of, status_of
 from app.intake.table import Column, Table, key
 from app.ratings.scales import Scale, is_spreadsheet_error
@@ -25,12 +25,12 @@ ROLES = (*PLAIN_ROLES, "pd", "defaulted", "loan_status", "original_term", "origi
 
 _FLAG_WORDS = Meaning(
     "flag, flg, fl, ind, indicator, is, in, has, status, yn, n, 0, 1, loan, current, of, on, since, marker",
-    "off, non, performing, charged, charge, written, write",
+    "credit, off, non, performing, charged, charge, written, write",
     "kennzeichen, kz, indicateur, top, indicador, marca, en, de, di, del",
 )
 _ARREARS_WORDS = Meaning(
-    "past, due, in, of, no, number, num, nb, nr, current, bucket, band, class, category, range, status, loan, payment",
-    "im, anzahl, klasse, de, di, en, em, nombre, tranche, tramo, paiement, pago",
+    "past, due, in, of, no, number, num, nb, nr, count, bucket, band, class, category, range, status, loan, payment",
+    "current, im, anzahl, klasse, de, di, en, em, nombre, tranche, tramo, paiement, pago",
 )
 _GLUED_ARREARS = re.compile(r"(?:days|months)(?:in)?(?:pastdue|overdue|arrears|late|delinquent)|\w+(?:due|arrears)days")
 
@@ -72,7 +72,7 @@ def find_roles(table: Table, scale: Scale, options: ColumnOptions, given: Collec
         columns["exposure"] = find(table, "exposure", options.hint, taken)
     if not is_rated and "obligor" not in columns:
         detail = f"exposures need a grade, a one-year pd or an obligor, and the columns are {table.listed()}"
-        raise Invalid("missing_column", f"{detail}. Name one with {options.hint.format(role='grade')}")
+        raise Invalid("missing_column", f"{detail}. Name one with columns=grade:Column or pd:Column")
     _settle_original_term(columns, chosen, given)
     return {role: columns[role] for role in ROLES if role in columns}
 
@@ -129,10 +129,10 @@ def _is_of_one_year(contents: Contents) -> bool:
 
 def _is_arrears(contents: Contents) -> bool:
     name = contents.name
-    if not (ARREARS.is_in(name) or _GLUED_ARREARS.fullmatch(key(name))) or HISTORY.is_in(name) or contents.holds_dates:
+    if not (names_arrears(name) or _GLUED_ARREARS.fullmatch(key(name))) or HISTORY.is_in(name) or contents.holds_dates:
         return False
     words = words_beside_units(name)
-    if sum(not _ARREARS_WORDS.is_all_of(word) and not ARREARS.is_in(word) for word in words) > _is_glued(name):
+    if sum(not _ARREARS_WORDS.is_all_of(word) and not names_arrears(word) for word in words) > _is_glued(name):
         return False
     if time_unit(name) or _is_glued(name):
         return True
@@ -145,7 +145,7 @@ def _is_glued(name: str) -> bool:
 
 def _is_default_flag(contents: Contents) -> bool:
     name = contents.name
-    if not DEFAULT.is_in(name) or ARREARS.is_in(name) or is_name_of("pd", name):
+    if not DEFAULT.is_in(name) or names_arrears(name) or is_name_of("pd", name):
         return False
     words = [word for word in words_beside_units(name) if not DEFAULT.is_in(word) and not DATE.is_in(word)]
     is_denied = "non" in words and "performing" not in words

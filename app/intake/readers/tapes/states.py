@@ -28,8 +28,9 @@ _DEFAULTED = Meaning(
     "デフォルト, 破綻*",
 )
 _SOUND = Meaning(
-    "current, performing, active, live, open, ok, good, normal, standard, regular, pass, new, issued, funded, disbursed",
-    "drawn, approved, booked, outstanding, ongoing, running, accru*, repayment, up to date, on time, grace, cured",
+    "current, performing, active, live, open, ok, good, normal, standard, regular, pass, new, issued, funded",
+    "disbursed, drawn, approved, booked, outstanding, ongoing, running, accru*, repayment, up to date, on time",
+    "grace, cured",
     "aktiv, laufend, lebend, offen, ungestort, ordnungsgemass, sain, saine, actif, en cours, a jour, vigente, activo",
     "al dia, al corriente, bonis, attivo, regolare, ativo, em dia, actief, lopend, 正常*",
 )
