@@ -42,7 +42,8 @@ _NAMES = {
     "lgd": "loss severity, verlustquote, verlustquote bei ausfall, perte cas defaut, severidad"
     ", perdida dado incumplimiento",
     "maturity": "remaining term, remaining maturity, remaining life, remaining tenor, residual maturity"
-    ", residual term, residual life, residual tenor, rem term, rem maturity, term left, time maturity, term maturity, ttm"
+    ", residual term, residual life, residual tenor, rem term, rem maturity, term left, time maturity"
+    ", term maturity, ttm"
     ", expected life, remaining duration, restlaufzeit, rlz, duree residuelle, duree restante, maturite residuelle"
     ", maturite, plazo residual, plazo restante, plazo remanente, vida residual, durata residua, vita residua"
     ", prazo remanescente, prazo residual, resterende looptijd, restlooptijd, 残存期間"
@@ -88,7 +89,7 @@ _NAMES = {
 }
 
 HISTORY = Meaning(
-    "prior, prev*, last, former*, ever, max*, worst, times, history, hist, historic*, lag*, origina*, initial",
+    "prior, prev*, last, former*, ever, times, history, hist, historic*, lag*, origina*, initial",
     "next, future, 12 m, 24 m, 2 yrs, on file, vorjahr*, vormonat*, vorquartal*, precedent*, anterior*",
 )
 """A column with such a word is about another time than today."""

@@ -37,6 +37,7 @@ _MEASURE = Meaning("prob*, *wahrscheinlichkeit, pd, lgd, ead, given, exposure, r
 _WATCH = Meaning("watch*, forb*, restructur*, sicr, significant increase, poci, unlikely to pay, utp, intensiv*")
 _PERFORMING = Meaning("performing, is performing, performing flag, performing indicator, in bonis")
 _TERM_IN_DAYS = Meaning("grace, notice, term, terms, remaining, matur*, accru*")
+_PEAK = Meaning("max*, worst, peak, highest")
 _CURE = Meaning("cure, cured, gesund*, genes*")
 _MOST_WORDINGS = 5000
 _ROUNDING_YEARS = 0.55
@@ -49,7 +50,8 @@ def require_harmless(tape: Tape, others: list[Contents], loans: pl.DataFrame, sc
         _judge_rating(tape, contents, loans, scale)
         _judge_maturity(tape, contents, loans)
         _judge_amount(tape, contents)
-        if not HISTORY.is_in(contents.name):
+        is_past_peak = "days_past_due" in tape.columns and _PEAK.is_in(contents.name)
+        if not HISTORY.is_in(contents.name) and not is_past_peak:
             _judge_distress(tape, contents, loans)
 
 

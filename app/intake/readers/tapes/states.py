@@ -13,7 +13,7 @@ from app.ratings.scales import is_spreadsheet_error
 DAYS_A_MONTH = 30
 _STAGE = re.compile(
     r"(?:ifrs 9 )?(?:(?:stage|stg|st|s|stufe|stade|etape|etapa|fase|stadio|estagio|bucket|ステージ) ?)?"
-    r"(?:([123])(?: [ab0])?|(i{1,3}))"
+    r"(?:0*([123])(?: [ab]| 0+)?|(i{1,3}))"
 )
 _RANGE = re.compile(r"(?i)(?<![0-9.,])([0-9]{1,4}) ?[a-z]? ?(?:[-‐‑–—~<=]+|to|bis|[aà]|tot) ?([0-9]{1,4})(?![0-9.,])")
 _BOUND = re.compile(r"[^0-9]*([0-9]{1,4})[^0-9]*")
