@@ -13,6 +13,7 @@ from app.intake.cells.grades import grades_read, read_grades
 from app.intake.cells.ids import ids, without_bad_ids
 from app.intake.cells.numbers import Mark, blank
 from app.intake.options import ColumnOptions, Reading, Rows
+from app.intake.readers.misdirected import naming_other_kinds
 from app.intake.readers.tapes.dates import after, read_dates
 from app.intake.readers.tapes.distress import (
     read_buckets,
@@ -99,7 +100,8 @@ def read_exposures(table: Table, scale: Scale, options: ExposureOptions, default
 
 def _open(table: Table, scale: Scale, options: ExposureOptions, defaults: Defaults) -> Tape:
     given = [role for role, value in defaults.items() if value is not None]
-    columns = find_roles(table, scale, options, given)
+    with naming_other_kinds(table, "exposures", scale):
+        columns = find_roles(table, scale, options, given)
     if lacking := options.chosen_units.keys() - columns.keys():
         raise Invalid("invalid_request", f"units: no column was read as the {min(lacking)}; name it with `columns`")
     rows, _ = pick(table, {role: column.label for role, column in columns.items()}, options.hint)

@@ -223,6 +223,7 @@ def test_a_spreadsheet_s_error_is_no_empty_cell(role, error):
         {"Currency": "EUR|eur|€", "Country": "DEU|FRA|BB", "Reporting date": "2022-06-30|2022-06-30|2022-06-30"},
         {"As of": "01/07/2022|01/07/2022|01/07/2022", "Rating date": "2020-01-01|2021-01-01|2022-01-01"},
         {"Date": "2020-01-01|2021-01-01|2021-03-01", "Days on book": "900|545|486", "Vintage": "2019|2019|2020"},
+        {"Kreditnehmer": "Alpha|Beta|Beta", "Filiale": "Nord|Süd|Süd", "Währung": "EUR|EUR|EUR"},
         {"Interest rate": "4.5|6|7", "Secured": "Y|N|Y", "LTV band": "31-60|61-90|90+", "Late fees": "0|25|0"},
         {"Max DPD 12m": "0|95|0", "Ever defaulted": "0|1|0", "Previous stage": "2|3|1", "Marital status": "M|S|M"},
         {"Status": "Active|Active|Open", "Default flag": "0|0|0", "Watchlist": "N|N|N", "Note": "call|none|ok"},

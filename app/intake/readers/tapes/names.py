@@ -110,7 +110,7 @@ def _forms(name: str) -> frozenset[str]:
 @lru_cache
 def _forms_of_role(role: str) -> frozenset[str]:
     names = _NAMES[role].split(",")
-    if role not in ("loan", "interest_rate"):  # "Loan amt" is no id, and the other is no role of its own.
+    if role != "loan":  # "Loan amt" is no id.
         names += names_of(role)
     return frozenset().union(*map(_forms, names)) - {"remaining", "date"}
 

@@ -48,7 +48,9 @@ def find_roles(table: Table, scale: Scale, options: ColumnOptions, given: Collec
     columns = {role: table.named(name, role) for role, name in chosen.items() if name}
     taken = {column.place for column in columns.values()}
     for role in PLAIN_ROLES:
-        if role not in columns and any(column.place not in taken for column in candidates(table, role)):
+        # In a tape, a vague name such as "Customers" says who the borrower is, and not how many there are.
+        named = candidates(table, role, vague=role != "obligors")
+        if role not in columns and any(column.place not in taken for column in named):
             columns[role] = find(table, role, options.hint, taken)
 
     others = unused(table, list(columns.values()))
