@@ -23,7 +23,7 @@ from app.intake.cells.words import (
 )
 from app.intake.histories.actions import is_action_column, mentions_exit
 from app.intake.table import Column, Table
-from app.ratings.scales import Scale
+from app.ratings.scales import WITHDRAWN, Scale
 
 ROLES = ("end", "prior_rating", "prior_date", "default", "withdrawal", "action")
 """The roles that a file of events may have beside its obligor, date and rating."""
@@ -175,7 +175,9 @@ def _is_rating_column(contents: Contents, scale: Scale) -> bool:
         return False
     if RATING.is_in(contents.name) or EARLIER.is_all_of(contents.name) or LATER.is_all_of(contents.name):
         return True
-    return not contents.mostly(is_number) and any(len(text) > 1 for text in contents.sample)
+    # A scale reads words such as Prepaid and Default too, but a column with only those tells of exits.
+    has_live_grade = any(scale.read(text) not in (None, WITHDRAWN, scale.default) for text in contents.sample)
+    return has_live_grade and not contents.mostly(is_number) and any(len(text) > 1 for text in contents.sample)
 
 
 def is_earlier(name: str) -> bool:
