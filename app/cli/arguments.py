@@ -14,7 +14,7 @@ _READING_HELP = {
     "where": "Keep only the rows with Column:value.",
     "ignore": "Leave out this column, though it could change the result.",
     "sheet": "Of a workbook, where several could hold the table.",
-    "date_format": "Such as DD/MM/YYYY, where day and month are ambiguous; excel or sas for numbers.",
+    "date_format": "Such as DD/MM/YYYY or YYMM, where dates are ambiguous; excel, sas, stata or unix for numbers.",
     "decimal": "point or comma, where 1,234 is ambiguous.",
     "encoding": "Such as cp1250, where it is not detected.",
     "invalid": "reject a file with bad rows, or skip those rows.",

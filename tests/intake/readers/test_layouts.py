@@ -80,7 +80,7 @@ def test_a_square_of_counts_or_of_shares_with_obligors(table):
         ("from,A,D\nA,n/a,1", {"period": "2000"}, "diagonal is empty"),
         ("from,A,Q,D\nA,9,1,1", {"period": "2000"}, '"Q" is not on this scale'),
         ("issuer,2020-12-31,2021-13-31\na,A,A", {}, '"2021-13-31" is not a date'),
-        ("issuer,2020,FY21\na,A,A", {}, '"FY21" holds ratings'),
+        ("issuer,2020,Plan21\na,A,A", {}, '"Plan21" holds ratings'),
         ("obligor,2020,2021,Current\na,A,B,D", {}, '"Current" holds ratings without a date'),
         ("obligor,date,rating,2020,2021\na,2022-01-01,D,A,B", {}, '"2020" holds ratings of its own date'),
         ("issuer,2020,2020-12\na,A,A", {}, "same date"),
