@@ -42,6 +42,13 @@ def events_of(connection: sa.Connection, portfolio: Portfolio, obligors: pl.Seri
     return _events(connection, portfolio, sa.true() if obligors is None else among(histories.c.obligor, obligors))
 
 
+def stored_ids(connection: sa.Connection, portfolio: Portfolio, obligors: pl.Series | None) -> pl.Series:
+    """Return those of some obligors that have a history, or all that have one."""
+    condition = sa.true() if obligors is None else among(histories.c.obligor, obligors)
+    query = sa.select(histories.c.obligor).where(_of(histories, portfolio), condition)
+    return copy_out(connection, query, {"obligor": pl.String}).to_series()
+
+
 def _events_of_active(connection: sa.Connection, portfolio: Portfolio, first: int, last: int) -> pl.DataFrame:
     """Return the whole histories of the obligors that have an event on the days `first` to `last`."""
 

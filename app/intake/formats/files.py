@@ -7,7 +7,7 @@ import polars as pl
 
 from app.core.errors import Invalid, Notice
 from app.intake.cells.contents import Contents
-from app.intake.cells.ids import ids
+from app.intake.cells.ids import plain
 from app.intake.cells.kinds import commonest
 from app.intake.costs import Cost
 from app.intake.formats.binary import decode
@@ -111,7 +111,8 @@ def _where(table: Table, condition: str) -> Table:
     if not colon:
         raise Invalid("invalid_request", f'where: write "{condition}" as Column:value')
     column = table.named(name, "where")
-    kept = table.filter(ids(column.cell).str.to_lowercase() == ids(pl.lit(value.strip().lower())))
+    wanted = plain(pl.Series([value.strip()])).str.to_lowercase().item()
+    kept = table.filter(column.cell.map_batches(plain, pl.String).str.to_lowercase() == wanted)
     if not kept.frame.height:
         values = ", ".join(commonest(Contents.of(table, column))[:8])
         raise Invalid("no_rows", f'where: no row has "{value}" in column "{column.name}", which holds {values}')

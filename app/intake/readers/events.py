@@ -12,7 +12,7 @@ from app.intake.cells.columns import has, pick
 from app.intake.cells.contents import Contents
 from app.intake.cells.dates import with_days, within_range
 from app.intake.cells.grades import grades_read, read_grades
-from app.intake.cells.ids import ids, without_bad_ids
+from app.intake.cells.ids import read_ids, without_bad_ids
 from app.intake.cells.kinds import require_one, require_one_term
 from app.intake.costs import OBLIGOR_BYTES
 from app.intake.histories.accounting import Account, account_for, rows_that_speak
@@ -98,11 +98,9 @@ def read_events(table: Table, scale: Scale, options: EventOptions, today: Date) 
     rows = faults.remove(rows, is_unknown, names["rating"], "rating", scale.complaint)
     rows = rows.drop("date", "unrated")
 
-    obligors, codes = coded(rows["obligor"])
+    obligors, codes, id_notices = read_ids(rows["obligor"])
+    notices += id_notices
     cost.charge(len(obligors) * OBLIGOR_BYTES)
-    if obligors.str.contains(".", literal=True).any():
-        obligors, merged = coded(pl.select(ids(pl.lit(obligors))).to_series())
-        codes = merged.gather(codes)
     rows = rows.with_columns(code=codes)
     # Each id is tried once, and the rows only if one fails.
     if without_bad_ids(obligors.to_frame("id").with_row_index(ROW), "id", "", Faults()).height < len(obligors):

@@ -23,6 +23,7 @@ from app.service.common.fields import Date
 from app.service.common.idempotency import IdempotentRequest
 from app.service.ledger.batches import Batch, BatchAnswer, write_batch
 from app.service.ledger.deriving import apply_events, restate_counts
+from app.service.ledger.spellings import with_stored_spellings
 from app.service.ledger.through import Through
 from app.store import derived, ledger, models, portfolios
 from app.store.portfolios import Portfolio
@@ -90,6 +91,7 @@ def require_events(portfolio: Portfolio) -> None:
 def _add_events(batch: Batch, rows: Rows, options: EventUpload) -> None:
     """Store events, merge them into their obligors' histories, and move `through`."""
     connection = batch.connection
+    rows = with_stored_spellings(connection, batch.portfolio, rows)
     if options.missing == "withdrawn":
         all_stored = derived.events_of(connection, batch.portfolio, obligors=None)
         rows = with_withdrawals(rows, all_stored, batch.portfolio.scale.default)
