@@ -1,4 +1,4 @@
-"""Workbooks and Parquet, decoded to text in a process of their own.
+"""Workbooks, Parquet and the data sets of statistical programs, decoded to text in a process of their own.
 
 A damaged file can make their native parsers ask for terabytes, which aborts the process that runs them.
 """
@@ -24,9 +24,12 @@ from app.core.errors import Invalid, Problem, TooLarge, suggestion
 from app.core.limits import limits, over, require_within
 from app.core.memory import expect
 from app.intake.costs import Cost, require_short_cells
+from app.intake.formats.error_cells import with_errors_as_text
+from app.intake.formats.statistical import EXPORTS, read_dataset
 from app.intake.formats.unpacking import binary_format
 from app.intake.table import require_size
 
+WORKBOOKS = ("xlsx", "xls")
 _CHILD_BYTES = 160 << 20  # The child needs this much for a small file.
 _USUAL_COST = 80  # Bytes of memory for each byte of the file.
 _WATCH_SECONDS = 0.01
@@ -42,11 +45,14 @@ class Sheet:
     """The cells as text, except for a Parquet column that has no text form. A workbook's cells begin at its row 1."""
 
 
-def decode(data: bytes, sheet: str | None, cost: Cost) -> list[Sheet]:
-    """Return the named sheet, or else all that are visible. The work is done by `_main`, in a child process."""
+def decode(data: bytes, choice: str | None, cost: Cost) -> list[Sheet]:
+    """Return a file's visible sheets. The work is done by `_main`, in a child process.
+
+    The `choice` is of one sheet of a workbook, or of the encoding of a data set.
+    """
     command = [sys.executable, "-P", "-m", __name__]
-    if sheet is not None:
-        command.append(sheet)
+    if choice is not None:
+        command.append(choice)
     # Each thread's stack and heap count against the memory limit.
     environment = os.environ | {"POLARS_MAX_THREADS": "2", "OPENBLAS_NUM_THREADS": "1"}
     expect(_USUAL_COST * len(data))
@@ -60,7 +66,10 @@ def decode(data: bytes, sheet: str | None, cost: Cost) -> list[Sheet]:
             _watch(child, first_line, cost)
             return _received(child, first_line.result(), cost)
         except EOFError:
-            detail = f"the {binary_format(data)} file is damaged, or has cells far outside its table"
+            kind = binary_format(data)
+            if kind in EXPORTS:
+                raise Invalid("unreadable_file", f"the {kind} file is damaged; {EXPORTS[kind]}") from None
+            detail = f"the {kind} file is damaged, or has cells far outside its table"
             raise Invalid("unreadable_file", f"{detail}; save it again, or as CSV") from None
         finally:
             child.kill()
@@ -120,10 +129,17 @@ def _received(child: Popen[bytes], first_line: bytes, cost: Cost) -> list[Sheet]
     return sheets
 
 
+def _decoded(data: bytes, choice: str | None) -> list[Sheet]:
+    kind = binary_format(data)
+    if kind in EXPORTS:
+        return [Sheet("", pl.DataFrame(list(map(_as_text, read_dataset(data, kind, choice)))))]
+    return [_parquet(data)] if kind == "parquet" else list(_sheets(data, choice))
+
+
 def _sheets(data: bytes, wanted: str | None) -> Iterator[Sheet]:
     import fastexcel
 
-    book = fastexcel.read_excel(data)
+    book = fastexcel.read_excel(with_errors_as_text(data))
     cells = 0
     names = [name for name in book.sheet_names if wanted is None or name.casefold() == wanted.casefold()]
     if not names:
@@ -191,8 +207,7 @@ def _main() -> None:
     with contextlib.suppress(ValueError, OSError):  # A lower limit is set already, or the system has none.
         resource.setrlimit(resource.RLIMIT_DATA, (memory, memory))
     try:
-        wanted = sys.argv[1] if len(sys.argv) > 1 else None
-        sheets = [_parquet(data)] if binary_format(data) == "parquet" else list(_sheets(data, wanted))
+        sheets = _decoded(data, sys.argv[1] if len(sys.argv) > 1 else None)
         text_bytes = [_text_bytes(sheet.cells) for sheet in sheets]
         require_within("max_unpacked_bytes", sum(text_bytes), "the file's cells hold more than {} bytes")
     except Problem as problem:

@@ -49,8 +49,9 @@ def read_delimited(text: bytes, expected: Expected, cost: Cost) -> Table:
         for piece in _pieces(body):
             frames.append(_parsed(piece, separator, width, line))
             line += piece.count(b"\n")
-    except (pl.exceptions.PolarsError, csv.Error) as error:
-        raise Invalid("unreadable_file", f"the file is not a table of text: {str(error)[:100]}") from None
+    except (pl.exceptions.PolarsError, csv.Error):
+        detail = "the file is not a table of text; look for a quote that is never closed, or a very long cell"
+        raise Invalid("unreadable_file", detail) from None
     form = {"separator": separator, "header_row": header.number}
     return Table(header.cells, _joined(frames).slice(1), form, titles=titles)
 

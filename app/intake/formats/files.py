@@ -10,13 +10,15 @@ from app.intake.cells.contents import Contents
 from app.intake.cells.ids import plain
 from app.intake.cells.kinds import commonest
 from app.intake.costs import Cost
-from app.intake.formats.binary import decode
+from app.intake.formats.binary import WORKBOOKS, decode
 from app.intake.formats.delimited import read_delimited
+from app.intake.formats.encodings import to_utf8
 from app.intake.formats.headers import Expected, without_margins
 from app.intake.formats.lines import JSON
 from app.intake.formats.records import read_json
-from app.intake.formats.sheets import failed_formulas, from_parquet, from_workbook
-from app.intake.formats.unpacking import binary_format, is_packed, to_utf8, unpacked
+from app.intake.formats.sheets import from_columns, from_workbook
+from app.intake.formats.statistical import refuse_unread
+from app.intake.formats.unpacking import binary_format, is_packed, unpacked
 from app.intake.options import FileOptions
 from app.intake.shapes.blocks import with_blocks_stacked
 from app.intake.shapes.groups import filled_down, with_headings_as_column
@@ -35,16 +37,16 @@ def open_table(data: bytes, options: FileOptions, scale: Scale | None = None) ->
     """Read any file as a table of text. The `scale` helps to tell rows from titles and footers."""
     cost = Cost(len(data), options.row_bytes, packed=is_packed(data))
     data, compression = unpacked(data, cost)
+    refuse_unread(data)
     expected = Expected(options.layouts, options.chosen, scale)
     kind = binary_format(data)
-    if options.sheet and kind in (None, "parquet"):
+    if options.sheet and kind not in WORKBOOKS:
         raise Invalid("invalid_request", "sheet: this file is not a workbook")
-    if kind == "parquet":
-        cost.is_columnar = True
-        table = from_parquet(decode(data, None, cost)[0].cells)
-    elif kind:
+    if kind in WORKBOOKS:
         table = _as_records(from_workbook(decode(data, options.sheet, cost), expected), expected, cost)
-        table = replace(table, notices=[*table.notices, *failed_formulas(data)])
+    elif kind:
+        cost.is_columnar = True
+        table = from_columns(decode(data, options.encoding, cost)[0].cells)
     else:
         table = _from_text(data, options, expected, cost)
     table = replace(table, form={"format": kind or "csv", "compression": compression} | table.form, cost=cost)
@@ -76,10 +78,21 @@ def _from_text(data: bytes, options: FileOptions, expected: Expected, cost: Cost
     else:
         table = _as_records(read_delimited(text, expected, cost), expected, cost)
     notices = list(table.notices)
-    if not options.encoding and encoding.startswith("cp"):
-        message = f"the file is not UTF-8 and was read as {encoding}; if names look garbled, give its `encoding`"
+    if encoding.doubt:
+        table = _with_only_ascii_usable(table, encoding.doubt, expected)
+    if not options.encoding and not encoding.name.startswith("utf"):
+        message = f"the file is not UTF-8 and was read as {encoding.name}; if names look garbled, give its `encoding`"
         notices.append(Notice("encoding_guessed", message))
-    return replace(table, form=table.form | {"encoding": encoding}, notices=notices)
+    return replace(table, form=table.form | {"encoding": encoding.name}, notices=notices)
+
+
+def _with_only_ascii_usable(table: Table, doubt: Invalid, expected: Expected) -> Table:
+    """Refuse the use of text whose code page is in doubt. A column of names that plays no role does no harm."""
+    if not "".join(table.names).isascii() and expected.fit([name for name in table.names if name.isascii()]) < 1:
+        raise doubt
+    beyond_ascii = table.frame.select(pl.col(pl.String).str.contains(r"[^\x00-\x7f]").any())
+    doubtful = {column.name: doubt for column in beyond_ascii if column.item()}
+    return replace(table, unusable={**table.unusable, **doubtful})
 
 
 def _without_spare(table: Table) -> Table:

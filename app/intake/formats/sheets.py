@@ -1,22 +1,13 @@
-"""Tables from the sheets of a workbook, and from Parquet."""
+"""Tables from the sheets of a workbook, and from Parquet and other data sets."""
 
-import contextlib
-import io
-import re
-import zipfile
-from collections.abc import Iterator
 from dataclasses import replace
 
 import polars as pl
 
-from app.core.errors import Invalid, Notice
+from app.core.errors import Invalid
 from app.intake.formats.binary import Sheet
 from app.intake.formats.headers import HEAD_ROWS, Expected, Line
-from app.intake.formats.unpacking import DAMAGE, member_chunks
 from app.intake.table import ROW, Table, refusal, trimmed
-
-# A cell with an error, or with a formula whose result was never saved.
-_NO_RESULT = re.compile(rb't="e"[ >]|</f>(?:</c>|<v ?/>)|(?<!"str")><f>[^<]*</f><v></v>')
 
 
 def from_workbook(sheets: list[Sheet], expected: Expected) -> Table:
@@ -32,36 +23,8 @@ def from_workbook(sheets: list[Sheet], expected: Expected) -> Table:
     return best[0]
 
 
-def failed_formulas(workbook: bytes) -> list[Notice]:
-    """Warn of formulas without a result.
-
-    The parser gives such cells as empty, and an empty cell may mean a withdrawal or a default value.
-    """
-    with contextlib.suppress(*DAMAGE), zipfile.ZipFile(io.BytesIO(workbook)) as archive:
-        for member in archive.infolist():
-            # Spreadsheets use no other method, and the others can expand a million times.
-            has_usual_method = member.compress_type in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
-            if (
-                has_usual_method
-                and member.filename.startswith("xl/worksheets/")
-                and _has_failed(member_chunks(archive, member))
-            ):
-                message = "the workbook has formulas with an error, such as #REF!, or no result; they count as empty"
-                return [Notice("failed_formulas", message)]
-    return []
-
-
-def _has_failed(sheet: Iterator[bytes]) -> bool:
-    text = b""
-    for chunk in sheet:
-        text = text[-20:] + chunk  # The overlap catches a match that straddles two chunks.
-        if _NO_RESULT.search(text):
-            return True
-    return False
-
-
-def from_parquet(cells: pl.DataFrame) -> Table:
-    """Return a Parquet file's table. Its rows count from 1, as in JSON."""
+def from_columns(cells: pl.DataFrame) -> Table:
+    """Return the table of a file that names its columns itself, as Parquet does. Its rows count from 1, as in JSON."""
     table = Table([name.strip() for name in cells.columns], _numbered(cells), {})
     unusable = {
         str(n): refusal(f'"{column.name}" must be text, numbers or dates', column=column.name)

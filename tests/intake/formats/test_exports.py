@@ -78,12 +78,13 @@ def test_what_may_be_misread_is_warned_of(data, code):
     assert [notice.code for notice in read(data).notices] == [code]
 
 
-def test_a_formula_with_an_error_is_warned_of():
-    def codes(result):
-        book = as_workbook({"Ratings": [*EVENTS, ["b", date(2020, 1, 2), ("=Z9", result)]]})
-        return [notice.code for notice in read(book).notices]
+def test_a_formula_with_an_error_is_refused():
+    def book(result):
+        return as_workbook({"Ratings": [*EVENTS, ["b", date(2020, 1, 2), ("=Z9", result)]]})
 
-    assert (codes("BB"), codes("#REF!")) == ([], ["failed_formulas", "no_rating"])
+    assert read(book("BB")).notices == []
+    with pytest.raises(Invalid, match="#REF!"):
+        read(book("#REF!"))
 
 
 @pytest.mark.parametrize(
