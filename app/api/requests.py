@@ -11,6 +11,7 @@ from starlette.concurrency import run_in_threadpool
 from starlette.datastructures import UploadFile
 
 from app.api.responses import to_csv
+from app.core.complaints import described
 from app.core.errors import Fault, Invalid, suggestion
 from app.core.memory import reservation, reserve
 from app.core.schema import ID_PATTERN, Schema, parse
@@ -19,6 +20,8 @@ from app.intake.formats.unpacking import is_packed
 from app.service.common.paging import PageQuery
 from app.service.common.tables import Record
 from app.store.postgres.database import Database
+
+_KEY_PATTERN = described(r"^[ -~]{1,255}$", "1 to 255 printable ASCII characters")
 
 
 async def _database(request: Request) -> Database:
@@ -34,7 +37,7 @@ IdempotencyKey = Annotated[
     str | None,
     Header(
         alias="Idempotency-Key",
-        pattern=r"^[ -~]{1,255}$",
+        pattern=_KEY_PATTERN,
         description="The same request with the same key gets the first answer again, and changes nothing.",
     ),
 ]

@@ -5,12 +5,15 @@ from typing import Annotated, Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, StringConstraints, ValidationError
 
-from app.core.errors import Fault, Invalid
+from app.core.complaints import described, faults_of
+from app.core.errors import Invalid
 
 Json = dict[str, Any]
-ID_PATTERN = r"^[A-Za-z0-9._-]{1,64}$"
+ID_PATTERN = described(r"^[A-Za-z0-9._-]{1,64}$", "1 to 64 of the letters A to Z, digits, dots, dashes and underscores")
 Id = Annotated[str, StringConstraints(pattern=ID_PATTERN)]
-Label = Annotated[str, StringConstraints(pattern=r"^[^\x00-\x1f]+$", max_length=200)]
+Label = Annotated[
+    str, StringConstraints(pattern=described(r"^[^\x00-\x1f]+$", "some text, on one line"), max_length=200)
+]
 Schema = TypeVar("Schema", bound=BaseModel)
 
 
@@ -39,17 +42,5 @@ def parse(schema: type[Schema], data: Mapping[str, Any], name: str) -> Schema:
 
 def refusal(errors: Iterable[Mapping[str, Any]], *prefix: str) -> Invalid:
     """Turn pydantic's errors into ours."""
-    faults = [_fault(error, prefix) for error in errors]
+    faults = faults_of(errors, prefix)
     return Invalid("invalid_request", "; ".join(map(str, faults[:3])), faults[:100], total=len(faults))
-
-
-def _fault(error: Mapping[str, Any], prefix: tuple[str, ...]) -> Fault:
-    message = "unknown name" if error["type"] == "extra_forbidden" else error["msg"].removeprefix("Value error, ")
-    # pydantic names each branch of a union in the location, as in "literal['all']".
-    location = [_printable(part) for part in (*prefix, *error["loc"]) if part != "" and "[" not in str(part)]
-    value = _printable(error["input"]) if isinstance(error.get("input"), str | int | float) else None
-    return Fault(message, column=".".join(location), value=value)
-
-
-def _printable(value: object) -> str:
-    return str(value)[:100].encode(errors="replace").decode()

@@ -7,11 +7,13 @@ from typing import Annotated, ClassVar, Literal
 import polars as pl
 from pydantic import Field
 
+from app.core.complaints import described
 from app.core.errors import Fault, Invalid, Notice
 from app.core.schema import Label, Strict
 from app.intake.cells.numbers import Mark
 from app.intake.costs import ROW_BYTES
 
+_ENCODING_PATTERN = described(r"^[A-Za-z0-9_-]{1,30}$", "the name of an encoding, such as cp1250")
 Handling = Annotated[
     Literal["reject", "skip"], Field(description="Refuse a batch with bad rows, or take the rest and list them.")
 ]
@@ -37,7 +39,7 @@ class FileOptions(Strict):
     """A pattern such as `%d/%m/%Y` or `DD/MM/YYYY`. Needed only when day and month could be either way round."""
     decimal: Mark | None = None
     """Needed only when the mark in every number, as in `1,234`, could also set off thousands."""
-    encoding: Annotated[str, Field(pattern=r"^[A-Za-z0-9_-]{1,30}$")] | None = None
+    encoding: Annotated[str, Field(pattern=_ENCODING_PATTERN)] | None = None
     """Such as `cp1250`. UTF-8, UTF-16 and code pages 1252 and 932 are detected."""
 
     @property

@@ -7,9 +7,11 @@ from fastapi import APIRouter, Path, Query, Request, Response
 from app.api.requests import Db, Name
 from app.api.responses import CSV, reply
 from app.api.traits import traits
+from app.core.complaints import described
 from app.service.forecasts import by_grade, history, lifetimes, obligors, outlooks, reports, states
 from app.service.models.as_of import AsOfQuery
 
+_OBLIGOR_PATTERN = described(r"^[^\x00]{1,200}$", "an id of 1 to 200 characters")
 router = APIRouter(prefix="/v1/portfolios/{portfolio}/models/{model}", tags=["forecasts"])
 
 
@@ -71,7 +73,7 @@ def get_obligor(
     db: Db,
     portfolio: Name,
     model: Name,
-    obligor: Annotated[str, Path(pattern=r"^[^\x00]{1,200}$")],
+    obligor: Annotated[str, Path(pattern=_OBLIGOR_PATTERN)],
     query: Annotated[by_grade.PdQuery, Query()],
 ) -> Response:
     return reply(request, obligors.get(db, portfolio, model, obligor, query))

@@ -20,8 +20,10 @@ def _require_iso_date(value: Any) -> Any:
 def _require_storable(value: Json) -> Json:
     try:
         orjson.dumps(value)
-    except TypeError as error:
-        raise ValueError(f"this cannot be stored: {error}") from None
+    except TypeError:
+        raise ValueError(
+            "this holds a huge whole number, broken text or very deep nesting, and cannot be stored"
+        ) from None
     return value
 
 

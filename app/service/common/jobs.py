@@ -134,8 +134,7 @@ def run(database: Database, id: str, runners: Mapping[str, Runner]) -> None:
         if is_outage(error):
             raise
         _log.exception("job crashed", job=id)
-        detail = f"the job crashed with {type(error).__name__}; see the worker's log"
-        fail(database, job, Problem("internal_error", detail))
+        fail(database, job, Problem("internal_error", "the job crashed; the worker's log has the cause"))
 
 
 def begin(database: Database, id: str) -> Job | None:

@@ -8,6 +8,7 @@ from typing import Any
 from pydantic import Field
 
 from app.core.arrays import Floats
+from app.core.complaints import described
 from app.core.errors import Conflict
 from app.core.schema import Strict, absent
 from app.forecasting.term_structure import TermStructure
@@ -18,11 +19,15 @@ from app.service.forecasts.start import Forecast, ForecastQuery, ForecastStart, 
 from app.service.models.as_of import ModelAsOf
 from app.store.postgres.database import Database
 
+_QUANTILES_PATTERN = described(
+    r"^0?\.[0-9]{1,6}(,0?\.[0-9]{1,6}){0,19}$",
+    "up to 20 levels between 0 and 1 with commas between them, such as 0.05,0.95",
+)
 MEASURES = ("cumulative", "marginal", "conditional")
 
 
 class BandQuery(Strict):
-    quantiles: str | None = Field(None, pattern=r"^0?\.[0-9]{1,6}(,0?\.[0-9]{1,6}){0,19}$")
+    quantiles: str | None = Field(None, pattern=_QUANTILES_PATTERN)
     """Levels such as `0.05,0.95`, for bands over the paths of the hidden state."""
 
     @property

@@ -4,6 +4,7 @@ from datetime import date
 
 from pydantic import Field
 
+from app.core.complaints import described
 from app.core.errors import Conflict
 from app.core.schema import Strict
 from app.modelling.capabilities import CountsDefaults, describe_state
@@ -13,13 +14,17 @@ from app.service.forecasts.summary import Summary
 from app.service.models.as_of import AsOfQuery, ModelAsOf, Provenance
 from app.store.postgres.database import Database
 
+_RANKS_PATTERN = described(
+    r"^[1-9][0-9]{0,8}(,[1-9][0-9]{0,8}){0,49}$",
+    "up to 50 whole numbers from 1 with commas between them, such as 1,5,10",
+)
 _LEVELS = (0.05, 0.5, 0.95, 0.99, 0.999)
 
 
 class LifetimeQuery(AsOfQuery):
     horizons: str = "1y"
     """Rising, such as `6m,1y,5y`."""
-    k: str = Field("1", pattern=r"^[1-9][0-9]{0,8}(,[1-9][0-9]{0,8}){0,49}$")
+    k: str = Field("1", pattern=_RANKS_PATTERN)
     """For the time to the k-th default, such as `1,5,10`."""
 
 

@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 import orjson
 from pydantic import BeforeValidator, Field
 
+from app.core.complaints import described
 from app.core.schema import Strict, absent
 from app.forecasting.scenarios import Scenarios
 from app.intake.options import Reading
@@ -16,6 +17,10 @@ from app.service.common.fields import JOINED
 from app.service.common.tables import Record, Tabular
 from app.service.forecasts.start import Forecast, ForecastQuery
 
+_LEVELS_PATTERN = described(
+    r"^0?\.[1-9][0-9]{0,4}(,0?\.[1-9][0-9]{0,4}){0,19}$",
+    "up to 20 levels from 0.1 to 0.99999 with commas between them, such as 0.95,0.99",
+)
 MAX_SIMULATIONS = 2_000_000
 
 
@@ -34,9 +39,7 @@ class LossQuery(ForecastQuery, ExposureOptions, Staging):
     distribution: bool = True
     horizon: str = "1y"
     """Of the distribution."""
-    levels: Annotated[str, Field(pattern=r"^0?\.[1-9][0-9]{0,4}(,0?\.[1-9][0-9]{0,4}){0,19}$"), JOINED] = (
-        "0.95,0.99,0.999"
-    )
+    levels: Annotated[str, Field(pattern=_LEVELS_PATTERN), JOINED] = "0.95,0.99,0.999"
     paths: Annotated[int, Field(ge=100, le=MAX_SIMULATIONS)] = 16_384
     """Of the hidden state."""
     simulations: Annotated[int, Field(ge=100, le=MAX_SIMULATIONS)] | None = None
