@@ -22,23 +22,28 @@ _MOST_CANDIDATES = 4
 
 # Each language has its letters beyond ASCII, and what its words do not have but garbled ones often do.
 _Language = tuple[str, str]
+_ODD_GRAVE = "è[aeiou]|[ae]è|(?<![gq])uè"
 _WESTERN: Sequence[_Language] = (
-    ("äöüßé", ""),
-    ("àâæçéèêëîïôœùûüÿ", "è[aeiou]|^è(?![rv])|ù.|û[^tlrcmnp]|œ(?![uilndst])|^œl|(?<![aeiou])ë|ç[^aou]|[aeiou]æ|æ$"),
-    ("áéíñóúü", "ñ(?![aeiouáéíóú])"),
-    ("áâãàçéêíóôõúü", "õ(?!e)|ã[^oesiz]|ç[^aouãõáâóôú]"),
-    ("àèéìíòóùú", "è[aeiou]|^è.|[ìù].|eò$"),
-    ("àçèéíïòóúü", "è[aeiou]|^è(?![xt])|ç[^aouàó]|eò$"),
-    ("éèëïöüá", "^è|è[aeiou]|(?<![aeiou])ë(?!tz|[lnrmf]|s[ct]|ch)"),
-    ("æøåéü", "[aeiou]æ|[^aeiou]iø|^(p|st|t)øe|iø$"),
-    ("åäöéüšž", "[^aeiouäöy]š[^aeiouäökt]|^[bdfghjlmnrtvwz]š[^aeiou]"),
-    ("äöüõšž", "[cqwyz]|õ$|[^aeiouäöõüt]š"),
-    ("áéíóúšžý", "ý(?<![vn]ý)(?<![sc]ký)|[^aeiouáéíóúýpvr]š[^aeiouáéíkt]"),
-    ("çöüâîû", "û[^nlmt]|^ç[^aeiouöü]|[qwx]"),
+    ("äöüßé", ""),  # German
+    (  # French
+        "àâçéèêëîïôœùûüÿ",
+        f"{_ODD_GRAVE}|^è(?![rv])|ù.|û[^tlrcmnp]|ê[^tmvnlpqc]|â[^tgcmnlbpqv]|î[^tlnmcv]|[âêî]$|œ(?![uilndst])|^œl"
+        "|(?<![aeiou])ë|ç[^aou]",
+    ),
+    ("áéíñóúü", "ñ(?![aeiouáéíóú])"),  # Spanish
+    ("áâãàçéêíóôõúü", "õ(?!e)|ã[^oesiz]|[tlzj]ã$|ç[^aouãõáâóôú]|â[^nm]|â$|ê[^nsmxv]"),  # Portuguese
+    ("àèéìíòóùú", f"{_ODD_GRAVE}|^è.|[ìù].|[bmpv]ì|eò$"),  # Italian
+    ("àçèéíïòóúü", f"{_ODD_GRAVE}|^è(?![xt])|ç[^aouàó]|eò$"),  # Catalan
+    ("éëïöüá", "(?<![aeiou])ë(?!tz|l[lt]|s[ct]|ch|nn|mm|ff)"),  # Dutch and Luxembourgish
+    ("æøåéü", "[aeiou]æ(?!r)|[^aeiou]iø|^(p|st|t)øe|iø$"),  # Danish and Norwegian
+    ("åäöéüšž", "[^aeiouäöy]š[^aeiouäökt]|^[bdfghjlmnrtvwz]š[^aeiou]"),  # Swedish and Finnish
+    ("äöüõšž", "[cqwyz]|õ$|[^aeiouäöõüt]š"),  # Estonian
+    ("áéíóúšžý", "ý(?<![vn]ý)(?<![sc]ký)|[^aeiouáéíóúýpvr]š[^aeiouáéíkt]"),  # What 1252 has of Czech
+    ("çöü", "^ç[^aeiouöü]|[qwx]"),  # And of Turkish
 )
-_ICELANDIC: _Language = ("áæðéíóöúýþ", "^ð|[cqwz]|þ$")
+_ICELANDIC: _Language = ("áæðéíóöúýþ", "^ð|[cqwz]|þ$|[aeiou]æ")
 # Turkish read as code page 1252 has Icelandic's rarest letters and none of its others.
-_ICELANDIC_SIGNS = re.compile("[áéíóú]|ð(ur|ar?|i)\\b.*æ|æ.*ð|ður|[rg]ð|þ[ojrv]|þing")
+_ICELANDIC_SIGNS = re.compile("[áéíóúæ]|ður|[rg]ð|ð[sv]|þ[ojrvy]|þing")
 _CENTRAL: Sequence[_Language] = (
     ("ąćęłńóśźż", ""),
     ("áčďéěíňóřšťúůýž", ""),
