@@ -33,7 +33,9 @@ def jargon_of(response):
     if response.status_code < 400:
         return set()
     problem = response.json()
-    return jargon_in(problem["detail"], *(f"{each['column'] or ''}: {each['message']}" for each in problem.get("errors", [])))
+    return jargon_in(
+        problem["detail"], *(f"{each['column'] or ''}: {each['message']}" for each in problem.get("errors", []))
+    )
 
 
 def places(value, path=()):

@@ -4,6 +4,7 @@ An id keeps the spelling that it came in, unless it meets another that differs o
 therefore stay as they are, and `as_stored` gives a later file's ids their stored spelling.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import polars as pl
@@ -13,7 +14,9 @@ from app.intake.table import Faults, coded
 
 MAX_ID_LENGTH = 200
 _INVISIBLE = r"\p{Default_Ignorable_Code_Point}"
-_MAY_HIDE = r"[^ -~]|  "
+# Normalising is slow, so it is kept for ids with an odd space, something invisible, or a letter that has a twin.
+_MAY_HIDE = rf"  |[{_INVISIBLE}\p{{Zs}}\p{{M}}\u1100-\u11ff\u2126-\u212b\uf900-\ufaff&&[^ ]]"
+_OTHER_WIDTH = r"[\uff00-\uffef]"
 _PLACEHOLDERS = ["NULL", "null", "N/A", "nan", "NaN", "<NA>"]
 # Excel translates its errors, and LibreOffice and Bloomberg have their own.
 _SPREADSHEET_ERROR = (
@@ -51,11 +54,17 @@ def ids(cell: pl.Expr) -> pl.Expr:
 
 def plain(texts: pl.Series) -> pl.Series:
     """Return ids as they look: with single ordinary spaces, composed accents and nothing invisible."""
-    texts = _without_decimals(texts)
-    if not texts.str.contains(_MAY_HIDE).any():
-        return texts
+    return _changed_where(_without_decimals(texts), _MAY_HIDE, _visible)
+
+
+def _changed_where(texts: pl.Series, shape: str, change: Callable[[pl.Series], pl.Series]) -> pl.Series:
+    places = texts.str.contains(shape).arg_true()
+    return texts.clone().scatter(places, change(texts.gather(places))) if len(places) else texts
+
+
+def _visible(texts: pl.Series) -> pl.Series:
     visible = texts.str.replace_all(_INVISIBLE, "").str.replace_all(r"\p{Zs}{2,}|[\p{Zs}&&[^ ]]", " ")
-    return visible.str.strip_chars(" ").str.normalize("NFC")
+    return _without_decimals(visible.str.strip_chars(" ").str.normalize("NFC"))
 
 
 def _without_decimals(texts: pl.Series) -> pl.Series:
@@ -67,7 +76,7 @@ def _without_decimals(texts: pl.Series) -> pl.Series:
 
 def _with_one_spelling(texts: pl.Series) -> pl.Series:
     """Give ids that look the same their plain form. One that has no such twin stays as it is."""
-    looks = plain(texts)
+    looks = _changed_where(texts, _MAY_HIDE, _visible)
     if looks.equals(texts):
         return texts
     pairs = pl.DataFrame({"id": texts, "look": looks})
@@ -77,9 +86,8 @@ def _with_one_spelling(texts: pl.Series) -> pl.Series:
 
 def _folded(texts: pl.Series) -> pl.Series:
     """Return the form in which neither case nor width counts."""
-    if texts.str.contains(_MAY_HIDE).any():
-        texts = plain(texts).str.normalize("NFKC")
-    return texts.str.to_uppercase()
+    narrow = _changed_where(texts, f"{_MAY_HIDE}|{_OTHER_WIDTH}", lambda odd: _visible(odd).str.normalize("NFKC"))
+    return narrow.str.to_uppercase()
 
 
 def _merged_notices(merged: pl.Series, how: str) -> list[Notice]:

@@ -33,9 +33,9 @@ _WESTERN: Sequence[_Language] = (
     ("áéíñóúü", "ñ(?![aeiouáéíóú])"),  # Spanish
     ("áâãàçéêíóôõúü", "õ(?!e)|ã[^oesiz]|[tlzj]ã$|ç[^aouãõáâóôú]|â[^nm]|â$|ê[^nsmxv]"),  # Portuguese
     ("àèéìíòóùú", f"{_ODD_GRAVE}|^è.|[ìù].|[bmpv]ì|eò$"),  # Italian
-    ("àçèéíïòóúü", f"{_ODD_GRAVE}|^è(?![xt])|ç[^aouàó]|eò$"),  # Catalan
+    ("àçèéíïòóúü", "è[aeou]|è(?=i[^x])|[ae]è$|^è(?![xtp])|ç[^aouàóò]|eò$"),  # Catalan
     ("éëïöüá", "(?<![aeiou])ë(?!tz|l[lt]|s[ct]|ch|nn|mm|ff)"),  # Dutch and Luxembourgish
-    ("æøåéü", "[aeiou]æ(?!r)|[^aeiou]iø|^(p|st|t)øe|iø$"),  # Danish and Norwegian
+    ("æøåéü", "[aeiou]æ(?!r|nd|kv)|[^aeiou]iø|^(p|st|t)øe|iø$"),  # Danish and Norwegian
     ("åäöéüšž", "[^aeiouäöy]š[^aeiouäökt]|^[bdfghjlmnrtvwz]š[^aeiou]"),  # Swedish and Finnish
     ("äöüõšž", "[cqwyz]|õ$|[^aeiouäöõüt]š"),  # Estonian
     ("áéíóúšžý", "ý(?<![vn]ý)(?<![sc]ký)|[^aeiouáéíóúýpvr]š[^aeiouáéíkt]"),  # What 1252 has of Czech
