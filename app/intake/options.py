@@ -36,7 +36,7 @@ class FileOptions(Strict):
     sheet: Label | None = None
     """Of a workbook. Needed only when several could hold the table."""
     date_format: Label | None = None
-    """A pattern such as `%d/%m/%Y` or `DD/MM/YYYY`. Needed only when day and month could be either way round."""
+    """A pattern such as `%d/%m/%Y`, `DD/MM/YYYY` or `YYMM`, or excel, sas, stata or unix. For ambiguous dates."""
     decimal: Mark | None = None
     """Needed only when the mark in every number, as in `1,234`, could also set off thousands."""
     encoding: Annotated[str, Field(pattern=_ENCODING_PATTERN)] | None = None

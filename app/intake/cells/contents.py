@@ -125,7 +125,9 @@ def _spread(cells: pl.Series) -> list[str]:
 
 def unused(table: Table, used: list[Column]) -> list[Contents]:
     """Return the other columns that hold anything."""
-    places = {column.place for column in used} | table.unusable.keys()
+    # Text whose code page is in doubt can still be seen to be a flag or a date.
+    unreadable = {place for place, problem in table.unusable.items() if problem.code != "unreadable_file"}
+    places = {column.place for column in used} | unreadable
     others = (Contents.of(table, column) for column in table.columns if column.place not in places)
     return [contents for contents in others if contents.sample]
 

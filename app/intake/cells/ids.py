@@ -43,13 +43,24 @@ def read_ids(texts: pl.Series) -> Ids:
     if not spelled.equals(written):
         distinct, merged = coded(spelled)
         codes = merged.gather(codes)
-    notices = _merged_notices(spelled.filter(spelled != whole).unique().sort(), "have several spellings")
-    return Ids(distinct, codes, notices + _similar_notices(distinct))
+    return Ids(distinct, codes, _notices(whole, spelled, distinct))
 
 
 def ids(cell: pl.Expr) -> pl.Expr:
     """Return a column of ids as `read_ids` spells them."""
     return cell.map_batches(lambda texts: _with_one_spelling(_without_decimals(texts)), pl.String)
+
+
+def id_notices(texts: pl.Series) -> list[Notice]:
+    """Return the warnings of `read_ids` alone, without the cost of sorting the ids."""
+    whole = _without_decimals(texts.unique(maintain_order=True))
+    spelled = _with_one_spelling(whole)
+    return _notices(whole, spelled, spelled.unique(maintain_order=True))
+
+
+def _notices(whole: pl.Series, spelled: pl.Series, distinct: pl.Series) -> list[Notice]:
+    merged = spelled.filter(spelled != whole).unique().sort()
+    return _merged_notices(merged, "have several spellings") + _similar_notices(distinct)
 
 
 def plain(texts: pl.Series) -> pl.Series:

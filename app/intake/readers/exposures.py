@@ -10,7 +10,7 @@ from app.core.schema import Label
 from app.intake.cells.columns import pick
 from app.intake.cells.contents import unused
 from app.intake.cells.grades import grades_read, read_grades
-from app.intake.cells.ids import ids, without_bad_ids
+from app.intake.cells.ids import id_notices, ids, without_bad_ids
 from app.intake.cells.numbers import Mark, blank
 from app.intake.options import ColumnOptions, Reading, Rows
 from app.intake.readers.misdirected import naming_other_kinds
@@ -69,6 +69,8 @@ def read_exposures(table: Table, scale: Scale, options: ExposureOptions, default
     identities = tape.rows.select(ids(pl.col(role)).replace("", None) for role in _IDS)
     for role in _IDS:
         without_bad_ids(tape.rows, role, tape.name(role), tape.faults, shortest=0)
+        for notice in id_notices(tape.rows[role]):
+            tape.warn(notice.code, notice.message)
     if not tape.faults.total:
         require_one_book(tape, others, identities["loan"])
 

@@ -11,7 +11,7 @@ from app.core.errors import Invalid, Notice, plural
 from app.core.limits import require_within
 from app.intake.cells.columns import has, pick
 from app.intake.cells.contents import Contents, unexplained
-from app.intake.cells.dates import looks_dated, read_days, read_label
+from app.intake.cells.dates import looks_dated, read_headers
 from app.intake.cells.grades import read_grades
 from app.intake.histories.survey import Survey
 from app.intake.options import Rows
@@ -43,11 +43,9 @@ def unpivoted(
     require_within("max_rows", filled, "the table has more than {} ratings")
     table.cost.charge(table.cost.of_table(filled, columns=3, text_bytes=0))
     texts = [_ROLE_WORD.sub("", column.name) for column in dated]
-    header_days, format_read = read_days(pl.Series(texts), date_format)
+    header_days, format_read = read_headers(pl.Series(texts), date_format)
     column_of_day: dict[int, Column] = {}
-    for column, text, day in zip(dated, texts, header_days, strict=True):
-        if label := read_label(text):
-            day = label.period.last_day(label.number)
+    for column, day in zip(dated, header_days, strict=True):
         if day is None:
             raise _bad_header(table, column, "is not a date that can be read; write YYYY-MM-DD or give date_format")
         if day > to_day(today) + 1 and (table.frame[column.place] != "").any():

@@ -29,7 +29,9 @@ def with_stored_spellings(connection: sa.Connection, portfolio: Portfolio, rows:
     compares_all = portfolio.obligors <= max(_FEW_OBLIGORS, _SPELLINGS_AN_ID * len(new))
     stored = derived.stored_ids(connection, portfolio, None if compares_all else likely_spellings(new))
     spellings, notices = as_stored(new, stored, sent)
-    frame = rows.frame
-    if spellings:
-        frame = frame.with_columns(pl.col("obligor").replace(spellings)).sort("obligor", "day")
-    return replace(rows, frame=frame, notices=[*rows.notices, *notices])
+    rows = replace(rows, notices=[*rows.notices, *notices])
+    if not spellings:
+        return rows
+    respelled = pl.col("obligor").replace(spellings)
+    priors = None if rows.undated_priors is None else rows.undated_priors.with_columns(respelled)
+    return replace(rows, frame=rows.frame.with_columns(respelled).sort("obligor", "day"), undated_priors=priors)

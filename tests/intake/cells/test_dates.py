@@ -1,10 +1,9 @@
 from datetime import date
 
-import polars as pl
 import pytest
 
 from app.core.errors import Invalid
-from app.intake.cells.dates import looks_dated, read_headers, read_label
+from app.intake.cells.dates import looks_dated, read_label
 from app.intake.readers.sniffing import read_ratings
 from app.ratings.periods import Period, to_date
 from tests.intake.formats.test_exports import LETTER, TODAY, ticks
@@ -147,8 +146,8 @@ def test_months_are_not_taken_for_years_in_counts_or_headers():
     with pytest.raises(Invalid, match="date_format=YYMM"):
         counts(["1912", "2001"])
     with pytest.raises(Invalid, match="date_format=YYMM"):
-        read_headers(pl.Series(["1912", "2001"]), None)
-    headed, _ = read_headers(pl.Series(["1912", "2001"]), "YYMM")
+        read("obligor,1912,2001\na,A,B")
+    headed = read("obligor,1912,2001\na,A,B", date_format="YYMM").frame["day"]
     assert list(map(to_date, headed)) == [date(2019, 12, 31), date(2020, 1, 31)]
 
 

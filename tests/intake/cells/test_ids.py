@@ -3,6 +3,7 @@ import pytest
 
 from app.core.errors import Invalid
 from app.intake.cells.ids import ids
+from tests.intake.formats.test_exports import exposures
 from tests.intake.readers.test_events import read
 
 PLAIN = "Café du Port"
@@ -41,6 +42,12 @@ def test_where_finds_an_id_by_its_look():
 @pytest.mark.parametrize("names", [("KILN", "Kiln"), ("K12", "Ｋ１２"), ("トヨ", "ﾄﾖ"), ("ÉTÉ", "été")])
 def test_ids_that_differ_by_case_or_width_stay_apart_with_a_warning(names):
     assert outcome(*names) == (list(names), ["similar_ids"])
+
+
+def test_a_tape_s_borrowers_are_joined_and_warned_of_too():
+    book = exposures(f"obligor,exposure\n{PLAIN},1\n{TWINS[0]},2\nKiln,3\nKILN,4")
+    assert book.frame["obligor"].to_list() == [PLAIN, PLAIN, "Kiln", "KILN"]
+    assert [notice.code for notice in book.notices] == ["ids_joined", "similar_ids"]
 
 
 def test_ids_that_differ_visibly_get_no_warning():
