@@ -138,8 +138,8 @@ def _require_key(database: Database, settings: Settings, listening: socket.socke
 
 
 def _settings(flags: dict[str, Any]) -> Settings:
+    limits()
     try:
-        limits()
         return Settings(**flags)
     except ValidationError as error:
         raise refusal(error.errors(), "setting") from None

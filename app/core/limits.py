@@ -5,10 +5,11 @@ They bind new requests only, so lowering one never locks stored data away.
 
 from functools import cache
 
-from pydantic import Field, PositiveInt
+from pydantic import Field, PositiveInt, ValidationError
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from app.core.errors import Invalid, Problem, TooLarge, TooMany
+from app.core.schema import refusal
 
 MOST_GRADES = 100
 """No setting goes beyond this."""
@@ -46,7 +47,10 @@ class Limits(BaseSettings):
 
 @cache
 def limits() -> Limits:
-    return Limits()
+    try:
+        return Limits()
+    except ValidationError as error:
+        raise refusal(error.errors(), "setting") from None
 
 
 def over(name: str, what: str, kind: type[Problem] = TooLarge) -> Problem:

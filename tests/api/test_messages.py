@@ -9,6 +9,7 @@ from pydantic import BaseModel
 from app.api import main  # noqa: F401  It declares every pattern.
 from app.core.complaints import description_of
 from app.core.errors import Invalid
+from app.core.limits import limits
 from app.core.schema import parse
 from app.families import registry
 from app.service.ledger.portfolios import NewPortfolio
@@ -123,3 +124,9 @@ def test_a_refusal_says_what_to_write(fields, detail):
     with pytest.raises(Invalid) as caught:
         parse(NewPortfolio, {"id": "a", "scale": "letter"} | fields, "")
     assert caught.value.detail == detail
+
+
+def test_a_bad_limit_is_refused_by_its_name(monkeypatch):
+    monkeypatch.setenv("CREDITCYCLE_MAX_ROWS", "many")
+    with pytest.raises(Invalid, match=r"^setting\.max_rows: Input should be a valid integer"):
+        limits.__wrapped__()

@@ -1,6 +1,7 @@
 """Turn a file's text into UTF-8."""
 
 import codecs
+import re
 from typing import NamedTuple
 
 from app.core.errors import Invalid
@@ -8,6 +9,7 @@ from app.intake.costs import Cost
 from app.intake.formats.code_pages import is_gibberish, is_japanese, rivals_of_western, sample_words
 
 _DECODING_COPIES = 6  # Python's text can take four bytes a character.
+_HIRAGANA = re.compile("[\u3041-\u3096]{3}")
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -59,7 +61,11 @@ def _detected(data: bytes) -> Encoding:
     if unicode := _unicode_form(data):
         return Encoding(unicode)
     words = sample_words(data)
-    if is_japanese(words, _decoded(data, "cp932") or ""):
+    as_japanese = _decoded(data, "cp932") or ""
+    # A few hiragana can pass for UTF-8 by chance, but UTF-8 does not pass for them.
+    if _is_broken_utf8(data) and not (_HIRAGANA.search(as_japanese) and is_japanese(words, as_japanese)):
+        return Encoding("utf-8")
+    if is_japanese(words, as_japanese):
         return Encoding("cp932")
     rivals = rivals_of_western(words)
     if not rivals and not is_gibberish(words):
@@ -78,13 +84,14 @@ def _unicode_form(data: bytes) -> str | None:
     for encoding, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
         if high_bytes.count(0) > len(head) // 3:
             return encoding
-    if _decoded(data, "utf-8") is not None:
-        return "utf-8"
+    return None if _decoded(data, "utf-8") is None else "utf-8"
+
+
+def _is_broken_utf8(data: bytes) -> bool:
+    """UTF-8 with a stray byte is still UTF-8, and is refused at that line; a code page would garble all the rest."""
     lenient = data.decode(errors="replace")
-    broken = lenient.count("\ufffd")
-    # UTF-8 with a stray byte is still UTF-8, and is refused at that line; a code page would garble all the rest.
     beyond_ascii = len(lenient) - len(lenient.encode("ascii", "ignore"))
-    return "utf-8" if beyond_ascii > 2 * broken else None
+    return beyond_ascii > 2 * lenient.count("\ufffd")
 
 
 def _decoded(data: bytes, encoding: str) -> str | None:
