@@ -5,7 +5,6 @@ in `wording`, `labels` and `serials`, and `patterns` follows a format that the u
 """
 
 from datetime import date
-from typing import cast
 
 import numpy as np
 import polars as pl
@@ -49,6 +48,7 @@ _ORDERS = {
     "MM/DD/YYYY": ((r"^\d{1,2} \d{1,2} \d{4}$", "%m %d %Y"), (r"^\d{1,2} \d{1,2} \d{2}$", "%m %d %y")),
 }
 _YEAR_FIRST = r"^\d{2} \d{1,2} \d{1,2}$", "%y %m %d"
+_LABELS_SOUGHT = 10
 _MOST_LABELS = 10_000
 # The days between neighbouring periods' dates, with room for the last working day.
 _GAPS = {
@@ -94,15 +94,18 @@ def _last_day(text: str) -> int | None:
 
 
 def _period_ends(texts: pl.Series) -> tuple[pl.Series, str | None] | None:
-    """If every text is a label such as 2020-03, return the last days of their periods and the name of that format."""
-    filled = texts != ""
-    if not filled.any():
-        return None
-    first_label = read_label(texts[cast(int, filled.arg_max())])
-    if first_label is None or texts.n_unique() > _MOST_LABELS:
+    """If the texts are labels such as 2020-03, return the last days of their periods and the name of that format.
+
+    A few may be unreadable, and are null. If any is a date, the labels are the slips.
+    """
+    label = next(filter(None, map(read_label, texts.filter(texts != "").head(_LABELS_SOUGHT))), None)
+    if label is None or texts.n_unique() > _MOST_LABELS:
         return None
     days = by_distinct(texts, _last_day, pl.Int32)
-    return (days, _with_fiscal_note(f"end of {first_label.period}", texts)) if days.count() == filled.sum() else None
+    others = texts.filter(days.is_null() & (texts != ""))
+    if len(others) and (len(others) >= days.count() or read_days(others, None)[0].count()):
+        return None
+    return days, _with_fiscal_note(f"end of {label.period}", texts)
 
 
 def with_days(
