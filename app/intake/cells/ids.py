@@ -23,6 +23,7 @@ _SPREADSHEET_ERROR = (
     r"^(#[\p{Lu}¡¿][\p{Lu}/0_. ]*[!?]|Err:[0-9]{3}|#{3,}|#N/A( .*)?"
     r"|#(NV|N/D|N/B|N\.D\.|I/T|Н/Д|YOK|SAKNAS|PUUTTUU|HIÁNYZIK|GETTING_DATA))$"
 )
+_MAY_BE_BAD = rf"\p{{Cc}}|^([#{_INVISIBLE}\p{{Zs}}]|Err:|[0-9][.,])"
 _SPACES_TRIED = 4
 
 
@@ -160,7 +161,10 @@ def as_stored(new: pl.Series, stored: pl.Series, sent: pl.Series) -> tuple[dict[
 def without_bad_ids(rows: pl.DataFrame, cell: str, column: str, faults: Faults, shortest: int = 1) -> pl.DataFrame:
     """Remove the rows whose id in `cell` cannot be used, and note them in `faults` against the user's `column`."""
     id = pl.col(cell)
-    unusable = ~id.str.len_chars().is_between(shortest, MAX_ID_LENGTH) | id.str.contains(r"\p{Cc}")
+    has_length = id.str.len_chars().is_between(shortest, MAX_ID_LENGTH)
+    if rows.select((has_length & ~id.str.contains(_MAY_BE_BAD) & ~id.is_in(_PLACEHOLDERS)).all()).item():
+        return rows  # The usual case, in one search.
+    unusable = ~has_length | id.str.contains(r"\p{Cc}")
     rows = faults.remove(rows, unusable, column, cell, f"an id has 1 to {MAX_ID_LENGTH} characters, on one line")
     unseen = id.str.contains(rf"^[{_INVISIBLE}\p{{Zs}}]+$")
     rows = faults.remove(rows, unseen, column, cell, "this id has only invisible characters; fill it in")

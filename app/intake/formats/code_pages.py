@@ -6,6 +6,7 @@ ever taken without being named, because a few names cannot tell the others apart
 """
 
 import re
+import string
 import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -14,7 +15,7 @@ from itertools import islice
 _MOST_MATCHES = 20_000
 _MOST_WORDS = 500
 _HIGH = re.compile(rb"[\x80-\xff][\x40-\x7e\x80-\xff]{0,60}")
-_LEADING = re.compile(rb"[A-Za-z]*\Z")
+_ASCII_LETTERS = string.ascii_letters.encode()
 _LETTERS = re.compile(r"[^\W\d_ªº¹²³¼½¾µˆ]+")
 _TOLERATED_SHARE = 0.1  # An honest list of Western names has a few that fit no one language.
 _TOLERATED_JAPANESE_SHARE = 0.3
@@ -110,8 +111,8 @@ def sample_words(data: bytes) -> list[bytes]:
     """Return the first distinct words that hold bytes beyond ASCII."""
     words: dict[bytes, None] = {}
     for match in islice(_HIGH.finditer(data), _MOST_MATCHES):
-        leading = _LEADING.search(data[max(match.start() - 20, 0) : match.start()])
-        words[(leading[0] if leading else b"") + match[0]] = None
+        before = data[max(match.start() - 20, 0) : match.start()]
+        words[before[len(before.rstrip(_ASCII_LETTERS)) :] + match[0]] = None
         if len(words) == _MOST_WORDS:
             break
     return list(words)
