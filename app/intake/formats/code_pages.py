@@ -29,18 +29,18 @@ _WESTERN: Sequence[_Language] = (
     (  # French
         "àâçéèêëîïôœùûüÿ",
         f"{_ODD_GRAVE}|^è(?![rv])|ù.|û[^tlrcmnp]|ê[^tmvnlpqc]|â[^tgcmnlbpqv]|î[^tlnmcv]|[âêî]$|œ(?![uilndst])|^œl"
-        "|(?<![aeiou])ë|ç[^aou]",
+        "|(?<![aeiou])ë|ç[^aou]|sz|^[jk]û",
     ),
     ("áéíñóúü", "ñ(?![aeiouáéíóú])"),  # Spanish
     ("áâãàçéêíóôõúü", "õ(?!e)|ã[^oesiz]|[tlzj]ã$|ç[^aouãõáâóôú]|â[^nm]|â$|ê[^nsmxv]"),  # Portuguese
     ("àèéìíòóùú", f"{_ODD_GRAVE}|^è.|[ìù].|[bmpv]ì|eò$"),  # Italian
-    ("àçèéíïòóúü", "è[aeou]|è(?=i[^x])|[ae]è$|^è(?![xtp])|ç[^aouàóò]|eò$"),  # Catalan
+    ("àçèéíïòóúü", "è[aeou]|è(?=i[^x])|[ae]è$|^è(?![xtp])|ç[^aouàóò]|eò$|èk"),  # Catalan
     ("éëïöüá", "(?<![aeiou])ë(?!tz|l[lt]|s[ct]|ch|nn|mm|ff)"),  # Dutch and Luxembourgish
     ("æøåéü", "[aeiou]æ(?!r|nd|kv)|[^aeiou]iø|^(p|st|t)øe|iø$"),  # Danish and Norwegian
     ("åäöéüšž", "[^aeiouäöy]š[^aeiouäökt]|^[bdfghjlmnrtvwz]š[^aeiou]"),  # Swedish and Finnish
-    ("äöüõšž", "[cqwyz]|õ$|[^aeiouäöõüt]š"),  # Estonian
+    ("äöüõšž", "[cqwyz]|õs?$|[^aeiouäöõüt]š"),  # Estonian
     ("áéíóúšžý", "ý(?<![vn]ý)(?<![sc]ký)|[^aeiouáéíóúýpvr]š[^aeiouáéíkt]"),  # What 1252 has of Czech
-    ("çöü", "^ç[^aeiouöü]|[qwx]"),  # And of Turkish
+    ("çöü", "^ç[^aeiouöü]|^[^aeiouöü]ç|[qwx]"),  # And of Turkish
 )
 _ICELANDIC: _Language = ("áæðéíóöúýþ", "^ð|[cqwz]|þ$|[aeiou]æ")
 # Turkish read as code page 1252 has Icelandic's rarest letters and none of its others.
@@ -97,7 +97,10 @@ _JAPANESE = re.compile("[\u3041-\u30ff\u4e00-\u9fff\uff01-\uff5e]{2}|[\uff66-\uf
 _HALF_WIDTH = re.compile("[\uff61-\uff9f]")
 # Small kana and voicing marks follow only certain kana, and no word begins with a long vowel or ﾝ.
 _MISSPELT_KANA = re.compile("(?<![ｳｶ-ﾄﾊ-ﾎ])ﾞ|(?<![ﾊ-ﾎ])ﾟ|(?<![ｷｼﾁﾆﾋﾐﾘﾃﾌﾞﾟ])[ｬｭｮ]|^[ｧ-ｯﾝ]|[\ue000-\uf8ff\x80-\x9f\ufffd]")
+# Chinese that is read as half-width kana has their punctuation and small vowels, and Latin letters, in any place.
+_STRAY_KANA = re.compile("[｡､｣][ｦ-ﾟa-z]|[ｦ-ﾟ][｡｢]|^[･､｡]|[ｦ-ﾟ][a-z]|(?<![ｲｳｸｼｽﾁﾂﾃﾄﾌﾞ])[ｧ-ｫ]")
 _FEWEST_KANA_TO_JUDGE = 6
+_FEWEST_WORDS_TO_JUDGE = 3
 
 
 @dataclass(frozen=True)
@@ -127,9 +130,17 @@ def is_japanese(words: Sequence[bytes], text: str) -> bool:
     # Cyrillic and Greek capitals decode as the second half of the half-width kana alone.
     if len(set(kana)) >= _FEWEST_KANA_TO_JUDGE and not re.search("[ｦ-ｿﾞ]", kana):
         return False
-    if not any(map(_common_japanese, "".join(read))):
+    if not any(map(_common_japanese, "".join(read))) or _is_chinese(words, read):
         return False
     return sum(map(_is_odd_japanese, read)) <= _TOLERATED_JAPANESE_SHARE * len(read)
+
+
+def _is_chinese(words: Sequence[bytes], as_japanese: Sequence[str]) -> bool:
+    """Return whether words of half-width kana are all pairs of bytes that make common Chinese characters."""
+    if not any(all(re.fullmatch(_EASTERN_PAGES[page], word) for word in words) for page in ("gbk", "big5")):
+        return False
+    is_unvoiced = len(words) >= _FEWEST_WORDS_TO_JUDGE and not re.search("[ﾞﾟｰﾝ]", "".join(as_japanese))
+    return is_unvoiced or any(map(_STRAY_KANA.search, as_japanese))
 
 
 def _common_japanese(character: str) -> bool:

@@ -81,6 +81,22 @@ def test_western_and_japanese_names_are_read_alone_and_together(encoding, names)
     assert refused == []
 
 
+@pytest.mark.parametrize(
+    ("encoding", "names"),
+    [
+        ("gbk", "美的;比亚迪;小米"),
+        ("gbk", "腾讯;比亚迪;宝钢"),
+        ("big5", "華碩;台積電;大同"),
+        ("cp1250", "Tüzép;Szűcs;Erdős"),
+        ("cp1250", "Karlovačka;Varaždin;Kraš"),
+        ("cp1257", "Jūrmala;Cēsu Alus;Ķekava"),
+    ],
+)
+def test_three_short_names_are_not_garbled(encoding, names):
+    with pytest.raises(Invalid, match="name its `encoding`"):
+        read(history(names.split(";")).encode(encoding))
+
+
 def test_a_doubtful_code_page_does_no_harm_in_a_column_that_is_not_used():
     data = history(["Тихая Гавань;17"], "Название;obligor;date;rating").encode("cp1251")
     assert obligors(data) == ["17"]
