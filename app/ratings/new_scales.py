@@ -15,6 +15,10 @@ _DEFAULT = re.compile(
 # These may end a scale, though they need not mean default where they stand earlier in one.
 _DISTRESS = re.compile(r"D+[0-9]?|NPL|NPE|NON-?PERFORMING|IMPAIRED|FORECLOS.*|REO|LIQUIDAT.*|WORKOUT")
 _HEALTHY = re.compile(r"CURRENT|PERFORMING|PASS|CURED?|RECOVERED|ALIVE|ACTIVE")
+_EXIT = re.compile(
+    r"(?:EARLY|FULLY|LOANS?)?-?(?:PREPA|REPA[IY]|PAID|CLOSED|MATURED|REDEEM|REDEMPT|SETTLE|SOLD|REFINANC|DERECOGNI"
+    r"|WITHDRAW|UNRATED|MERGED|TRANSFERRED).*|N/A"
+)
 _AGENCY_ONLY = re.compile(r"AA|BB|CC|BA")
 
 
@@ -47,9 +51,11 @@ def flaw_in_order(
     defaults = [grades[place] for place in range(len(names) - 1) if _is_default(names, place)]
     if _is_reversed(names) or grades[0] in defaults:
         return f"{rule} is not, since the grades run from worst to best; list them best first"
+    means = f'leave it out of the grades and give "aliases": {{"{last}": "NR"}}' if has_aliases else "call it NR"
     if defaults:
-        means = f'leave it out of the grades and give "aliases": {{"{last}": "NR"}}' if has_aliases else "call it NR"
         return f'{rule} follows "{defaults[0]}"; put default last, or to count "{last}" as withdrawn, {means}'
+    if _EXIT.fullmatch(names[-1]) and not re.search("LOSS|DEFAULT", names[-1]):
+        return f"{rule} is a way to leave the book; to count it as withdrawn, {means}"
     are_agency_grades = None not in map(_AGENCY.read, names) and any(map(_AGENCY_ONLY.match, names))
     if are_agency_grades or _HEALTHY.fullmatch(names[-1]):
         means = 'give it the alias "default"' if has_aliases else "call it D"

@@ -12,6 +12,8 @@ from app.ratings.scales import BUILT_IN, WITHDRAWN, custom_scale, scale_of
         ("1,2,3,NR", "counted as withdrawn"),
         ("A,B,C,D,Paid off", "counted as withdrawn"),
         ("BBB,BB,B,D,Sold", '{"Sold": "NR"}'),
+        *((f"A,B,C,D,{last}", f'{{"{last}": "NR"}}') for last in ("Sold", "Paid out", "Early settlement", "Unrated")),
+        ("Performing,NPL,Repaid early", "a way to leave the book"),
         ("1,2,D,Gone", '{"Gone": "NR"}'),
         ("good,bad,Default,Cured", 'follows "Default"'),
         ("D,CCC,B,BB,BBB", "best first"),
@@ -36,6 +38,7 @@ def test_a_new_scale_must_end_in_default_and_a_stored_one_still_opens(grades, wo
     [
         *("A,B,C,D,E,F,G", "A,B,C", "A,B,C,D,F", "AA,A,B,C,D,E,HR", "1,2,3,4,5,6,7,8,9,10", "9,8,7,6", "BB,B,SD,D"),
         *("current,30,60,90,120+", "A,Prepaid,D", "Pass,Substandard,Doubtful,Loss", "A,B,Default,Written off"),
+        *("Current,Late,Unpaid", "Current,Late,Sold at a loss"),
     ],
 )
 def test_other_scales_are_valid(grades):
