@@ -41,7 +41,19 @@ _SIGNS = {
     "KR": "SEK NOK DKK ISK",
     "KR.": "SEK NOK DKK ISK",
     "FR.": "CHF",
+    "₴": "UAH",
+    "฿": "THB",
+    "РУБ": "RUB",
+    "РУБ.": "RUB",
+    "TL": "TRY",
+    "LEI": "RON",
+    "RS": "INR PKR LKR",
+    "RS.": "INR PKR LKR",
     "EURO": "EUR",
+    "DOLLAR": "USD CAD AUD NZD HKD SGD TWD",
+    "US DOLLAR": "USD",
+    "STERLING": "GBP",
+    "YEN": "JPY",
 }
 _ANY = "|".join(map(re.escape, sorted([*CODES, *_SIGNS], key=lambda mark: (-len(mark), mark))))
 _BEFORE = rf"(?i)^([+-]?)\s*({_ANY})\s*([+-]?[0-9.,])"

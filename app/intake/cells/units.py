@@ -18,11 +18,11 @@ _SHARES = {
 _TIMES = {
     "months": Meaning(
         "month, months, mth, mths, mo, mos, m, *monate, monaten, monat, mois, meses, mesi, maanden, mnd, miesiac*",
-        "miesiecy, *月数, *ヶ月, 月",
+        "miesiecy, mon, mnths, manader, maneder, mesic*, мес, месяц*, *月数, *ヶ月, 月",
     ),
     "days": Meaning(
         "day, days, d, dpd, tage, tagen, *zugstage, *ungstage, *standstage, *keitstage, jours, dias, giorni, gg",
-        "*dagen, dni, *日数",
+        "*dagen, dni, dny, dnu, *dagar, dage, *cedage, dager, paivaa, napok, gun, zile, дни, дней, *日数, *天数",
     ),
     "years": Meaning(
         "year, years, yr, yrs, y, jahr, jahres, *jahre, jahren, an, ans, annees, ano, anos, anno, anni, jaar, jaren",
@@ -33,7 +33,7 @@ _MULTIPLES = {
     "billions": Meaning("billion*, bn, mrd, mld, milliard*"),
     "millions": Meaning("million*, mn, mm, m, mio, mln, mill, millones, milioni, *百万円", *(f"m{c}" for c in _CODES)),
     "thousands": Meaning(
-        "thousand*, 000, 000 s, 1000, 1000 s, k, tsd, tausend, milliers, miles, migliaia, *千円",
+        "thousand*, 000, 000 s, 1000, 1000 s, k, tsd, tausend, milliers, miles, migliaia, tys, тыс, *千円",
         *(f"{prefix}{code}" for prefix in "tk" for code in _CODES),
     ),
 }

@@ -24,9 +24,10 @@ from app.intake.readers.tapes.distress import (
     warn_of_closed_loans,
 )
 from app.intake.readers.tapes.figures import RANGES, UNITS, read_figures
+from app.intake.readers.tapes.names import is_name_of
 from app.intake.readers.tapes.others import require_harmless
 from app.intake.readers.tapes.repeats import require_one_book
-from app.intake.readers.tapes.roles import ROLES, find_roles, holds_days
+from app.intake.readers.tapes.roles import AMORTISATIONS, ROLES, find_roles, holds_days
 from app.intake.readers.tapes.tape import Tape
 from app.intake.table import ROW, Table
 from app.ratings.scales import WITHDRAWN, Scale
@@ -34,7 +35,6 @@ from app.ratings.scales import WITHDRAWN, Scale
 Defaults = Mapping[str, float | str | None]
 _GRADES = ("grade", "original_grade")
 _IDS = ("loan", "obligor")
-_AMORTISATIONS = ["bullet", "linear"]
 
 
 class ExposureOptions(ColumnOptions):
@@ -65,6 +65,7 @@ def read_exposures(table: Table, scale: Scale, options: ExposureOptions, default
     if not table.frame.height:
         raise Invalid("no_rows", "there are no exposures")
     tape = _open(table.with_blanks(), scale, options, defaults)
+    _warn_of_vague_maturity(tape)
     others = unused(tape.table, list(tape.columns.values()))
     identities = tape.rows.select(ids(pl.col(role)).replace("", None) for role in _IDS)
     for role in _IDS:
@@ -109,6 +110,13 @@ def _open(table: Table, scale: Scale, options: ExposureOptions, defaults: Defaul
     rows, _ = pick(table, {role: column.label for role, column in columns.items()}, options.hint)
     rows = rows.with_columns(pl.lit("").alias(role) for role in ROLES if role not in columns)
     return Tape(table, columns, [role for role, name in options.chosen.items() if name], rows)
+
+
+def _warn_of_vague_maturity(tape: Tape) -> None:
+    name = tape.name("maturity")
+    if "maturity" not in tape.chosen and not is_name_of("maturity", name):
+        message = f'column "{name}" was taken to say how long each loan still has to run'
+        tape.warn("maturity_assumed", f"{message}; if it does not, add a column of maturities or give `maturity`")
 
 
 def _figures(tape: Tape, dated: list[str], options: ExposureOptions) -> tuple[dict[str, pl.Series], Mark | None]:
@@ -181,5 +189,5 @@ def _with_defaults(tape: Tape, loans: pl.DataFrame, defaults: Defaults) -> pl.Da
             advice += f", or name its column with columns={role}:Column"
         tape.fault(is_lacking, role, f"the {role} is missing{advice}")
     amortisation = tape.rows["amortisation"].str.to_lowercase().replace("", defaults["amortisation"])
-    tape.reject(~amortisation.is_in(_AMORTISATIONS), "amortisation", f"is not {' or '.join(_AMORTISATIONS)}")
+    tape.reject(~amortisation.is_in(AMORTISATIONS), "amortisation", f"is not {' or '.join(AMORTISATIONS)}")
     return loans.with_columns(pl.col("obligors").fill_null(1), amortisation=amortisation).drop("original_term")

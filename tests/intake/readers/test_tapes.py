@@ -244,7 +244,7 @@ def test_harmless_columns_change_nothing(columns):
     ("name", "cells", "beside"),
     [
         ("Moody's", "A1|Baa2|B3", {}),
-        ("Prior rating", "AA|A|B", {}),
+        ("Rating when originated", "AA|A|B", {}),
         ("X1", "Current|Charged Off|Current", {}),
         ("X2", "0|31-60|0", {}),
         ("X3", "Stage 1|Stage 2|Stage 1", {}),

@@ -55,6 +55,7 @@ UNITS: dict[str, Collection[str]] = {
     **dict.fromkeys(_SHARES, PARTS_OF_ONE),
 }
 _WITH_TIME_UNIT = r"^([0-9][0-9.,]*) ?(\p{L}+)\.?$"
+_HIGHEST_USUAL_RATE = 0.6
 _SURELY_YEARS = 10
 _LONGEST_USUAL_YEARS = 40
 _MOST_MONTHS_LATE = 12
@@ -90,7 +91,10 @@ def read_figures(
         elif role in _TERMS:
             unit = unit or _unit_of_terms(tape, role, values.filter(suffixes[role].is_null()), role in tape.chosen)
             values = values / suffixes[role].fill_null(PARTS_OF_YEAR[unit])
-            advice = f"; if the column is in months, give units={role}:months" if unit == "years" else ""
+            if unit == "years" and (values <= 12 * MAX_YEARS).all():
+                advice = f"; if the column is in months, give units={role}:months"
+            elif unit == "years":
+                advice = f"; write a date in full, or if the column is in days, give units={role}:days"
         elif role == "days_past_due":
             values = values * _DAYS_IN[unit or _unit_of_arrears(tape, values, role in tape.chosen)]
         elif role == "exposure":
@@ -133,8 +137,9 @@ def _unit_of_shares(tape: Tape, role: str, values: pl.Series) -> str | None:
     example = f"{median:.4g}"
     largest = cast(float, sizes.max())
     are_high_pds = role in ("pd", "original_pd") and plausible.largest_median < median and below_one.n_unique() > 2
-    if unit is None and are_high_pds and largest <= 1:
-        finding = f"states no unit, and a PD such as {example} may well be in percent"
+    are_high_rates = role == "discount_rate" and median > _HIGHEST_USUAL_RATE
+    if unit is None and (are_high_pds or are_high_rates) and largest <= 1 and not tape.is_as_documented(role):
+        finding = f"states no unit, and a figure such as {example} may well be in percent"
         _refuse_unit(tape, role, finding, "percent", "fraction")
     if unit != "percent" or largest > plausible.largest or median > plausible.largest_median:
         return unit
@@ -155,11 +160,14 @@ def _unit_of_terms(tape: Tape, role: str, values: pl.Series, is_chosen: bool) ->
     are_whole = (terms % 1 == 0).all()
     means_years = role == "maturity" and (is_chosen or key(name) == role)
     is_doubtful = are_whole and (_are_like_months(terms) if means_years else longest > _SURELY_YEARS)
-    if is_doubtful or (not means_years and longest > _LONGEST_USUAL_YEARS):
+    is_long = longest > _LONGEST_USUAL_YEARS
+    # Among one or two loans, or from a program, 12 and 24 are as likely to be the years that `maturity` asks for.
+    may_be_years = means_years and not is_long and (tape.is_as_documented(role) or (len(terms) < 3 and longest < 36))
+    if (is_doubtful and not may_be_years) or (is_long and not means_years):
         if longest <= 12 * MAX_YEARS:
             finding = f"states no unit, and terms of up to {longest:g} may well be months"
             _refuse_unit(tape, role, finding, "months", "years", "days")
-    elif not means_years:
+    elif is_doubtful or not means_years:
         tape.warn("years_assumed", f'"{name}" states no unit and was read as years; if not, give units={role}:months')
     return "years"
 

@@ -5,6 +5,7 @@ stands for `TERM_REMAINING_MTHS`. The plainest names of each role are in `cells.
 """
 
 from functools import lru_cache
+from typing import NamedTuple
 
 from app.intake.cells.columns import names_of
 from app.intake.cells.units import time_unit, words_beside_units
@@ -18,7 +19,8 @@ _SMALL_WORDS = Meaning(
 _SUBJECT = Meaning("loan, facility, contract, account, deal")
 _BEHIND = Meaning(
     "behind, unpaid, missed, dlq, dq, uberziehung*, *saumig*, uberfaellig*, ueberfaellig*, *rueckstand*, vencid*",
-    "morosidad, sconfin*, arretrat*, insolut*, opoznien*, zalegl*",
+    "morosidad, sconfin*, arretrat*, insolut*, opoznien*, zalegl*, delay*, arriere*, retraso*, te laat, po terminie",
+    "po splatnosti, prodleni, forsen*, forfallna, restance*, gecikme*, kesedelm*, intarziere, *逾期*",
 )
 _TIME_LEFT = Meaning("remaining, left, rest, restants, restantes, residui")
 _LOANS = ("loan", "facility", "account", "contract", "deal", "agreement", "credit", "exposure", "instrument")
@@ -26,19 +28,20 @@ _NAMES = {
     "loan": ", ".join(f"{loan} {end}" for loan in _LOANS for end in ("id", "number", "no", "nr", "ref", "reference"))
     + ", kreditnummer, kredit nr, kredit id, darlehensnummer, darlehen nr, vertragsnummer, vertrag nr, kontonummer"
     ", numero pret, no pret, id pret, numero contrat, id contrat, numero prestamo, id prestamo, numero contrato"
-    ", id contrato, numero contratto, numero rapporto, leningnummer, contractnummer, 貸出番号, 契約番号",
+    ", id contrato, numero contratto, numero rapporto, leningnummer, contractnummer, 貸出番号, 契約番号"
+    ", loan code, loan key, acct no, acct id, acct number",
     "exposure": "outstanding balance, outstanding amount, outstanding principal, principal balance, loan balance"
     ", principal, unpaid principal balance, upb, out prncp, gross carrying amount, carrying amount, drawn amount"
     ", drawn balance, book value, exposure amount, ead amount, gross exposure, saldo, restschuld, restsaldo, obligo"
     ", inanspruchnahme, buchwert, kreditsaldo, forderung, encours, capital restant du, crd, solde, exposition"
     ", saldo pendiente, saldo vivo, exposicion, esposizione, debito residuo, exposicao, saldo devedor, uitstaand saldo"
-    ", ekspozycja, 貸出残高",
+    ", ekspozycja, 貸出残高, exposure value, gross balance",
     "grade": "risk grade, risk rating, internal grade, credit grade, rating class, risk class, obligor rating"
     ", borrower rating, obligor grade, ratingklasse, ratingnote, ratingstufe, bonitat, bonitatsklasse, bonitatsstufe"
     ", risikoklasse, note, notation, note interne, notation interne, calificacion, classe rating, classificacao, ocena",
     "pd": "pd 1, pd 12, one pd, twelve pd, annual pd, pit pd, pit pd 1, pit pd 12, ifrs 9 pd, default probability 1"
     ", ttc pd, default probability 12, prob default, ausfallwahrscheinlichkeit, probabilite defaut"
-    ", probabilidad incumplimiento, probabilidad impago, probabilita default, デフォルト確率",
+    ", probabilidad default, probabilidad incumplimiento, probabilidad impago, probabilita default, デフォルト確率",
     "lgd": "loss severity, verlustquote, verlustquote bei ausfall, perte cas defaut, severidad"
     ", perdida dado incumplimiento",
     "maturity": "remaining term, remaining maturity, remaining life, remaining tenor, residual maturity"
@@ -55,14 +58,14 @@ _NAMES = {
     ", data vencimento, einddatum, vervaldatum, data zapadalnosci, 満期日, 最終期日, 償還日",
     "original_term": "term, tenor, loan term, contract term, contractual term, initial term, orig term, original tenor"
     ", original maturity, original loan term, laufzeit, gesamtlaufzeit, ursprungslaufzeit, duree, duree initiale, plazo"
-    ", plazo original, durata, durata originaria, prazo, looptijd, 期間",
+    ", tenure, plazo original, durata, durata originaria, prazo, looptijd, 期間",
     "origination_date": "origination, originated, orig date, issue, issue date, issued, start date, loan start date"
     ", disbursement date, drawdown date, booking date, open date, inception date, funded date, auszahlungsdatum"
     ", vertragsbeginn, laufzeitbeginn, date octroi, date debut, fecha concesion, fecha inicio, fecha formalizacion"
     ", data erogazione, ingangsdatum, 実行日",
     "reporting_date": "report date, reporting period, reporting, report, as of date, as at date, as of, asof, asof date"
     ", as of dt, snapshot, snapshot date, cut off date, cutoff date, reference date, ref date, position date"
-    ", balance date, valuation date, data date, extract date, business date, observation date, period end"
+    ", balance date, data date, business date, observation date, period end"
     ", period end date, stichtag, berichtsdatum, berichtsstichtag, meldestichtag, bilanzstichtag, date arrete, arrete"
     ", date reference, date situation, date reporting, fecha corte, fecha referencia, fecha datos, fecha reporte"
     ", data riferimento, data referencia, peildatum, rapportagedatum, 基準日, 基準年月日, 基準年月",
@@ -99,6 +102,56 @@ DESCRIPTION = Meaning(
     "sucursal, settore, energy, epc, esg, model, curve, template",
 )
 """A column with such a word describes a loan, whatever its cells look like."""
+PEAK = Meaning("max*, worst, peak, highest")
+
+
+class _Wording(NamedTuple):
+    """The names that have a `telling` word, and beside it only `neutral` ones, units and small words."""
+
+    telling: Meaning
+    neutral: Meaning
+
+    def fits(self, name: str) -> bool:
+        words = [word for word in words_beside_units(name) if not self.telling.is_all_of(word)]
+        are_neutral = all(
+            any(kind.is_all_of(word) for kind in (self.neutral, _SMALL_WORDS, _SUBJECT)) for word in words
+        )
+        return self.telling.is_in(name) and are_neutral
+
+
+_WORDINGS = {
+    "exposure": _Wording(
+        Meaning("amount, notional, betrag, kreditbetrag, darlehensbetrag, montant, importe, importo, bedrag, kwota"),
+        Meaning("pret, prestamo, credit"),
+    ),
+    "pd": _Wording(
+        Meaning("pd, probability, ausfallwahrscheinlichkeit"),
+        Meaning(
+            "default, 1, 12, one, twelve, annual, basel, irb, model, internal, borrower, obligor, estimate*, final"
+        ),
+    ),
+    "maturity": _Wording(
+        Meaning(
+            "matur*, mat, remain*, rem, residual, left, run, life, due, end, expir*, repayment, redemption",
+            "termination, fallig*, faellig*, ablauf*, verbleibend*, restlaufzeit, fin, restant*, afloop*, einde",
+            "forfall*, aterstaende, erapaiva, pozostał*, spłaty, splatnosti, погашения, 満期*, 到期*, 残存*",
+        ),
+        Meaning(
+            "date, dt, dd, yy, yyyy, final, contractual, effective, until, till, term, tenor, tenure, time, laufzeit",
+            "contrat, contrato, fecha, data, datum, termin, okres, looptijd, loptid, дата",
+        ),
+    ),
+    "stage": _Wording(
+        Meaning("stage, staging, stufe, risikostufe, etapa, etape, etap, stadio, stadium, fase, ifrs, niif, стадия"),
+        Meaning("ifrs, 9, ecl, id, cd, code, no, final, risk, provision*, accounting, allocation, category, class*"),
+    ),
+    "amortisation": _Wording(Meaning("amorti*, repayment, tilgung*"), Meaning("type, method, profile, style")),
+}
+
+
+def may_be_name_of(role: str, name: str) -> bool:
+    """Return whether a name that is not listed is made of a role's words. The column's cells must bear it out."""
+    return _WORDINGS[role].fits(name)
 
 
 @lru_cache(maxsize=4096)

@@ -18,26 +18,44 @@ from app.intake.cells.words import DEFAULT, RATING, STAGE, Meaning
 from app.intake.readers.tapes.dates import days_in
 from app.intake.readers.tapes.distress import stated_stage
 from app.intake.readers.tapes.figures import arrears_unit
-from app.intake.readers.tapes.names import DESCRIPTION, HISTORY, is_name_of, names_arrears
+from app.intake.readers.tapes.names import DESCRIPTION, HISTORY, PEAK, is_name_of, names_arrears
 from app.intake.readers.tapes.roles import holds_days
-from app.intake.readers.tapes.states import DAYS_A_MONTH, bucket_of, is_plain_distress, stage_at, stage_of, status_of
+from app.intake.readers.tapes.states import (
+    DAYS_A_MONTH,
+    bucket_of,
+    hints_at_trouble,
+    is_plain_distress,
+    spells_stage,
+    stage_at,
+    stage_of,
+    status_of,
+    tells_of_health,
+)
 from app.intake.readers.tapes.tape import Tape
 from app.intake.table import ROW, key
 from app.ratings.periods import DAYS_A_YEAR
 from app.ratings.scales import WITHDRAWN, Scale
 
-_MATURITY = Meaning(
-    "matur*, remaining, residual, expir*, *falligkeit*, *faelligkeit*, restlaufzeit*, echeance, vencim*, scadenza"
+_MATURITY = Meaning("matur*, *falligkeit*, *faelligkeit*, restlaufzeit*, echeance, vencim*, scadenza")
+_LEFT = Meaning("remaining, residual, expir*")
+_LOANS_LIFE = Meaning("term, tenor, life, loan, facility, contract")
+_ORIGIN = Meaning("orig*, initial*, inception, grant*, approval, issu*, zugang*, ursprung*, octroi")
+_NOT_THE_BORROWER = Meaning(
+    "guarant*, parent, sponsor, tenant, insurer, servicer, sovereign, country, collateral*, property, energy, epc, esg",
+    "sustainab*, climate, sector, industry, land, lander*, pays, garant*, burge*",
 )
+_OTHER_STAGE = Meaning("construction, project, development, pipeline, deal, company, funding, approval, workflow")
 _NOT_AN_END = Meaning(
     "original, orig, initial, next, payment*, instal*, rate, fix*, reset, interest, collateral, guarantee, insurance",
     "balance, amount, principal, value, limit, bucket, band, zins*, prochaine, proxim*, prossima",
 )
 _MEASURE = Meaning("prob*, *wahrscheinlichkeit, pd, lgd, ead, given, exposure, rate, *quote, interest, *zins*")
-_WATCH = Meaning("watch*, forb*, restructur*, sicr, significant increase, poci, unlikely to pay, utp, intensiv*")
+_ABOUT_DEFAULT = Meaning("provision*, allowance, reserve, cross, clause, definition")
+_WATCH = Meaning("watch*, intensive care, intensivbetreu*")
+_STAGE_2_TRIGGER = Meaning("forb*, restructur*, sicr, significant increase, poci, unlikely to pay, utp")
 _PERFORMING = Meaning("performing, is performing, performing flag, performing indicator, in bonis")
-_TERM_IN_DAYS = Meaning("grace, notice, term, terms, remaining, matur*, accru*")
-_PEAK = Meaning("max*, worst, peak, highest")
+_TERM_IN_DAYS = Meaning("grace, notice, term, terms, remaining, matur*, accru*, review, rating, book")
+_HEALTH_STATUS = Meaning("payment, performing, default, npl")
 _CURE = Meaning("cure, cured, gesund*, genes*")
 _MOST_WORDINGS = 5000
 _ROUNDING_YEARS = 0.55
@@ -47,16 +65,19 @@ def require_harmless(tape: Tape, others: list[Contents], loans: pl.DataFrame, sc
     """`loans` are the tape as it was read."""
     loans = loans.with_columns(stated=stated_stage(scale))
     for contents in others:
-        _judge_rating(tape, contents, loans, scale)
-        _judge_maturity(tape, contents, loans)
+        if "grade" not in tape.chosen or _ORIGIN.is_in(contents.name):  # Whoever names a column has chosen it.
+            _judge_rating(tape, contents, loans, scale)
+        if "maturity" not in tape.chosen:
+            _judge_maturity(tape, contents, loans)
         _judge_amount(tape, contents)
-        is_past_peak = "days_past_due" in tape.columns and _PEAK.is_in(contents.name)
+        is_past_peak = "days_past_due" in tape.columns and PEAK.is_in(contents.name)
         if not HISTORY.is_in(contents.name) and not is_past_peak:
             _judge_distress(tape, contents, loans)
 
 
 def _judge_rating(tape: Tape, contents: Contents, loans: pl.DataFrame, scale: Scale) -> None:
-    if DESCRIPTION.is_in(contents.name) and not RATING.is_in(contents.name):
+    name = contents.name
+    if _NOT_THE_BORROWER.is_in(name) or (DESCRIPTION.is_in(name) and not RATING.is_in(name)):
         return
     ratings = [text for text in contents.sample if scale.read(text) not in (None, WITHDRAWN)]
     if 2 * len(ratings) <= len(contents.sample):
@@ -67,17 +88,20 @@ def _judge_rating(tape: Tape, contents: Contents, loans: pl.DataFrame, scale: Sc
         return
     grades = read_grades(contents.cells, scale)
     is_grade = (grades != WITHDRAWN).fill_null(False)
-    is_earlier = HISTORY.is_in(contents.name)
-    if is_earlier and ("original_grade" in tape.columns or "original_pd" in tape.columns):
+    is_original = _ORIGIN.is_in(name)
+    if is_original and ("original_grade" in tape.columns or "original_pd" in tape.columns):
         return
-    label = contents.column.label
-    remedies = [f"use it with columns={role}:{label}" for role in ("grade", "original_grade")[bool(is_earlier) :]]
+    if HISTORY.is_in(name) and not is_original:  # Staging looks back to origination, and not to last year.
+        return
+    roles = ["original_grade"] if is_original else ["grade", "original_grade"]
+    remedies = [f"use it with columns={role}:{contents.column.label}" for role in roles]
     _refuse_rows(contents, loans, is_grade & grades.ne_missing(loans["grade"]), "holds a second rating", *remedies)
 
 
 def _judge_maturity(tape: Tape, contents: Contents, loans: pl.DataFrame) -> None:
     name = contents.name
-    is_named = is_name_of("maturity", name) or (_MATURITY.is_in(name) and not _NOT_AN_END.is_in(name))
+    is_time_left = _LEFT.is_in(name) and (_LOANS_LIFE.is_in(name) or time_unit(name))
+    is_named = is_name_of("maturity", name) or ((_MATURITY.is_in(name) or is_time_left) and not _NOT_AN_END.is_in(name))
     if not is_named or contents.is_flag or not (holds_days(contents) or contents.holds_numbers):
         return
     if not _agrees_with_maturity(tape, contents, loans):
@@ -85,7 +109,7 @@ def _judge_maturity(tape: Tape, contents: Contents, loans: pl.DataFrame) -> None
         if "maturity" not in tape.columns:
             raise unexplained(contents.column, "may hold the maturities", use)
         finding = f'holds other maturities than column "{tape.name("maturity")}"'
-        raise unexplained(contents.column, finding, f"{use} and ignore={tape.columns['maturity'].label}")
+        raise unexplained(contents.column, finding, use)
 
 
 def _agrees_with_maturity(tape: Tape, contents: Contents, loans: pl.DataFrame) -> bool:
@@ -147,15 +171,17 @@ def _judge_distress(tape: Tape, contents: Contents, loans: pl.DataFrame) -> None
         _refuse_rows(contents, loans, is_worse, finding, remedy)
 
     is_described = DESCRIPTION.is_in(name)
-    is_spelt_out = contents.mostly(lambda text: stage_of(text) and not text[0].isdigit() and text[-1].isdigit())
-    is_stage_name = (STAGE.is_in(name) and not RATING.is_in(name)) or "ifrs" in key(name) or key(name) == "bucket"
-    if (is_stage_name or (is_spelt_out and not is_described)) and contents.mostly(stage_of):
+    if _holds_stages(contents):
+        if "stage" in tape.chosen:
+            return
         differs = (stages(stage_of) != loans["stated"]) & (stages(stage_of) != loans["stage"]).fill_null(True)
         _refuse_rows(contents, loans, differs, "holds stages", f"use it with columns=stage:{label}")
     elif names_arrears(name) and contents.is_flag and (threshold := re.search("[0-9]{2,3}", name)):
         implied = stages(lambda text: stage_at(int(threshold[0]) + 1) if truth_of(text) else 1)
         refuse_worse(implied, "flags arrears", None)
     elif names_arrears(name) and not is_described and not _MEASURE.is_in(name):
+        if "days_past_due" in tape.chosen:
+            return
         unit = arrears_unit(name)
         has_days = "days_past_due" in tape.columns
         implied = stages(lambda text: _stage_by_arrears(text, unit, has_days))
@@ -165,23 +191,59 @@ def _judge_distress(tape: Tape, contents: Contents, loans: pl.DataFrame) -> None
     elif "days_past_due" not in tape.columns and not is_described and _counts_days_from_zero(contents):
         implied = stages(lambda text: _stage_by_arrears(text, "days", has_days=True))
         refuse_worse(implied, "counts days that may be arrears", "days_past_due")
-    elif DEFAULT.is_in(name) and not _MEASURE.is_in(name) and not is_described:
+    elif _may_mark_defaults(contents):
         refuse_worse(stages(_stage_by_default), "may say which loans are in default", "defaulted", overrules=True)
     elif _PERFORMING.is_all_of(name) and contents.is_flag:
         implied = stages(lambda text: 1 if truth_of(text) else 3)
         refuse_worse(implied, "says that some loans are not performing", None, overrules=True)
+    elif _STAGE_2_TRIGGER.is_in(name) and (contents.is_flag or contents.holds_dates):
+        refuse_worse(stages(_stage_by_trigger), "may put loans in stage 2", None)
     elif _WATCH.is_in(name) and (contents.is_flag or contents.holds_dates):
-        refuse_worse(stages(lambda text: 1 if truth_of(text) is False else 2), "may put loans in stage 2", None)
+        if ((stages(_stage_by_trigger) > loans["stated"]) & is_open).any():
+            message = f'the watch list in column "{name}" moves no loan to stage 2'
+            tape.warn("watch_list_not_used", f"{message}; if it should, give the loans a column `stage`")
     elif _CURE.is_in(name) and (contents.is_flag or contents.holds_dates):
         is_cured = stages(lambda text: None if truth_of(text) is False else 1).is_not_null()
         finding = "says that a default has been cured"
         _refuse_rows(contents, loans, is_cured & loans["defaulted"], finding, "clear the default of such loans")
     elif is_name_of("loan_status", name) and key(name) != "state" and len(contents.values) > 1:
-        implied = stages(lambda text: status.stage if (status := status_of(text)) else 2)
+        # Beside "Performing" any other word is a worry. Beside "Active" it may be "Pending" or "Renewed".
+        is_of_health = _HEALTH_STATUS.is_in(name) or any(map(tells_of_health, contents.values))
+        implied = stages(lambda text: _stage_by_status(text, is_of_health))
         refuse_worse(implied, "holds a status that may change a loan's stage", None, overrules=True)
     elif not is_described and any(map(is_plain_distress, contents.values)):
         implied = stages(lambda text: status.stage if (status := status_of(text)) else None)
         refuse_worse(implied, "tells of arrears or default", "loan_status", overrules=True)
+
+
+def _holds_stages(contents: Contents) -> bool:
+    name = contents.name
+    if STAGE.is_in(name):
+        is_named = not RATING.is_in(name) and not _OTHER_STAGE.is_in(name)
+    else:
+        is_named = "ifrs9" in key(name) or key(name) in ("ifrs", "bucket", "phase")
+    if is_named:
+        return contents.mostly(stage_of)
+    return contents.mostly(spells_stage) and not DESCRIPTION.is_in(name)
+
+
+def _may_mark_defaults(contents: Contents) -> bool:
+    """A column with a word of its own on every row, such as an insolvency regime, marks out no loans."""
+    name = contents.name
+    if not DEFAULT.is_in(name) or any(words.is_in(name) for words in (_MEASURE, _ABOUT_DEFAULT, DESCRIPTION)):
+        return False
+    are_words = contents.mostly(lambda text: text.isalpha() and truth_of(text) is None and not status_of(text))
+    return not are_words or any(_stage_by_default(text) == 1 for text in contents.cells.unique().head(_MOST_WORDINGS))
+
+
+def _stage_by_trigger(text: str) -> int:
+    return 1 if truth_of(text) is False else 2
+
+
+def _stage_by_status(text: str, is_of_health: bool) -> int:
+    if status := status_of(text):
+        return status.stage
+    return 2 if is_of_health or hints_at_trouble(text) else 1
 
 
 def _counts_days_from_zero(contents: Contents) -> bool:

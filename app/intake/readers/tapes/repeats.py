@@ -1,23 +1,30 @@
 """Refuse a tape that is more than one book, at one date, in one currency. Its amounts could not be added up."""
 
+import re
+
 import polars as pl
 
 from app.core.errors import Fault, Invalid
 from app.intake.cells.contents import Contents, unexplained
 from app.intake.cells.currencies import are_one_currency, is_currency, names_currency
-from app.intake.cells.dates import CLOCK
+from app.intake.cells.dates import CLOCK, read_label
 from app.intake.cells.words import DATE, Meaning
 from app.intake.readers.tapes.names import is_name_of
 from app.intake.readers.tapes.tape import Tape
 from app.intake.table import ROW, key
 
 _CURRENCY = Meaning(
-    "currency, ccy, cur, curr, ccy code, *wahrung, *waehrung, whg, devise, moneda, divisa, valuta, moeda"
+    "currency, ccy, cur, curr, ccy code, *wahrung, *waehrung, whg, devise, moneda, divisa, valuta, moeda, waluta"
 )
+_CURRENT = Meaning("cur, curr")  # Beside other words, these are short for "current".
 _OTHER_AMOUNT = Meaning("collateral, income, guarantee, sicherheit*")
 _CONVERTED = Meaning("lcy, reporting, base, equivalent, eq, converted")
 _SCENARIO = Meaning("scenario*, szenario*, escenario*")
-_PERIOD = Meaning("date, dt, datum, fecha, data, period*, month, quarter, year, monat, quartal, jahr, mois, mes, 日付")
+_PERIOD = Meaning(
+    "date, dt, datum, fecha, data, period*, month, quarter, year, monat, quartal, jahr, mois, mes, 日付, trimestre",
+    "month end, quarter end, year end, stand, extract date, run date",
+)
+_VALUATION = Meaning("valuation date")  # It may be the tape's, or that of each loan's collateral.
 _MOST_COMPARED = 2000
 
 
@@ -29,7 +36,7 @@ def require_one_book(tape: Tape, others: list[Contents], loans: pl.Series) -> No
     exposure = tape.name("exposure")
     are_converted = names_currency(exposure) or _CONVERTED.is_in(exposure)
     for contents in others:
-        if is_name_of("reporting_date", contents.name):
+        if is_name_of("reporting_date", contents.name) and contents.mostly(re.compile("[0-9]{2}").search):
             _require_one_value(contents, "holds several reporting dates")
         if not are_converted and _mixes_currencies(contents):
             raise unexplained(
@@ -52,16 +59,21 @@ def _require_one_value(contents: Contents, finding: str) -> None:
 
 
 def _mixes_currencies(contents: Contents) -> bool:
-    is_named = _CURRENCY.is_in(contents.name) or "通貨" in contents.name
-    if not (contents.mostly(is_currency) or (is_named and not contents.holds_numbers)):
+    name = contents.name
+    is_named = (_CURRENCY.is_all_of(name) if _CURRENT.is_in(name) else _CURRENCY.is_in(name)) or "通貨" in name
+    are_iso_numbers = key(name) in ("currency", "currencycode", "ccy") and contents.holds_numbers
+    if not (contents.mostly(is_currency) or are_iso_numbers or (is_named and not contents.holds_numbers)):
         return False
     return not _OTHER_AMOUNT.is_in(contents.name) and not contents.is_flag and not are_one_currency(contents.values)
 
 
 def _may_stack_books(contents: Contents) -> bool:
     """Return whether a column with a bare name such as Date has few dates, each for several rows."""
-    is_dated = contents.holds_dates or (contents.holds_numbers and not DATE.is_in(contents.name))
-    return _PERIOD.is_all_of(contents.name) and is_dated and 0 < 2 * len(contents.values) <= len(contents.cells)
+    if not (_PERIOD.is_all_of(contents.name) or _VALUATION.is_all_of(contents.name)):
+        return False
+    is_numbered = contents.holds_numbers and not DATE.is_in(contents.name)
+    is_dated = contents.holds_dates or is_numbered or contents.mostly(read_label)
+    return is_dated and 0 < 2 * len(contents.values) <= len(contents.cells)
 
 
 def _require_each_loan_once(tape: Tape, others: list[Contents], loans: pl.Series) -> None:

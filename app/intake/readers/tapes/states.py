@@ -12,9 +12,11 @@ from app.ratings.scales import is_spreadsheet_error
 
 DAYS_A_MONTH = 30
 _STAGE = re.compile(
-    r"(?:ifrs 9 )?(?:(?:stage|stg|st|s|stufe|stade|etape|etapa|fase|stadio|estagio|bucket|ステージ) ?)?"
-    r"(?:0*([123])(?: [ab]| 0+)?|(i{1,3}))"
+    r"(?:ifrs 9 )?(?:(?:stage|stg|st|s|stufe|stade|etap[ea]?|fase|phase|niveau|stadio|stadium|estagio|bucket|steg"
+    r"|стадия|ステージ) ?)?0*(?P<number>[123]|i{1,3}|one|two|three)(?: [ab]| 0+)?"
+    r"(?: (?:(?:non |under ?)?performing|(?:credit )?impaired|default(?:ed)?|sicr|(?:12 m\w*|lifetime)(?: ecl)?))?"
 )
+_STAGE_NUMBERS = {"1": 1, "2": 2, "3": 3, "i": 1, "ii": 2, "iii": 3, "one": 1, "two": 2, "three": 3}
 _RANGE = re.compile(r"(?i)(?<![0-9.,])([0-9]{1,4}) ?[a-z]? ?(?:[-‐‑–—~<=]+|to|bis|[aà]|tot) ?([0-9]{1,4})(?![0-9.,])")
 _BOUND = re.compile(r"[^0-9]*([0-9]{1,4})[^0-9]*")
 _OVER = Meaning("over, more, above, plus, uber, mehr, ab, mas, oltre, meer, *以上, *超")
@@ -35,6 +37,12 @@ _SOUND = Meaning(
     "al dia, al corriente, bonis, attivo, regolare, ativo, em dia, actief, lopend, 正常*",
 )
 _NOT_DEFAULT_YET = Meaning("under performing, underperforming, watch*, forb*, restructur*, sub standard, near, pre")
+_TROUBLE = Meaning(
+    "legal, litigation, collection*, workout, work out, recover*, enforce*, substandard, special mention, distress*",
+    "problem*, suspend*, frozen, accelerated, called, moratori*, mahn*, gemahnt, *kundig*, inkasso, abwicklung",
+    "sanierung, gestundet, gestort, recouvrement, litige, judicial, incaglio, windykac*",
+)
+_HEALTH = Meaning("current, performing, good, normal, standard, regular, pass, sain, saine, vigente, bonis, 正常*")
 
 
 @dataclass(frozen=True)
@@ -59,10 +67,15 @@ def stage_at(days: float) -> int:
 
 
 def stage_of(text: str) -> int | None:
-    """Read 2, `Stage 2`, `S2` or `II`."""
+    """Read 2, `Stage 2`, `S2`, `II` or `Stage 2 - Underperforming`."""
     if text.startswith("-") or not (match := _STAGE.fullmatch(plain_words(text))):
         return None
-    return int(match[1]) if match[1] else len(match[2])
+    return _STAGE_NUMBERS[match["number"]]
+
+
+def spells_stage(text: str) -> bool:
+    """Return whether a cell says that it is a stage, as `Stage 2` does and `2` or `S2` does not."""
+    return stage_of(text) is not None and plain_words(text).startswith(("stage", "stufe", "ifrs"))
 
 
 def bucket_of(text: str, unit: str | None = None) -> Status | None:
@@ -106,6 +119,16 @@ def status_of(text: str) -> Status | None:
     if WITHDRAWAL.is_in(text) or (_SOUND.is_in(text) and not NEGATION.is_in(text)):
         return Status()
     return None
+
+
+def hints_at_trouble(text: str) -> bool:
+    """Return whether a status that `status_of` does not know may mean a worse stage, as `Legal` or `Late` may."""
+    return is_spreadsheet_error(text) or any(words.is_in(text) for words in (_TROUBLE, _NOT_DEFAULT_YET, ARREARS))
+
+
+def tells_of_health(text: str) -> bool:
+    """Return whether a status says that a loan is paid as agreed, where `Active` only says that it exists."""
+    return _HEALTH.is_in(text)
 
 
 def is_plain_distress(text: str) -> bool:

@@ -26,6 +26,10 @@ class Tape:
         """Return the file's name for a role's column, or else the role's own."""
         return self.columns[role].name if role in self.columns else role
 
+    def is_as_documented(self, role: str) -> bool:
+        """Return whether a program sent a role as JSON under its own name, and so knows its unit."""
+        return self.table.form["format"] in ("json", "jsonl") and self.name(role) == role
+
     def contents(self, role: str) -> Contents:
         return Contents(self.columns[role], self.rows[role])
 
