@@ -13,6 +13,31 @@ _GRADES = (
     "rating, grade, credit rating, rating grade, issuer rating, internal rating,"
     " 格付, 格付け, 信用格付, 発行体格付, 長期格付, 内部格付, 社内格付, 行内格付, 債務者格付"
 )
+_COUNTING = (
+    "number of, number, no of, n, num, total, sum of, count of,"
+    " anzahl, nombre de, nombre d, número de, numero di, aantal"
+)
+
+
+def _numbers_of(*things: str) -> str:
+    """Return the names of a column that counts these things."""
+    return ", ".join(f"{words} {thing}" for words in _COUNTING.split(",") for thing in things)
+
+
+_ENGLISH_OBLIGORS = ("obligors", "issuers", "firms", "companies", "borrowers", "customers", "loans")
+_FOREIGN_OBLIGORS = (
+    "schuldner",
+    "kreditnehmer",
+    "kunden",
+    "emittenten",
+    "émetteurs",
+    "emprunteurs",
+    "clients",
+    "deudores",
+    "clientes",
+    "debitori",
+)
+_FOREIGN_DEFAULTS = ("ausfälle", "défauts", "défaillances", "impagos", "incumplimientos")
 # Each role has its usual names, and after each bar vaguer ones, which count only where no earlier one is there.
 _NAMES = {
     "obligor": ", ".join(
@@ -37,15 +62,16 @@ _NAMES = {
     "grade": f"{_GRADES}, current rating, current grade",
     "obligors": "obligors, issuers, firms, loans, number of obligors, number of issuers, 社数, 発行体数, 債務者数"
     " | no of obligors, no of issuers, n obligors, num obligors, total obligors, obligor count, number of borrowers"
-    " | schuldner, kreditnehmer, kunden, emittenten, émetteurs, emprunteurs, deudores, borrowers, customers",
+    f" | {', '.join(_FOREIGN_OBLIGORS)}, borrowers, customers"
+    f" | {_numbers_of(*_ENGLISH_OBLIGORS, *_FOREIGN_OBLIGORS)}",
     "defaults": "defaults, defaulted, number of defaults, デフォルト数, デフォルト件数, 倒産件数"
     " | no of defaults, n defaults, num defaults, total defaults, default count"
-    " | ausfälle, défauts, défaillances, impagos, incumplimientos",
+    f" | {', '.join(_FOREIGN_DEFAULTS)} | {_numbers_of('defaults', 'defaulted', *_FOREIGN_DEFAULTS)}",
     "time": "time, date, timestamp, datetime, observation date, trade date, 日付, 年月日, 日時, データ日付"
-    " | day, dates",
+    " | day, dates | datum, fecha, data, dato, month, period, quarter, monat, mois",
     "clock": "time, 時刻, 時間",
     "value": "value, close, level, price, last, closing price, close price, last price, close last, px last, 終値"
-    " | adj close, 値",
+    " | adj close, 値 | schlusskurs, schluss, kurs, wert, clôture, dernier, valeur, cierre, último, valor, chiusura",
     "loan": "loan, loan id, facility, facility id, account, account id, contract id, exposure id | id",
     "exposure": "exposure, ead, exposure at default, 残高, エクスポージャー | balance, outstanding, amount",
     "lgd": "lgd, loss given default",
@@ -82,6 +108,12 @@ def candidates(table: Table, role: str, vague: bool = True) -> list[Column]:
 
 def has(table: Table, role: str) -> bool:
     return bool(candidates(table, role))
+
+
+def lists_obligors(table: Table) -> bool:
+    """Return whether each row is of one obligor. Beside defaults, a column such as "Schuldner" counts them instead."""
+    counting = candidates(table, "obligors") if has(table, "defaults") else []
+    return any(column not in counting for column in candidates(table, "obligor"))
 
 
 def pick(

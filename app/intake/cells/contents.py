@@ -12,7 +12,7 @@ import polars as pl
 
 from app.core.errors import Fault, Invalid
 from app.intake.cells.dates import looks_dated
-from app.intake.cells.words import DATE, plain_words
+from app.intake.cells.words import DATE, Meaning, plain_words
 from app.intake.table import Column, Table
 from app.ratings.scales import NO_RATING, Scale, normalise_symbol
 
@@ -23,8 +23,12 @@ _NUMBER = re.compile(r"[-+−(]?\W{0,2}[0-9][0-9.,'’\s]*(?:[eE][-+]?[0-9]+)?\s
 _COMPACT_DATE = re.compile(r"(?:19|20|99)[0-9]{2}(?:0[1-9]|1[0-2])(?:0[1-9]|[12][0-9]|3[01])(?:\.0)?")
 _SERIAL = re.compile(r"[0-9]{4,13}(?:\.[0-9]+)?")
 _DAY_MONTH_YEAR = re.compile(r"\d+\D+\d+\D+\d+|\d+\W*[^\W\d]{3,}.*\d{2}|[^\W\d]{3,}\W+\d+\D+\d{2}")
+_RUNNING_FIGURE = Meaning("per day, year to date, sales, amount, balance, paid, mandate")
 _YES = {"1", "y", "yes", "true", "t", "x", "j", "ja", "wahr", "o", "oui", "vrai", "s", "si", "sim", "tak", "да"}
+_YES |= {"kylla", "igen", "da"}
+_TICKS = ("✓", "✔", "☑", "*")
 _NO = {"0", "n", "no", "false", "f", "nein", "falsch", "non", "faux", "falso", "nao", "nee", "nie", "нет"}
+_NO |= {"nej", "nei", "ei", "nem", "nu"}
 
 
 def is_blank(text: str) -> bool:
@@ -49,7 +53,7 @@ def is_date(text: str) -> bool:
 def truth_of(text: str) -> bool | None:
     """Return what a flag's cell says, or None if the text is no yes or no."""
     words = plain_words(re.sub(r"[.,]0+$", "", text))
-    if words in _YES:
+    if words in _YES or text in _TICKS:
         return True
     return False if words in _NO or is_blank(text) else None
 
@@ -97,7 +101,8 @@ class Contents:
         """Whether the cells are days. Serial numbers and labels such as 2020-03 count if the name says so."""
         if self.mostly(is_date):
             return True
-        return DATE.is_in(self.name) and self.mostly(lambda text: _SERIAL.fullmatch(text) or looks_dated(text))
+        is_named = DATE.is_in(self.name) and not _RUNNING_FIGURE.is_in(self.name)
+        return is_named and self.mostly(lambda text: _SERIAL.fullmatch(text) or looks_dated(text))
 
     @cached_property
     def holds_numbers(self) -> bool:

@@ -17,8 +17,9 @@ _SHORT_TERM = Meaning(
 )
 _LONG_TERM = Meaning("long term*, longterm, langfrist*, largo plazo, lungo termine, lange termijn, *長期*")
 # "St Louis" and "Long Beach" are no terms.
-_SHORT_MARK = re.compile(r"(?<![A-Za-z])(?:ST|CT)(?![A-Za-z])|^(?i:st|short)$")
-_LONG_MARK = re.compile(r"(?<![A-Za-z])LT(?![A-Za-z])|^(?i:lt|long)$")
+_SHORT_MARK = re.compile(r"(?<![A-Za-z])(?:ST|CT)(?![A-Za-z])|^(?i:st|short|kurz|court)$")
+_LONG_MARK = re.compile(r"(?<![A-Za-z])LT(?![A-Za-z])|^(?i:lt|long|lang)$")
+_FIGURE = re.compile(r"\W*[0-9]")
 _TYPE = Meaning("type, *typ, kind, term, scale, art, *種類")
 _UNIT = Meaning(
     "currency, ccy, curr, unit, units, *wahrung, einheit, devise, unite, moneda, divisa, valuta, 通貨, 単位"
@@ -62,6 +63,8 @@ KINDS = (
     ),
     Kinds.of("global, international", "national"),
     Kinds.of("pit, point in time", "ttc, through the cycle"),
+    Kinds.of("actual, ist", "forecast*, project*, prognose"),
+    Kinds.of("base, baseline", "stress*, adverse"),
 )
 
 
@@ -74,7 +77,7 @@ def require_one(table: Table, role: str, code: str) -> None:
 
 def require_one_unit(columns: Iterable[Contents]) -> None:
     for contents in columns:
-        if _UNIT.is_in(contents.name) and not contents.holds_numbers and len(commonest(contents)) > 1:
+        if _UNIT.is_in(contents.name) and not contents.mostly(_FIGURE.match) and len(commonest(contents)) > 1:
             raise mixture_refusal("several_series", contents)
 
 

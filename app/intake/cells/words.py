@@ -10,13 +10,20 @@ from functools import lru_cache
 _BOUNDARY = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})|(?<=\d)(?=[^\W\d])|(?<=[^\W\d])(?=\d)")
 _ACCENTS = re.compile("[\u0300-\u036f]")
 _LONGEST = 200
+# Databases run these together, as in `validfrom` and `RATINGENDDATE`.
+_PART = re.compile("valid|rating|start|begin|end|from|to|thru|until|prev|prior|old|new|date|dt|year|month|quarter")
 
 
 @lru_cache(maxsize=4096)
 def _plain(text: str) -> str:
     spaced = _BOUNDARY.sub(" ", unicodedata.normalize("NFKC", text))
     unaccented = unicodedata.normalize("NFC", _ACCENTS.sub("", unicodedata.normalize("NFD", spaced)))
-    return " ".join(re.findall(r"[^\W_]+", unaccented.casefold()))
+    return " ".join(map(_unglued, re.findall(r"[^\W_]+", unaccented.casefold())))
+
+
+def _unglued(word: str) -> str:
+    parts = _PART.findall(word)
+    return " ".join(parts) if "".join(parts) == word else word
 
 
 def plain_words(text: str) -> str:
@@ -40,6 +47,14 @@ class Meaning:
         """Return whether the text says this and nothing more."""
         return bool(self._pattern.fullmatch(plain_words(text)))
 
+    def words_before(self, text: str) -> str:
+        """Return the words up to the first with this meaning."""
+        return self._pattern.split(plain_words(text), maxsplit=1)[0]
+
+    def other_words(self, text: str) -> list[str]:
+        """Return the words that do not have this meaning."""
+        return self._pattern.sub("", plain_words(text)).split()
+
 
 DATE = Meaning("date*, *date, dt, dat, *datum*, fecha, data, dato, day, as of, asof, stichtag, дата, *日, *日付")
 RATING = Meaning(
@@ -48,11 +63,12 @@ RATING = Meaning(
 )
 EARLIER = Meaning(
     "prior*, prev*, old*, former*, before, from, lag*, last, initial, open*, start*, begin*, bop, boy, beg",
+    "bo p, bo y, soy, so y, b f",
     "vor*, alt, alte*, bisher*, *anfang*, von, preced*, ancien*, avant, debut, ouverture, anterior*, inicial, iniziale",
     "vorig*, oud*, poprzedni*, *前*, *期初*, *期首*, 旧*",
 )
 LATER = Meaning(
-    "new*, current*, curr, after, to, closing, close, end*, final*, eop, eoy",
+    "new*, current*, curr, after, to, closing, close, end*, final*, eop, eoy, eo p, eo y, c f, revised",
     "neu*, aktuell*, nach, *ende, nouve*, actuel*, apres, fin, cloture, nuev*, nuov*, actual, attuale, nieuw*",
     "*後*, *期末*, 新*",
 )
@@ -61,30 +77,37 @@ START = Meaning(
     "desde, inicio, inizio, dal, vanaf, van, od, *開始*, *発効*",
 )
 END = Meaning(
-    "end*, to, until, till, thru, through, expir*, stop*, *bis, *ende, ablauf*, fin, au, jusqu*",
-    "hasta, fine, fino, al, fim, tot, eind*, do, *終了*, *失効*",
+    "end*, to, until, till, thru, through, expir*, exp",
+    "stop*, finish*, supersed*, *bis, *ende, ablauf*, fin, au, jusqu*",
+    "hasta, fine, fino, al, fim, tot, eind*, slut*, do, *終了*, *失効*",
 )
 DEFAULT = Meaning(
     "*default*, def, dflt, dft, deflt, npl, npe, non performing, nonperforming, impaired, bankrupt*, insolven*",
     "charged off, charge off, chargeoff, written off, write off, writeoff, bad",
+    "not performing, non accrual, nonaccrual, konkurs*",
     "*ausfall*, ausgefallen, defaut*, defaill*, faillite, douteux, incumpl*, impago, mora, sofferenz*, inadimpl*",
     "wanbetal*, дефолт*, *デフォルト*, *倒産*, *破綻*",
 )
 WITHDRAWAL = Meaning(
-    "withdr*, wd, wr, nr, not rated, unrated, discontinu*, prepaid, prepay*, repaid, paid off, fully paid",
+    "withdr*, wd, wr, nr, not rated, no longer rated",
+    "unrated, discontinu*, prepaid, prepay*, repaid, paid off, fully paid",
     "paid in full, closed, closure, matured, redeemed, terminat*, exit*, censor*, inactive",
-    "zuruckgez*, rucknahme, ruckzug, entzogen, getilgt, beendet, abgang*, retir*, retrait, rembours*, ritir*, revoc*",
-    "ingetrokken, отозван*, *撤回*, *取下*, *取り下げ*, *完済*",
+    "zuruckgez*, rucknahme, ruckzug, entzogen, getilgt, beendet, abgang*",
+    "retire, retiree, retirad*, retiro, retrait, rembours*, ritir*, revoc*",
+    "ingetrokken, wycofan*, aterkall*, отозван*, *撤回*, *取下*, *取り下げ*, *完済*",
 )
 NEGATION = Meaning("no, not, non, never, without, kein*, nicht, ohne, pas, sans, sin, niet, 非*, *なし")
 TOTAL = Meaning(
     "total, totals, subtotal*, sum, gesamt*, *summe, insgesamt, totale, totaal, totaux, suma, razem, итого",
-    "*合計, *小計, *総計, 計",
+    "*ergebnis, *合計, *小計, *総計, 計",
 )
-YEAR = Meaning("year, years, yr, yyyy, jahr, *sjahr, annee, an, ano, anno, jaar, rok, год, 年")
-QUARTER = Meaning("quarter, qtr, qrt, q, *quartal, trimestre, trim, kwartaal, kwartal, квартал, 四半期")
-MONTH = Meaning("month, mth, mnth, mon, mo, mm, m, *monat, mois, mes, mese, maand, miesiac, месяц, 月")
-DAY = Meaning("day, dd, d, dy, dom, tag, jour, dia, giorno, dag, dzien, день, 日")
+YEAR = Meaning("year, years, yr, yyyy, jahr, *sjahr, annee, an, ano, anno, jaar, rok, ar, vuosi, ev, год, 年")
+QUARTER = Meaning("quarter, qtr, qrt, q, *quartal, trimestre, trim, kwartaal, kwartal, kvartal, квартал, 四半期")
+MONTH = Meaning(
+    "month, mth, mnth, mon, mo, mm, m, *monat, mois, mes, mese, maand, miesiac, месяц, 月",
+    "maned, manad, kuukausi, mesic, honap, luna",
+)
+DAY = Meaning("day, dd, d, dy, dom, tag, jour, dia, giorno, dag, dzien, paiva, den, nap, zi, день, 日")
 ARREARS = Meaning(
     "dpd, past due, pastdue, overdue, arrear*, delinq*, late, *verzug*, *ruckstand*, uberfallig*, retard, impaye*",
     "atraso, mora, scadut*, ritardo, achterstand*, просроч*, *延滞*",

@@ -65,6 +65,8 @@ def _with_roles_by_contents(found: Survey, sample: Listing) -> Survey:
     if sample.dates is None:
         return found
     roles = dict(found.roles)
+    if "end" not in roles and "withdrawal date" in roles and chains(sample, roles["withdrawal date"]):
+        roles["end"] = roles.pop("withdrawal date")  # An "exit date" on each spell is the exit from that grade.
     searches = (
         ("end", found.dates, chains),
         ("prior_rating", found.ratings, repeats_ratings),

@@ -12,9 +12,9 @@ from app.intake.cells.contents import Contents, truth_of, unexplained
 from app.intake.cells.dates import read_label
 from app.intake.cells.grades import read_grades
 from app.intake.cells.kinds import AGENCIES, KIND_NAME, KINDS, mixture, mixture_refusal
-from app.intake.cells.words import ARREARS, END, MONTH, QUARTER, YEAR, Meaning
+from app.intake.cells.words import ARREARS, DEFAULT, END, MONTH, QUARTER, YEAR, Meaning, plain_words
 from app.intake.histories.actions import VOID, exit_of, is_action_column, is_named_action, is_understood
-from app.intake.histories.listing import CELL, DAY, GRADE, IS_FIRST, IS_LAST, NEVER, Listing, before
+from app.intake.histories.listing import CELL, DAY, GRADE, IS_FIRST, IS_LAST, NEVER, OBLIGOR, Listing, before
 from app.intake.histories.priors import repeats_days
 from app.intake.histories.survey import Survey, is_earlier
 from app.intake.table import ROW, by_distinct
@@ -22,9 +22,12 @@ from app.ratings.periods import Period, to_day
 from app.ratings.scales import BUILT_IN
 
 _HARMLESS_FLAG = Meaning(
-    "latest, current, last, first, new, chang*, upgr*, downgr*, overrid*, manual*, solicit*, unsolicit*, listed",
+    "latest, last, first, new, covenant*, forbear*, forborne, model",
+    "endors*, chang*, upgr*, downgr*, overrid*, manual*, solicit*, unsolicit*, listed",
     "public, sme, invest*, ig, spec*, junk, high yield, hy, audit*, review*, approv*, secured, guarant*, group, parent",
 )
+_REMARK = Meaning("reason, comment*, remark*, note*, *grund, bemerkung*, kommentar*, motif")
+_CURRENT = Meaning("current")
 _VOIDING_FLAG = Meaning("delet*, void*, cancel*, *storn*, geloscht, *削除*")
 _TELLING_FLAG = Meaning("flag, indicator, event, status, outcome, target, label, y")
 _PERIOD = Meaning("per, period*, prd, p")
@@ -42,7 +45,8 @@ def require_harmless(listing: Listing, sample: Listing, found: Survey) -> None:
     # Naming the rating settles its rivals, unless the one named is plainly not of the row's date.
     if "rating" not in found.chosen or is_earlier(found.rating_name):
         for each in found.ratings:
-            _second_rating(listing, each)
+            if is_earlier(found.rating_name) or not _describes_obligors(sample, each):
+                _second_rating(listing, each)
     for each in found.dates:
         _second_date(sample, each, is_date_chosen="date" in found.chosen)
     for each in found.flags:
@@ -56,6 +60,12 @@ def require_harmless(listing: Listing, sample: Listing, found: Survey) -> None:
         else:
             _status(sample, each)
             _kinds(listing, sample, each)
+
+
+def _describes_obligors(listing: Listing, contents: Contents) -> bool:
+    """Return whether a column stays the same through every history, though the ratings of several obligors move."""
+    movers = OBLIGOR.filter(before(GRADE) != GRADE).n_unique()
+    return bool(listing.with_cells(contents).select(CELL.eq(before(CELL)).all() & (movers > 1)).item())
 
 
 def _second_rating(listing: Listing, contents: Contents) -> None:
@@ -120,7 +130,8 @@ def _flag(listing: Listing, contents: Contents) -> None:
     naming = f"say what it marks with columns=default:{name} or columns=withdrawal:{name}"
     if _TELLING_FLAG.is_all_of(name) and rows.select((_SET & listing.is_live()).any() & ~_SET.all()).item():
         raise unexplained(contents.column, "is a flag that does not say what it marks", naming)
-    for state, remedy in ((_SET, naming), (~_SET, "add a column default_flag or withdrawn_flag of 1 and 0")):
+    states = [(_SET, naming), (~_SET, "add a column default_flag or withdrawn_flag of 1 and 0")]
+    for state, remedy in states[1:] if _CURRENT.is_in(name) else states:  # To become current is no exit.
         entries, returns, is_place, is_shown = rows.select(
             entries=(state & ~before(state)).sum(),
             returns=(~state & before(state)).sum(),
@@ -132,12 +143,14 @@ def _flag(listing: Listing, contents: Contents) -> None:
 
 
 def _arrears(listing: Listing, contents: Contents) -> None:
-    """Long arrears or stage 3 mean default. They are refused where the ratings show no default at all."""
+    """Long arrears, stage 3 or a write-off mean default. They are refused where the ratings show no default at all."""
     if (listing.rows["grade"] == listing.scale.default).any():
         return
     least = 3
     if ARREARS.is_in(contents.name) and not MONTH.is_in(contents.name.removesuffix("s")):
         least = _DAYS_TO_DEFAULT
+    elif DEFAULT.is_in(contents.name):
+        least = 1
     rows = listing.with_cells(contents)
     figure = CELL.str.extract("([0-9]+)").cast(pl.Int64, strict=False)
     if (late := rows.filter(figure >= least, listing.is_live())).height:
@@ -156,8 +169,10 @@ def _part_of_year(listing: Listing, contents: Contents) -> None:
     rows = listing.with_cells(contents)
     changes = CELL.ne(before(CELL))
     tells_rows_apart = rows.select((changes & DAY.eq(before(DAY))).any()).item()
-    is_like_month = max(map(int, contents.values)) > listing.scale.size or not contents.name
-    follows_grade = rows.select((CELL.n_unique().over("grade") == 1).all()).item()
+    is_described = len(plain_words(contents.name).split()) > 1 and not MONTH.is_in(contents.name)
+    is_like_month = (max(map(int, contents.values)) > listing.scale.size and not is_described) or not contents.name
+    by_grade = rows.filter(listing.is_live()).select("grade", CELL.cast(pl.Int8, strict=False)).drop_nulls()
+    follows_grade = any(by_grade.sort(order, "cell")["cell"].is_sorted() for order in (GRADE, -GRADE))
     varies_freely = is_like_month and rows.select(changes.any()).item() and not follows_grade
     if tells_rows_apart or varies_freely or _PERIOD.is_all_of(contents.name):
         name = contents.column.label
@@ -167,12 +182,17 @@ def _part_of_year(listing: Listing, contents: Contents) -> None:
 
 def _unknown_action(listing: Listing, contents: Contents) -> None:
     """Refuse an unknown action that repeats the rating and has nothing after it, as a withdrawal does."""
-    if not (is_action_column(contents) or is_named_action(contents)):
-        return
     rows = listing.with_cells(contents).with_columns(is_like_exit=IS_LAST & GRADE.eq(before(GRADE)).fill_null(False))
+    # Whatever the language, actions have one word for every first rating, and for no other.
+    first = CELL.filter(IS_FIRST)
+    marks_starts = (first.len() > 1) & ((first.first() == CELL) == IS_FIRST).all() & (first.first() != "")
+    is_action = is_action_column(contents) or is_named_action(contents)
+    if not (is_action or (not contents.holds_numbers and rows.select(marks_starts).item())):
+        return
     rows = rows.filter(CELL.is_in([text for text in contents.values if not is_understood(text)]), listing.is_live())
-    actions = rows.group_by("cell").agg(pl.col(ROW).min(), share=pl.col("is_like_exit").mean())
-    if (final := actions.filter(pl.col("share") > _NEARLY_ALL)).height:
+    actions = rows.group_by("cell").agg(pl.col(ROW).min(), share=pl.col("is_like_exit").mean(), times=pl.len())
+    fewest = 2 if _REMARK.is_in(contents.name) else 1  # Free text is often said only once.
+    if (final := actions.filter(pl.col("share") > _NEARLY_ALL, pl.col("times") >= fewest)).height:
         text, line = final.sort(ROW).select("cell", ROW).row(0)
         finding = f'has "{text[:40]}" on line {line}, after which the history ends'
         raise unexplained(contents.column, finding, 'write "withdrawn" or "default" there if that is what it means')

@@ -8,6 +8,7 @@ import polars as pl
 from app.core.errors import Invalid, Notice
 from app.intake.cells.contents import Contents, is_blank
 from app.intake.cells.dates import EARLIEST, read_days, read_label
+from app.intake.cells.words import Meaning
 from app.intake.table import ROW, Faults, by_distinct, coded
 from app.ratings.periods import to_day
 from app.ratings.scales import WITHDRAWN, Scale
@@ -24,6 +25,10 @@ IS_LAST = (OBLIGOR.shift(-1) != OBLIGOR).fill_null(True)
 NEVER = 10**7
 """A day after every other."""
 _SAMPLE_ROWS = 30_000
+_STILL_OPEN = Meaning(
+    "open, open ended, current, present, ongoing, active, now, today, to date, infinity",
+    "offen, laufend, aktuell, heute, unbefristet, en cours, actuel, vigente, actual, in corso, heden, 現在",
+)
 
 
 def before(value: pl.Expr) -> pl.Expr:
@@ -69,11 +74,14 @@ class Listing:
         return {"rating": pl.lit(rating), "grade": pl.lit(grade, pl.Int16)}
 
     def days_in(self, contents: Contents) -> pl.Series:
-        """Return each row's day in another column, or null. The likes of 9999-12-31 and 1900-01-01 mean never."""
+        """Return each row's day in another column, or null. The likes of 9999-12-31 and "open" mean never."""
         distinct, codes = coded(contents.cells.gather(self.rows[POSITION]))
         days = self._read(distinct)
         is_placeholder = (days <= to_day(EARLIEST) + 1) | distinct.str.contains(r"9999|^0[-0./ :]*$")
-        return days.set(is_placeholder.fill_null(False), NEVER).gather(codes)
+        is_open = by_distinct(
+            distinct.zip_with(days.is_null(), distinct.str.head(0)), _STILL_OPEN.is_all_of, pl.Boolean
+        )
+        return days.set(is_placeholder.fill_null(False) | is_open, NEVER).gather(codes)
 
     def checked_days_in(self, contents: Contents) -> pl.Series:
         """Return the same, and note as faults the cells that are neither dates nor empty."""

@@ -11,14 +11,20 @@ from app.core.errors import Invalid, Notice, plural
 from app.intake.cells.contents import Contents, is_blank, unexplained
 from app.intake.cells.dates import read_label
 from app.intake.cells.grades import read_grades
+from app.intake.cells.words import Meaning
 from app.intake.histories.listing import DAY, EVENT_COLUMNS, GRADE, NEVER, Listing, before
 from app.intake.options import Rows
 from app.intake.table import ROW, Column, by_distinct
 from app.ratings.periods import Period
 from app.ratings.scales import WITHDRAWN
 
+_FIRST_RATING = Meaning("new, new rating, initial, first, unrated, no rating, neu, erstrating, nouveau, nuevo, 新規")
 _PRIOR = pl.col("prior")
 _PRIOR_DAY = pl.col("prior_day")
+
+
+def _means_none(text: str) -> bool:
+    return is_blank(text) or _FIRST_RATING.is_all_of(text)
 
 
 def repeats_ratings(listing: Listing, contents: Contents) -> bool:
@@ -47,7 +53,7 @@ def prior_events(
     label = priors.column.label
     rows = listing.with_cells(priors)
     rows = rows.with_columns(prior=read_grades(rows["cell"], listing.scale))
-    is_unknown = _PRIOR.is_null() & ~pl.lit(by_distinct(rows["cell"], is_blank, pl.Boolean))
+    is_unknown = _PRIOR.is_null() & ~pl.lit(by_distinct(rows["cell"], _means_none, pl.Boolean))
     listing.faults.remove(rows, is_unknown, label, "cell", listing.scale.complaint)
 
     if dates:

@@ -20,7 +20,9 @@ def chains(listing: Listing, contents: Contents) -> bool:
     except Invalid:
         return False
     meets = (after(DAY) - _END).is_between(0, 1) & (_END > DAY)
-    return bool(rows.select(2 * meets.sum() > (~IS_LAST).sum()).item())
+    followed = (~IS_LAST).sum()
+    leaves_only_gaps = (_END.is_between(DAY + 1, after(DAY)).sum() == followed) & meets.any()
+    return bool(rows.select((2 * meets.sum() > followed) | ((2 * meets.sum() == followed) & leaves_only_gaps)).item())
 
 
 def with_ends(listing: Listing, contents: Contents) -> Listing:

@@ -171,7 +171,7 @@ def _picked(table: Table, scale: Scale, options: EventOptions, today: Date) -> _
         dates = None
         positions = table.frame[ROW].search_sorted(rows[ROW])
 
-    others = survey(table, used, names["rating"], scale, chosen)
+    others = survey(table, used, names, scale, chosen)
     others = require_one_layout(table, others, scale, is_wide=dates is None)
     require_one_term(others.categories)
     if others:
