@@ -16,7 +16,7 @@ from app.intake.cells.dates import length_of, with_periods
 from app.intake.cells.grades import grades_read, read_grades
 from app.intake.cells.kinds import require_one, require_one_term
 from app.intake.cells.numbers import read_numbers
-from app.intake.cells.words import Meaning
+from app.intake.cells.words import RATING, Meaning
 from app.intake.options import ColumnOptions, Reading, Rows
 from app.intake.readers.misdirected import naming_other_kinds
 from app.intake.readers.squares import Square, are_shares, require_obligors
@@ -28,6 +28,7 @@ from app.ratings.scales import WITHDRAWN, Scale
 Layout = Literal["transitions", "defaults"]
 MAX_COUNT = 2_000_000_000
 _HORIZON = Meaning("*horizon*, orizzonte, window")
+_SIZE = Meaning("count, total, n, number, accounts, companies, population, at risk, anzahl, nombre, bestand")
 _RATINGS = {"transitions": {"from": "origin", "to": "target"}, "defaults": {"grade": "origin"}}
 _NUMBERS: dict[str, tuple[str, ...]] = {"transitions": ("count",), "defaults": ("obligors", "defaults")}
 
@@ -84,6 +85,8 @@ def read_counts(table: Table, scale: Scale, period: Period, options: CountOption
     notices = list(table.notices)
     faults = Faults()
     square = None if options.given(table, "to") else Square.of(table)
+    if layout == "defaults":
+        table = _with_found_roles(table, scale, options)
     if layout == "defaults" and not options.given(table, "grade"):
         table = _with_only_grade(table, scale, options)
     rows, names = _picked(table, layout, square, options)
@@ -145,6 +148,23 @@ def read_counts(table: Table, scale: Scale, period: Period, options: CountOption
     return Rows(cells, reading, repeated=0, skipped=rows_read - rows.height, notices=notices, faults=[]), layout
 
 
+def _with_found_roles(table: Table, scale: Scale, options: CountOptions) -> Table:
+    """Beside defaults, the one column of grades is the grade, and a "count" or "total" is that of the obligors."""
+    columns = unused(table, [])
+    found = {
+        "grade": [
+            each
+            for each in columns
+            if each.holds_ratings(scale) and (RATING.is_in(each.name) or not each.holds_numbers)
+        ],
+        "obligors": [each for each in columns if _SIZE.is_all_of(each.name) and each.holds_numbers],
+    }
+    roles = {
+        role: each[0].column.place for role, each in found.items() if len(each) == 1 and not options.given(table, role)
+    }
+    return replace(table, roles={**table.roles, **roles})
+
+
 def _with_only_grade(table: Table, scale: Scale, options: CountOptions) -> Table:
     """Give the rows of a whole book the one live grade of its scale."""
     if len(scale.live) > 1:
@@ -165,10 +185,11 @@ def _require_harmless(others: list[Contents], period: Period) -> None:
     require_one_term(others)
     one_period = {1, period.months, round(period.years * DAYS_A_YEAR)}
     for each in others:
-        figures = [re.search("[0-9]{1,4}", text) for text in each.sample]
-        if _HORIZON.is_in(each.name) and any(figure and int(figure[0]) not in one_period for figure in figures):
+        horizons = {text: int(figure[0]) for text in each.sample if (figure := re.search("[0-9]{1,4}", text))}
+        if _HORIZON.is_in(each.name) and not one_period.issuperset(horizons.values()):
+            wanted = next((text[:40] for text, figure in horizons.items() if figure in one_period), "1")
             finding = f"gives a horizon other than one {period}"
-            raise unexplained(each.column, finding, f"keep the rows of one {period} with where={each.name}:1")
+            raise unexplained(each.column, finding, f"keep the rows of one {period} with where={each.name}:{wanted}")
 
 
 def _missing_stayers(cells: pl.DataFrame, period: Period) -> list[Notice]:

@@ -5,16 +5,17 @@ from dataclasses import replace
 import polars as pl
 
 from app.core.errors import Notice, plural
-from app.intake.cells.columns import candidates, has
+from app.intake.cells.columns import candidates, has, lists_obligors
 from app.intake.cells.contents import Contents, is_date
 from app.intake.cells.dates import read_label
-from app.intake.cells.words import YEAR
+from app.intake.cells.words import RATING, TOTAL, YEAR, Meaning
 from app.intake.formats.headers import Expected
-from app.intake.table import Column, Table
+from app.intake.table import Column, Table, by_distinct, key
 
 HEADING = "heading"
 """The name of the column that sub-headings become."""
 _ROWS_SEARCHED = 60
+_CAPTION = Meaning("cohort, period, periode, quarter, month, date, obligor, issuer, customer")
 
 
 def with_headings_as_column(table: Table, expected: Expected) -> Table:
@@ -25,6 +26,7 @@ def with_headings_as_column(table: Table, expected: Expected) -> Table:
     others = [other.cell == "" for other in table.columns if other is not column]
     is_heading = table.frame.select(pl.all_horizontal(others)).to_series()
     cells = table.frame[column.place]
+    cells = cells.zip_with(~is_heading, by_distinct(cells.zip_with(is_heading, cells.str.head(0)), _bare, pl.String))
     headings = Contents(column, cells.filter(is_heading))
     rest = Contents(column, cells.filter(~is_heading))
     if is_heading.all() or not _are_headings(headings, rest, expected):
@@ -32,7 +34,7 @@ def with_headings_as_column(table: Table, expected: Expected) -> Table:
 
     spread = pl.select(pl.when(is_heading).then(cells).forward_fill()).to_series()
     spread = spread.fill_null(
-        "".join(table.titles[-1]) if table.titles else ""
+        _bare("".join(table.titles[-1])) if table.titles else ""
     )  # The first may stand above the header.
     if rest.sample:
         table = table.with_column(HEADING, spread)
@@ -43,6 +45,13 @@ def with_headings_as_column(table: Table, expected: Expected) -> Table:
     return replace(table.filter(~pl.lit(is_heading)), notices=[*table.notices, Notice("sub_headings", message)])
 
 
+def _bare(heading: str) -> str:
+    """Return a heading such as "Year 2020" or "Rating: BB" without its caption."""
+    caption, _, rest = heading.replace(":", " ").partition(" ")
+    is_captioned = any(meaning.is_all_of(caption) for meaning in (YEAR, RATING, _CAPTION))
+    return rest.strip() if is_captioned and rest.strip() else heading
+
+
 def _heading_column(table: Table, expected: Expected) -> Column | None:
     """Return the column of the first row that has only one cell.
 
@@ -50,7 +59,7 @@ def _heading_column(table: Table, expected: Expected) -> Column | None:
     """
     if table.frame.height < 2 or sum(map(bool, table.names)) < 2:
         return None
-    holds_counts = expected.has_role("to") and not has(table, "obligor")
+    holds_counts = expected.has_role("to") and not lists_obligors(table)
     for _, *cells in table.frame.head(_ROWS_SEARCHED if holds_counts else 1).iter_rows():
         filled = [column for column, cell in zip(table.columns, cells, strict=True) if cell]
         if len(filled) == 1:
@@ -72,12 +81,14 @@ def _are_headings(headings: Contents, rest: Contents, expected: Expected) -> boo
 
 
 def _role_of(headings: Contents, table: Table, expected: Expected) -> dict[str, str]:
-    """Headings that are periods or grades play that role, if no column does."""
+    """Headings that are periods, grades or obligors play that role, if no column does."""
     roles: tuple[str, ...] = ()
     if headings.mostly(lambda text: is_date(text) or read_label(text)):
         roles = ("period", "date")
     elif headings.mostly(expected.is_rating) and not has(table, "from"):
         roles = ("from",) if has(table, "to") else ("grade", "rating")
+    elif len(table.names) == len(("date", "rating", HEADING)) and has(table, "date") and has(table, "rating"):
+        roles = ("obligor",)
     if any(has(table, role) for role in roles):
         return {}
     return dict.fromkeys(roles, table.columns[-1].place)
@@ -85,12 +96,12 @@ def _role_of(headings: Contents, table: Table, expected: Expected) -> dict[str, 
 
 def filled_down(table: Table, expected: Expected) -> Table:
     """Fill a period, or a table of counts' grade, down from the first row of each group, as a pivot table shows it."""
-    columns = [column for column in table.columns if YEAR.is_all_of(column.name)]
+    columns = [column for column in table.columns if YEAR.is_all_of(column.name) or key(column.name) == "cohort"]
     if expected.has_role("period"):
         columns += candidates(table, "period")
     if expected.has_role("date"):
         columns += candidates(table, "date")
-    holds_counts = expected.has_role("count") and not has(table, "obligor")
+    holds_counts = expected.has_role("count") and not lists_obligors(table)
     if holds_counts:
         columns += [*candidates(table, "from"), *candidates(table, "grade")]
     for column in dict.fromkeys(columns):
@@ -111,4 +122,6 @@ def _heads_groups(table: Table, column: Column, holds_counts: bool) -> bool:
         return False
     heads = cells.filter(cells != "")
     empty = len(cells) - len(heads)
-    return 3 * empty >= len(cells) and not (heads == heads.shift()).any()
+    if empty and holds_counts:
+        heads = heads.filter(~by_distinct(heads, TOTAL.is_in, pl.Boolean))
+    return 2 * empty >= max(len(heads), 1) and not (heads == heads.shift()).any()

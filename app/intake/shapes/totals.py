@@ -7,18 +7,20 @@ import polars as pl
 
 from app.core.arrays import Bools, Floats
 from app.core.errors import Invalid
-from app.intake.cells.columns import candidates, has
+from app.intake.cells.columns import candidates, has, lists_obligors
 from app.intake.cells.contents import Contents, is_date
 from app.intake.cells.dates import read_label
 from app.intake.cells.numbers import read_numbers
 from app.intake.cells.words import TOTAL, Meaning
 from app.intake.formats.headers import Expected
-from app.intake.table import Table, skipped
+from app.intake.table import ROW, Table, skipped
 
-_GROUP = Meaning("all, all rated, all ratings, all grades, invest*, spec*, non invest*, high yield, ig, sg, hy")
+_GROUP = Meaning(
+    "all, overall, ensemble, all rated, all ratings, all grades, invest*, spec*, non invest*, high yield, ig, sg, hy"
+)
 # Finding these few letters in a long column is quick. The cells that have them are then judged in full.
-_TOTAL_STEMS = ["total", "totaal", "totaux", "sum", "gesamt", "razem", "итого", "Итого", "ИТОГО", "計"]
-_GROUP_STEMS = ["all", "invest", "spec", "high", "ig", "sg", "hy"]
+_TOTAL_STEMS = ["total", "totaal", "totaux", "sum", "gesamt", "ergebnis", "razem", "итого", "Итого", "ИТОГО", "計"]
+_GROUP_STEMS = ["all", "invest", "spec", "high", "ensemble", "ig", "sg", "hy"]
 _SUBTOTAL = Meaning("subtotal*, sub total, sous total, zwischensumme, *小計")
 _ADDITIVE = ("exposure", "count", "obligors", "defaults")
 _MOST_LABELS = 5000
@@ -30,12 +32,14 @@ def without_totals(table: Table, expected: Expected) -> Table:
     "Total" in place of a grade or a period is enough. Elsewhere it could begin a firm's name, and "Investment grade"
     could be all that is known of some obligors. So such a row must also lack a grade and hold a sum of other rows.
     """
-    is_history = has(table, "obligor") and has(table, "date") and not expected.has_role("exposure")
-    if is_history or not (expected.has_role("to") or expected.has_role("exposure")) or not table.frame.height:
+    is_history = lists_obligors(table) and has(table, "date") and not expected.has_role("exposure")
+    if is_history:
+        return _without(table, _totals_among_events(table, expected))
+    if not (expected.has_role("to") or expected.has_role("exposure")) or not table.frame.height:
         return table
     columns = [Contents.of(table, column) for column in table.columns]
     graded = [each for each in columns if each.mostly(expected.is_rating)]
-    typed = [each for each in columns if each in graded or each.mostly(lambda text: read_label(text) or is_date(text))]
+    typed = [each for each in columns if each in graded or _holds_periods(each)]
     no_rows = pl.repeat(False, table.frame.height, eager=True)
     certain, possible = no_rows, no_rows
     for each in columns:
@@ -56,10 +60,33 @@ def without_totals(table: Table, expected: Expected) -> Table:
         additive = [Contents.of(table, column) for role in _ADDITIVE for column in candidates(table, role)]
         figures = additive or [each for each in columns if each.holds_numbers and each not in typed]
         certain |= doubtful & _holds_sums(table, [each for each in figures if each.holds_numbers], possible)
-    if not certain.any():
+    return _without(table, certain)
+
+
+def _without(table: Table, is_total: pl.Series) -> Table:
+    if not is_total.any():
         return table
-    notice = skipped("subtotals", "of totals", table.frame.filter(certain))
-    return replace(table.filter(~pl.lit(certain)), notices=[*table.notices, notice])
+    notice = skipped("subtotals", "of totals", table.frame.filter(is_total))
+    return replace(table.filter(~pl.lit(is_total)), notices=[*table.notices, notice])
+
+
+def _holds_periods(contents: Contents) -> bool:
+    """Return whether the cells are periods, leaving aside the likes of "2020 Total"."""
+    details = [text for text in contents.sample if not TOTAL.is_in(text)]
+    return Contents(contents.column, pl.Series(details, dtype=pl.String)).mostly(
+        lambda text: read_label(text) or is_date(text)
+    )
+
+
+def _totals_among_events(table: Table, expected: Expected) -> pl.Series:
+    """Return which rows say "total", and have neither a date nor a rating."""
+    undated = table.frame.filter(candidates(table, "date")[0].cell == "").head(_MOST_LABELS).fill_null("")
+    lines = [
+        line
+        for line, *cells in undated.iter_rows()
+        if any(map(TOTAL.is_in, cells)) and not any(expected.is_rating(cell) or is_date(cell) for cell in cells)
+    ]
+    return table.frame[ROW].is_in(lines)
 
 
 def _labels(contents: Contents, stems: list[str]) -> list[str]:

@@ -7,9 +7,9 @@ from dataclasses import replace
 
 from app.core.errors import Notice
 from app.intake.cells.columns import names_of
-from app.intake.cells.contents import is_number
+from app.intake.cells.contents import Contents, is_blank, is_number
 from app.intake.cells.dates import looks_dated, read_label
-from app.intake.cells.words import Meaning
+from app.intake.cells.words import YEAR, Meaning
 from app.intake.formats.headers import Expected
 from app.intake.table import Table, key
 
@@ -33,7 +33,7 @@ def with_joined_header(table: Table, expected: Expected) -> Table:
     line, *lower = table.frame.row(0)
     if _spans_lower(table.names, lower):
         names = _joined(table.names, lower, expected)
-    elif _are_units(lower):
+    elif _are_units(lower) or _are_captions(table, lower, expected):
         names = list(map(_with_unit, table.names, lower))
     elif len(expected.roles(lower)) > 1 and not any(looks_dated(cell) or is_number(cell) for cell in lower):
         names = list(table.names)  # The same names again, in another language or as a database has them.
@@ -84,7 +84,11 @@ def _spans_lower(upper: Sequence[str], lower: Sequence[str]) -> bool:
     under = [(above, below, is_shared) for above, below, is_shared in zip(spread, lower, _repeats(spread), strict=True)]
     parts = [(above, below) for above, below, is_shared in under if is_shared and below]
     others = [(above, below) for above, below, is_shared in under if not is_shared]
-    return len(set(parts)) == len(parts) > 1 and bool(others) and all(below in ("", above) for above, below in others)
+    return (
+        len(set(parts)) == len(parts) > 1
+        and bool(others)
+        and all(not above or below in ("", above) for above, below in others)
+    )
 
 
 def _joined(upper: Sequence[str], lower: Sequence[str], expected: Expected) -> list[str]:
@@ -112,9 +116,23 @@ def _are_units(cells: Sequence[str]) -> bool:
     return bool(filled) and all(map(is_unit, filled)) and (not cells[0] or len(filled) > 1)
 
 
+def _are_captions(table: Table, cells: Sequence[str], expected: Expected) -> bool:
+    """Return whether a row has only words such as "at start", and has them above several columns of numbers."""
+    rest = replace(table, frame=table.frame.slice(1))
+    filled = {column: cell for column, cell in zip(table.columns, cells, strict=True) if cell}
+    if (
+        cells[0]
+        or len(filled) < 2
+        or any(re.search("[0-9#]", cell) or is_blank(cell) or expected.is_rating(cell) for cell in cells if cell)
+    ):
+        return False
+    return all(Contents.of(rest, column).holds_numbers for column in filled)
+
+
 def _scales(unit: str) -> bool:
     return "%" in unit or _SCALING_UNIT.is_in(unit)
 
 
 def _with_unit(name: str, unit: str) -> str:
-    return f"{name} ({unit.strip('()[]')})" if _scales(unit) else name
+    is_span = key(name) in _FIGURES and YEAR.is_in(unit)  # As in "Defaults" over "in year".
+    return f"{name} ({unit.strip('()[]')})" if _scales(unit) and not is_span else name
