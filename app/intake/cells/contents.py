@@ -12,7 +12,7 @@ import polars as pl
 
 from app.core.errors import Fault, Invalid
 from app.intake.cells.dates import looks_dated
-from app.intake.cells.words import DATE, Meaning, plain_words
+from app.intake.cells.words import DATE, END, START, Meaning, plain_words
 from app.intake.table import Column, Table
 from app.ratings.scales import NO_RATING, Scale, normalise_symbol
 
@@ -23,6 +23,7 @@ _NUMBER = re.compile(r"[-+−(]?\W{0,2}[0-9][0-9.,'’\s]*(?:[eE][-+]?[0-9]+)?\s
 _COMPACT_DATE = re.compile(r"(?:19|20|99)[0-9]{2}(?:0[1-9]|1[0-2])(?:0[1-9]|[12][0-9]|3[01])(?:\.0)?")
 _SERIAL = re.compile(r"[0-9]{4,13}(?:\.[0-9]+)?")
 _DAY_MONTH_YEAR = re.compile(r"\d+\D+\d+\D+\d+|\d+\W*[^\W\d]{3,}.*\d{2}|[^\W\d]{3,}\W+\d+\D+\d{2}")
+_VALID = Meaning("valid, gultig, geldig, valable")
 _RUNNING_FIGURE = Meaning("per day, year to date, sales, amount, balance, paid, mandate")
 _YES = {"1", "y", "yes", "true", "t", "x", "j", "ja", "wahr", "o", "oui", "vrai", "s", "si", "sim", "tak", "да"}
 _YES |= {"kylla", "igen", "da"}
@@ -101,7 +102,7 @@ class Contents:
         """Whether the cells are days. Serial numbers and labels such as 2020-03 count if the name says so."""
         if self.mostly(is_date):
             return True
-        is_named = DATE.is_in(self.name) and not _RUNNING_FIGURE.is_in(self.name)
+        is_named = (DATE.is_in(self.name) and not _RUNNING_FIGURE.is_in(self.name)) or _is_bound(self.name)
         return is_named and self.mostly(lambda text: _SERIAL.fullmatch(text) or looks_dated(text))
 
     @cached_property
@@ -120,6 +121,12 @@ class Contents:
     def rows_where(self, holds: Callable[[str], object]) -> pl.Series:
         """Return which rows have one of the `values` that `holds` is true of."""
         return self.cells.is_in([text for text in self.values if holds(text)])
+
+
+def _is_bound(name: str) -> bool:
+    """Return whether a name says no more than "valid from" or "end" does."""
+    words = " ".join(_VALID.other_words(name))
+    return START.is_all_of(words) or END.is_all_of(words)
 
 
 def _spread(cells: pl.Series) -> list[str]:

@@ -34,6 +34,12 @@ def test_spells_are_read_under_any_names(header, still_open):
     )
 
 
+@pytest.mark.parametrize(("start", "end"), [("43190", "43585"), ("2018-03", "2019-04")])
+def test_spells_may_be_bounded_by_serials_or_months(start, end):
+    data = lines(f"id,valid from,valid to,rating / a,{start},{end},B / b,{start},,A")
+    assert history(data) == "a 2018-03-31 B; a 2019-04-30 NR; b 2018-03-31 A"
+
+
 def test_an_exit_date_on_the_eve_of_the_next_spell_is_no_withdrawal():
     data = lines("id,Entry date,Exit date,Grade / a,2018-03-12,2019-08-19,BBB / a,2019-08-20,,BB")
     assert history(data) == "a 2018-03-12 BBB; a 2019-08-20 BB"
