@@ -128,6 +128,8 @@ _SERIES = {
     "first_date": "2001-06-25",
     "through": "2024-04-01",
     "last_close": 2721.22,
+    "frequency": "day",
+    "header": None,
     "known_at": _TIMESTAMP,
 }
 _SENSITIVITY_OUTCOME = {"log_likelihood": -8123.4, "default_probabilities": {"strong": 0.03, "weak": 0.19}}
@@ -243,6 +245,7 @@ ANSWERS: dict[str, Any] = {
     "get_obligor": _HORIZONS | _OBLIGOR,
     "list_series": _page(_SERIES),
     "get_series": _SERIES,
+    "upload_series": {"series": {"gdp": _upload("time", "value")}},
     "upload_ticks": _upload("time", "value"),
     "list_ticks": _page(
         {

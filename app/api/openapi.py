@@ -6,7 +6,9 @@ from typing import Any
 from app.api import examples, problems
 from app.core.callers import Scope
 
-_REFERENCE = "#/components/schemas/"
+REFERENCE = "#/components/schemas/"
+OWN_SCHEMAS = "x-schemas"
+"""Where a route that parses its own body brings that body's schemas."""
 
 _PRECONDITIONS = {
     "If-Match": "Write only if what is changed still has this ETag, or with * if it exists. Otherwise 412.",
@@ -23,6 +25,9 @@ def finish(document: dict[str, Any], scopes: Mapping[str, Scope | None]) -> None
             operation |= {"security": [{"key": []}], "x-scope": scope}
         _describe_problems(operation)
         _add_examples(operation)
+        for content in operation.get("requestBody", {}).get("content", {}).values():
+            for name, schema in content.pop(OWN_SCHEMAS, {}).items():
+                document["components"]["schemas"].setdefault(name, schema)
     for path, operations_by_method in document["paths"].items():
         for method, operation in operations_by_method.items():
             if path.startswith("/v1/"):
@@ -47,7 +52,7 @@ def _operations(document: dict[str, Any]) -> Iterator[dict[str, Any]]:
 
 
 def _describe_problems(operation: dict[str, Any]) -> None:
-    schema = {"$ref": _REFERENCE + problems.ProblemAnswer.__name__}
+    schema = {"$ref": REFERENCE + problems.ProblemAnswer.__name__}
     operation["responses"]["default"]["content"] = {
         problems.MEDIA_TYPE: {"schema": schema, "example": examples.PROBLEM}
     }

@@ -1,24 +1,30 @@
 """What routes take from a request: the database, names in the path, known query parameters, and uploads."""
 
 import io
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import PurePath
 from typing import Annotated, Any
 
 import orjson
 from fastapi import Depends, Header, Path, Query, Request
 from pydantic import BaseModel
+from pydantic.json_schema import models_json_schema
 from starlette.concurrency import run_in_threadpool
 from starlette.datastructures import UploadFile
 
+from app.api.openapi import OWN_SCHEMAS, REFERENCE
 from app.api.responses import to_csv
 from app.core.complaints import described
 from app.core.errors import Fault, Invalid, suggestion
 from app.core.memory import reservation, reserve
 from app.core.schema import ID_PATTERN, Schema, parse
+from app.forecasting.scenarios import MAX_SCENARIOS
 from app.intake.formats.records import load_json
 from app.intake.formats.unpacking import is_packed
 from app.service.common.paging import PageQuery
 from app.service.common.tables import Record
+from app.service.risk.stressing import NamedFile
 from app.store.postgres.database import Database
 
 _KEY_PATTERN = described(r"^[ -~]{1,255}$", "1 to 255 printable ASCII characters")
@@ -63,6 +69,8 @@ class Upload:
     data: bytes
     fields: dict[str, list[Any]]
     """Options that came beside the file in a multipart form."""
+    scenario_files: Sequence[NamedFile] = ()
+    """The files of a form's parts called `scenarios`."""
 
     def json(self) -> dict[str, Any] | None:
         """The body, if it is one JSON object."""
@@ -82,7 +90,7 @@ class Upload:
             for key, value in body.items()
         }
         reserve(len(self.data))  # The rows are written out again, beside the body.
-        return Upload(orjson.dumps(rows), self.fields | fields)
+        return replace(self, data=orjson.dumps(rows), fields=self.fields | fields)
 
     def options(self, query: BaseModel, schema: type[Schema]) -> Schema:
         """Merge the options in the query with those beside the file, and check them against `schema`."""
@@ -96,6 +104,13 @@ class Upload:
 
 
 async def _upload(request: Request) -> Upload:
+    upload = await _upload_with_scenarios(request)
+    if upload.scenario_files:
+        raise Invalid("invalid_request", "a multipart upload holds exactly one file")
+    return upload
+
+
+async def _upload_with_scenarios(request: Request) -> Upload:
     if request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
         upload = await _from_form(request)
     else:
@@ -104,7 +119,8 @@ async def _upload(request: Request) -> Upload:
             await _make_room(len(chunk))
             body.write(chunk)
         upload = Upload(body.getvalue(), {})
-    if is_packed(upload.data):  # However small it is, it may hold millions of rows.
+    # However small it is, a packed file may hold millions of rows.
+    if is_packed(upload.data) or any(is_packed(file.data) for file in upload.scenario_files):
         await request.scope["turn"].take()
     return upload
 
@@ -112,16 +128,20 @@ async def _upload(request: Request) -> Upload:
 async def _from_form(request: Request) -> Upload:
     fields: dict[str, list[str]] = {}
     files = []
-    async with request.form(max_files=2, max_fields=50) as form:
+    scenario_files = []
+    async with request.form(max_files=MAX_SCENARIOS + 2, max_fields=50) as form:
         for name, value in form.multi_items():
             if isinstance(value, UploadFile):
                 await _make_room(value.size or 0)  # Until now a large file lay on disk.
-                files.append(await value.read())
+                if name == "scenarios":
+                    scenario_files.append(NamedFile(PurePath(value.filename or "").stem[:200], await value.read()))
+                else:
+                    files.append(await value.read())
             else:
                 fields.setdefault(name, []).append(value)
-    if len(files) != 1:
+    if len(files) > 1 or not (files or scenario_files):
         raise Invalid("invalid_request", "a multipart upload holds exactly one file")
-    return Upload(files[0], fields)
+    return Upload(files[0] if files else b"", fields, scenario_files)
 
 
 async def _make_room(amount: int) -> None:
@@ -132,6 +152,7 @@ async def _make_room(amount: int) -> None:
 
 
 File = Annotated[Upload, Depends(_upload)]
+FileWithScenarios = Annotated[Upload, Depends(_upload_with_scenarios)]
 
 
 def upload_body(name: str, *rows: Record) -> dict[str, Any]:
@@ -142,6 +163,12 @@ def upload_body(name: str, *rows: Record) -> dict[str, Any]:
         "properties": {name: {"type": "array", "items": {"type": "object"}}},
     }
     return file_body(as_json={"schema": schema, "example": {name: rows}}, as_csv=to_csv(list(rows)))
+
+
+def json_of(schema: type[BaseModel]) -> dict[str, Any]:
+    """The JSON content of a `file_body` that has a named schema. `openapi.finish` moves that to the components."""
+    references, definitions = models_json_schema([(schema, "validation")], ref_template=REFERENCE + "{model}")
+    return {"schema": references[schema, "validation"], OWN_SCHEMAS: definitions["$defs"]}
 
 
 def file_body(*, as_json: dict[str, Any], as_csv: str) -> dict[str, Any]:

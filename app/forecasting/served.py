@@ -2,7 +2,7 @@
 
 It is made in this order, of which a version has only the steps that it states:
 
-1. the family's own forecast;
+1. the family's own forecast, all of which a scenario may move (`sharing.py`);
 2. the hazard factors, which were fitted to what happened (`hazards.py`);
 3. the policy's return to the long run (`pd_policy.py`);
 4. the pooling of grades that are still out of order (`ordering.py`);
@@ -25,6 +25,7 @@ from app.forecasting.hazards import factor_breaks, moved_like, with_factors
 from app.forecasting.ordering import pooled, with_pds
 from app.forecasting.origin import Origin
 from app.forecasting.pd_policy import apply_policy, reversion_breaks, reverted
+from app.forecasting.sharing import Sharing
 from app.forecasting.term_structure import TermStructure
 from app.modelling.family import Model
 from app.modelling.forcing import UNFORCED, Forcing
@@ -32,6 +33,13 @@ from app.modelling.options import DefaultRateTable
 from app.ratings.horizons import Horizon
 
 _BAND_PATHS = 2048
+
+
+def _tidied(matrices: Floats) -> Floats:
+    """Remove the rounding errors that long products leave in a curve [H, R, R]."""
+    matrices = matrices.clip(0, 1)
+    matrices[:, -1] = np.eye(matrices.shape[-1])[-1]
+    return matrices
 
 
 @dataclass(frozen=True)
@@ -46,6 +54,8 @@ class ServedForecast:
     """What a scenario fixes about the coming periods."""
     predicted: Fraction = Fraction(0)
     """The periods over which the state was predicted beyond the data. A reversion has run for so long already."""
+    sharing: Sharing | None = None
+    """Under a scenario that only a part of the model heeds, what moves the rest."""
 
     def matrices(self, steps: Sequence[Fraction]) -> Floats:
         """Return the served transition matrices [H, R, R]."""
@@ -74,11 +84,11 @@ class ServedForecast:
 
         A floor on every path would lift their mean above the floor, so a user of paths centres them on `matrices`.
         """
-        paths = self._origin.paths(steps, count, replace(self.forcing, seed=seed))
+        # The paths of a bad year are those of the part that has a cycle.
+        origin = self.sharing.stressed_part if self.sharing and self.forcing.one_in else self._origin
+        paths = origin.paths(steps, count, replace(self.forcing, seed=seed))
         if self._is_adjusted:
-            paths = map(
-                moved_like, paths, self._of_family(self._origin, steps, self.forcing), self._before_floor(steps)
-            )
+            paths = map(moved_like, paths, _tidied(origin.forecast(steps, self.forcing)), self._before_floor(steps))
         for matrices in paths:
             yield np.broadcast_to(matrices, (count, *matrices.shape[-2:]))
 
@@ -96,7 +106,7 @@ class ServedForecast:
 
     @property
     def _is_adjusted(self) -> bool:
-        return self.model.common.adjusts_pds or bool(self._reversion_breaks)
+        return self.model.common.adjusts_pds or bool(self._reversion_breaks) or self.sharing is not None
 
     @property
     def _has_evidence(self) -> Bools:
@@ -115,21 +125,15 @@ class ServedForecast:
         breaks = [horizon for horizon in (*breaks_of_factors, *breaks_of_reversion) if 0 < horizon < steps[-1]]
         horizons = sorted({*steps, *breaks})
 
-        curve = self._with_factors(self._origin, horizons, self.forcing)
+        curve = self._with_factors((self.sharing or self._origin).forecast(horizons, self.forcing), horizons)
         if breaks_of_reversion and steps[-1] > breaks_of_reversion[0]:
-            long_run = self._with_factors(Origin(model, model.long_run_state()), horizons, UNFORCED)
+            long_run = self._with_factors(Origin(model, model.long_run_state()).forecast(horizons), horizons)
             curve = reverted(curve, long_run, horizons, breaks_of_reversion)
         curve = curve[[horizons.index(horizon) for horizon in steps]]
         return self._in_order(curve) if model.common.ordered else curve
 
-    def _of_family(self, origin: Origin, steps: Sequence[Fraction], forcing: Forcing) -> Floats:
-        # Long products leave rounding errors, which are removed here.
-        matrices = origin.forecast(steps, forcing).clip(0, 1)
-        matrices[:, -1] = np.eye(self.model.scale.size)[-1]
-        return matrices
-
-    def _with_factors(self, origin: Origin, steps: Sequence[Fraction], forcing: Forcing) -> Floats:
-        curve = self._of_family(origin, steps, forcing)
+    def _with_factors(self, curve: Floats, steps: Sequence[Fraction]) -> Floats:
+        curve = _tidied(curve)
         factors = self.model.common.hazard_factors
         if factors is None:
             return curve
@@ -159,8 +163,7 @@ class ServedForecast:
             yield Notice("pd_policy", f"the model's policy raised the PDs of {', '.join(raised)}")
 
     def _reversion_notices(self, steps: Sequence[Fraction]) -> Iterator[Notice]:
-        paths = [self.forcing.regimes, self.forcing.factors, *self.forcing.covariates.values()]
-        forced_periods = min(Fraction(max(map(len, paths))), steps[-1])
+        forced_periods = min(Fraction(self.forcing.periods), steps[-1])
         if (breaks := self._reversion_breaks) and forced_periods > max(breaks[0], Fraction(0)):
             yield Notice("scenario_reverted", "the policy's reversion begins before the scenario's path ends, and wins")
 

@@ -5,7 +5,7 @@ Where it cannot, the route refuses with `no_such_report`.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, ClassVar
@@ -17,6 +17,7 @@ from app.core.errors import Invalid, Notice
 from app.core.schema import Json, Strict
 from app.modelling.family import Model
 from app.modelling.forcing import UNFORCED, Forcing
+from app.ratings.covariates import Covariate
 from app.ratings.history import History
 from app.ratings.observations import Observations
 from app.ratings.unfinished import SoFar
@@ -74,7 +75,11 @@ class TakesScenarios(ABC):
 
 
 def levers_of(model: Model) -> dict[str, float]:
-    return model.levers if isinstance(model, TakesScenarios) else {}
+    """Return a model's levers. Any whose hidden state has paths also has `one_in`."""
+    levers = model.levers if isinstance(model, TakesScenarios) else {}
+    if isinstance(model, SamplesPaths) and not isinstance(model, SharesScenarios):
+        return levers | {"one_in": 1}
+    return levers
 
 
 class TakesIndexShocks(TakesScenarios):
@@ -87,6 +92,26 @@ class TakesIndexShocks(TakesScenarios):
 
 def after_index_shock(model: Model, state: Any, log_return: float) -> Any:
     return model.shocked(state, log_return) if isinstance(model, TakesIndexShocks) else state
+
+
+class FollowsCovariates(ABC):
+    """A forecast that starts after the ratings end can use the covariates' values up to its start."""
+
+    @abstractmethod
+    def with_covariates(self, state: Any, latest: Mapping[Covariate, tuple[float, int]]) -> Any:
+        """Return a predicted state that knows the `latest` values, each with the periods from its own to the coming."""
+
+
+def with_latest_covariates(model: Model, state: Any, latest: Mapping[Covariate, tuple[float, int]]) -> Any:
+    return model.with_covariates(state, latest) if isinstance(model, FollowsCovariates) else state
+
+
+class SharesScenarios(ABC):
+    """Only a part of the model may heed a scenario. The rest can then be moved as that part moves."""
+
+    @abstractmethod
+    def part_heeding(self, levers: Collection[str]) -> Model | None:
+        """Return the part that heeds any of these levers, with the same states. None means that nothing is shared."""
 
 
 class SamplesPaths(ABC):

@@ -7,6 +7,7 @@ import numpy as np
 
 from app.core.arrays import Floats
 from app.core.errors import Invalid, plural
+from app.ratings.covariates import Covariate
 
 _MOST_SDS = 10
 
@@ -22,11 +23,24 @@ class Forcing:
     factors: Sequence[float | Sequence[float | None]] = ()
     """In standard deviations: one number for all factors, or one for each, with None for those left free."""
     covariates: Mapping[str, Sequence[float]] = field(default_factory=dict)
+    """By label."""
+    dated: Mapping[Covariate, Sequence[float]] = field(default_factory=dict)
+    """The covariates whose paths follow from dated values of their series."""
+    one_in: int | None = None
+    """The coming year is as bad as one in this many. A family never sees this, since its own paths are searched."""
     seed: int = 0
     """The seed of the sampled paths."""
 
     def __bool__(self) -> bool:
-        return bool(self.regimes or self.factors or self.covariates)
+        return bool(self.regimes or self.factors or self.covariates or self.dated)
+
+    @property
+    def periods(self) -> int:
+        """The length of the longest path."""
+        return max(map(len, [self.regimes, self.factors, *self.covariates.values(), *self.dated.values()]))
+
+    def path_of(self, covariate: Covariate) -> Sequence[float]:
+        return self.dated.get(covariate) or self.covariates.get(covariate.label, ())
 
     def regimes_among(self, count: int) -> Sequence[int]:
         """Return the forced regimes. Refuse any that a model with `count` regimes lacks."""

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from datetime import date
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -11,7 +11,8 @@ from app.ratings.covariates import Covariate
 from app.ratings.history import History
 from app.ratings.observations import Observation, Observations
 from app.ratings.periods import Period, to_day
-from app.ratings.series import SeriesReader
+from app.ratings.publication import in_hindsight, known_at_ends
+from app.ratings.series import SeriesReader, all_closes, held_in_memory
 
 Observed = TypeVar("Observed", Observation, Observations)
 FAR_FUTURE = to_day(date(2200, 1, 1))
@@ -39,8 +40,18 @@ def select_inputs(observations: Observed, offered: Inputs, wanted: Inputs) -> Ob
         )
     if observations.covariates is None:
         return observations
-    columns = [offered.covariates.index(covariate) for covariate in wanted.covariates]
-    return replace(observations, covariates=observations.covariates[..., columns])
+    measured = observations.measured if isinstance(observations, Observations) else ()
+    # A fitted model wants a covariate with its defaults settled, and a fit's options want it as it was offered.
+    column_of = {each.measure: n for known in (measured, offered.covariates) for n, each in enumerate(known)}
+    columns = [column_of[covariate.measure] for covariate in wanted.covariates]
+    selected: dict[str, Any] = {
+        name: array[..., columns]
+        for name in ("covariates", "covariate_ages", "hindsight")
+        if (array := getattr(observations, name, None)) is not None
+    }
+    if measured:
+        selected["measured"] = tuple(measured[column] for column in columns)
+    return replace(observations, **selected)
 
 
 @dataclass(frozen=True)
@@ -79,7 +90,11 @@ class Feed:
     def for_fitting(self, start: date | None = None, end: date | None = None) -> Observations:
         """Return the whole periods of ratings between two dates."""
         history = replace(self.history, through=self.rated_day)
-        observations = self._with_series(history.whole_periods(self.period, start, end))
+        observations = history.whole_periods(self.period, start, end)
+        if self.inputs.covariates:
+            observations = self._with_settled_series(observations)
+        else:
+            observations = self._with_series(observations)
         if self.inputs.index and (observations.index_gap > 0).sum() < 3:
             detail = f'series "{self.inputs.index}" has closes in too few of the {self.period}s that have ratings'
             raise Invalid("no_index_data", detail)
@@ -92,16 +107,32 @@ class Feed:
             observations = self._with_index(observations, self.inputs.index)
         return observations
 
-    def _with_covariates(self, observations: Observations) -> Observations:
-        """Give each period the covariates that were public at its start, and at its end or else at `as_of`."""
-        by_covariate = [
-            covariate.public_by(self.read_series, self.period, observations.first - 1, observations.last)
-            for covariate in self.inputs.covariates
+    def _with_settled_series(self, observations: Observations) -> Observations:
+        """Settle the covariates on their series as those stood in the fitting range, and add them with hindsight."""
+        read_series = held_in_memory(self.read_series)
+        last_day = min(self.period.last_day(observations.last), self.as_of)
+        pasts = {each.series: all_closes(read_series, each.series).until(last_day) for each in self.inputs.covariates}
+        measured = tuple(each.measure.settled(self.period, pasts[each.series]) for each in self.inputs.covariates)
+        settled = replace(self, read_series=read_series, inputs=replace(self.inputs, covariates=measured))
+        hindsight = [
+            in_hindsight(each, read_series, self.period, observations.first, observations.last, self.as_of)
+            for each in measured
         ]
-        public = np.transpose(by_covariate)
-        if self.as_of < self.period.last_day(observations.last):
-            public[-1] = [each.public_on(self.read_series, self.period, self.as_of) for each in self.inputs.covariates]
-        return replace(observations, covariates=np.stack([public[:-1], public[1:]], axis=1))
+        observations = settled._with_series(observations)
+        return replace(observations, hindsight=np.transpose(hindsight), measured=measured, pasts=pasts)
+
+    def _with_covariates(self, observations: Observations) -> Observations:
+        """Give each period the covariates for it and for the next, as public at its end or else at `as_of`."""
+        known = [
+            known_at_ends(each, self.read_series, self.period, observations.first, observations.last, self.as_of)
+            for each in self.inputs.covariates
+        ]
+        has_delays = any(each.delay is not None for each in self.inputs.covariates)
+        return replace(
+            observations,
+            covariates=np.stack([each.values for each in known], axis=-1),
+            covariate_ages=np.stack([each.ages for each in known], axis=-1) if has_delays else None,
+        )
 
     def _with_index(self, observations: Observations, index: str) -> Observations:
         first_day = self.period.first_day(observations.first)

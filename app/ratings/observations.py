@@ -1,14 +1,17 @@
 """What models see: one observation a period."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, fields, replace
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, fields, replace
 from datetime import date
+from itertools import repeat
 from typing import Self
 
 import numpy as np
 
 from app.core.arrays import Bools, Floats
+from app.ratings.covariates import Covariate
 from app.ratings.periods import Period, to_date
+from app.ratings.series import Closes
 
 
 @dataclass(slots=True)  # Never changed, but freezing it would cost a fifth of a daily step.
@@ -31,6 +34,8 @@ class Observation:
     """The years that the return spans; zero where there is none."""
     covariates: Floats | None = None
     """[2, U] the model's covariates for this period and for the next, as public by its end. NaN is missing."""
+    covariate_ages: Floats | None = None
+    """[2, U] the periods for which each of those has stood for a value that is not public. None if none can."""
 
     @classmethod
     def blank(cls, number: int, size: int) -> "Observation":
@@ -64,6 +69,13 @@ class Observations:
     covariates: Floats
     defaults_only: bool = False
     """The data say who defaulted but not who migrated, so survivors stand on the diagonal."""
+    covariate_ages: Floats | None = None
+    hindsight: Floats | None = None
+    """[T, U] for a fit, the covariates that drove each period, which may have been published after it."""
+    measured: tuple[Covariate, ...] = ()
+    """For a fit, the covariates with their defaults settled on their series."""
+    pasts: Mapping[str, Closes] = field(default_factory=dict)
+    """For a fit, each of those series up to the end of the range, which shows its nature better than the range does."""
 
     @classmethod
     def of_cohorts(
@@ -103,6 +115,11 @@ class Observations:
         """The first and the last date that the periods cover."""
         return to_date(self.period.first_day(self.first)), to_date(self.period.last_day(self.last))
 
+    @property
+    def driving(self) -> Floats:
+        """[T, U] the covariates that drove each period, as far as they are known."""
+        return self.covariates[:, 0] if self.hindsight is None else self.hindsight
+
     def __len__(self) -> int:
         return len(self.rated)
 
@@ -119,13 +136,14 @@ class Observations:
             self.index_return.tolist(),
             self.index_gap.tolist(),
             self.covariates,
+            repeat(None) if self.covariate_ages is None else self.covariate_ages,
         )
 
     def between(self, first: int, last: int) -> Self:
         """Return those of the periods `first` to `last` that are here."""
         start = max(first - self.first, 0)
         part = slice(start, max(last - self.first + 1, start))
-        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        values = {each.name: getattr(self, each.name) for each in fields(self)}
         arrays = {name: value[part] for name, value in values.items() if isinstance(value, np.ndarray)}
         return replace(self, first=self.first + start, **arrays)  # type: ignore[arg-type]
 

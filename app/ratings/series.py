@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import polars as pl
@@ -14,6 +14,7 @@ from app.ratings.periods import DAYS_A_YEAR, Period, to_date, to_day
 
 TICK_COLUMNS = {"day": pl.Int32, "instant": pl.Int64, "value": pl.Float64}
 _UNIT_JUMP = 5
+_CLOSES_FOR_FREQUENCY = 24
 END_OF_DAY = 2**62
 """The `instant` of a tick that has only a date. Others have microseconds since 1970, in UTC."""
 
@@ -35,6 +36,27 @@ class Closes:
         start = max(int(np.searchsorted(self.days, first)) - 1, 0)
         end = int(np.searchsorted(self.days, last, "right"))
         return Closes(self.days[start:end], self.values[start:end])
+
+    @property
+    def frequency(self) -> Period | None:
+        """How often the latest closes come, if there are enough to tell."""
+        days = self.days[-_CLOSES_FOR_FREQUENCY:]
+        if len(days) < 2:
+            return None
+        usual_gap = np.median(np.diff(days))
+        for period in (Period.YEAR, Period.QUARTER, Period.MONTH, Period.WEEK):
+            has_one_each = (np.diff(period.number(days)) > 0).all()
+            if has_one_each and usual_gap > 0.8 * period.years * DAYS_A_YEAR:
+                return period
+        return Period.DAY
+
+    def reader(self, name: str, first: int, last: int) -> "Closes":
+        """Serve as the `SeriesReader` of this one series."""
+        return self.covering(first, last)
+
+    def until(self, day: int) -> "Closes":
+        end = int(np.searchsorted(self.days, day, "right"))
+        return Closes(self.days[:end], self.values[:end])
 
     def require_positive(self, name: str) -> None:
         if len(bad := np.flatnonzero(self.values <= 0)):
@@ -70,9 +92,13 @@ SeriesReader = Callable[[str, int, int], Closes]
 """A function that returns a named series' closes from a first to a last day, with the one before them."""
 
 
+def all_closes(read_series: SeriesReader, name: str) -> Closes:
+    return read_series(name, to_day(date.min), to_day(date.max))
+
+
 def held_in_memory(read_series: SeriesReader) -> SeriesReader:
     """Return a reader that reads each series once, for work that asks for many stretches of it."""
-    whole = cache(lambda name: read_series(name, to_day(date.min), to_day(date.max)))
+    whole = cache(partial(all_closes, read_series))
     return lambda name, first, last: whole(name).covering(first, last)
 
 

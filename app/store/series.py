@@ -27,6 +27,8 @@ class Series:
     name: str
     declared_index: bool
     known_at: datetime
+    header: str | None
+    """The name of the column that its values last came from, unless that was a general one such as Close."""
 
     @property
     def scope(self) -> str:
@@ -89,6 +91,10 @@ def stamp(connection: sa.Connection, name: str, declared_index: bool = False) ->
         statement.on_conflict_do_update(index_elements=["name"], set_=changes).returning(series)
     ).one()
     return Series(**row._asdict())
+
+
+def set_header(connection: sa.Connection, owner: Series, header: str) -> None:
+    connection.execute(series.update().where(series.c.id == owner.id).values(header=header))
 
 
 def page(connection: sa.Connection, start: str, limit: int) -> list[Series]:

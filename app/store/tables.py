@@ -59,6 +59,7 @@ series = sa.Table(
     _required("name", _NAME, unique=True),
     _required("declared_index", sa.Boolean),
     _required("known_at", _MOMENT),
+    sa.Column("header", sa.Text),
 )
 
 # The ledger. Triggers refuse any change to a stored row of these tables.

@@ -4,28 +4,40 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
 
-from app.api.requests import Db, File, Name, upload_body
+from app.api.requests import Db, File, FileWithScenarios, Name, file_body, json_of, upload_body
 from app.api.responses import CSV, reply, reply_in_parts
 from app.api.traits import traits
-from app.service.forecasts.start import ForecastQuery
 from app.service.risk import losses, scenarios
 from app.service.risk.loss_schema import LossAnswer, LossQuery, LossRequest
+from app.service.risk.stressing import NamedFile
+
+SCENARIO_CSV = "scenario,date,gdp\nrecession,2024-Q2,-4.0\nrecession,2024-Q3,-2.5\n"
 
 router = APIRouter(prefix="/v1/portfolios/{portfolio}/models/{model}", tags=["risk"])
 
 
-@router.post("/scenarios", response_model=scenarios.ScenarioAnswer, responses=CSV)
+@router.post(
+    "/scenarios",
+    response_model=scenarios.ScenarioAnswer,
+    responses=CSV,
+    openapi_extra=file_body(as_json=json_of(scenarios.ScenarioRequest), as_csv=SCENARIO_CSV),
+)
 @traits(scope="read", heavy=True)
 def run_scenarios(
     request: Request,
     db: Db,
     portfolio: Name,
     model: Name,
-    query: Annotated[ForecastQuery, Query()],
-    body: scenarios.ScenarioRequest,
+    file: FileWithScenarios,
+    query: Annotated[scenarios.ScenarioQuery, Query()],
 ) -> Response:
-    """Matrices and PDs with the regime, the factors or the covariates forced, or the index shocked."""
-    return reply(request, scenarios.run(db, portfolio, model, query, body))
+    """Matrices and PDs under a file of macro scenarios, or with the hidden state forced or the index shocked."""
+    options = file.options(query, type(query))
+    body = file.json()
+    if body is not None and list(body) != list(options.lists):
+        return reply(request, scenarios.run_json(db, portfolio, model, options, body))
+    files = [NamedFile(None, file.data)] if file.data or not file.scenario_files else []
+    return reply(request, scenarios.run_files(db, portfolio, model, options, [*files, *file.scenario_files]))
 
 
 @router.post(

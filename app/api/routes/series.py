@@ -10,7 +10,7 @@ from app.api.traits import traits
 from app.service.common.paging import Page
 from app.service.ledger.batches import BatchAnswer
 from app.service.ledger.listing import BatchEntry
-from app.service.series import listing, ticks
+from app.service.series import listing, panels, ticks
 
 router = APIRouter(prefix="/v1/series", tags=["series"])
 
@@ -19,6 +19,20 @@ router = APIRouter(prefix="/v1/series", tags=["series"])
 @traits(scope="read")
 def list_series(request: Request, db: Db, query: Paging) -> Response:
     return reply(request, listing.page(db, query))
+
+
+@router.post(
+    "",
+    response_model=panels.PanelAnswer,
+    openapi_extra=upload_body("rows", {"date": "2024-Q1", "gdp": 1.6, "unemployment": 3.8}),
+)
+@traits(scope="write", large_body=True)
+def upload_series(
+    request: Request, db: Db, file: File, query: Annotated[panels.PanelUpload, Query()], key: IdempotencyKey = None
+) -> Response:
+    """A table with a column for each of several series. All are stored, or none."""
+    options = file.options(query, type(query))
+    return reply(request, panels.upload(db, file.data, options, key))
 
 
 @router.get("/{name}", response_model=listing.SeriesAnswer)

@@ -3,10 +3,13 @@
 from collections.abc import Mapping
 from typing import Any
 
+from pydantic import Field
+
 from app.core.errors import Invalid
 from app.core.progress import Progress, sub_progress
 from app.core.schema import Id
 from app.families.ensemble.choosing import choose, offered_inputs
+from app.families.ensemble.macro import MacroVariables, choose_macro, macro_candidates
 from app.families.ensemble.model import WeightedMembers, fit_members
 from app.families.registry import families
 from app.modelling.family import Fit
@@ -22,6 +25,8 @@ _CHOOSING_SHARE = 0.8
 class AutoOptions(CommonOptions):
     index: Id | None = None
     """A series whose returns may lead the cycle."""
+    covariates: MacroVariables = Field(default=[], exclude_if=lambda variables: not variables)
+    """Macro variables for scenarios, each a series' name or an object. What an object leaves out is chosen."""
 
 
 class Auto(WeightedMembers[AutoOptions]):
@@ -29,7 +34,7 @@ class Auto(WeightedMembers[AutoOptions]):
     options_type = AutoOptions
     default_term_structure = "cohorts"
     provisional_by_default = True
-    fit_warnings = frozenset({"candidate_left_out", "index_left_out", "too_thin_to_choose"})
+    fit_warnings = frozenset({"candidate_left_out", "index_left_out", "too_thin_to_choose", "weak_covariate"})
 
     @classmethod
     def read_options(cls, scale: Scale, options: Mapping[str, Any]) -> AutoOptions:
@@ -42,6 +47,8 @@ class Auto(WeightedMembers[AutoOptions]):
 
     @classmethod
     def inputs_for(cls, options: AutoOptions) -> Inputs:
+        if options.covariates:
+            return Inputs(options.index, covariates=macro_candidates(options.covariates))
         return offered_inputs(options.index)
 
     @classmethod
@@ -50,8 +57,18 @@ class Auto(WeightedMembers[AutoOptions]):
 
     @classmethod
     def calibrate(cls, scale: Scale, observations: Observations, options: AutoOptions, progress: Progress) -> Fit:
-        choice = choose(scale, observations, options.index, sub_progress(progress, 0, _CHOOSING_SHARE))
-        fitting = sub_progress(progress, _CHOOSING_SHARE, 1 - _CHOOSING_SHARE)
-        fit = fit_members(choice.members, scale, observations, cls.inputs_for(options), fitting)
-        parameters = fit.parameters | {"ordered": True}
-        return Fit(parameters, fit.diagnostics | {"trial": choice.trial}, [*choice.notices, *fit.notices])
+        offered = cls.inputs_for(options)
+        if options.covariates:
+            macro = choose_macro(observations, options.covariates, options.index)
+            fit = fit_members([macro.member], scale, observations, offered, progress)
+            effects = fit.diagnostics["members"][0]["covariate_effects"]
+            figures = {"covariate_choices": macro.table, "covariate_effects": effects}
+            notices = macro.notices
+        else:
+            choice = choose(scale, observations, options.index, sub_progress(progress, 0, _CHOOSING_SHARE))
+            fitting = sub_progress(progress, _CHOOSING_SHARE, 1 - _CHOOSING_SHARE)
+            fit = fit_members(choice.members, scale, observations, offered, fitting)
+            figures = {"trial": choice.trial}
+            notices = choice.notices
+        parameters = fit.parameters | {"ordered": True, "shared_scenarios": True}
+        return Fit(parameters, fit.diagnostics | figures, [*notices, *fit.notices])

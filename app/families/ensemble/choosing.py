@@ -83,24 +83,28 @@ def choose(scale: Scale, observations: Observations, index: str | None, progress
 
 def _candidates(observations: Observations, offered: Inputs, earliest: Ints) -> list[Variants]:
     """`earliest` are the periods with data in the first fit."""
-    factor: Json = _SMOOTH | {"paths": _FACTOR_PATHS}
+    factor: Json = {}
     if offered.index:
         factor["index"] = offered.index
         # A fit leaves out the ratings of periods that lack a covariate, so the volatility must be there nearly always.
         known = ~np.isnan(observations.covariates[:, 0, 0])
         if known[earliest].sum() >= _FEWEST_VOLATILITIES and known[observations.rated].mean() >= _LEAST_COVERED:
             factor["covariates"] = [each.model_dump(exclude_defaults=True) for each in offered.covariates]
-    if observations.defaults_only:
-        factor_variants: Variants = [Candidate(family="factor", options=factor)]
-    else:
-        # The logit reads cohorts, as the score does. Rates fitted to them would count a period's second moves twice.
-        factor_variants = _at_each_half_life("factor", factor | {"link": "logit", "drift": True})
     return [
         [_SIMPLE],
         _at_each_half_life("trailing", _SMOOTH),
         [Candidate(family="regime", options=_SMOOTH | {"starts": _REGIME_STARTS})],
-        factor_variants,
+        factor_variants(observations, factor),
     ]
+
+
+def factor_variants(observations: Observations, series_options: Json) -> Variants:
+    """Return the `factor` that suits the data, with these options for its series."""
+    options = _SMOOTH | {"paths": _FACTOR_PATHS} | series_options
+    if observations.defaults_only:
+        return [Candidate(family="factor", options=options)]
+    # The logit reads cohorts, as the score does. Rates fitted to them would count a period's second moves twice.
+    return _at_each_half_life("factor", options | {"link": "logit", "drift": True})
 
 
 def _at_each_half_life(family: str, options: Json) -> Variants:

@@ -1,7 +1,7 @@
 """A weighted mean of other models' forecasts. Each member filters as it would alone."""
 
 import copy
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from functools import partial
@@ -13,14 +13,16 @@ from pydantic import Field, PrivateAttr
 from app.core.arrays import Floats
 from app.core.errors import Notice
 from app.core.progress import Progress, sub_progress
-from app.core.schema import Json, Strict
+from app.core.schema import Json, Strict, absent
 from app.families.ensemble.members import Candidate, HasMembers, Member, merge_inputs, single_families
 from app.modelling import capabilities
 from app.modelling.capabilities import (
     AveragesPaths,
     ChecksPortfolio,
     DescribesState,
+    FollowsCovariates,
     SamplesPaths,
+    SharesScenarios,
     Simulates,
     Smooths,
     StepsProvisionally,
@@ -31,6 +33,7 @@ from app.modelling.forcing import UNFORCED, Forcing
 from app.modelling.likelihoods import floored_log
 from app.modelling.mixtures import mix_paths
 from app.modelling.options import CommonOptions
+from app.ratings.covariates import Covariate
 from app.ratings.feed import Inputs, select_inputs
 from app.ratings.history import History
 from app.ratings.observations import Observation, Observations
@@ -45,6 +48,8 @@ Options = TypeVar("Options", bound=CommonOptions)
 
 class EnsembleParameters(Strict):
     members: Annotated[list[Member], Field(min_length=1, max_length=MAX_MEMBERS)]
+    shared_scenarios: bool | None = absent()
+    """Members that cannot heed a scenario move as those that can. Otherwise they keep their own forecast."""
 
 
 class EnsembleOptions(CommonOptions):
@@ -67,7 +72,9 @@ class WeightedMembers(
     AveragesPaths,
     ChecksPortfolio,
     DescribesState,
+    FollowsCovariates,
     SamplesPaths,
+    SharesScenarios,
     Simulates,
     Smooths,
     StepsProvisionally,
@@ -92,7 +99,8 @@ class WeightedMembers(
         for given_member, member in zip(given.members, self.members, strict=True):
             self.notices += _prefixed(member.name, member.notices)
             stored.append(given_member.model_dump() | {"parameters": member.parameters})
-        return {"members": stored}
+        self.shares_scenarios = bool(given.shared_scenarios)
+        return given.model_dump() | {"members": stored}
 
     @classmethod
     def require_model_size(cls, request: Mapping[str, Any]) -> None:
@@ -151,8 +159,15 @@ class WeightedMembers(
         return tuple(cast(StepsProvisionally, member).from_own_period(each) for member, each in self._pairs(state))
 
     def forecast(self, state: States, steps: Sequence[Fraction], forcing: Forcing = UNFORCED) -> Floats:
-        forecasts = [member.forecast(member_state, steps, forcing) for member, member_state in self._pairs(state)]
-        return np.tensordot(self.weights, forecasts, 1)
+        forecasts = [
+            member.forecast(member_state, steps, forcing)
+            for (member, member_state), weight in zip(self._pairs(state), self.weights, strict=True)
+            if weight
+        ]
+        return np.tensordot(self.weights[self.weights > 0], forecasts, 1)
+
+    def with_covariates(self, state: States, latest: Mapping[Covariate, tuple[float, int]]) -> States:
+        return tuple(capabilities.with_latest_covariates(*pair, latest) for pair in self._pairs(state))
 
     def with_at_most(self, paths: int) -> Model:
         quicker = copy.copy(self)
@@ -165,7 +180,20 @@ class WeightedMembers(
     def levers(self) -> dict[str, float]:
         by_member = [capabilities.levers_of(member) for member in self.members]
         names = dict.fromkeys(name for levers in by_member for name in levers)
-        return {name: float(self.weights @ [levers.get(name, 0) for levers in by_member]) for name in names}
+        shares = {name: float(self.weights @ [levers.get(name, 0) for levers in by_member]) for name in names}
+        return {name: 1.0 if self._shares(name) else share for name, share in shares.items()}
+
+    def part_heeding(self, levers: Collection[str]) -> Model | None:
+        heeds = [not capabilities.levers_of(member).keys().isdisjoint(levers) for member in self.members]
+        if all(heeds) or not any(heeds) or not any(map(self._shares, levers)):
+            return None
+        part = copy.copy(self)
+        part.weights = self.weights * heeds / (self.weights @ heeds)
+        return part
+
+    def _shares(self, lever: str) -> bool:
+        """Every ensemble shares `one_in`, since a quantile of its members' pooled paths would mean nothing."""
+        return self.shares_scenarios or lever == "one_in"
 
     def shocked(self, state: States, log_return: float) -> States:
         return tuple(capabilities.after_index_shock(*pair, log_return) for pair in self._pairs(state))

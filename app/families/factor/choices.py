@@ -44,6 +44,8 @@ def check_options(scale: Scale, options: FactorOptions, defaults_only: bool) -> 
         raise _refusal("intercepts by moments are for default_probit, two_factor_probit and z_shift, without series")
     if (options.components or 0) > len(options.covariates):
         raise _refusal("components cannot outnumber the covariates")
+    if options.components and any(covariate.worse for covariate in options.covariates):
+        raise _refusal("a principal component has no sign of its own, so `worse` cannot go with components")
     return link, engine
 
 

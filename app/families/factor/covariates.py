@@ -1,6 +1,7 @@
 """Standardise covariates, reduce them, and carry them forward."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -87,6 +88,21 @@ class Components:
     def values_of(self, components: Floats) -> Floats:
         """Return the covariates' values [..., U] that `components` [..., C] imply."""
         return np.asarray(self.mean + self.sd * (components @ np.linalg.pinv(self.weights).T))
+
+    @cached_property
+    def own_persistence(self) -> Floats:
+        """[U] the share of each covariate's distance from its mean that is left a period later."""
+        return np.asarray(np.diag(np.linalg.pinv(self.weights) * self.persistence @ self.weights)).clip(0, 1)
+
+    def aged(self, values: Floats, ages: Floats) -> Floats:
+        """Return what is expected of the covariates `ages` [..., U] periods after they had these `values`."""
+        return np.where(ages > 0, self.mean + (values - self.mean) * self.own_persistence**ages, values)
+
+    def spread_after(self, ages: Floats) -> Floats:
+        """Return the flat covariance of the components, when the covariates were last seen `ages` [U] periods ago."""
+        oldest = np.where(self.weights != 0, ages, 0).max(axis=1, initial=0)
+        kept = np.outer(self.persistence, self.persistence)
+        return np.asarray(self.noise * (1 - kept ** np.minimum.outer(oldest, oldest)) / (1 - kept)).ravel()
 
     def keeping(self, kept: list[int]) -> tuple["Components", list[int]]:
         """Return the model of the components `kept`, and the positions of the covariates that those still use."""

@@ -1,6 +1,6 @@
 """What a fit varies for each link: free parameters on which the likelihood is well behaved, and their priors."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import singledispatch
 
@@ -60,6 +60,8 @@ class DesignBasis:
     factors: int
     covariates: list[str]
     options: FactorOptions
+    directions: Sequence[int] = ()
+    """For each covariate, 1 if it may only raise risk, −1 if it may only lower it, and 0 if it is free."""
     held: Floats | float | None = None
     """For intercepts by moments, the loadings that they are worked out from."""
 
@@ -87,13 +89,15 @@ def _loading_parts(
     among = np.eye(len(kinds)) - same / same.sum(axis=1, keepdims=True)
     scale = typical * 2 / np.sqrt(events + 4)
     count = len(given.covariates)
+    # An unsigned group holds upgrades, which a rise in risk makes rarer.
+    allowed = np.outer(given.directions or np.zeros(count), np.where(signs, signs, -1)).ravel()
     parts = {
         "covariates": Part(
             [f"the loading of {group} on {name}" for name in given.covariates for group in groups],
             start=0.0,
             scale=np.tile(scale, count),
-            lower=-5.0,
-            upper=5.0,
+            lower=np.where(allowed > 0, 0.0, -5),
+            upper=np.where(allowed < 0, 0.0, 5),
             prior_sd=_SD_COVARIATE,
             contrasts=np.kron(np.eye(count), among) / _SD_AMONG_COVARIATE_LOADINGS,
         )

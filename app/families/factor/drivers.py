@@ -1,7 +1,7 @@
 """The D drivers of a factor model's signals, which are its factors and then its covariates' components."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from itertools import chain, count, repeat
 
 import numpy as np
@@ -12,14 +12,52 @@ from app.families.factor.covariates import Components
 from app.families.factor.filtering import FactorFilter, FactorState
 from app.families.factor.paths import Forced, normal_shocks, root
 from app.modelling.forcing import Forcing
+from app.ratings.covariates import Covariate, capped
+from app.ratings.observations import Observation
+
+_LONG_AGO = 10_000  # Periods, after which a value says nothing.
+
+
+def any_missing(values: Floats | None) -> bool:
+    return values is None or bool(np.isnan(values).any())
 
 
 @dataclass(frozen=True)
 class Drivers:
     filter: FactorFilter
     components: Components
-    labels: Sequence[str]
-    """Of the covariates."""
+    covariates: Sequence[Covariate]
+
+    def covariates_of(self, observation: Observation) -> tuple[Floats | None, Floats | None]:
+        """Return the covariates' values for a period and for the next. One that is not public yet is predicted."""
+        if observation.covariates is None:
+            return None, None
+        values = capped(self.covariates, observation.covariates)
+        if observation.covariate_ages is not None and self.covariates:
+            values = self.components.aged(values, observation.covariate_ages)
+        return values[0], values[1]
+
+    def spread_ahead(self, state: FactorState, observation: Observation) -> Floats:
+        """Return the flat covariance of the covariates' components in the period after an observation."""
+        values_now, values_next = (None, None) if observation.covariates is None else observation.covariates
+        ages = observation.covariate_ages
+        if not any_missing(values_next):
+            return np.zeros_like(state.spread) if ages is None else self.components.spread_after(ages[1])
+        noise = self.components.noise.ravel()
+        if not any_missing(values_now) and ages is None:
+            return noise
+        persistence = self.components.persistence
+        return np.asarray(state.spread * np.outer(persistence, persistence).ravel() + noise)
+
+    def with_latest(self, state: FactorState, latest: Mapping[Covariate, tuple[float, int]]) -> FactorState:
+        """Return a state whose coming covariates follow from their `latest` values, each with its age."""
+        if latest.keys().isdisjoint(self.covariates):
+            return state
+        values, ages = np.transpose([latest.get(each, (np.nan, _LONG_AGO)) for each in self.covariates])
+        values = self.components.aged(capped(self.covariates, values), ages)
+        return replace(
+            state, ahead=self.components.filled(values, state.ahead), spread=self.components.spread_after(ages)
+        )
 
     def future(self, state: FactorState, paths: int, forcing: Forcing) -> Iterator[Floats]:
         """Yield for each coming period the drivers [paths, D] of all paths."""
@@ -29,7 +67,7 @@ class Drivers:
         forced = None
         if forcing:
             sds = np.sqrt(np.diag(dynamics.stationary(dynamics.noise)))
-            forced = Forced.of(forcing, sds, self.components, self.labels)
+            forced = Forced.of(forcing, sds, self.components, self.covariates)
         drivers, first_steps = self._first(state, normal_shocks(0, len(noise), paths, forcing.seed))
         later_steps = repeat((np.zeros(len(noise)), root(noise)))
         for ahead, (shift, noise_root) in zip(count(), chain(first_steps, later_steps)):

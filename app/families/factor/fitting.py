@@ -1,5 +1,6 @@
 """Calibrate a `factor` model: set up its objective, run the engine, test the covariates, and report."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import compress
 from typing import Any
@@ -22,6 +23,7 @@ from app.families.factor.schema import FactorOptions
 from app.inference.maximise import Maximum, maximise
 from app.inference.particles import smoothed_maximum
 from app.modelling.family import Fit
+from app.ratings.covariates import Covariate, capped
 from app.ratings.observations import Observations
 from app.ratings.scales import Scale
 from app.ratings.ttc_prior import DEFAULT_SHRINKAGE, prior_counts, ttc_generator, ttc_matrix
@@ -29,10 +31,24 @@ from app.ratings.ttc_prior import DEFAULT_SHRINKAGE, prior_counts, ttc_generator
 _FEWEST_WITH_COVARIATES = 8
 _PRIOR_SHARE = 0.5
 _MOMENT_ROUNDS = 2
+_DIRECTIONS = {"higher": 1, "lower": -1, None: 0}
 
 
 def nullable(array: Floats) -> Any:
     return np.where(np.isnan(array), np.array(None), array).tolist()
+
+
+def _as_measured(covariates: Sequence[Covariate], observations: Observations) -> list[Covariate]:
+    """Return the covariates of a fit's options, with the defaults that were settled on their series."""
+    return [
+        measured.model_copy(update={"worse": given.worse, "within": given.within})
+        for given, measured in zip(covariates, observations.measured or covariates, strict=True)
+    ]
+
+
+def _awaits_publication(covariate: Covariate, gap: Bools) -> bool:
+    """Say whether a covariate with a delay lacks only the last tenth of the periods, at most."""
+    return covariate.delay is not None and not gap[: -max(len(gap) // 10, 1)].any()
 
 
 class Fitting:
@@ -60,6 +76,7 @@ class Fitting:
             factors=self.factors,
             covariates=self.names,
             options=options,
+            directions=[] if options.components else [_DIRECTIONS[each.worse] for each in self.covariates],
         )
         data = response.data(counts, observations.exposure)
         sample = Sample(response, data, covariates, leads, imagined=prior_data)
@@ -138,8 +155,8 @@ class Fitting:
 
     def _with_covariates(self, observations: Observations) -> tuple[Observations, Floats]:
         """Leave out the ratings of periods in which a covariate is missing."""
-        covariates = self.options.covariates
-        values = observations.covariates[:, 0]
+        covariates = self.covariates = _as_measured(self.options.covariates, observations)
+        values = capped(covariates, observations.driving)
         self.components = Components.read(None, 0)
         self.names: list[str] = []
         if not covariates:
@@ -150,7 +167,7 @@ class Fitting:
             f"{covariate.label} is missing in {plural(int(gap.sum()), observations.period)}, "
             f"first in {observations.period.label(observations.first + int(gap.argmax()))}"
             for covariate, gap in zip(covariates, missing.T, strict=True)
-            if gap.any()
+            if gap.any() and not _awaits_publication(covariate, gap)
         ]
         if usable.sum() < _FEWEST_WITH_COVARIATES:
             raise Invalid(
@@ -290,7 +307,7 @@ class Fitting:
         return {name: nullable(array) for name, array in arrays.items() if name != "push"} | {
             "link": self.link.name,
             "index_lead": self.index and self.index | {"loadings": arrays["push"].tolist()},
-            "covariates": [self.options.covariates[position].model_dump() for position in used],
+            "covariates": [self.covariates[position].model_dump(mode="json") for position in used],
             "covariate_model": components.written(),
         }
 
@@ -306,7 +323,9 @@ class Fitting:
             standard_errors["index_lead"] = {"loadings": nullable(push_errors)}
 
         rests_on_prior = np.diag(maximum.covariance) * self.objective.own_precision > _PRIOR_SHARE
-        is_weak = (~maximum.identified | rests_on_prior) & self._free(kept)
+        is_held_by_sign = (self.objective.part_of == "covariates") & (self.objective.bounds == 0).any(axis=1)
+        is_held_by_sign &= np.abs(maximum.point) < 1e-3
+        is_weak = (~maximum.identified | rests_on_prior) & self._free(kept) & ~is_held_by_sign
         if labels := list(compress(self.objective.labels, is_weak)):
             more = f", and {len(labels) - 4} more" if len(labels) > 4 else ""
             self.notices.append(Notice("not_identified", f"the data do not identify {'; '.join(labels[:4])}{more}"))

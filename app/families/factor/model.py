@@ -16,8 +16,9 @@ from app.core.schema import Json
 from app.families.factor import drift
 from app.families.factor.choices import check_drift, check_options
 from app.families.factor.covariates import Components
-from app.families.factor.drivers import Drivers
+from app.families.factor.drivers import Drivers, any_missing
 from app.families.factor.dynamics import Dynamics, read_dynamics
+from app.families.factor.effects import covariate_effects
 from app.families.factor.filtering import FactorFilter, FactorState, OwnPeriod
 from app.families.factor.fitting import Fitting, nullable
 from app.families.factor.links import link_named
@@ -30,6 +31,7 @@ from app.modelling.capabilities import (
     AveragesPaths,
     ChecksPortfolio,
     DescribesState,
+    FollowsCovariates,
     SamplesPaths,
     Simulates,
     Smooths,
@@ -38,7 +40,8 @@ from app.modelling.capabilities import (
 )
 from app.modelling.family import Family, Fit, Model, Step, WarmUp
 from app.modelling.forcing import UNFORCED, Forcing
-from app.ratings.feed import Inputs
+from app.ratings.covariates import Covariate
+from app.ratings.feed import Inputs, select_inputs
 from app.ratings.history import History
 from app.ratings.observations import Observation, Observations
 from app.ratings.scales import Scale
@@ -54,6 +57,7 @@ class Factor(
     AveragesPaths,
     ChecksPortfolio,
     DescribesState,
+    FollowsCovariates,
     SamplesPaths,
     Simulates,
     Smooths,
@@ -66,7 +70,7 @@ class Factor(
     state_type = FactorState
     summary_type = FactorSummary
     limited_fields: ClassVar = {"particles": "particles"}
-    fit_warnings = frozenset({"missing_values", "no_migration", "not_identified"})
+    fit_warnings = frozenset({"contrary_sign", "missing_values", "no_effect", "no_migration", "not_identified"})
     warm_up = WarmUp(
         models=[({"link": "z_shift", "matrix": np.eye(3).tolist(), "loadings": [0.1], "persistence": [0.5]}, {})]
     )
@@ -86,7 +90,13 @@ class Factor(
 
     @classmethod
     def calibrate(cls, scale: Scale, observations: Observations, options: FactorOptions, progress: Progress) -> Fit:
-        return Fitting(scale, observations, options).run(progress)
+        fit = Fitting(scale, observations, options).run(progress)
+        model = cls(scale, observations.period, fit.parameters, options.model_dump())
+        if not model.covariates:
+            return fit
+        followed = select_inputs(observations, cls.inputs_for(options), model.inputs)
+        effects, notices = covariate_effects(model._one_period, model.components, model.covariates, followed)
+        return Fit(fit.parameters, fit.diagnostics | {"covariate_effects": effects}, [*fit.notices, *notices])
 
     @classmethod
     def estimate(cls, scale: Scale, observations: Observations, options: FactorOptions, progress: Progress) -> Json:
@@ -102,7 +112,7 @@ class Factor(
         self.reads_cohorts = self.link.response.cohort
         self.migrates = self.link.migrates
         self.index = given.index_lead
-        self.covariates = tuple(given.covariates)
+        self.covariates = tuple(covariate.settled(self.period) for covariate in given.covariates)
         self.components = Components.read(given.covariate_model, len(self.covariates))
 
         dynamics_arrays = read_dynamics(given)
@@ -112,7 +122,7 @@ class Factor(
             raise Invalid("invalid_options", "options: a grid holds only one factor; use the engine laplace")
         engine = self.options.engine or self.link.usual_engine
         self.filter = FactorFilter(self.dynamics, on_grid=self.factors == 1 and engine in ("grid", "particle_gpr"))
-        self.drivers = Drivers(self.filter, self.components, [covariate.label for covariate in self.covariates])
+        self.drivers = Drivers(self.filter, self.components, self.covariates)
 
         link_arrays, drivers = self.link.read(given, self.factors, len(self.components.persistence), self.notices)
         variance = self.dynamics.stationary(self.dynamics.noise)
@@ -121,7 +131,8 @@ class Factor(
         written = {field: nullable(array) for field, array in arrays.items()}
         written |= self.link.derived(link_arrays, drivers, variance)
         self._check_extras(given, written)
-        return given.model_dump(include=_SHARED_FIELDS) | written | {"link": link_name}
+        covariates = [covariate.model_dump(mode="json") for covariate in self.covariates]
+        return given.model_dump(include=_SHARED_FIELDS) | written | {"link": link_name, "covariates": covariates}
 
     def start(self) -> FactorState:
         covariance, exact = self.filter.stationary()
@@ -145,12 +156,13 @@ class Factor(
         """The days to come are expected to bring the index its mean return, and the covariates their usual decay."""
         after = self._step(state, so_far.observation, years_rated=so_far.rated * self.period.years).state
         still_to_come = 1 - so_far.elapsed
-        values_now, values_next = _covariates_of(so_far.observation)
+        values_now, values_next = self.drivers.covariates_of(so_far.observation)
         if self.index:
             after = replace(after, lead=after.lead + still_to_come * self.index.mean / self.index.sd)
-        if not _any_missing(values_next):
+        if not any_missing(values_next):
             decay = so_far.elapsed + still_to_come * self.components.persistence
-            after = replace(after, ahead=decay * after.ahead, spread=still_to_come * self.components.noise.ravel())
+            spread = after.spread + still_to_come * self.components.noise.ravel()
+            after = replace(after, ahead=decay * after.ahead, spread=spread)
         return replace(
             after,
             missing=state.missing,
@@ -165,7 +177,7 @@ class Factor(
 
     def _step(self, state: FactorState, observation: Observation, years_rated: float) -> Step[FactorState]:
         response = self.link.response
-        values_now, values_next = _covariates_of(observation)
+        values_now, values_next = self.drivers.covariates_of(observation)
         components = self.components.filled(values_now, state.ahead)
         transitions = observation.counts if self.reads_cohorts else observation.moves
         data = response.data(transitions[None], observation.exposure[None])
@@ -181,14 +193,14 @@ class Factor(
         lead = []
         if self.index and observation.index_gap:
             lead = [(observation.index_return - self.index.mean) / self.index.sd]
-        lacks_covariate = bool(self.covariates) and _any_missing(values_now)
+        lacks_covariate = bool(self.covariates) and any_missing(values_now)
         lacks_return = self.index is not None and not lead
         is_incomplete = observation.rated and (lacks_covariate or lacks_return)
         after = replace(
             after,
             lead=np.array(lead),
             ahead=self.components.filled(values_next, self.components.persistence * components),
-            spread=self._spread_ahead(state, values_now, values_next),
+            spread=self.drivers.spread_ahead(state, observation),
             missing=np.array(state.missing + int(is_incomplete)),
             tallies=tallies,
             own_period=None,
@@ -200,6 +212,9 @@ class Factor(
         if self.options.half_life is None:
             return after
         return replace(after, tallies=state.tallies, periods_predicted=state.periods_predicted + 1)
+
+    def with_covariates(self, state: FactorState, latest: Mapping[Covariate, tuple[float, int]]) -> FactorState:
+        return self.drivers.with_latest(state, latest)
 
     def forecast(self, state: FactorState, steps: Sequence[Fraction], forcing: Forcing = UNFORCED) -> Floats:
         return np.array([matrices.mean(axis=0) for matrices in self.paths(state, steps, self.options.paths, forcing)])
@@ -264,7 +279,8 @@ class Factor(
         periods = []
         if state.missing:
             periods.append(plural(int(state.missing), f"past {self.period}"))
-        if state.spread.any():
+        # A covariate with a delay is usually not public yet, which is nothing to warn of.
+        if state.spread.any() and all(covariate.delay is None for covariate in self.covariates):
             periods.append("the coming one")
         if not periods:
             return []
@@ -314,6 +330,11 @@ class Factor(
                 detail = "does not follow from the others; leave one of them out"
                 raise Invalid("invalid_parameters", f"parameters.{field} {detail}")
 
+    def _one_period(self, components: Floats) -> Floats:
+        """Return a period's matrices [N, R, R] at some `components` [N, C], with the factors at their mean."""
+        signals = self.intercepts + components @ self.loadings[self.factors :]
+        return self.link.response.matrices(signals, self.period.years)
+
     def _drift(self, state: FactorState) -> Floats:
         """Return [S] what the drift adds to the signals of the coming period, before any fading."""
         return drift.log_multiples(state.tallies) if self.options.drift else np.zeros_like(self.intercepts)
@@ -323,16 +344,6 @@ class Factor(
         half_life = self.options.half_life
         return 1.0 if half_life is None else retained(max(periods, 0) * self.period.years, half_life)
 
-    def _spread_ahead(self, state: FactorState, values_now: Floats | None, values_next: Floats | None) -> Floats:
-        """Return the flat covariance of the covariates' components in the coming period."""
-        if not _any_missing(values_next):
-            return np.zeros_like(state.spread)
-        noise = self.components.noise.ravel()
-        if not _any_missing(values_now):
-            return noise
-        persistence = self.components.persistence
-        return np.asarray(state.spread * np.outer(persistence, persistence).ravel() + noise)
-
     def _future_signals(self, state: FactorState, count: int, forcing: Forcing) -> Iterator[Floats]:
         """Yield for each coming period the signals [count, S] of all paths."""
         todays_drift = self._drift(state)
@@ -340,14 +351,3 @@ class Factor(
             signals = drivers @ self.loadings
             signals += self.intercepts + todays_drift * self._drift_left(state.periods_predicted + ahead)
             yield signals
-
-
-def _covariates_of(observation: Observation) -> tuple[Floats | None, Floats | None]:
-    """Return the covariates' values for a period and for the next."""
-    if observation.covariates is None:
-        return None, None
-    return observation.covariates[0], observation.covariates[1]
-
-
-def _any_missing(values: Floats | None) -> bool:
-    return values is None or bool(np.isnan(values).any())

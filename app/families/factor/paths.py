@@ -10,6 +10,7 @@ from scipy import linalg, special
 from app.core.arrays import Floats
 from app.families.factor.covariates import Components
 from app.modelling.forcing import Forcing, require_plausible
+from app.ratings.covariates import Covariate, capped
 
 
 @lru_cache(maxsize=16)
@@ -38,11 +39,13 @@ class Forced:
     """[T, F + U] NaN where free."""
 
     @classmethod
-    def of(cls, forcing: Forcing, sds: Floats, components: Components, labels: Sequence[str]) -> "Forced":
+    def of(cls, forcing: Forcing, sds: Floats, components: Components, covariates: Sequence[Covariate]) -> "Forced":
         paths = list(forcing.factors_within(sds).T) if len(sds) else []
-        for label, mean, sd in zip(labels, components.mean, components.sd, strict=True):
-            paths.append((np.array(forcing.covariates.get(label, ()), float) - mean) / sd)
-            require_plausible(paths[-1], f"covariates.{label}")
+        for covariate, mean, sd in zip(covariates, components.mean, components.sd, strict=True):
+            path = np.array(forcing.path_of(covariate), float)
+            if covariate not in forcing.dated:  # A dated path was held against its series' own history.
+                require_plausible((path - mean) / sd, f"covariates.{covariate.label}")
+            paths.append((capped([covariate], path[:, None])[:, 0] - mean) / sd)
         values = np.full((max(map(len, paths), default=0), len(paths)), np.nan)
         for column, path in zip(values.T, paths, strict=True):
             column[: len(path)] = path

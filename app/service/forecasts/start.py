@@ -1,24 +1,33 @@
 """Where a forecast starts: a model's state as of a date, predicted forward to the reporting date."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from typing import cast
 
+import numpy as np
+
 from app.core.errors import Invalid, Notice
 from app.core.schema import absent
+from app.forecasting.dated import beyond_bounds
 from app.forecasting.served import ServedForecast
+from app.modelling.capabilities import with_latest_covariates
 from app.modelling.parameters import GradeEvidence
 from app.ratings.horizons import MAX_YEARS, Horizon
 from app.ratings.periods import DAYS_A_YEAR, to_date, to_day
+from app.ratings.publication import latest_value
+from app.ratings.series import all_closes
 from app.service.common.fields import Date
 from app.service.common.tables import Record
 from app.service.models.as_of import AsOfQuery, ModelAsOf, Provenance
 
+_FIRST_FORMAT_WITH_LATER_MACRO = 2
+
 
 class ForecastQuery(AsOfQuery):
     start: Date | None = None
-    """The reporting date from which horizons count. The state is predicted forward to it.
+    """The reporting date from which horizons count. The state is predicted forward to it, with the covariates' values
+    that are stored up to it.
 
     Within an unfinished period that the model has used, or at its eve, it acts as `as_of`.
     """
@@ -76,7 +85,9 @@ class ForecastStart:
             message = f"{start} is not the end of a {period}, so the state was predicted over whole ones only"
             notices.append(Notice("start_within_period", message))
         graded_on = to_date(cast(int, view.feed.rated_day))
-        return cls(nowcast.forecast(start_day), to_date(start_day), view.provenance(*notices), graded_on)
+        forecast, macro_notices = _with_later_macro_data(view, nowcast.forecast(start_day), start_day)
+        notices += macro_notices
+        return cls(forecast, to_date(start_day), view.provenance(*notices), graded_on)
 
     def header(self, notices: Iterable[Notice]) -> Forecast:
         """Return the fields that every forecast's answer begins with."""
@@ -92,3 +103,28 @@ class ForecastStart:
             horizons=[str(horizon) for horizon in horizons],
             ends=[horizon.shift(self.start) for horizon in horizons],
         )
+
+
+def _with_later_macro_data(
+    view: ModelAsOf, forecast: ServedForecast, start: int
+) -> tuple[ServedForecast, list[Notice]]:
+    """Tell a forecast that starts after the state's period of the covariates' values that are dated up to its start."""
+    model = view.model
+    seen = model.period.number(view.nowcast.day)
+    coming = model.period.last_whole(start) + 1
+    if not model.inputs.covariates or coming <= seen + 1:
+        return forecast, []
+    if view.version.format < _FIRST_FORMAT_WITH_LATER_MACRO:
+        message = "this version predicts its covariates up to `start`; calibrate a new one to use their stored values"
+        return forecast, [Notice("macro_not_used", message)]
+
+    latest = {}
+    notices: list[Notice] = []
+    for covariate in model.inputs.covariates:
+        last_day = min(start, view.feed.as_of - (covariate.lag_days or 0))
+        closes = all_closes(view.feed.read_series, covariate.series).until(last_day)
+        if found := latest_value(covariate, closes.reader, model.period, seen, coming, last_day):
+            latest[covariate] = found
+            notices += beyond_bounds(covariate, np.array(found[:1]))
+    state = with_latest_covariates(model, forecast.state, latest)
+    return replace(forecast, state=state), notices

@@ -9,7 +9,7 @@ import polars as pl
 from app.core.errors import Invalid, Notice
 from app.core.limits import require_within
 from app.core.memory import reserve
-from app.forecasting.scenarios import Scenario, apply_scenarios, require_affordable, weights_of
+from app.forecasting.scenarios import Scenario, require_affordable, weights_of
 from app.forecasting.served import ServedForecast
 from app.intake.formats.files import open_table
 from app.intake.readers.exposures import read_exposures
@@ -24,6 +24,7 @@ from app.service.common.long_answers import LongAnswer
 from app.service.forecasts.start import ForecastStart
 from app.service.models.as_of import ModelAsOf
 from app.service.risk.loss_schema import Distribution, LoanLoss, LossAnswer, LossRequest, ScenarioTotal, StageTotal
+from app.service.risk.stressing import under_scenarios
 from app.store import ledger, portfolios
 from app.store.postgres.database import Database
 
@@ -43,12 +44,12 @@ def run(database: Database, name: str, model_name: str, data: bytes, request: Lo
     with database.read() as connection:
         view = ModelAsOf.open(connection, name, model_name, request)
         origin = ForecastStart.of(view, request.start)
+        forecasts, scenario_notices = under_scenarios(view, origin, scenarios)
         loans, grade_notices = _graded(view, rows.frame, origin.graded_on, prefers_pd="pd" in request.chosen)
 
     is_start_given = request.start is not None or request.as_of is not None
     rows = counted_from(replace(rows, frame=loans), origin.start, is_start_given, request.maturity, scale)
     loans, blends = _placed(rows.frame, origin.forecast)
-    forecasts, scenario_notices = apply_scenarios(origin.forecast, scenarios)
     require_affordable(scenarios, monthly_horizons(loans)[-1])
     provisions = provide(loans, forecasts, weights, staging=request, standard=request.standard, blends=blends)
     notices = [*rows.notices, *grade_notices, *scenario_notices, *provisions.notices]

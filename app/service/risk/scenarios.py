@@ -1,18 +1,22 @@
 """Matrices and PDs under scenarios. Nothing is stored."""
 
+from collections.abc import Sequence
 from typing import Annotated
 
 import numpy as np
 
-from app.core.schema import Strict, absent
-from app.forecasting.scenarios import Scenarios, apply_scenarios, require_affordable, weights_of
+from app.core.errors import Invalid, Notice
+from app.core.schema import Json, Strict, absent, parse
+from app.forecasting.scenarios import Scenario, Scenarios, require_affordable, weights_of
 from app.forecasting.term_structure import TermStructure
+from app.intake.readers.panels import PanelOptions
 from app.ratings.horizons import parse_horizons
 from app.service.common.fields import JOINED
 from app.service.common.tables import Record, Tabular
 from app.service.forecasts.by_grade import MEASURES, by_live_grade
 from app.service.forecasts.start import ForecastQuery, ForecastStart, Horizons
 from app.service.models.as_of import ModelAsOf
+from app.service.risk.stressing import NamedFile, Weights, scenarios_in, under_scenarios, weighted
 from app.store.postgres.database import Database
 
 
@@ -20,6 +24,13 @@ class ScenarioRequest(Strict):
     scenarios: Scenarios
     horizons: Annotated[str, JOINED] = "1y"
     """Rising, such as `1y,5y`."""
+
+
+class ScenarioQuery(ForecastQuery, PanelOptions):
+    horizons: Annotated[str, JOINED] | None = None
+    """Rising, such as `1y,5y`. By default `1y`."""
+    weights: Weights | None = None
+    """One for each scenario, in order."""
 
 
 class Projection(Strict):
@@ -54,14 +65,36 @@ class ScenarioAnswer(Horizons, Tabular):
         )
 
 
-def run(
-    database: Database, name: str, model_name: str, query: ForecastQuery, request: ScenarioRequest
+def run_json(database: Database, name: str, model_name: str, query: ScenarioQuery, body: Json) -> ScenarioAnswer:
+    if query.horizons and "horizons" in body:
+        raise Invalid("invalid_request", "horizons: given more than once")
+    request = parse(ScenarioRequest, body, "")
+    scenarios = weighted([each.model_dump() for each in request.scenarios], query.weights)
+    return _run(database, name, model_name, query, scenarios, query.horizons or request.horizons, [])
+
+
+def run_files(
+    database: Database, name: str, model_name: str, query: ScenarioQuery, files: Sequence[NamedFile]
 ) -> ScenarioAnswer:
-    horizons = parse_horizons(request.horizons)
-    require_affordable(request.scenarios, horizons[-1])
+    scenarios, notices = scenarios_in(files, query.weights, query)
+    return _run(database, name, model_name, query, scenarios, query.horizons or "1y", notices)
+
+
+def _run(
+    database: Database,
+    name: str,
+    model_name: str,
+    query: ForecastQuery,
+    scenarios: list[Scenario],
+    horizons_text: str,
+    file_notices: list[Notice],
+) -> ScenarioAnswer:
+    horizons = parse_horizons(horizons_text)
+    require_affordable(scenarios, horizons[-1])
     with database.read() as connection:
         view = ModelAsOf.open(connection, name, model_name, query)
         origin = ForecastStart.of(view, query.start)
+        forecasts, notices = under_scenarios(view, origin, scenarios)
     scale = view.portfolio.scale
 
     def projection(label: str, structure: TermStructure, weight: float | None = None) -> Projection:
@@ -74,21 +107,20 @@ def run(
             matrices=structure.matrices.tolist() if view.has_matrix else None,
         )
 
-    forecasts, notices = apply_scenarios(origin.forecast, request.scenarios)
     base = origin.forecast.term_structure(horizons)
     structures = [forecast.term_structure(horizons) for forecast in forecasts]
     notices += [notice for structure in (base, *structures) for notice in structure.notices]
-    weighted = None
-    if weights := weights_of(request.scenarios):
+    mean = None
+    if weights := weights_of(scenarios):
         mean_matrices = np.tensordot(weights, [structure.matrices for structure in structures], 1)
-        weighted = projection("weighted", TermStructure(mean_matrices, notices=[]))
+        mean = projection("weighted", TermStructure(mean_matrices, notices=[]))
     return ScenarioAnswer(
-        **dict(origin.header_for(horizons, notices)),
+        **dict(origin.header_for(horizons, [*file_notices, *notices])),
         grades=list(scale.grades),
         base=projection("base", base),
         scenarios=[
             projection(scenario.name, structure, scenario.weight)
-            for scenario, structure in zip(request.scenarios, structures, strict=True)
+            for scenario, structure in zip(scenarios, structures, strict=True)
         ],
-        weighted=weighted,
+        weighted=mean,
     )

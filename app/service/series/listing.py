@@ -8,7 +8,7 @@ from pydantic import Field
 
 from app.core.schema import Strict
 from app.ratings.feed import FAR_FUTURE
-from app.ratings.periods import to_date
+from app.ratings.periods import Period, to_date, to_day
 from app.service.common.fields import Moment, Span
 from app.service.common.paging import Page, PageQuery
 from app.service.common.preconditions import require_preconditions
@@ -17,6 +17,7 @@ from app.store import series
 from app.store.postgres.database import Database
 from app.store.series import Series
 
+_FREQUENCY_DAYS = 800
 Instant = Annotated[int, Field(ge=-(2**62), le=2**62)]
 
 
@@ -28,6 +29,10 @@ class SeriesAnswer(Strict):
     through: date | None
     """The date of the last close."""
     last_close: float | None
+    frequency: Period | None = None
+    """How often its latest values come."""
+    header: str | None = None
+    """The column that its values came from. A scenario may name the series by it."""
     known_at: Moment
 
 
@@ -97,6 +102,10 @@ def batches(database: Database, name: str, query: PageQuery) -> Page[BatchEntry]
         return batch_page(connection, series.get(connection, name).batches, query)
 
 
+def _frequency(connection: sa.Connection, name: str, through: date) -> Period | None:
+    return series.reader(connection)(name, to_day(through) - _FREQUENCY_DAYS, FAR_FUTURE).frequency
+
+
 def _answer(connection: sa.Connection, stored: Series) -> SeriesAnswer:
     through, close = last_close(connection, stored.name) or (None, None)
     return SeriesAnswer(
@@ -105,5 +114,7 @@ def _answer(connection: sa.Connection, stored: Series) -> SeriesAnswer:
         first_date=series.first_day(connection, stored),
         through=through,
         last_close=close,
+        frequency=_frequency(connection, stored.name, through) if through else None,
+        header=stored.header,
         known_at=stored.known_at,
     )

@@ -1,0 +1,136 @@
+"""Turn a scenario's dated values of a series into the path of a covariate.
+
+The values are joined to the series' history, and the covariate is then measured by the same code as in a fit.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from app.core.arrays import Floats, Ints
+from app.core.errors import Invalid, Notice
+from app.ratings.covariates import Covariate
+from app.ratings.periods import DAYS_A_YEAR, Period, to_date
+from app.ratings.series import Closes
+
+_SLIGHT = 0.01
+_OTHER_UNITS = 3
+"""Values that all lie this many times above or below every past one are in other units."""
+
+
+@dataclass(frozen=True)
+class DatedPath:
+    """A series' values in consecutive periods."""
+
+    unit: Period
+    numbers: Ints
+    values: Floats
+
+    @classmethod
+    def of(cls, by_day: Mapping[int, float], unit: Period, name: str) -> "DatedPath":
+        """Refuse values that leave out a period, or have two in one."""
+        days = np.array(sorted(by_day), np.int64)
+        numbers = unit.number(days)
+        for before, after in zip(numbers[:-1].tolist(), numbers[1:].tolist(), strict=True):
+            if after == before:
+                raise _refusal(f"{name} has one value a {unit}, and the scenario gives several for {unit.label(after)}")
+            if after > before + 1 and unit is not Period.DAY:  # Markets close on some days.
+                raise _refusal(f"{name} has no value for {unit.label(before + 1)}")
+        return cls(unit, numbers, np.array([by_day[day] for day in days.tolist()]))
+
+    @property
+    def first_day(self) -> int:
+        return self.unit.first_day(int(self.numbers[0]))
+
+    @property
+    def last_day(self) -> int:
+        return self.unit.last_day(int(self.numbers[-1]))
+
+
+def covariate_path(
+    covariate: Covariate, history: Closes, path: DatedPath, period: Period, coming: int
+) -> tuple[Floats, list[Notice]]:
+    """Return the values that drive the periods from the `coming` one on, for as long as the scenario decides them."""
+    name = covariate.series
+    history = history.until(path.first_day - 1)
+    frequency = covariate.frequency or history.frequency or path.unit
+    _require_joined(name, history, frequency, path)
+    _require_same_units(name, history, path)
+    joined = _joined(history, frequency, path, period)
+
+    # The last value drives periods until the one after it would have taken over.
+    following = path.last_day + 1
+    if frequency.months:
+        following = int(_dated_like(history, frequency, np.array([frequency.number(following)]))[0])
+    longest_wait = (covariate.lag_days or 0) / DAYS_A_YEAR + (2 + (covariate.delay or 0)) * covariate.unit(period).years
+    numbers = np.arange(coming, period.number(path.last_day) + int(longest_wait / period.years) + 2)
+    decided = int((covariate.cutoffs(period, numbers) < following).sum())
+    if not decided:
+        raise _refusal(f"{name} ends on {to_date(path.last_day)}, before it could drive a whole {period}")
+
+    values, _ = covariate.driving(joined.reader, period, coming, coming + decided - 1)
+    if np.isnan(values).any():
+        lacking = period.label(coming + int(np.isnan(values).argmax()))
+        cause = (
+            "its values must be positive" if (path.values <= 0).any() and covariate.transform == "log_return" else ""
+        )
+        raise _refusal(f"{covariate.label} cannot be measured for {lacking}; {cause or 'upload more of its history'}")
+    return values, list(beyond_bounds(covariate, values))
+
+
+def beyond_bounds(covariate: Covariate, values: Floats) -> Iterator[Notice]:
+    if covariate.within is None:
+        return
+    excess = values - values.clip(*covariate.within)
+    lower, upper = covariate.within
+    if np.abs(excess).max(initial=0) > _SLIGHT * (upper - lower):
+        furthest = values[np.abs(excess).argmax()]
+        bound = furthest.clip(*covariate.within)
+        message = f"{covariate.label} reaches {furthest:.3g}, beyond its bounds `within`, and acts like {bound:.3g}"
+        yield Notice("covariate_capped", message)
+
+
+def _require_joined(name: str, history: Closes, frequency: Period, path: DatedPath) -> None:
+    """Refuse a gap between the history and the scenario. A daily or weekly series need only reach its last period."""
+    if not len(history.days):
+        raise _refusal(f"{name} has no stored value before {path.unit.label(int(path.numbers[0]))}")
+    unit = frequency if frequency.months else max(Period.MONTH, path.unit, key=lambda each: each.years)
+    last_stored = unit.number(int(history.days[-1]))
+    if last_stored < unit.number(path.first_day - 1):
+        detail = f"{name} has no value for {unit.label(last_stored + 1)}, between its history and the scenario"
+        raise _refusal(f"{detail}; upload it, or begin the scenario there")
+
+
+def _require_same_units(name: str, history: Closes, path: DatedPath) -> None:
+    past = np.abs(history.values)
+    given = np.abs(path.values)
+    # A series that changes sign comes near zero, so it is held against its usual size.
+    least = past.min() if (history.values > 0).all() else np.median(past) / 10
+    is_small = given.max() * _OTHER_UNITS < least and given.any()
+    if is_small or given.min() > _OTHER_UNITS * past.max():
+        stored = f"its history runs from {history.values.min():.4g} to {history.values.max():.4g}"
+        raise _refusal(f"{name} has values such as {path.values[0]:.4g}, and {stored}; use the series' own units")
+
+
+def _joined(history: Closes, frequency: Period, path: DatedPath, period: Period) -> Closes:
+    """Return the history and then the scenario, as often and on the same days of their periods as the series is."""
+    unit = frequency if frequency.months else min(period, path.unit, key=lambda each: each.years)
+    numbers = np.arange(unit.number(path.first_day), unit.number(path.last_day) + 1)
+    ends = unit.first_day(numbers + 1) - 1
+    # Between the scenario's values, a series that comes more often moves in a straight line.
+    known_days = np.append(path.first_day - 1, path.unit.first_day(path.numbers + 1) - 1)
+    values = np.interp(ends, known_days, np.append(history.values[-1], path.values))
+    days = _dated_like(history, unit, numbers) if frequency.months else ends
+    return Closes(np.append(history.days, days), np.append(history.values, values))
+
+
+def _dated_like(history: Closes, unit: Period, numbers: Ints) -> Ints:
+    """Return a day in each of some periods: the first if the history is dated at its periods' starts, or the last."""
+    last = int(history.days[-1])
+    is_dated_at_start = unit.remaining(last) > 0.5
+    return unit.first_day(numbers) if is_dated_at_start else unit.first_day(numbers + 1) - 1
+
+
+def _refusal(detail: str) -> Invalid:
+    return Invalid("invalid_scenario", detail)
