@@ -24,7 +24,7 @@ from app.intake.formats.records import load_json
 from app.intake.formats.unpacking import is_packed
 from app.service.common.paging import PageQuery
 from app.service.common.tables import Record
-from app.service.risk.stressing import NamedFile
+from app.service.risk.scenario_files import NamedFile
 from app.store.postgres.database import Database
 
 _KEY_PATTERN = described(r"^[ -~]{1,255}$", "1 to 255 printable ASCII characters")

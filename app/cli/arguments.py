@@ -20,13 +20,17 @@ _READING_HELP = {
     "invalid": "reject a file with bad rows, or skip those rows.",
     **dict.fromkeys(("obligor", "date", "rating", "time", "value"), _COLUMN_HELP),
     "columns": "Likewise for any other role, as role:Column.",
+    "units": "role:unit, such as lgd:percent or maturity:months.",
     "same_day": "Of two ratings on one day keep the worst or last, or reject.",
     "missing": "withdrawn, if the file holds snapshots and an obligor that one lacks is no longer rated.",
 }
-_REPEATABLE = ("where", "ignore", "columns")
-_FILE_FLAGS = ("where", "ignore", "sheet", "date_format", "decimal", "encoding", "invalid")
+_REPEATABLE = ("where", "ignore", "columns", "units")
+_TABLE_FLAGS = ("where", "ignore", "sheet", "date_format", "decimal", "encoding")
+_FILE_FLAGS = (*_TABLE_FLAGS, "invalid")
 RATING_FLAGS = (*_FILE_FLAGS, "obligor", "date", "rating", "columns", "same_day", "missing")
 TICK_FLAGS = (*_FILE_FLAGS, "time", "value")
+PANEL_FLAGS = (*_TABLE_FLAGS, "time")
+TAPE_FLAGS = (*_TABLE_FLAGS, "columns", "units")
 Command = Callable[..., None]
 
 

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from app.cli import administration
+from app.cli import administration, stress
 from app.cli.arguments import (
     RATING_FLAGS,
     TICK_FLAGS,
@@ -31,6 +31,7 @@ cli = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
+cli.add_typer(stress.commands)
 cli.add_typer(administration.database_commands)
 cli.add_typer(administration.key_commands, name="keys")
 
@@ -171,6 +172,9 @@ def calibrate(
     model: str,
     family: Family = None,
     index: Annotated[str | None, typer.Option(help="A market index that load-ticks has stored.")] = None,
+    covariate: Annotated[
+        list[str] | None, typer.Option(help="A macro series for scenarios. Repeat it for several.")
+    ] = None,
     period: Period = None,
     start: Annotated[str | None, typer.Option("--from", help="Fit on periods from this date.")] = None,
     end: Annotated[str | None, typer.Option("--to", help="Fit on periods up to this date.")] = None,
@@ -195,7 +199,7 @@ def calibrate(
     """Fit a new version of a model on the running service."""
     from app.cli import client, remote
 
-    options = given(index=index) | parse_options(option)
+    options = given(index=index, covariates=covariate) | parse_options(option)
     withdrawals = given(withdrawn=withdrawn, withdrawal_rate=withdrawal_rate)
     if default_rates:
         options["term_structure"] = remote.table_option(default_rates, withdrawals, options.get("term_structure"))

@@ -122,9 +122,22 @@ def calibrate(
     if trial := result["fit"].get("trial"):
         header = ["family", "next period", "year ahead", "half-life", "weight"]
         display.print_table("Trial forecasts: log scores over ttc", header, map(_trial_row, trial))
+    if effects := result["fit"].get("covariate_effects"):
+        header = ["covariate", "worse if", "one sd", "downgrades", "defaults"]
+        display.print_table("Effects of a rise by one standard deviation", header, map(_effect_row, effects))
     if checks := result["fit"].get("default_rates"):
         _print_default_rates("Default rates over the fitting range", checks, result["fit"]["cohorts"])
     display.print_warnings(result["warnings"])
+
+
+def _effect_row(effect: dict[str, Any]) -> list[str]:
+    changes = [effect[kind] and effect[kind] - 1 for kind in ("downgrades", "defaults")]
+    return [
+        effect["covariate"],
+        effect["worse"] or "",
+        f"{effect['sd']:.3g}",
+        *(_formatted(c, "+.0%") for c in changes),
+    ]
 
 
 def _trial_row(candidate: dict[str, Any]) -> list[str]:

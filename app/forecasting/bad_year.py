@@ -11,6 +11,7 @@ import numpy as np
 from scipy import special
 
 from app.core.arrays import Floats, Ints
+from app.core.errors import Invalid
 
 _PATHS = 4096
 _HALF_WIDTH = 0.25
@@ -40,5 +41,7 @@ def paths_of_bad_year(
 def _round_the_rank(pds: Floats, one_in: int, count: int) -> Ints:
     """Return `count` positions among paths with these one-year `pds` [paths, L]. Each grade counts alike."""
     badness = (pds / np.maximum(pds.mean(axis=0), 1e-300)).sum(axis=1)
+    if np.ptp(badness) < 1e-9:
+        raise Invalid("invalid_scenario", "one_in: this model has no good or bad years, since all its paths are alike")
     scores = special.ndtri(1 - 1 / one_in) + _HALF_WIDTH * (2 * (np.arange(count) + 0.5) / count - 1)
     return np.argsort(badness, kind="stable")[(special.ndtr(scores) * len(pds)).astype(np.int64)]

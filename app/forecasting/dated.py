@@ -53,7 +53,8 @@ def covariate_path(
 ) -> tuple[Floats, list[Notice]]:
     """Return the values that drive the periods from the `coming` one on, for as long as the scenario decides them."""
     name = covariate.series
-    history = history.until(path.first_day - 1)
+    if not len(history.days):
+        raise _refusal(f"{name} has no stored values; upload its history first")
     frequency = covariate.frequency or history.frequency or path.unit
     _require_joined(name, history, frequency, path)
     _require_same_units(name, history, path)
@@ -93,8 +94,6 @@ def beyond_bounds(covariate: Covariate, values: Floats) -> Iterator[Notice]:
 
 def _require_joined(name: str, history: Closes, frequency: Period, path: DatedPath) -> None:
     """Refuse a gap between the history and the scenario. A daily or weekly series need only reach its last period."""
-    if not len(history.days):
-        raise _refusal(f"{name} has no stored value before {path.unit.label(int(path.numbers[0]))}")
     unit = frequency if frequency.months else max(Period.MONTH, path.unit, key=lambda each: each.years)
     last_stored = unit.number(int(history.days[-1]))
     if last_stored < unit.number(path.first_day - 1):
@@ -120,9 +119,11 @@ def _joined(history: Closes, frequency: Period, path: DatedPath, period: Period)
     ends = unit.first_day(numbers + 1) - 1
     # Between the scenario's values, a series that comes more often moves in a straight line.
     known_days = np.append(path.first_day - 1, path.unit.first_day(path.numbers + 1) - 1)
-    values = np.interp(ends, known_days, np.append(history.values[-1], path.values))
+    before = history.until(path.first_day - 1)
+    opening = before.values[-1] if len(before.days) else path.values[0]
+    values = np.interp(ends, known_days, np.append(opening, path.values))
     days = _dated_like(history, unit, numbers) if frequency.months else ends
-    return Closes(np.append(history.days, days), np.append(history.values, values))
+    return Closes(np.append(before.days, days), np.append(before.values, values))
 
 
 def _dated_like(history: Closes, unit: Period, numbers: Ints) -> Ints:

@@ -9,7 +9,7 @@ from app.api.responses import CSV, reply, reply_in_parts
 from app.api.traits import traits
 from app.service.risk import losses, scenarios
 from app.service.risk.loss_schema import LossAnswer, LossQuery, LossRequest
-from app.service.risk.stressing import NamedFile
+from app.service.risk.scenario_files import NamedFile
 
 SCENARIO_CSV = "scenario,date,gdp\nrecession,2024-Q2,-4.0\nrecession,2024-Q3,-2.5\n"
 

@@ -16,7 +16,8 @@ from app.service.common.tables import Record, Tabular
 from app.service.forecasts.by_grade import MEASURES, by_live_grade
 from app.service.forecasts.start import ForecastQuery, ForecastStart, Horizons
 from app.service.models.as_of import ModelAsOf
-from app.service.risk.stressing import NamedFile, Weights, scenarios_in, under_scenarios, weighted
+from app.service.risk.scenario_files import NamedFile, Weights, scenarios_in, weighted
+from app.service.risk.stressing import under_scenarios
 from app.store.postgres.database import Database
 
 

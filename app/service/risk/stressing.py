@@ -1,68 +1,20 @@
-"""Put a forecast under scenarios, which may come as files and may give dated values of the model's series."""
+"""Put a forecast under scenarios, which may give dated values of the model's series."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from datetime import date
 from fractions import Fraction
-from typing import Annotated
 
-import numpy as np
-from pydantic import Field
-
-from app.core.complaints import described
 from app.core.errors import Invalid, Notice
-from app.core.schema import Json, Strict, parse
 from app.forecasting.dated import DatedPath, covariate_path
-from app.forecasting.scenarios import DatedPaths, Scenario, Scenarios, apply_scenarios
+from app.forecasting.scenarios import DatedPaths, Scenario, apply_scenarios
 from app.forecasting.served import ServedForecast
-from app.intake.formats.files import open_table
-from app.intake.readers.panels import PanelOptions
-from app.intake.readers.scenarios import read_periods, read_scenarios
 from app.intake.table import key
 from app.ratings.covariates import Covariate
-from app.ratings.periods import Period, to_date, to_day
+from app.ratings.periods import to_date, to_day
 from app.ratings.series import Closes, all_closes
-from app.service.common.fields import JOINED
 from app.service.forecasts.start import ForecastStart
 from app.service.models.as_of import ModelAsOf
-
-_WEIGHTS = described(r"^[0-9.]{1,12}(,[0-9.]{1,12}){0,19}$", "numbers with commas between them, such as 0.7,0.3")
-Weights = Annotated[str, Field(pattern=_WEIGHTS), JOINED]
-
-
-@dataclass(frozen=True)
-class NamedFile:
-    name: str | None
-    data: bytes
-
-
-class _Listed(Strict):
-    scenarios: Scenarios
-
-
-def scenarios_in(
-    files: Sequence[NamedFile], weights: str | None, options: PanelOptions | None = None
-) -> tuple[list[Scenario], list[Notice]]:
-    """Read files of scenarios, and give them the `weights` in order."""
-    options = options or PanelOptions()
-    listed: list[Json] = []
-    notices: list[Notice] = []
-    for file in files:
-        read = read_scenarios(open_table(file.data, options), options, file.name)
-        listed += read.scenarios
-        notices += read.notices
-    return weighted(listed, weights), notices
-
-
-def weighted(scenarios: list[Json], weights: str | None) -> list[Scenario]:
-    """Check scenarios, with the `weights` in place of any of their own."""
-    if weights:
-        shares = weights.split(",")
-        if len(shares) != len(scenarios) or any(share.count(".") > 1 or share == "." for share in shares):
-            names = ", ".join(str(each["name"]) for each in scenarios)
-            raise Invalid("invalid_scenario", f"weights: give one number for each of {names}")
-        scenarios = [each | {"weight": float(share)} for each, share in zip(scenarios, shares, strict=True)]
-    return parse(_Listed, {"scenarios": scenarios}, "").scenarios
+from app.service.risk.scenario_files import periods_of
 
 
 def under_scenarios(
@@ -130,11 +82,11 @@ def _values_of(scenario: Scenario, name: str, header: str | None) -> dict[str, f
 
 
 def _path_of(covariate: Covariate, values: dict[str, float], history: Closes) -> DatedPath:
-    days, unit = read_periods(list(values))
+    days, unit = periods_of(list(values))
     if len(set(days)) < len(days):
         raise Invalid("invalid_scenario", f"{covariate.series} has two values for one date")
     frequency = covariate.frequency or history.frequency
-    unit = unit or _unit_of(days) or frequency
+    unit = unit or frequency
     if unit is None:
         raise Invalid("invalid_scenario", f"{covariate.series} has no stored values; upload its history first")
     if frequency and frequency.years > unit.years:
@@ -142,22 +94,11 @@ def _path_of(covariate: Covariate, values: dict[str, float], history: Closes) ->
     return DatedPath.of(dict(zip(days, values.values(), strict=True)), unit, covariate.series)
 
 
-def _unit_of(days: list[int]) -> Period | None:
-    """Return the period between the two nearest dates, so that a missing row shows as a gap."""
-    rising = np.sort(days)
-    if len(rising) < 2:
-        return None
-    nearest = int(np.diff(rising).argmin())
-    return Closes(rising[nearest : nearest + 2], np.zeros(2)).frequency
-
-
 def _require_at_start(name: str, path: DatedPath, start: date) -> None:
     """Refuse a scenario that is over when the forecast starts, or that begins later than it."""
     if path.last_day <= to_day(start):
         detail = f"{name} ends on {to_date(path.last_day)}, and the forecast starts on {start}"
-        raise Invalid(
-            "invalid_scenario", f"{detail}; give as_of={to_date(path.first_day - 1)}, or leave it out with `where`"
-        )
+        raise Invalid("invalid_scenario", f"{detail}; give as_of={to_date(path.first_day - 1)}")
     if path.first_day > to_day(start) + 1:
         first = path.unit.label(int(path.numbers[0]))
         detail = f"{name} begins with {first}, which leaves a gap after the forecast's start on {start}"
