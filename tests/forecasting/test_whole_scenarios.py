@@ -41,7 +41,7 @@ def test_one_in_n_is_vasiceks_quantile_and_the_next_year_is_an_ordinary_one(year
 
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_every_family_with_a_cycle_has_bad_years(name):
-    if name in ("ttc", "trailing", "auto"):  # That `auto` holds only a `ttc`.
+    if name.split()[0] in ("ttc", "trailing", "auto"):  # That `auto` holds only a `ttc`.
         with pytest.raises(Invalid, match="no hidden state"):
             forecasts(EXAMPLES[name], {"one_in": 10})
         return
