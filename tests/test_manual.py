@@ -3,8 +3,6 @@
 import json
 import os
 import re
-import shlex
-import subprocess
 from datetime import UTC, date, datetime
 from pathlib import Path
 
@@ -13,21 +11,12 @@ import pytest
 
 from tests.support.api import GRADES, Api
 from tests.support.histories import csv, random_events
-from tests.support.processes import COMMAND, Processes, environment, eventually
+from tests.support.manual import blocks, commands, runner
+from tests.support.processes import Processes, eventually
 
 ROOT = Path(__file__).parents[1]
 README, WALK = ROOT / "README.md", ROOT / "docs/walk.md"
 LAST_CLOSE = date(2024, 4, 5)
-
-
-def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
-
-
-def commands(page):
-    """Each command of the page's shell blocks, as its words, without the prefix that picks the environment."""
-    text = "".join(blocks(page, "sh")).replace("\\\n", "").replace(" && ", "\n")
-    return [shlex.split(re.sub(r"^uv run (--no-dev )?", "", line), comments=True) for line in text.splitlines()]
 
 
 @pytest.fixture(scope="module")
@@ -56,17 +45,7 @@ def url(folder):
 
 @pytest.fixture
 def output(folder, url):
-    """Runs a command, which must succeed."""
-    path = os.pathsep.join([str(Path(COMMAND).parent), os.environ["PATH"]])
-    env = environment(PATH=path, CURL_HOME=str(folder), CREDITCYCLE_PORT=url.rpartition(":")[2])
-
-    def run(words):
-        words = [word.replace("http://127.0.0.1:8000", url) for word in words]
-        result = subprocess.run(words, cwd=folder, env=env, capture_output=True, text=True, timeout=300)
-        assert result.returncode == 0, f"{shlex.join(words)}\n{result.stdout}{result.stderr}"
-        return result.stdout
-
-    return run
+    return runner(folder, url)
 
 
 def shape(value, like):

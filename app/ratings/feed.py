@@ -40,7 +40,9 @@ def select_inputs(observations: Observed, offered: Inputs, wanted: Inputs) -> Ob
         )
     if observations.covariates is None:
         return observations
-    measured = observations.measured if isinstance(observations, Observations) else ()
+    measured: tuple[Covariate, ...] = ()
+    if isinstance(observations, Observations):  # Simulated ones have no series to settle their covariates on.
+        measured = observations.measured or tuple(each.settled(observations.period) for each in offered.covariates)
     # A fitted model wants a covariate with its defaults settled, and a fit's options want it as it was offered.
     column_of = {each.measure: n for known in (measured, offered.covariates) for n, each in enumerate(known)}
     columns = [column_of[covariate.measure] for covariate in wanted.covariates]

@@ -51,6 +51,7 @@ def get(database: Database, name: str, model_name: str, query: OutlookQuery) -> 
         level=stress.level,
         point_in_time=comparison.outlook(structure),
         through_the_cycle=comparison.through_the_cycle(horizon),
-        levers=list(levers_of(view.model)),
+        # Clients take a lever that they do not know for a covariate, so this list holds only what a path can set.
+        levers=[lever for lever in levers_of(view.model) if lever != "one_in"],
         max_periods=view.model.max_steps,
     )
