@@ -84,10 +84,12 @@ def require_one_unit(columns: Iterable[Contents]) -> None:
 def require_one_term(columns: Iterable[Contents]) -> None:
     """Refuse short-term ratings beside others. Their B, C and D are spelled like long-term grades."""
     for contents in columns:
+        is_named = KIND_NAME.is_in(contents.name) or _TYPE.is_in(contents.name)
+        if is_named and set(contents.values) == {"L", "S"} and not _OF_LOANS.is_in(contents.name):
+            raise mixture_refusal("several_rating_types", contents, best=["L"])
         others = [text for text in contents.values if not is_short_term(text)]
         if _OF_LOANS.is_in(contents.name) or not 0 < len(others) < len(contents.values):
             continue
-        is_named = KIND_NAME.is_in(contents.name) or _TYPE.is_in(contents.name)
         if is_named or any(_LONG_TERM.is_in(text) or _LONG_MARK.search(text) for text in others):
             long_term = [text for text in commonest(contents) if not is_short_term(text)]
             raise mixture_refusal("several_rating_types", contents, best=long_term)

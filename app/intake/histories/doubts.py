@@ -153,6 +153,8 @@ def _arrears(listing: Listing, contents: Contents) -> None:
         least = 1
     rows = listing.with_cells(contents)
     figure = CELL.str.extract("([0-9]+)").cast(pl.Int64, strict=False)
+    if any(re.search(r"[>+]", text) for text in contents.values) and not MONTH.is_in(contents.name.removesuffix("s")):
+        least = _DAYS_TO_DEFAULT  # These are buckets of days.
     if (late := rows.filter(figure >= least, listing.is_live())).height:
         line, text = late.sort(ROW).select(ROW, "cell").row(0)
         finding = f'has "{text[:40]}" on line {line}, which may be a default, and the ratings show none'

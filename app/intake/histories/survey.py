@@ -68,6 +68,7 @@ _PARTY = Meaning(
 )
 _IDENTIFIER = Meaning("id, ref, reference, key, no, nr, num, number, code, cd, name, n, de, du")
 _MONEY = Meaning("amount, amt, balance, fee, fees, interest, *betrag, montant, importe")
+_LONG_ARREARS = re.compile(r"(?i)(?:> ?90|9[01] ?\+)(?: ?(?:d|days|dpd))?")
 _RIVAL = Meaning("overrid*, overrul*")
 
 
@@ -189,6 +190,8 @@ def _sort(contents: Contents, found: Survey, scale: Scale) -> None:
 
 def _is_aside(name: str) -> bool:
     last_word = plain_words(name).rpartition(" ")[2]
+    if last_word == "action" and RATING.is_in(name):  # Such as "rating or watch action".
+        return False
     return _ASIDE.is_in(name) or (_WHO_OR_WHAT.is_in(name) and not (RATING.is_in(last_word) or last_word == "action"))
 
 
@@ -197,6 +200,8 @@ def _may_show_distress(contents: Contents) -> bool:
     name = contents.name
     if ARREARS.is_in(name):
         return not _MONEY.is_in(name)
+    if contents.values and any(map(_LONG_ARREARS.fullmatch, contents.values)):
+        return True
     if STAGE.is_in(name) or (contents.values and contents.mostly(STAGE.is_in)):
         return not RATING.is_in(name)
     is_default_figure = _exit_named(name) == "default" and contents.holds_numbers

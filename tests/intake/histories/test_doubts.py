@@ -70,6 +70,8 @@ def test_a_harmless_column_passes_without_a_word(name, cells):
         ("deleted", "0;1;0;0;0", "where=deleted:0"),
         ("Status", "Final;Draft;Final;Final;Final", "where=Status:Final"),
         ("Bucket", "Core;Core;Defaulted;Core;Core", 'changes to "Defaulted" on line 4'),
+        ("Bucket", "0;1-30;90+;0;0", '"90+" on line 4'),
+        ("Term", "L;S;L;L;L", "where=Term:L"),
         ("DPD", "0;0;120;0;0", '"120" on line 4'),
         ("IFRS 9 stage", "Stage 1;Stage 2;Stage 3;Stage 1;Stage 1", '"Stage 3" on line 4'),
         ("Art", "langfristig;kurzfristig;langfristig;langfristig;langfristig", "where=Art:langfristig"),

@@ -27,6 +27,7 @@ def ending(grade):
         ("Status", "Performing", "Defaulted", "D"),
         ("Status", "No default", "Charged off", "D"),
         ("Rating Action", "Affirmed", "Rating withdrawn", "NR"),
+        ("Rating/Watch Action", "Affirmed", "Withdrawn", "NR"),
         ("Vorgang", "bestätigt", "zurückgezogen", "NR"),
         ("what", "Affirmation", "Withdrawal", "NR"),
         ("remark", "", "Prepaid", "NR"),
