@@ -39,9 +39,12 @@ def read_scenarios(table: Table, options: PanelOptions, name: str | None = None)
         raise Invalid("ambiguous_column", "two columns of the scenarios have the same name; rename one")
 
     faults = Faults()
+    named = pl.lit(name or _DEFAULT_NAME)
+    if names:
+        named = names.cell.str.replace_all(r"\s+", " ").replace("", None).forward_fill()
     rows = table.frame.with_columns(
         when=_periods(table, time, options.date_format, faults),
-        scenario=names.cell.replace("", None).forward_fill() if names else pl.lit(name or _DEFAULT_NAME),
+        scenario=named,
     )
     rows = faults.remove(
         rows, pl.col("scenario").is_null(), names.label if names else "", time.place, "this has no name"

@@ -7,6 +7,7 @@ from pydantic import Field
 
 from app.core.errors import Invalid
 from app.core.schema import Strict
+from app.intake.cells.numbers import no_tick
 from app.intake.formats.files import open_table
 from app.intake.readers.panels import PanelOptions, SeriesChoices, series_columns, with_time_column
 from app.intake.readers.ticks import TickOptions
@@ -18,8 +19,8 @@ from app.service.series.ticks import TickBatch, add_ticks, write_series
 from app.store import portfolios, series
 from app.store.postgres.database import Database
 
-_EXPECTED_OF_MACRO_DATA = ("no_value", "not_positive")
-"""Series begin in different years, and growth can be negative."""
+_OF_AN_INDEX = ("not_positive", "unit_jump")
+"""These warnings do not suit macro data: growth can be negative, and a rate can leave zero."""
 
 
 class PanelUpload(PanelOptions):
@@ -53,11 +54,13 @@ def upload(database: Database, data: bytes, options: PanelUpload, key: str | Non
 
 
 def _add_column(batch: TickBatch, table: Table, column: Column, options: PanelUpload) -> None:
-    of_column = replace(table, roles={**table.roles, "value": column.place})
+    # Series begin and end in different years, so only a gap between two values is worth a warning.
+    is_filled = ~no_tick(column.cell)
+    is_within = is_filled.cum_max() & is_filled.cum_max(reverse=True) | ~is_filled.any()
+    of_column = replace(table.filter(is_within), roles={**table.roles, "value": column.place})
     try:
         add_ticks(batch, of_column, TickOptions(date_format=options.date_format, decimal=options.decimal))
     except Invalid as problem:
         raise Invalid(problem.code, f'"{column.label}": {problem.detail}', problem.faults, problem.total) from None
-    batch.notices = [each for each in batch.notices if each.code not in _EXPECTED_OF_MACRO_DATA]
-    if not batch.is_index:  # A rate that leaves zero has not changed its units.
-        batch.notices = [each for each in batch.notices if each.code != "unit_jump"]
+    if not batch.is_index:
+        batch.notices = [each for each in batch.notices if each.code not in _OF_AN_INDEX]

@@ -66,6 +66,9 @@ def test_a_wide_file_becomes_series_that_know_their_header_and_frequency(api):
         f"{prefix}_vix_level": 2,
     }
     assert api.post("/v1/series", data, key="k") == answer
+    assert not any(map(codes, answer["series"].values()))
+    with_gap = api.post("/v1/series", data.replace("-28,1", ""), dry_run=True)
+    assert codes(with_gap["series"][f"{prefix}_real_gdp"]) == ["no_value"]
     stored = api.get(f"/v1/series/{prefix}_real_gdp")
     assert (stored["header"], stored["frequency"], stored["last_close"]) == (f"{prefix} Réal GDP", "quarter", 35.2)
 
