@@ -87,6 +87,12 @@ _SCENARIOS: list[dict[str, Any]] = [
     {"name": "recession", "weight": 0.3, "regimes": [1, 1], "step": "1y"},
 ]
 _PROVISION = {"rows": 1, "exposure": 1000, "twelve_month": 83.8, "lifetime": 134.7, "provision": 83.8}
+_STEPS = [
+    {"horizon": "0q", "end": "2024-03-31", "mix": {"strong": 0, "weak": 1, "D": 0}, "defaults": 0}
+    | {"defaults_by_grade": {"strong": 0, "weak": 0}, "loss": 0, "exposure": 1000, "provision": 83.8},
+    {"horizon": "1q", "end": "2024-06-30", "mix": {"strong": 0.06, "weak": 0.89, "D": 0.05}, "defaults": 0.05}
+    | {"defaults_by_grade": {"strong": 0, "weak": 0.05}, "loss": 22.5, "exposure": 1000, "provision": 98.1},
+]
 _OUTLOOK = {"matrix": _ONE_YEAR_MATRIX, "default_probabilities": {"strong": 0.03, "weak": 0.19}, "portfolio_pd": 0.07}
 _AUDIT_ENTRY = {
     "id": 41,
@@ -222,7 +228,9 @@ ANSWERS: dict[str, Any] = {
     | {"scenarios": [{"name": each["name"], "weight": each["weight"]} | _PDS for each in _SCENARIOS]},
     "compute_losses": _PROVENANCE
     | {"start": "2024-03-31", "standard": "ifrs9", "total": _PROVISION, "stages": {"1": _PROVISION}}
-    | {"reading": _upload("grade", "exposure")["reading"]},
+    | {"lifetime_by_year": [83.8, 50.9], "reading": _upload("grade", "exposure")["reading"]},
+    "run_projections": _PROVENANCE
+    | {"start": "2024-03-31", "step": "1q", "horizon": "1q", "scenarios": [{"name": "base", "steps": _STEPS}]},
     "preview_file": {
         "scale": "letter",
         "holds": "events",

@@ -79,18 +79,18 @@ class Upload:
         body = load_json(self.data)[0]
         return body if isinstance(body, dict) else None
 
-    def split_json(self, rows_field: str) -> "Upload":
+    def split_json(self, rows_field: str, *, needs_rows: bool = True) -> "Upload":
         """Split a body that is a JSON object: `rows_field` becomes the file, and its other fields are options."""
         body = self.json()
-        if body is None or rows_field not in body:
+        if body is None or (needs_rows and rows_field not in body):
             return self
-        rows = body.pop(rows_field)
+        reserve(len(self.data))  # The rows are written out again, beside the body.
+        data = orjson.dumps(body.pop(rows_field)) if rows_field in body else b""
         fields = {
-            key: value if key in ("where", "ignore", "columns") and isinstance(value, list) else [value]
+            key: value if key in ("where", "ignore", "columns", "units") and isinstance(value, list) else [value]
             for key, value in body.items()
         }
-        reserve(len(self.data))  # The rows are written out again, beside the body.
-        return replace(self, data=orjson.dumps(rows), fields=self.fields | fields)
+        return replace(self, data=data, fields=self.fields | fields)
 
     def options(self, query: BaseModel, schema: type[Schema]) -> Schema:
         """Merge the options in the query with those beside the file, and check them against `schema`."""

@@ -9,6 +9,7 @@ neighbours.
 from dataclasses import dataclass, field
 
 import numpy as np
+import polars as pl
 
 from app.core.arrays import Floats, Ints
 from app.core.errors import Invalid
@@ -36,8 +37,29 @@ class Blends:
         """Return the loans' PDs [B] over a horizon, from the grades' over the same."""
         return np.asarray(-np.expm1(-(self.weights * hazards_of(pds_by_grade)[self.grades]).sum(axis=0)))
 
+    def pds_at(self, cumulative: Floats, months: Ints) -> Floats:
+        """Return each loan's PD [B] over its own number of `months`, from the grades' by month [R, M]."""
+        return np.asarray(-np.expm1(-(self.weights * hazards_of(cumulative)[self.grades, months - 1]).sum(axis=0)))
+
+    def with_graded(self, grades: Ints) -> "Blends":
+        """Return the blends of a whole book with these `grades`. Any other loan has its grade's full weight."""
+        neighbours = np.array([grades, grades], np.int64)
+        weights = np.array([np.ones(len(grades)), np.zeros(len(grades))])
+        neighbours[:, self.rows] = self.grades
+        weights[:, self.rows] = self.weights
+        return Blends(np.arange(len(grades)), neighbours, weights)
+
 
 NO_BLENDS = Blends()
+
+
+def placed(loans: pl.DataFrame, live_pds: Floats) -> tuple[pl.DataFrame, Blends]:
+    """Give each loan that has a `pd` its nearest `grade`, and the blend of grades that it follows."""
+    rows = loans["pd"].is_not_null().arg_true().to_numpy().astype(np.int64)
+    if not len(rows):
+        return loans, NO_BLENDS
+    grades, blends = place(rows, loans["pd"].drop_nulls().to_numpy(), live_pds)
+    return loans.with_columns(loans["grade"].clone().scatter(rows, grades)), blends
 
 
 def place(rows: Ints, pds: Floats, live_pds: Floats) -> tuple[Ints, Blends]:

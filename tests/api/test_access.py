@@ -66,7 +66,7 @@ def test_every_route_needs_a_key_with_its_scope_and_its_portfolio(service):
     reader, writer = service.key(scope="read"), service.key(scope="write")
     outsider = service.key(scope="admin", portfolios=["elsewhere"])
     wrong = service.nobody.with_key("cc_" + "x" * 43)
-    computing = re.compile("/files/|/matrices/|/validation/|/scenarios|/losses")
+    computing = re.compile("/files/|/matrices/|/validation/|/scenarios|/losses|/projections")
     for method, template, name in service.routes():
         path = filled(template, p.id)
         if method == "GET":

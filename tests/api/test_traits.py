@@ -50,6 +50,7 @@ POST   /v1/portfolios/{portfolio}/models/{model}/losses                         
 GET    /v1/portfolios/{portfolio}/models/{model}/obligors                        read   cached
 GET    /v1/portfolios/{portfolio}/models/{model}/obligors/{obligor}              read   cached
 GET    /v1/portfolios/{portfolio}/models/{model}/outlook                         read   cached
+POST   /v1/portfolios/{portfolio}/models/{model}/projections                     read   heavy large_body
 PUT    /v1/portfolios/{portfolio}/models/{model}/protection                      admin
 POST   /v1/portfolios/{portfolio}/models/{model}/scenarios                       read   heavy
 DELETE /v1/portfolios/{portfolio}/models/{model}/schedule                        write

@@ -6,7 +6,8 @@ from scipy import stats
 
 from app.forecasting.served import ServedForecast
 from app.losses.distribution import SimulationPlan, simulate_losses
-from app.losses.provisions import Staging, provide
+from app.losses.provisions import provide
+from app.losses.staging import Staging
 from app.ratings.horizons import ONE_YEAR
 from tests.support.models import build
 
@@ -19,6 +20,10 @@ LOAN = {
     "maturity": 2.0,
     "discount_rate": 0.0,
     "amortisation": "bullet",
+    "interest_rate": 0.0,
+    "instalment": 0.0,
+    "converted": 0.0,
+    "prepayment": 0.0,
     "original_pd": None,
     "original_grade": None,
     "days_past_due": 0,

@@ -15,6 +15,7 @@ from app.intake.options import Rows
 from app.intake.readers.tapes.distress import stated_stage
 from app.intake.readers.tapes.tape import Tape
 from app.intake.table import ROW, Faults, by_distinct
+from app.losses.staging import USUAL_ARREARS, Arrears
 from app.ratings.horizons import MAX_YEARS, Horizon
 from app.ratings.periods import Period, to_date, to_day
 from app.ratings.scales import Scale
@@ -69,7 +70,14 @@ def after(days: pl.Series, years: pl.Series) -> pl.Series:
     return days.cast(pl.Date).dt.offset_by(months).cast(pl.Int32)
 
 
-def counted_from(rows: Rows, start: date, is_start_given: bool, overdue_years: float | None, scale: Scale) -> Rows:
+def counted_from(
+    rows: Rows,
+    start: date,
+    is_start_given: bool,
+    overdue_years: float | None,
+    scale: Scale,
+    arrears: Arrears = USUAL_ARREARS,
+) -> Rows:
     """Return exposures with each date of maturity as years from the forecast's `start`.
 
     A loan that is past that date and still owed has `overdue_years` to run.
@@ -104,7 +112,7 @@ def counted_from(rows: Rows, start: date, is_start_given: bool, overdue_years: f
         role = "maturity" if "maturity" in names else "original_term"
         anniversaries = _monthly_from(start)
         is_past = pl.col("matures_on") < start_day
-        is_overdue = is_past & (pl.col("exposure") > 0) & (stated_stage(scale) < 3)
+        is_overdue = is_past & (pl.col("exposure") > 0) & (stated_stage(scale, arrears) < 3)
         why = f"the loan matures on {{}}, over {MAX_YEARS} years on; leave the cell empty, and give `maturity` for it"
         refuse(pl.col("matures_on") > anniversaries[-1], "matures_on", role, why)
         if overdue_years is None:

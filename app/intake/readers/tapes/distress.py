@@ -12,7 +12,7 @@ from app.intake.readers.tapes.figures import arrears_unit
 from app.intake.readers.tapes.states import Status, bucket_of, stage_of, status_of
 from app.intake.readers.tapes.tape import Tape
 from app.intake.table import by_distinct
-from app.losses.provisions import DAYS_TO_STAGE_2, DAYS_TO_STAGE_3
+from app.losses.staging import USUAL_ARREARS, Arrears
 from app.ratings.scales import Scale
 
 _MOST_WORDINGS = 1000
@@ -74,12 +74,10 @@ def read_flags(tape: Tape) -> pl.Series:
     return flags.fill_null(False)
 
 
-def stated_stage(scale: Scale) -> pl.Expr:
+def stated_stage(scale: Scale, arrears: Arrears = USUAL_ARREARS) -> pl.Expr:
     """Compute the stage that a loan's own cells give it, before any PD is compared."""
-    late = pl.col("days_past_due").fill_null(0)
-    by_arrears = 1 + (late > DAYS_TO_STAGE_2).cast(pl.Int8) + (late > DAYS_TO_STAGE_3).cast(pl.Int8)
     is_default = (pl.col("grade") == scale.default) | (pl.col("pd") == 1) | pl.col("defaulted")
-    return pl.when(is_default).then(3).otherwise(pl.col("stage").fill_null(by_arrears))
+    return pl.when(is_default).then(3).otherwise(pl.col("stage").fill_null(arrears.stage_by_arrears()))
 
 
 def _by_wording(cells: pl.Series, read: Callable[[str], object], dtype: type[pl.DataType]) -> pl.Series:
@@ -90,9 +88,8 @@ def _by_wording(cells: pl.Series, read: Callable[[str], object], dtype: type[pl.
 
 def _warn_of_wide_buckets(tape: Tape, role: str, buckets: dict[str, Status]) -> None:
     for text, bucket in buckets.items():
-        if bucket.spans_stages:
-            message = (
-                f'"{text}" in column "{tape.name(role)}" spans several stages, and was read as stage {bucket.stage}'
-            )
+        stage = tape.arrears.stage_at(bucket.days)
+        if tape.arrears.stage_at(bucket.last_day) > stage and not bucket.defaulted:
+            message = f'"{text}" in column "{tape.name(role)}" spans several stages, and was read as stage {stage}'
             tape.warn("wide_bucket", f"{message}; to tell them apart, give the days past due")
             return

@@ -17,17 +17,24 @@ from app.ratings.horizons import MAX_YEARS
 
 _FRACTION = "a fraction from 0 to 1, such as 0.45 or 45%"
 _YEARS = f"a number of years from 0 to {MAX_YEARS}"
+_AMOUNT = (0, 1e18, "an amount from 0 up")
+_RATE = (-0.5, 1, "a yearly rate from -0.5 to 1, such as 0.04 or 4%")
+_OTHER_AMOUNTS = ("instalment", "undrawn", "limit")
 # Each number has a least and a largest value, and those in words.
 RANGES = {
-    "exposure": (0, 1e18, "an amount from 0 up"),
+    "exposure": _AMOUNT,
     "lgd": (0, 1, _FRACTION),
     "maturity": (0, MAX_YEARS, _YEARS),
     "original_term": (0, MAX_YEARS, _YEARS),
-    "discount_rate": (-0.5, 1, "a yearly rate from -0.5 to 1, such as 0.04 or 4%"),
+    "discount_rate": _RATE,
     "pd": (0, 1, _FRACTION),
     "original_pd": (0, 1, _FRACTION),
     "days_past_due": (0, 1e6, "a number of days, or a bucket such as 31-60"),
     "obligors": (1, 10**9, "a whole number of obligors"),
+    "interest_rate": _RATE,
+    **dict.fromkeys(_OTHER_AMOUNTS, _AMOUNT),
+    "ccf": (0, 1, _FRACTION),
+    "prepayment": (0, 1, _FRACTION),
 }
 _WHOLE = ("days_past_due", "obligors")
 _TERMS = ("maturity", "original_term")
@@ -45,11 +52,14 @@ class _Plausible(NamedTuple):
 _SHARES = {
     "lgd": _Plausible(0.02, 1, 1),
     "discount_rate": _Plausible(0.0025, 0.4, 0.4),
+    "interest_rate": _Plausible(0.0025, 0.4, 0.4),
+    "ccf": _Plausible(0.02, 1, 1),
+    "prepayment": _Plausible(0.005, 0.6, 1),
     "pd": _Plausible(0.0003, 0.3, 1),
     "original_pd": _Plausible(0.0003, 0.3, 1),
 }
 UNITS: dict[str, Collection[str]] = {
-    "exposure": MULTIPLES,
+    **dict.fromkeys(("exposure", *_OTHER_AMOUNTS), MULTIPLES),
     "days_past_due": _DAYS_IN,
     **dict.fromkeys(_TERMS, PARTS_OF_YEAR),
     **dict.fromkeys(_SHARES, PARTS_OF_ONE),
@@ -99,6 +109,8 @@ def read_figures(
             values = values * _DAYS_IN[unit or _unit_of_arrears(tape, values, role in tape.chosen)]
         elif role == "exposure":
             values = values * MULTIPLES[unit or _unit_of_amounts(tape, role in tape.chosen)]
+        elif role in _OTHER_AMOUNTS:
+            values = values * _multiple_beside_exposure(tape, role, units)
         least, most, words = RANGES[role]
         is_valid = values.is_between(least, most)
         if role in _WHOLE:
@@ -137,7 +149,7 @@ def _unit_of_shares(tape: Tape, role: str, values: pl.Series) -> str | None:
     example = f"{median:.4g}"
     largest = cast(float, sizes.max())
     are_high_pds = role in ("pd", "original_pd") and plausible.largest_median < median and below_one.n_unique() > 2
-    are_high_rates = role == "discount_rate" and median > _HIGHEST_USUAL_RATE
+    are_high_rates = role in ("discount_rate", "interest_rate") and median > _HIGHEST_USUAL_RATE
     if unit is None and (are_high_pds or are_high_rates) and largest <= 1 and not tape.is_as_documented(role):
         finding = f"states no unit, and a figure such as {example} may well be in percent"
         _refuse_unit(tape, role, finding, "percent", "fraction")
@@ -206,6 +218,16 @@ def _unit_of_amounts(tape: Tape, is_chosen: bool) -> str:
         message = f'the amounts of the answer are in the unit of "{tape.name("exposure")}"'
         tape.warn("amounts_as_given", f"{message}; to multiply them out, give units=exposure:{unit}")
     return unit if unit and not is_chosen else "ones"
+
+
+def _multiple_beside_exposure(tape: Tape, role: str, units: Mapping[str, str]) -> float:
+    """Return what brings another amount into the unit that the exposures have once they are read."""
+    of_exposure = units.get("exposure") or amount_unit(tape.name("exposure")) or "ones"
+    unit = units.get(role) or amount_unit(tape.name(role))
+    if unit is None and of_exposure != "ones":
+        _refuse_unit(tape, role, f"states no unit, and the exposures are in {of_exposure}", of_exposure, "ones")
+    are_as_given = "exposure" in tape.chosen and "exposure" not in units
+    return MULTIPLES[unit or "ones"] / (MULTIPLES[of_exposure] if are_as_given else 1)
 
 
 def _refuse_unit(tape: Tape, role: str, finding: str, first: str, *others: str) -> NoReturn:

@@ -76,6 +76,17 @@ _NAMES = {
     "interest_rate": "interest rate, int rate, rate, coupon, coupon rate, contractual rate, nominal rate, apr, zins"
     ", zinssatz, sollzins, nominalzins, taux, taux interet, tipo interes, tasa interes, tasso, tasso interesse"
     ", taxa juro, rente, 金利",
+    "instalment": "instalment, installment, instalment amount, installment amount, monthly instalment, emi"
+    ", monthly installment, monthly payment, monthly repayment, scheduled payment, monatsrate, mensualite, cuota"
+    ", cuota mensual, rata mensile",
+    "undrawn": "undrawn, undrawn amount, undrawn balance, undrawn commitment, undrawn limit, unused limit, unutilised"
+    ", unutilized, unused commitment, unfunded commitment, available credit, offene zusage, freie linie, non tire"
+    ", no dispuesto",
+    "limit": "limit, credit limit, limit amount, facility limit, approved limit, credit line, commitment"
+    ", commitment amount, committed amount, kreditlimit, kreditlinie, kreditrahmen, plafond, limite, limite credito"
+    ", accordato",
+    "ccf": "ccf, credit conversion factor, conversion factor",
+    "prepayment": "prepayment, prepayment rate, cpr",
     "original_pd": "orig pd, pd inception, pd initial recognition, original pd 1, original pd 12, origination pd 1"
     ", origination pd 12, pd bei zugang, zugangs pd, ursprungs pd, pd origine, pd initiale, pd inicial, pd origen"
     ", pd iniziale",

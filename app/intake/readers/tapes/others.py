@@ -63,7 +63,8 @@ _ROUNDING_YEARS = 0.55
 
 def require_harmless(tape: Tape, others: list[Contents], loans: pl.DataFrame, scale: Scale) -> None:
     """`loans` are the tape as it was read."""
-    loans = loans.with_columns(stated=stated_stage(scale))
+    # Other columns are read by the usual days past due, so later thresholds must not make them look worse.
+    loans = loans.with_columns(stated=pl.max_horizontal(stated_stage(scale), stated_stage(scale, tape.arrears)))
     for contents in others:
         if "grade" not in tape.chosen or _ORIGIN.is_in(contents.name):  # Whoever names a column has chosen it.
             _judge_rating(tape, contents, loans, scale)

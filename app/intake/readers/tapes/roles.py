@@ -13,6 +13,7 @@ from app.intake.cells.words import ARREARS, DATE, DEFAULT, STAGE, Meaning
 from app.intake.options import ColumnOptions
 from app.intake.readers.tapes.names import DESCRIPTION, HISTORY, PEAK, is_name_of, may_be_name_of, names_arrears
 from app.intake.readers.tapes.states import bucket_of, spells_stage, stage_of, status_of
+from app.intake.readers.tapes.terms import holds_amortisations
 from app.intake.table import Column, Table, key
 from app.ratings.scales import Scale, is_spreadsheet_error
 
@@ -22,7 +23,6 @@ PLAIN_ROLES = (
 )
 """A column with a plain name of one of these plays it, whatever it holds."""
 ROLES = (*PLAIN_ROLES, "pd", "defaulted", "loan_status", "original_term", "origination_date", "reporting_date")
-AMORTISATIONS = ["bullet", "linear"]
 
 _FLAG_WORDS = Meaning(
     "flag, flg, fl, ind, indicator, is, in, has, status, yn, n, 0, 1, loan, current, of, on, since, marker",
@@ -83,8 +83,8 @@ def find_roles(table: Table, scale: Scale, options: ColumnOptions, given: Collec
 
     others = [contents for contents in others if contents.column not in columns.values()]
     columns |= _last_resorts(others, {*columns, *given})
-    if "interest_rate" in columns:  # The contract's rate stands in for the effective one.
-        columns["discount_rate"] = columns.pop("interest_rate")
+    if "interest_rate" in columns and "discount_rate" not in {*given, *columns}:
+        columns["discount_rate"] = columns["interest_rate"]  # The contract's rate stands in for the effective one.
     is_rated = "grade" in columns or "pd" in columns
     if is_rated and not (chosen.get("obligor") or candidates(table, "obligor", vague=False)):
         columns.pop("obligor", None)  # A country or a name beside the grade must not make many borrowers one.
@@ -144,7 +144,7 @@ def _tests(scale: Scale, found: Mapping[str, Column], given: Collection[str]) ->
 
     return {
         "loan": _is_loan_id,
-        "amortisation": _is_amortisation,
+        "amortisation": lambda contents: holds_amortisations(contents, ("bullet", "linear")),
         "exposure": named("exposure"),
         "grade": named("grade", holds_grades),
         "original_grade": named("original_grade", holds_grades),
@@ -169,11 +169,6 @@ def _is_loan_id(contents: Contents) -> bool:
     if _LOAN.is_all_of(contents.name):
         return contents.mostly(re.compile(r"[A-Za-z]+[-_/]?[0-9][-_/0-9]*").fullmatch)
     return is_name_of("loan", contents.name)
-
-
-def _is_amortisation(contents: Contents) -> bool:
-    is_named = may_be_name_of("amortisation", contents.name)
-    return is_named and contents.cells.str.to_lowercase().is_in(["", *AMORTISATIONS]).all()
 
 
 def _is_of_one_year(contents: Contents) -> bool:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from app.intake.cells.contents import is_blank
 from app.intake.cells.units import time_unit
 from app.intake.cells.words import ARREARS, NEGATION, WITHDRAWAL, Meaning, plain_words
-from app.losses.provisions import DAYS_TO_STAGE_2, DAYS_TO_STAGE_3
+from app.losses.staging import DAYS_TO_STAGE_2, DAYS_TO_STAGE_3
 from app.ratings.scales import is_spreadsheet_error
 
 DAYS_A_MONTH = 30
@@ -56,10 +56,6 @@ class Status:
     @property
     def stage(self) -> int:
         return 3 if self.defaulted else stage_at(self.days)
-
-    @property
-    def spans_stages(self) -> bool:
-        return stage_at(self.last_day) > self.stage
 
 
 def stage_at(days: float) -> int:

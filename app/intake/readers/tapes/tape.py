@@ -8,6 +8,7 @@ import polars as pl
 from app.core.errors import Notice
 from app.intake.cells.contents import Contents
 from app.intake.table import Column, Faults, Table
+from app.losses.staging import Arrears
 from app.ratings.scales import error_complaint, is_spreadsheet_error
 
 
@@ -19,6 +20,7 @@ class Tape:
     """The roles whose columns the request names."""
     rows: pl.DataFrame
     """The text of each role. That of a role without a column is empty."""
+    arrears: Arrears
     faults: Faults = field(default_factory=Faults)
     notices: list[Notice] = field(default_factory=list)
 
