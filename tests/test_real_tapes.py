@@ -38,7 +38,6 @@ def test_lending_club_s_loans_lose_what_their_annuities_do(api, reference):
     answer = model.post("/losses", tape, amortisation="annuity", **options)
     expected = [lifetime_loss(loan) for loan in csv.DictReader(tape.splitlines())]
     np.testing.assert_allclose([each["lifetime"] for each in answer["exposures"]], expected, rtol=1e-9)
-    print("LC", answer["total"], sum(expected), answer["warnings"], model.post("/losses", tape, **options)["total"])
 
     assert "instalments_not_used" in {each["code"] for each in model.post("/losses", tape, **options)["warnings"]}
     assert "units=original_term:months" in model.post("/losses", tape, 422, lgd=0.9)["detail"]

@@ -107,7 +107,7 @@ def _read(
     """Return the tape, if there is one, and the scenarios with their warnings."""
     table = open_table(data, request, scale) if data else None
     tape_options = request.model_dump(exclude_defaults=True).keys() & _TAPE_OPTIONS
-    if table and (files or request.scenarios or request.columns or is_tape(table)):
+    if table and (files or request.scenarios or request.columns or not table.names or is_tape(table)):
         scenarios, notices = scenarios_of(request, request.scenarios, files)
         return read_tape(table, scale, request), scenarios, notices
     if tape_options:

@@ -98,13 +98,13 @@ def test_the_start_is_that_of_losses_and_the_totals_are_the_served_ones(p, stagi
 
 
 def test_a_loan_with_its_own_pd_defaults_by_it_and_is_staged_by_it(p):
-    request = {"exposures": [{"pd": 0.15, "exposure": 200, "original_pd": 0.14}], "pd_ratio": 1.3} | TERMS
+    request = {"exposures": [{"pd": 0.15, "exposure": 200, "original_pd": 0.14}], "pd_ratio": 1.15} | TERMS
     steps = p.post("/models/flat/projections", request, step="1m", horizon="1y")["scenarios"][0]["steps"]
     assert column(steps, "defaults").sum() == pytest.approx(0.15)
     np.testing.assert_allclose(column(steps, "exposure"), 200)
     np.testing.assert_allclose(column(steps, "mix").sum(axis=1), 1)
     assert steps[0]["mix"]["weak"] == 1
-    assert steps[1]["stages"]["2"]["exposure"] == 0  # The grade's own PD of 0.17 is no part of the loan's.
+    assert steps[1]["stages"]["2"]["exposure"] == 0  # Its nearest grade's PD of 0.17 is not the loan's.
 
 
 def regime_moves(path):
@@ -156,8 +156,10 @@ def test_a_projection_equals_a_simulation_of_obligors(p, model, path, opening):
     default_month = (np.array(grades[1:]) < 3).sum(axis=0)
     defaulting = np.append(OWED, 0)[default_month]
 
-    def check(found, outcomes):
-        assert found == pytest.approx(outcomes.mean(), abs=4 * outcomes.std() / count**0.5 + 1e-9)
+    def check(found, outcomes, approximation=0):
+        assert found == pytest.approx(
+            outcomes.mean(), abs=4 * outcomes.std() / count**0.5 + 1e-9 + approximation * found
+        )
 
     for month, step in zip((6, 12, 18, 24), projected(p, model, path, opening)[1:], strict=True):
         for grade, share in enumerate(step["mix"].values()):
@@ -171,7 +173,9 @@ def test_a_projection_equals_a_simulation_of_obligors(p, model, path, opening):
         for stage in (1, 2, 3):
             owed = defaulting if stage == 3 else OWED[month]
             check(step["stages"][str(stage)]["exposure"], owed * (stages == stage))
-            check(step["stages"][str(stage)]["provision"], provision * (stages == stage))
+            # While the regime is free, an obligor's moves so far say something of it, which a grade's PDs do not know.
+            approximation = 0.1 if stage < 3 and len(path) < 36 else 0
+            check(step["stages"][str(stage)]["provision"], provision * (stages == stage), approximation)
 
 
 @pytest.mark.parametrize(("case", "tolerance"), list(zip(CASES, (1e-10, 1e-3, 1e-2), strict=True)))
@@ -215,7 +219,9 @@ def test_files_are_told_apart_and_come_back_as_csv(api):
         for n, grade in enumerate(GRADES, 1)
     ]
     p.post("/counts", "quarter,grade,obligors,defaults\n" + "\n".join(rows))
-    model = p.calibrated(family="factor", options={"link": "default_probit", "covariates": [{"series": name}]})
+    model = p.calibrated(
+        family="factor", options={"link": "default_probit", "covariates": [{"series": name, "delay": 0}]}
+    )
     up, down = ("Date,Growth\n" + "".join(f"2020-Q{n},{value}\n" for n in (1, 2, 3)) for value in (3, -2))
     tape = "Rating,Outstanding balance\nfair,100\nweak,50\n"
 

@@ -117,7 +117,7 @@ def test_a_margin_or_notches_move_loans_that_the_ratio_does_not(p):
 
 
 def test_the_days_past_due_can_be_set(p):
-    loans = [FAIR | {"days_past_due": days, "defaulted": days == 100} for days in (30, 31, 90, 91, 100)]
+    loans = [FAIR | {"days_past_due": days, "defaulted": int(days == 100)} for days in (30, 31, 90, 91, 100)]
     for options, stages in (
         ({}, [1, 2, 2, 3, 3]),
         ({"stage_2_days": 30, "stage_3_days": 90}, [2, 2, 3, 3, 3]),

@@ -63,8 +63,7 @@ _ROUNDING_YEARS = 0.55
 
 def require_harmless(tape: Tape, others: list[Contents], loans: pl.DataFrame, scale: Scale) -> None:
     """`loans` are the tape as it was read."""
-    # Other columns are read by the usual days past due, so later thresholds must not make them look worse.
-    loans = loans.with_columns(stated=pl.max_horizontal(stated_stage(scale), stated_stage(scale, tape.arrears)))
+    loans = loans.with_columns(stated=stated_stage(scale, tape.arrears), by_usual_days=stated_stage(scale))
     for contents in others:
         if "grade" not in tape.chosen or _ORIGIN.is_in(contents.name):  # Whoever names a column has chosen it.
             _judge_rating(tape, contents, loans, scale)
@@ -167,7 +166,9 @@ def _judge_distress(tape: Tape, contents: Contents, loans: pl.DataFrame) -> None
         return contents.cells.replace_strict(known, default=None, return_dtype=pl.Int8)
 
     def refuse_worse(implied: pl.Series, finding: str, role: str | None, overrules: bool = False) -> None:
-        is_worse = (implied > loans["stated"]) & (is_open | (overrules & (implied == 3)))
+        # Other columns of arrears are read by the usual days past due, whatever the request's are.
+        stated = loans["by_usual_days" if role == "days_past_due" else "stated"]
+        is_worse = (implied > stated) & (is_open | (overrules & (implied == 3)))
         remedy = f"use it with columns={role}:{label}" if role else "give the loans a column `stage`"
         _refuse_rows(contents, loans, is_worse, finding, remedy)
 
