@@ -3,7 +3,6 @@
 import csv
 
 import numpy as np
-import pytest
 
 GRADES = list("ABCDEFG")
 YEARLY_PDS = dict(zip(GRADES, (0.015, 0.035, 0.06, 0.09, 0.12, 0.16, 0.2), strict=True))
