@@ -44,7 +44,7 @@ def shows_rows(text, rows):
 
 def test_the_tables_are_what_the_commands_print(printed):
     everything = "\n".join(printed.values())
-    for heading in ("has these effects", "the PDs of 2025"):
+    for heading in ("has these effects", "the PDs of 2025", "The provision is"):
         assert shows_rows(everything, table_after(PAGE, heading)), everything
 
 
@@ -55,6 +55,14 @@ def test_the_severe_scenario_is_worse_in_every_grade_and_at_every_horizon(run, p
     assert (severe > baseline).all()
     assert 0.07 < severe[GRADES.index("B"), 3] < 0.18
     assert not answer["warnings"]
+
+
+def test_the_projection_starts_with_the_provision_and_runs_for_the_scenario_s_thirteen_quarters(run, printed):
+    projecting = [*command_with(printed, "--project"), "--json"]
+    steps = json.loads(run(projecting))["scenarios"][0]["steps"]
+    today = json.loads(run([word for word in projecting if word != "--project"]))
+    assert (len(steps), steps[-1]["end"]) == (14, "2028-03-31")
+    assert steps[0]["provision"] == pytest.approx(today["total"]["provision"])
 
 
 def test_the_defaults_of_2008_and_2009_beside_those_that_happened(run, printed, reference):

@@ -106,6 +106,8 @@ def provide(target: Target, tape: Path, scenarios: list[Scenario], options: dict
     if answer.get("scenarios"):
         by_scenario = {f"{each['name']} ({each['weight']:.0%})": each for each in answer["scenarios"]}
         _print_provisions("By scenario", by_scenario)
+    if answer.get("groups"):
+        _print_provisions(f"By {options['by']}", answer["groups"])
     display.print_warnings(answer["warnings"])
 
 
@@ -115,7 +117,15 @@ def project(target: Target, tape: Path, scenarios: list[Scenario], options: dict
         display.print_json(answer)
         return
     target.print_source(answer)
+    for scenario in filter(None, [*answer["scenarios"], answer.get("weighted")]):
+        header = ["date", "defaults", "loss", "stage 1", "stage 2", "stage 3", "provision"]
+        display.print_table(scenario["name"], header, map(_step_row, scenario["steps"]))
     display.print_warnings(answer["warnings"])
+
+
+def _step_row(step: dict[str, Any]) -> list[str]:
+    amounts = [step["loss"], *(stage["exposure"] for stage in step["stages"].values()), step["provision"]]
+    return [step["end"], f"{step['defaults']:,.1f}", *(f"{amount:,.0f}" for amount in amounts)]
 
 
 def _with_tape(target: Target, route: str, tape: Path, scenarios: list[Scenario], options: dict[str, Any]) -> Any:

@@ -62,6 +62,7 @@ GET    /v1/portfolios/{portfolio}/models/{model}/transition-matrix              
 GET    /v1/portfolios/{portfolio}/models/{model}/versions                        read   cached
 PUT    /v1/portfolios/{portfolio}/through                                        write
 GET    /v1/series                                                                read
+POST   /v1/series                                                                write  large_body
 GET    /v1/series/{name}                                                         read
 GET    /v1/series/{name}/batches                                                 read
 DELETE /v1/series/{name}/batches/{batch}                                         write

@@ -21,6 +21,7 @@ from app.intake.table import ROW, Table, key, refusal, require_filled, require_s
 _USUAL_LISTS = ("data", "rows", "items", "records")
 _BETWEEN_LINES = re.compile(rb"\}(?=[ \t]*\n\s*\{)")
 _KINDS = {str, int, float, NoneType}
+_FLAGS = {True: "true", False: "false"}
 _LEVELS = 4
 # Parsed JSON is Python's objects, which take far more than their text.
 _ASCII_COPIES = 2
@@ -119,6 +120,9 @@ def _column(records: list[dict[str, Any]], name: str, row_numbers: pl.Series) ->
         values = list(map(dict.get, records, repeat(name)))
         present = list(map(dict.__contains__, records, repeat(name)))
     kinds = set(map(type, values))
+    if bool in kinds and kinds <= {bool, NoneType}:  # A flag, written as Parquet's are.
+        values = list(map(_FLAGS.get, values))
+        kinds = {str}
     if kinds - _KINDS:
         row = row_numbers[[type(value) in _KINDS for value in values].index(False)]
         return pl.repeat("", len(values), eager=True), refusal(f'"{name}" must be text or a number', row, name)

@@ -1,3 +1,5 @@
+import json
+
 import pytest
 
 from app.ratings.scales import custom_scale
@@ -103,3 +105,8 @@ def test_a_flag_of_obligors_whose_ratings_show_their_defaults_adds_nothing():
     data = lines("id,date,rating,ever_defaulted / a,2020-12-31,B,1 / a,2021-12-31,D,1 / b,2020-12-31,A,0")
     assert history(data) == "a 2020-12-31 B; a 2021-12-31 D; b 2020-12-31 A"
     assert warnings(data) == []
+
+
+def test_a_flag_in_json_may_be_a_boolean():
+    rows = [{"id": "a", "date": f"202{year}-12-31", "rating": "B", "defaulted": bool(year)} for year in (0, 1)]
+    assert history(json.dumps(rows)) == "a 2020-12-31 B; a 2021-12-31 D"
