@@ -201,6 +201,8 @@ ANSWERS: dict[str, Any] = {
     ),
     "list_models": _page(_MODEL),
     "put_model": _MODEL | {"fit": None},
+    "upload_tables": _MODEL
+    | {"family": "ttc", "period": "year", "parameters": {"matrix": _ONE_YEAR_MATRIX}, "options": {}, "fit": None},
     "get_model": _MODEL,
     "list_versions": _page(_MODEL),
     "activate_version": _MODEL,

@@ -144,6 +144,23 @@ async def _from_form(request: Request) -> Upload:
     return Upload(files[0] if files else b"", fields, scenario_files)
 
 
+async def _uploads(request: Request) -> list[bytes]:
+    if not request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
+        return [(await _upload(request)).data]
+    files = []
+    async with request.form(max_files=3, max_fields=50) as form:
+        for name, value in form.multi_items():
+            if not isinstance(value, UploadFile):
+                raise Invalid("invalid_request", f'"{name[:100]}" is not a file; options go in the query')
+            await _make_room(value.size or 0)
+            files.append(await value.read())
+    if not files:
+        raise Invalid("invalid_request", "the multipart upload holds no file")
+    if any(map(is_packed, files)):
+        await request.scope["turn"].take()
+    return files
+
+
 async def _make_room(amount: int) -> None:
     """Reserve memory. If that means waiting, it happens in a thread, so that other requests go on."""
     memory = reservation.get()
@@ -152,6 +169,7 @@ async def _make_room(amount: int) -> None:
 
 
 File = Annotated[Upload, Depends(_upload)]
+Files = Annotated[list[bytes], Depends(_uploads)]
 FileWithScenarios = Annotated[Upload, Depends(_upload_with_scenarios)]
 
 

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from app.cli import administration, stress
+from app.cli import administration, starting, stress
 from app.cli.arguments import (
     RATING_FLAGS,
     TICK_FLAGS,
@@ -31,6 +31,7 @@ cli = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
+cli.add_typer(starting.commands)
 cli.add_typer(stress.commands)
 cli.add_typer(administration.database_commands)
 cli.add_typer(administration.key_commands, name="keys")

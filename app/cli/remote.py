@@ -55,11 +55,11 @@ def load(client: Client, name: str, upload: Upload, settings: dict[str, Any], *,
             return
         new = {"id": name, "scale": preview["scale"], "period": preview["period"]}
         portfolio = client.call("POST", "portfolios", json=new)
-    _require_same_settings(name, portfolio, settings)
+    require_same_settings(name, portfolio, settings)
     upload.send(client, ("portfolios", name, "counts" if portfolio["period"] else "events"), as_json=as_json)
 
 
-def _require_same_settings(name: str, portfolio: dict[str, Any], settings: dict[str, Any]) -> None:
+def require_same_settings(name: str, portfolio: dict[str, Any], settings: dict[str, Any]) -> None:
     for setting, value in settings.items():
         lists_grades = setting == "scale" and isinstance(value, dict)
         stored = {"grades": portfolio["grades"]} if lists_grades else portfolio[setting]

@@ -1,6 +1,6 @@
 """The options that say how to read a file, and the answer that says how it was read."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Annotated, ClassVar, Literal
 
@@ -12,6 +12,7 @@ from app.core.errors import Fault, Invalid, Notice
 from app.core.schema import Label, Strict
 from app.intake.cells.numbers import Mark
 from app.intake.costs import ROW_BYTES
+from app.ratings.cures import Cures
 
 _ENCODING_PATTERN = described(r"^[A-Za-z0-9_-]{1,30}$", "the name of an encoding, such as cp1250")
 Handling = Annotated[
@@ -99,3 +100,5 @@ class Rows:
     """Of a file of events, the days that its rows are of, if its other columns imply events on further days."""
     undated_priors: pl.DataFrame | None = None
     """Of a file of events, the prior ratings that only the stored events could give a date."""
+    cures: Mapping[int, Cures] | None = None
+    """Of a file of counts with any cure, those of each period by its number."""

@@ -48,6 +48,23 @@ def warnings_of_state(model: Model, state: Any) -> list[Notice]:
     return model.state_warnings(state) if isinstance(model, DescribesState) else []
 
 
+class HoldsStates(ABC):
+    """The parameters may hold states that were filtered from other data, for a portfolio without ratings."""
+
+    @property
+    @abstractmethod
+    def held_periods(self) -> range:
+        """The numbers of the periods whose states are held."""
+
+    @abstractmethod
+    def held_state(self, number: int) -> Any:
+        """Return the state after one of those periods."""
+
+
+def held_periods(model: Model) -> range:
+    return model.held_periods if isinstance(model, HoldsStates) else range(0)
+
+
 class Smooths(ABC):
     """A past state can be estimated with hindsight."""
 

@@ -48,12 +48,12 @@ def stationary(matrix: Floats) -> Floats:
 
 def read_probabilities(values: Sequence[float], name: str, notices: list[Notice]) -> Floats:
     """Check a probability vector that a user sent as `name`, and add any repair of it to `notices`."""
-    return np.asarray(_normalised(np.array([values], float), name, notices)[0])
+    return np.asarray(normalised(np.array([values], float), name, notices)[0])
 
 
 def read_stochastic(rows: Rows, size: int, name: str, notices: list[Notice]) -> Floats:
     """Check a square matrix of probabilities that a user sent, and add any repair of it to `notices`."""
-    return _normalised(square(rows, size, name), name, notices)
+    return normalised(square(rows, size, name), name, notices)
 
 
 def read_matrix(rows: Rows, size: int, name: str, notices: list[Notice]) -> Floats:
@@ -66,9 +66,9 @@ def read_matrix(rows: Rows, size: int, name: str, notices: list[Notice]) -> Floa
         raise Invalid("invalid_matrix", f"{name} must have {size} rows of {size} values, one for each grade")
     given = np.array(rows, float)
     if len(given) == size and given[-1].any() and given[-1].sum() != given[-1, size - 1]:
-        _normalised(given, name, [])  # A transposed matrix gets the more useful message.
+        normalised(given, name, [])  # A transposed matrix gets the more useful message.
         raise Invalid("invalid_matrix", f"{name}: the last grade is default, so its row must be 0, ..., 0, 1")
-    live = _normalised(given[: size - 1], name, notices)
+    live = normalised(given[: size - 1], name, notices)
     if live.shape[1] > size:
         rated = live[:, :size].sum(axis=1, keepdims=True)
         if not rated.all():
@@ -105,7 +105,7 @@ def square(rows: Rows, size: int, name: str) -> Floats:
     return np.array(rows, float)
 
 
-def _normalised(given: Floats, name: str, notices: list[Notice]) -> Floats:
+def normalised(given: Floats, name: str, notices: list[Notice]) -> Floats:
     """Scale rows of fractions or percentages to sum to one, and refuse any that miss by more than rounding."""
     if not given.size or given.min() < 0 or given.max() > 100 * (1 + ROUNDING):
         raise Invalid("invalid_matrix", f"{name} must hold probabilities, as fractions or in percent")

@@ -14,6 +14,7 @@ from sqlalchemy.dialects.postgresql import distinct_on
 
 from app.core.schema import Json
 from app.ratings.counting import EVENT_COLUMNS
+from app.ratings.cures import Cures
 from app.ratings.history import COUNT_COLUMNS
 from app.ratings.periods import to_day
 from app.store.portfolios import Portfolio
@@ -43,6 +44,8 @@ class StoredBatch:
     tally: Json
     """How many of its rows were added, unchanged, corrected and skipped."""
     sent_by: str
+    cures: Json | None
+    """By the number of a period of counts: those that left default, and all that opened in it."""
     undone_by: int | None = None
 
 
@@ -111,6 +114,21 @@ def standing_batches(
 ) -> list[StoredBatch]:
     rows = connection.execute(_standing(portfolio, known_at).order_by(batches.c.id))
     return [StoredBatch(**row._asdict()) for row in rows]
+
+
+def cures_between(connection: sa.Connection, portfolio: Portfolio, first: int, last: int) -> list[Cures]:
+    """Return the cures of the periods `first` to `last`, each from the batch whose counts hold for it."""
+    if portfolio.period is None:
+        return []
+    by_batch = {batch.id: batch.cures for batch in standing_batches(connection, portfolio) if batch.cures}
+    if not by_batch:
+        return []
+    holding = connection.execute(
+        sa.select(counts.c.number, sa.func.max(counts.c.batch_id))
+        .where(counts.c.portfolio_id == portfolio.id, counts.c.number.between(first, last), stands(counts.c.batch_id))
+        .group_by(counts.c.number)
+    )
+    return [Cures(*cures) for number, batch in holding if (cures := by_batch.get(batch, {}).get(str(number)))]
 
 
 def last_change(connection: sa.Connection, owner: sa.ColumnElement[bool], known_at: datetime) -> datetime | None:

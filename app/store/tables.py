@@ -79,6 +79,7 @@ batches = sa.Table(
     sa.Column("undoes", sa.BigInteger, sa.ForeignKey("batches.id"), unique=True),
     _required("tally", sa.JSON),
     _required("sent_by", sa.Text),
+    sa.Column("cures", sa.JSON(none_as_null=True)),
 )
 
 # Bulk tables have no foreign keys, which Postgres would check row by row during COPY.

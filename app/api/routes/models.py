@@ -4,12 +4,13 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
 
-from app.api.requests import Db, IdempotencyKey, Name, Paging
+from app.api.requests import Db, Files, IdempotencyKey, Name, Paging, upload_body
 from app.api.responses import CSV, reply
 from app.api.traits import traits
 from app.service.common import jobs
 from app.service.common.paging import Page
 from app.service.models import calibrations, schedules, versions
+from app.service.models.published_tables import TableQuery
 
 router = APIRouter(prefix="/v1", tags=["models"])
 MODEL = "/portfolios/{portfolio}/models/{model}"
@@ -50,6 +51,31 @@ def get_model(
 @traits(scope="read", cached=True)
 def list_versions(request: Request, db: Db, portfolio: Name, model: Name, query: Paging) -> Response:
     return reply(request, versions.versions(db, portfolio, model, query))
+
+
+@router.post(
+    MODEL + "/versions",
+    status_code=201,
+    response_model=versions.ModelAnswer,
+    openapi_extra=upload_body(
+        "rows",
+        {"from": "strong", "strong": 90, "fair": 5, "weak": 1, "D": 0.1, "NR": 3.9},
+        {"from": "fair", "strong": 4, "fair": 83, "weak": 6, "D": 1, "NR": 6},
+        {"from": "weak", "strong": 0, "fair": 10, "weak": 70, "D": 8, "NR": 12},
+    ),
+)
+@traits(scope="write", heavy=True)
+def upload_tables(
+    request: Request,
+    db: Db,
+    portfolio: Name,
+    model: Name,
+    files: Files,
+    query: Annotated[TableQuery, Query()],
+    key: IdempotencyKey = None,
+) -> Response:
+    """Makes a version of a published matrix, of default rates by period and grade, or of both as a form's files."""
+    return reply(request, versions.from_tables(db, portfolio, model, files, query, key), status=201)
 
 
 @router.put(MODEL + "/active", response_model=versions.ModelAnswer)

@@ -75,6 +75,14 @@ class FactorFilter:
         law = grid.normal_law(covariance[0, 0] ** 0.5, self._persistence, self.dynamics.noise[0, 0] ** 0.5)
         return covariance.ravel(), _packed(law)
 
+    def believing(self, state: FactorState, mean: float, sd: float) -> FactorState:
+        """Return the state in which the one factor has a normal law."""
+        exact = state.exact
+        if self.on_grid:
+            centred = grid.normal_law(sd, self._persistence, self.dynamics.noise[0, 0] ** 0.5)
+            exact = _packed(grid.Law(centred.start + mean, centred.spacing, centred.weights))
+        return replace(state, mean=np.array([mean]), covariance=np.array([sd**2]), exact=exact)
+
     def condition(self, state: FactorState, observed: Observed) -> tuple[FactorState, float]:
         """Move the factors on by a period, and condition them on its data. Also return the data's log-likelihood."""
         if not len(state.mean):

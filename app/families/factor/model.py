@@ -32,6 +32,7 @@ from app.modelling.capabilities import (
     ChecksPortfolio,
     DescribesState,
     FollowsCovariates,
+    HoldsStates,
     SamplesPaths,
     Simulates,
     Smooths,
@@ -44,11 +45,20 @@ from app.ratings.covariates import Covariate
 from app.ratings.feed import Inputs, select_inputs
 from app.ratings.history import History
 from app.ratings.observations import Observation, Observations
+from app.ratings.periods import to_day
 from app.ratings.scales import Scale
 from app.ratings.unfinished import SoFar
 
 MAX_STEPS = 1200
-_SHARED_FIELDS = {"link", "loadings", "covariate_loadings", "index_lead", "covariates", "covariate_model"}
+_SHARED_FIELDS = {
+    "link",
+    "loadings",
+    "covariate_loadings",
+    "index_lead",
+    "covariates",
+    "covariate_model",
+    "known_states",
+}
 """The parameters that every link has."""
 
 
@@ -58,6 +68,7 @@ class Factor(
     ChecksPortfolio,
     DescribesState,
     FollowsCovariates,
+    HoldsStates,
     SamplesPaths,
     Simulates,
     Smooths,
@@ -120,6 +131,9 @@ class Factor(
         self.factors = len(dynamics_arrays.pop("push"))
         if self.options.engine == "grid" and self.factors > 1:
             raise Invalid("invalid_options", "options: a grid holds only one factor; use the engine laplace")
+        self.known_states = given.known_states
+        if self.known_states and self.factors != 1:
+            raise Invalid("invalid_parameters", "parameters.known_states: they are for a model with one factor")
         engine = self.options.engine or self.link.usual_engine
         self.filter = FactorFilter(self.dynamics, on_grid=self.factors == 1 and engine in ("grid", "particle_gpr"))
         self.drivers = Drivers(self.filter, self.components, self.covariates)
@@ -132,7 +146,11 @@ class Factor(
         written |= self.link.derived(link_arrays, drivers, variance)
         self._check_extras(given, written)
         covariates = [covariate.model_dump(mode="json") for covariate in self.covariates]
-        return given.model_dump(include=_SHARED_FIELDS) | written | {"link": link_name, "covariates": covariates}
+        return (
+            given.model_dump(mode="json", include=_SHARED_FIELDS)
+            | written
+            | {"link": link_name, "covariates": covariates}
+        )
 
     def start(self) -> FactorState:
         covariance, exact = self.filter.stationary()
@@ -148,6 +166,18 @@ class Factor(
             missing=np.array(0),
             tallies=np.zeros(2 * len(self.intercepts) if self.options.drift else 0),
         )
+
+    @property
+    def held_periods(self) -> range:
+        if self.known_states is None:
+            return range(0)
+        after_last = self.period.number(to_day(self.known_states.through)) + 1
+        return range(after_last - len(self.known_states.means), after_last)
+
+    def held_state(self, number: int) -> FactorState:
+        assert self.known_states
+        place = self.held_periods.index(number)
+        return self.filter.believing(self.start(), self.known_states.means[place], self.known_states.sds[place])
 
     def step(self, state: FactorState, observation: Observation) -> Step[FactorState]:
         return self._step(state, observation, years_rated=self.period.years)

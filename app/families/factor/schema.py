@@ -1,9 +1,10 @@
 """The parameters and options of `factor`."""
 
-from typing import Annotated, Any, Literal
+from datetime import date
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, model_validator
 
 from app.core.arrays import Floats
 from app.core.errors import Invalid
@@ -45,6 +46,21 @@ class CovariateModel(Strict):
     """The autoregression that carries those forward, and the covariance of its noise."""
 
 
+class KnownStates(Strict):
+    """The one factor in consecutive periods, each as filtered from the default rates up to it."""
+
+    through: Annotated[date, Field(ge=date(1900, 1, 1), le=date(2199, 12, 31))]
+    """A day in the last period."""
+    means: list[Annotated[float, Field(ge=-8, le=8)]] = Field(min_length=1, max_length=6000)
+    sds: list[Annotated[float, Field(ge=1e-4, le=8)]]
+
+    @model_validator(mode="after")
+    def _one_sd_a_mean(self) -> Self:
+        if len(self.sds) != len(self.means):
+            raise ValueError("means and sds must be equally long")
+        return self
+
+
 class FactorParameters(Strict):
     link: LinkName | None = None
     """`options.link`, unless given."""
@@ -66,6 +82,8 @@ class FactorParameters(Strict):
     index_lead: IndexLead | None = None
     covariates: Covariates = Field(default=[])
     covariate_model: CovariateModel | None = None
+    known_states: KnownStates | None = absent()
+    """Forecasts start from these until the portfolio has a whole period of ratings."""
 
 
 class FactorOptions(CommonOptions):

@@ -22,6 +22,7 @@ from app.intake.readers.misdirected import naming_other_kinds
 from app.intake.readers.squares import Square, are_shares, require_obligors
 from app.intake.shapes.split_dates import DATE_PARTS
 from app.intake.table import ROW, Faults, Table, refusal, require_some, skipped
+from app.ratings.cures import Cures, cure_notices
 from app.ratings.periods import DAYS_A_YEAR, Period
 from app.ratings.scales import WITHDRAWN, Scale
 
@@ -133,6 +134,8 @@ def read_counts(table: Table, scale: Scale, period: Period, options: CountOption
         outside |= pl.col("target") == WITHDRAWN
     if (ignored := rows.filter(outside, pl.col(f"n_{_NUMBERS[layout][0]}") > 0)).height:
         notices.append(skipped("not_at_risk", "from default or to or from NR, which are not counted", ignored))
+    cures = _cures(rows, scale) if layout == "transitions" else {}
+    notices += cure_notices(cures.values(), scale, period)
     rows = rows.filter(~outside)
     if table.frame.height:
         require_some(rows, notices, faults)
@@ -145,7 +148,19 @@ def read_counts(table: Table, scale: Scale, period: Period, options: CountOption
     )
     reading = Reading(**form, columns=names | dict(table.date_parts), grades=grades, rows=rows_read)
     notices += numbers.notices
-    return Rows(cells, reading, repeated=0, skipped=rows_read - rows.height, notices=notices, faults=[]), layout
+    left_out = rows_read - rows.height
+    return Rows(cells, reading, repeated=0, skipped=left_out, notices=notices, faults=[], cures=cures or None), layout
+
+
+def _cures(rows: pl.DataFrame, scale: Scale) -> dict[int, Cures]:
+    """Return by period what became of those in default, unless none of them ever cured."""
+    count = pl.col("n_count").cast(pl.Float64)
+    is_cure = ~pl.col("target").is_in([WITHDRAWN, scale.default])
+    from_default = rows.filter(pl.col("origin") == scale.default)
+    periods = from_default.group_by("number").agg(cured=count.filter(is_cure).sum(), in_default=count.sum())
+    if not periods["cured"].sum():
+        return {}
+    return {number: Cures(int(cured), int(in_default)) for number, cured, in_default in periods.sort("number").rows()}
 
 
 def _with_found_roles(table: Table, scale: Scale, options: CountOptions) -> Table:

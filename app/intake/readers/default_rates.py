@@ -14,7 +14,7 @@ from app.intake.options import FileOptions
 from app.intake.table import ROW, Column, Faults, Table, refusal
 
 _HORIZON = re.compile(r"(?i)(?:y|yr|year)?[ _]?([0-9]{1,3}(?:[.,][0-9]+)?)[ _-]?(y|yrs?|years?|m|months?)?")
-_UNIT = re.compile(r"(?i)[ _,]*[(\[]?(?:in )?(?:[%％]|percent|per cent|pct|bps?|basis points)[)\]]?$")
+UNIT_SUFFIX = re.compile(r"(?i)[ _,]*[(\[]?(?:in )?(?:[%％]|percent|per cent|pct|bps?|basis points)[)\]]?$")
 
 
 class DefaultRateOptions(FileOptions):
@@ -75,7 +75,7 @@ def _stated_units(table: Table, horizons: list[Column], captions: list[str], col
 
 
 def _years_of(column: Column, in_months: bool) -> float:
-    if not (match := _HORIZON.fullmatch(_UNIT.sub("", column.name))):
+    if not (match := _HORIZON.fullmatch(UNIT_SUFFIX.sub("", column.name))):
         detail = f'the column "{column.name[:40]}" is not a horizon, such as 1, 5y or 6m'
         raise Invalid("invalid_horizon", f"{detail}; put the grades in the first column, and only rates beside it")
     count = float(match[1].replace(",", "."))

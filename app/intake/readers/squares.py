@@ -112,8 +112,9 @@ class Matrix:
     notices: list[Notice]
 
 
-def read_square(table: Table, options: SquareOptions) -> Matrix:
-    """Read a matrix without a scale. Agencies' grades are put in order; other grades keep the order of the rows."""
+def read_square(table: Table, options: SquareOptions, own_scale: Scale | None = None) -> Matrix:
+    """Read a matrix. Agencies' grades, or those of `own_scale`, are put in order; others keep that of the rows."""
+    scale = own_scale or _AGENCY
     if (square := Square.of(table)) is None:
         detail = (
             f"a matrix has its grades in the header and again in the first column, but the columns are {table.listed()}"
@@ -140,11 +141,11 @@ def read_square(table: Table, options: SquareOptions) -> Matrix:
     if len(written) < len(square.targets):
         raise Invalid("invalid_matrix", "two columns have the same grade")
 
-    order = _in_order(list(dict.fromkeys([*origins, *written])), _AGENCY)
-    grades = [name for name in order if _AGENCY.read(name) != WITHDRAWN]
+    order = _in_order(list(dict.fromkeys([*origins, *written])), scale)
+    grades = [name for name in order if scale.read(name) != WITHDRAWN]
     if len(grades) < 2:
         raise Invalid("invalid_matrix", "a matrix needs a live grade and default")
-    if flaw := flaw_in_order([written[name] for name in grades], has_aliases=False):
+    if not own_scale and (flaw := flaw_in_order([written[name] for name in grades], has_aliases=False)):
         raise Invalid("invalid_matrix", flaw)
     if lacking := [written[name] for name in grades[:-1] if name not in origins]:
         raise Invalid("invalid_matrix", f'the column "{lacking[0]}" has no row; only default and NR need none')

@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
-from typing import cast
 
 import numpy as np
 
@@ -71,6 +70,8 @@ class ForecastStart:
     def of(cls, view: ModelAsOf, start: date | None) -> "ForecastStart":
         period = view.model.period
         start_day = to_day(start) if start else view.nowcast.day
+        if view.is_long_run:
+            return cls(view.nowcast.forecast(), to_date(start_day), view.provenance(), to_date(view.graded_day))
         # A provisional step does not shut out the reporting dates since the last whole period, such as its end.
         earliest = period.last_day(view.position.number) if view.nowcast.is_provisional else view.nowcast.day
         if not earliest <= start_day <= view.nowcast.day + MAX_YEARS * DAYS_A_YEAR:
@@ -84,7 +85,7 @@ class ForecastStart:
         if period.number(start_day) > period.number(nowcast.day) and period.remaining(start_day):
             message = f"{start} is not the end of a {period}, so the state was predicted over whole ones only"
             notices.append(Notice("start_within_period", message))
-        graded_on = to_date(cast(int, view.feed.rated_day))
+        graded_on = to_date(view.graded_day)
         forecast, macro_notices = _with_later_macro_data(view, nowcast.forecast(start_day), start_day)
         notices += macro_notices
         return cls(forecast, to_date(start_day), view.provenance(*notices), graded_on)

@@ -179,7 +179,8 @@ def _add_counts(batch: Batch, rows: Rows, period: Period, layout: str, replace: 
     matched = int(np.isin(row_periods, stored.numbers).sum())
     corrected = int(np.isin(row_periods, differing).sum())
     batch.report_rows(rows, added=len(row_periods) - matched, unchanged=matched - corrected, corrected=corrected)
-    batch_id = batch.record("counts", layout=layout if frame.height else None)
+    cures = {str(number): list(each) for number, each in rows.cures.items()} if rows.cures else None
+    batch_id = batch.record("counts", layout=layout if frame.height else None, cures=cures)
     ledger.add_counts(batch.connection, portfolio, batch_id, frame)
     if frame.height:
         batch.portfolio, batch.changed_day = restate_counts(batch.connection, portfolio, int(uploaded.numbers[0]))

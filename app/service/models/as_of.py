@@ -1,7 +1,7 @@
 """A model's state as of a date, as it was known at a moment. Every state and forecast route starts here."""
 
 from dataclasses import dataclass, replace
-from datetime import date, datetime
+from datetime import UTC, date, datetime
 from functools import cached_property
 from typing import cast
 
@@ -10,6 +10,8 @@ import sqlalchemy as sa
 from app.core.errors import Invalid, Notice, plural
 from app.core.schema import Strict
 from app.forecasting.nowcast import Nowcast, Nowcaster
+from app.forecasting.unrated import dated_nowcast, long_run_nowcast
+from app.modelling.capabilities import held_periods
 from app.modelling.family import Model, first_at_risk, shows_migration
 from app.modelling.filtering import FilterPosition
 from app.ratings.feed import FAR_FUTURE, Feed
@@ -89,14 +91,61 @@ class ModelAsOf:
             history = derived.history(self.connection, self.portfolio)
         else:
             history = history_at(self.connection, self.portfolio, self.rewound_to)
-        if history.through is None:
-            raise Invalid("no_data", f'portfolio "{self.portfolio.name}" has no ratings yet; upload events or counts')
+        if history.through is None and not self._stands_alone:
+            raise self._no_ratings()
         read_series = series.reader(self.connection, self.query.known_at)
         as_of = to_day(self.query.as_of) if self.query.as_of else FAR_FUTURE
         return Feed(history, read_series, self.model.period, self.model.inputs, as_of=as_of)
 
+    @property
+    def _stands_alone(self) -> bool:
+        """The version does not come from the portfolio's ratings, so it can be served without any."""
+        return self.version.fit is None or bool(held_periods(self.model))
+
+    @cached_property
+    def lacks_ratings(self) -> bool:
+        """The version stands alone, and has no whole period of ratings to filter."""
+        history = self.feed.history
+        period = self.model.period
+        if not self._stands_alone:
+            return False
+        if history.first_day is None or history.through is None:
+            return True
+        first = period.number(history.first_day)
+        if history.period is None:
+            # A first rating is exposure from the next day on, and joins the next period's cohort.
+            first = first + 1 if self.model.reads_cohorts else period.number(history.first_day + 1)
+        last_day = min(history.through, self.feed.as_of) if held_periods(self.model) else history.through
+        return period.last_whole(last_day) < first
+
+    @property
+    def is_long_run(self) -> bool:
+        """Nothing says where the cycle stands, so the state is the same on any day."""
+        return self.lacks_ratings and not held_periods(self.model)
+
+    @property
+    def graded_day(self) -> int:
+        """The day whose grades the obligors have."""
+        rated_day = self.feed.rated_day
+        return self.nowcast.day if rated_day is None else rated_day
+
+    def _no_ratings(self) -> Invalid:
+        lack = "ratings" if self.portfolio.through is None else f"whole {self.model.period} of ratings"
+        return Invalid("no_data", f'portfolio "{self.portfolio.name}" has no {lack} yet; upload events or counts')
+
+    def _unrated_nowcast(self) -> Nowcast:
+        """Today's date plays no part, so the same version and `known_at` always give the same answer."""
+        if held_periods(self.model):
+            return dated_nowcast(self.model, self.feed.as_of)
+        day = self.feed.rated_day
+        if day is None:
+            day = to_day(self.query.as_of or self.version.created_at.astimezone(UTC).date())
+        return long_run_nowcast(self.model, day)
+
     @cached_property
     def nowcast(self) -> Nowcast:
+        if self.lacks_ratings:
+            return self._unrated_nowcast()
         period = self.model.period
         # A stored state of the period that `as_of` cuts has seen the rest of that period.
         number = min(period.number(cast(int, self.feed.last_day())), period.last_whole(self.feed.as_of))
@@ -124,6 +173,8 @@ class ModelAsOf:
 
     def observed(self, after: FilterPosition | None = None) -> Observations:
         """The periods that the state has filtered, or those of them after a position."""
+        if self.lacks_ratings:
+            raise self._no_ratings()
         last = self.position.number
         if after is not None:
             return self.feed.observe(after.number + 1, last)
@@ -138,6 +189,9 @@ class ModelAsOf:
         known_on = self.query.known_at.date() if self.query.known_at else date.max
         now = min(today(), self.query.as_of or date.max, known_on)
         warnings = [*version.notices, *nowcast.warnings(), *notices]
+        if held_periods(self.model) and not self.lacks_ratings:
+            message = "the state comes from the portfolio's own ratings, and no longer from the default rates"
+            warnings.append(Notice("own_ratings", message))
         if position.impossible:
             message = f"the parameters give no chance to {plural(position.impossible, 'observed outcome')}; recalibrate"
             warnings.append(Notice("impossible_events", message))

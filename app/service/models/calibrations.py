@@ -8,9 +8,10 @@ from pydantic import Field
 from app.core.callers import Caller, acting_as
 from app.core.errors import Invalid, Notice
 from app.core.progress import Progress
-from app.core.schema import Json, Label, Strict
+from app.core.schema import Label, Strict
 from app.families.registry import DEFAULT_FAMILY, family_named
 from app.forecasting.fitting.version import check_options, checked_against, fit_version
+from app.ratings.cures import cure_notices
 from app.ratings.feed import Feed
 from app.ratings.history import History
 from app.ratings.periods import Period
@@ -20,8 +21,8 @@ from app.service.common.idempotency import IdempotentRequest
 from app.service.common.jobs import JobAnswer, answer, require_room, succeed
 from app.service.ledger.portfolios import require_addressable
 from app.service.models.activation import Policy, objections
-from app.service.models.versions import AWAITING, add_version, make_active, require_model_unchanged
-from app.store import derived, jobs, models, portfolios, series
+from app.service.models.versions import AWAITING, add_version, make_active, policy_in_force, require_model_unchanged
+from app.store import derived, jobs, ledger, portfolios, series
 from app.store.jobs import Job
 from app.store.models import Version
 from app.store.portfolios import Portfolio
@@ -93,7 +94,9 @@ def run(database: Database, job: Job, progress: Progress) -> None:
         observations = feed.for_fitting(request.start, request.end)
         cohorts = history.cohorts(observations)
         notices = snapshot_notices(history, request.period)
-        options = _policy_in_force(connection, portfolio, model_name) | request.options
+        cures = ledger.cures_between(connection, portfolio, observations.first, observations.last)
+        notices += cure_notices(cures, portfolio.scale, request.period)
+        options = policy_in_force(connection, portfolio, model_name) | request.options
     calibration = checked_against(
         cohorts, fit_version(family, portfolio.scale, observations, cohorts, options, progress)
     )
@@ -110,14 +113,6 @@ def run(database: Database, job: Job, progress: Progress) -> None:
             make_active(connection, portfolio, version)
         result = {"model": version.model, "version": version.number, "active": active, "fit": calibration.fit}
         succeed(connection, job, result | {"warnings": [asdict(notice) for notice in (*notices, *holds)]})
-
-
-def _policy_in_force(connection: sa.Connection, portfolio: Portfolio, model_name: str) -> Json:
-    """A PD policy is the bank's rule for the model, and outlives a fit unless the request replaces it."""
-    for active in models.active_versions(connection, portfolio, model_name):
-        active.require_readable()
-        return {"pd_policy": active.options.get("pd_policy")}
-    return {}
 
 
 def _reasons_to_hold(

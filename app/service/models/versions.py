@@ -17,11 +17,13 @@ from app.modelling.family import Model
 from app.modelling.parameters import CommonParameters
 from app.ratings.periods import Period
 from app.ratings.snapshots import snapshot_notices
+from app.service.common.clock import today
 from app.service.common.fields import Moment, Serial, StorableJson
 from app.service.common.idempotency import IdempotentRequest
 from app.service.common.paging import Page, PageQuery
 from app.service.common.preconditions import require_preconditions
 from app.service.ledger.portfolios import require_addressable
+from app.service.models.published_tables import TableQuery, model_of
 from app.service.models.refiltering import catch_up, require_index
 from app.store import checkpoints, derived, models, portfolios, series
 from app.store.models import Version
@@ -136,6 +138,43 @@ def put(database: Database, name: str, model_name: str, new: NewVersion, key: st
             answer = answer.model_copy(update={"warnings": [*notices, AWAITING]})
         idempotent.remember(connection, scope, answer)
         return answer
+
+
+def from_tables(
+    database: Database, name: str, model_name: str, files: list[bytes], query: TableQuery, key: str | None = None
+) -> ModelAnswer:
+    """Store the model of a published matrix or of default rates, under the PD policy that is in force."""
+    require_addressable(model_name)
+    idempotent = IdempotentRequest.of(key, model_name, *files, query)
+    with database.read() as connection:
+        portfolio = portfolios.get(connection, name)
+    query = query.model_copy(update={"period": query.period or portfolio.period})
+    made = model_of(files, portfolio.scale, query, today())
+    with database.write() as connection:
+        portfolio = portfolios.lock(connection, portfolio.id)
+        scope = f"model {model_name} of {portfolio.scope}"
+        if earlier := idempotent.earlier_answer(connection, scope, ModelAnswer):
+            return earlier
+        require_model_unchanged(connection, portfolio, model_name)
+        options = policy_in_force(connection, portfolio, model_name)
+        model = type(made.model)(portfolio.scale, made.model.period, made.model.parameters, options)
+        history = derived.history(connection, portfolio)
+        history.check_period(model.period)
+        require_filterable(model, history)
+        version = add_version(connection, portfolio.id, model_name, model, made.fit, made.notices, query.activate)
+        answer = _answer(portfolio, version)
+        if query.activate and version.protected:
+            answer = answer.model_copy(update={"warnings": [*made.notices, AWAITING]})
+        idempotent.remember(connection, scope, answer)
+        return answer
+
+
+def policy_in_force(connection: sa.Connection, portfolio: Portfolio, model_name: str) -> Json:
+    """A PD policy is the bank's rule for the model, and outlives a fit unless the request replaces it."""
+    for active in models.active_versions(connection, portfolio, model_name):
+        active.require_readable()
+        return {"pd_policy": active.options.get("pd_policy")}
+    return {}
 
 
 def require_model_unchanged(connection: sa.Connection, portfolio: Portfolio, model_name: str) -> None:
