@@ -65,7 +65,14 @@ def fit_factor(data: Censored) -> FactorFit:
         evaluation = evaluate(point, data)
         return -evaluation.log_likelihood, -evaluation.gradient
 
-    found = optimize.minimize(objective, start, jac=True, method="L-BFGS-B", bounds=optimize.Bounds(bounds[:, 0], bounds[:, 1]), options={"maxiter": 300})
+    found = optimize.minimize(
+        objective,
+        start,
+        jac=True,
+        method="L-BFGS-B",
+        bounds=optimize.Bounds(bounds[:, 0], bounds[:, 1]),
+        options={"maxiter": 300},
+    )
     best = evaluate(found.x, data)
     means = best.filtered @ _GRID
     return FactorFit(
