@@ -1,6 +1,6 @@
 """One autoregressive factor behind several series, whose values may be known only to lie beyond a bound.
 
-    value[t, s] = level[s] + loading · (x[t] + noise[s] · e[t, s])
+    value[t, s] = level[s] + loading · x[t] + noise[s] · e[t, s]
 
 The factor x and the errors e are standard normal. The likelihood is summed over a grid of x, and its gradient comes
 from the smoothed law of x, by Fisher's identity.
@@ -14,8 +14,8 @@ from scipy import optimize, special
 from app.core.arrays import Floats
 
 _GRID = np.linspace(-6, 6, 161)
-LEAST_NOISE = 0.1
-"""The grid resolves no finer an error than this, in standard deviations of the factor."""
+_LEAST_NOISE = 0.1
+"""The grid resolves no finer an error than this share of the series' usual spread."""
 _MOST_NOISE = 50.0
 _LOADINGS = (0.005, 3.0)
 _PERSISTENCES = (0.0, 0.995)
@@ -56,10 +56,10 @@ class Evaluation:
 def fit_factor(data: Censored) -> FactorFit:
     """Maximise the likelihood. A single series cannot tell its errors from the factor, so they are the least."""
     count = data.values.shape[1]
-    spread = np.clip(np.nanstd(data.values, axis=0).mean(), 0.01, 2)
-    noises = np.log([LEAST_NOISE, _MOST_NOISE if count > 1 else LEAST_NOISE])
+    spread = np.clip(np.median(np.nanstd(data.values, axis=0)), 0.01, 2)
+    noises = np.log(spread) + np.log([_LEAST_NOISE, _MOST_NOISE if count > 1 else _LEAST_NOISE])
     bounds = np.array([np.log(_LOADINGS), _PERSISTENCES, *[(-20, 20)] * count, *[noises] * count])
-    start = np.array([np.log(spread), 0.5, *np.nanmean(data.values, axis=0), *[min(0, noises[1])] * count])
+    start = np.array([np.log(spread), 0.5, *np.nanmean(data.values, axis=0), *[min(np.log(spread), noises[1])] * count])
 
     def objective(point: Floats) -> tuple[float, Floats]:
         evaluation = evaluate(point, data)
@@ -90,7 +90,7 @@ def evaluate(point: Floats, data: Censored) -> Evaluation:
     """`point` holds the log loading, the persistence, each series' level, and each one's log noise."""
     loading, persistence = np.exp(point[0]), point[1]
     levels, log_noises = np.split(point[2:], 2)
-    sds = loading * np.exp(log_noises)
+    sds = np.exp(log_noises)
     errors = ((data.values - levels)[..., None] - loading * _GRID) / sds[:, None]
     is_seen = ~np.isnan(errors)
     errors = np.nan_to_num(errors)
@@ -109,7 +109,7 @@ def evaluate(point: Floats, data: Censored) -> Evaluation:
     weights = smoothed[:, None, :]
     by_level = -(weights * slopes).sum(axis=(0, 2)) / sds
     by_noise = -(weights * (slopes * errors + is_exact)).sum(axis=(0, 2))
-    by_loading = by_noise.sum() - loading * ((weights * slopes * _GRID).sum(axis=(0, 2)) / sds).sum()
+    by_loading = -loading * ((weights * slopes * _GRID).sum(axis=(0, 2)) / sds).sum()
     gradient = np.array([by_loading, (moves * transition_slopes).sum(), *by_level, *by_noise])
     return Evaluation(log_likelihood, gradient, filtered)
 

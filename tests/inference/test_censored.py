@@ -7,7 +7,7 @@ from app.ratings.periods import Period
 from app.ratings.rate_history import RateHistory
 
 LOADING, PERSISTENCE, LEVELS, NOISES = 0.3, 0.6, np.array([-2.5, -1.5]), np.array([0.9, 0.5])
-POINT = np.array([np.log(LOADING), PERSISTENCE, *LEVELS, *np.log(NOISES)])
+POINT = np.array([np.log(LOADING), PERSISTENCE, *LEVELS, *np.log(LOADING * NOISES)])
 VALUES = np.array([[-2.2, -1.1], [-2.9, np.nan], [-2.6, -1.7], [-2.0, -1.4]])
 
 
@@ -45,3 +45,10 @@ def test_the_cycle_of_simulated_obligors_is_recovered_from_their_rounded_rates()
     assert cycle.loading == pytest.approx(np.std(factor) / 3, rel=0.06)
     assert cycle.persistence == pytest.approx(np.corrcoef(factor[1:], factor[:-1])[0, 1], abs=0.03)
     assert np.corrcoef(cycle.means, factor)[0, 1] > 0.97
+
+
+@pytest.mark.parametrize("grades", [1, 4])
+def test_rates_without_noise_give_vasiceks_estimate(grades):
+    factor = np.random.default_rng(1).normal(size=60)
+    rates = stats.norm.cdf(np.linspace(-2.5, -1, grades) + 0.3 * np.c_[factor])
+    assert RateHistory(Period.YEAR, 0, rates).cycle().loading == pytest.approx(0.3 * np.std(factor), rel=0.02)

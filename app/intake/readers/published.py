@@ -51,7 +51,13 @@ def read_rate_history(
     today: date,
 ) -> RateHistory:
     """Read a row for each period and a column for each grade. An empty cell is unknown, and not zero."""
-    table, time = with_time_column(table.with_blanks(), options.time)
+    try:
+        table, time = with_time_column(table.with_blanks(), options.time)
+    except Invalid as problem:
+        shapes = (
+            "a matrix has its grades in the header and in the first column, and default rates one column of periods"
+        )
+        raise Invalid(problem.code, f"{shapes}, but the columns are {table.listed()}") from None
     columns = [column for column in table.columns if column.name and column.place != time.place]
     if not columns or not table.frame.height:
         raise Invalid("missing_column", "default rates need a row for each period, and a column for each grade")

@@ -202,7 +202,7 @@ class ModelAsOf:
             family=version.family,
             period=self.model.period,
             version=version.number,
-            known_at=max(*self._last_batches(), version.activated_at or version.created_at),
+            known_at=max([*self._last_batches(), version.activated_at or version.created_at]),
             as_of=as_of,
             provisional=nowcast.is_provisional,
             ratings_through=to_date(nowcast.rated_day),
