@@ -60,6 +60,7 @@ GET    /v1/portfolios/{portfolio}/models/{model}/sensitivity                    
 GET    /v1/portfolios/{portfolio}/models/{model}/state                           read   cached
 GET    /v1/portfolios/{portfolio}/models/{model}/transition-matrix               read   cached
 GET    /v1/portfolios/{portfolio}/models/{model}/versions                        read   cached
+POST   /v1/portfolios/{portfolio}/models/{model}/versions                        write  heavy
 PUT    /v1/portfolios/{portfolio}/through                                        write
 GET    /v1/series                                                                read
 POST   /v1/series                                                                write  large_body
