@@ -32,7 +32,7 @@ def outputs(printed, word):
 
 def test_the_provisions_are_those_that_the_page_states(printed):
     totals = [re.search(r"^total .* ([\d,]+) *$", text, re.MULTILINE)[1] for text in outputs(printed, "provisions")]
-    assert totals == ["12,917", "11,873", "31,151", "12,975"]
+    assert totals == ["12,917", "11,874", "31,152", "12,975"]
     assert all(total in PAGE.read_text() for total in totals)
 
 

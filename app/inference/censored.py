@@ -71,7 +71,7 @@ def fit_factor(data: Censored) -> FactorFit:
         jac=True,
         method="L-BFGS-B",
         bounds=optimize.Bounds(bounds[:, 0], bounds[:, 1]),
-        options={"maxiter": 300},
+        options={"maxiter": 500, "ftol": 1e-12},
     )
     best = evaluate(found.x, data)
     means = best.filtered @ _GRID
