@@ -82,7 +82,7 @@ def read_exposures(
     """
     if not table.frame.height:
         raise Invalid("no_rows", "there are no exposures")
-    tape = _open(table.with_blanks(), scale, options, defaults)
+    tape = _open(table.with_blanks(), scale, options, defaults, needs_discount_rate)
     _warn_of_vague_maturity(tape)
     others = unused(tape.table, list(tape.columns.values()))
     identities = tape.rows.select(ids(pl.col(role)).replace("", None) for role in _IDS)
@@ -124,8 +124,10 @@ def read_exposures(
     return Rows(loans, reading, repeated=0, skipped=0, notices=[*table.notices, *tape.notices], faults=[])
 
 
-def _open(table: Table, scale: Scale, options: ExposureOptions, defaults: Defaults) -> Tape:
+def _open(table: Table, scale: Scale, options: ExposureOptions, defaults: Defaults, needs_discount_rate: bool) -> Tape:
     given = [role for role, value in defaults.items() if value is not None]
+    if not needs_discount_rate:
+        given.append("discount_rate")  # So no contract's rate stands in for it.
     with naming_other_kinds(table, "exposures", scale):
         columns = find_roles(table, scale, options, given)
     asked = {*given, *options.chosen, *options.chosen_units, str(defaults["amortisation"])}

@@ -136,6 +136,16 @@ def test_cecl_needs_no_discount_rate(p):
     assert "cecl_discounted" in codes(losses(p, FAIR, standard="cecl", discount_rate=0.06))
 
 
+@pytest.mark.parametrize("amortisation", ["bullet", "annuity"])
+def test_cecl_is_not_discounted_by_a_contract_s_rate(p, amortisation):
+    loan = FAIR | {"interest_rate": 0.14}
+    terms = {"standard": "cecl", "amortisation": amortisation}
+    answer = losses(p, loan, discount_rate=None, **terms)
+    assert answer["total"] == losses(p, loan, discount_rate=0, **terms)["total"]
+    assert "cecl_discounted" not in codes(answer)
+    assert "cecl_discounted" in codes(losses(p, loan | {"discount_rate": 0.14}, discount_rate=None, **terms))
+
+
 def test_totals_by_any_column(p):
     tape = "grade,exposure,Sector\nfair,10,steel\nD,20,retail\nfair,30,steel\nD,2,\n"
     answer = p.post("/models/flat/losses", tape, by="sector", **TERMS)
