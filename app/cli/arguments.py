@@ -105,6 +105,17 @@ def parse_options(options: list[str] | None) -> dict[str, Any]:
     return values
 
 
+def parse_query(options: list[str] | None, flags: dict[str, Any]) -> dict[str, Any]:
+    """Return a route's query, of some `flags` and of options. An option that holds a list may be repeated."""
+    query = dict(flags)
+    for option in options or []:
+        ((name, value),) = parse_options([option]).items()
+        if name in _REPEATABLE:
+            value = [*query.get(name, []), *(value if isinstance(value, list) else [option.partition("=")[2]])]
+        query[name] = value
+    return query
+
+
 def parse_models(models: list[str], options: dict[str, Any]) -> dict[str, Any]:
     """Return a backtest's models, from arguments written as [name=]family and from options called name.option."""
     recipes: dict[str, Any] = {}

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from app.cli.arguments import AsJson, Url, given, parse_options, parse_scale, read_file
+from app.cli.arguments import AsJson, Url, given, parse_query, parse_scale, read_file
 
 commands = typer.Typer()
 
@@ -33,7 +33,7 @@ def load_model(
 
     service = client.Client(url)
     contents = list(map(read_file, files))
-    options = given(period=period) | parse_options(option)
+    options = parse_query(option, given(period=period))
     settings = given(scale=scale and parse_scale(scale))
     try:
         remote.require_same_settings(portfolio, service.call("GET", "portfolios", portfolio), settings)
@@ -64,6 +64,4 @@ def _require_model(contents: list[bytes], scale: str | dict[str, Any], options: 
     from app.service.common.clock import today
     from app.service.models.published_tables import TableQuery, model_of
 
-    if isinstance(options.get("ignore"), str):
-        options = options | {"ignore": [options["ignore"]]}
     model_of(contents, scale_of(scale), parse(TableQuery, options, "option"), today())

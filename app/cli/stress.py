@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from app.cli.arguments import PANEL_FLAGS, TAPE_FLAGS, AsJson, Url, given, parse_options, with_reading_flags
+from app.cli.arguments import PANEL_FLAGS, TAPE_FLAGS, AsJson, Url, given, parse_query, with_reading_flags
 
 commands = typer.Typer()
 
@@ -92,6 +92,6 @@ def provisions(
 
     target = stressing.Target(client.Client(url), portfolio, model, given(start=start, as_of=as_of, version=version))
     scenarios = stressing.read_scenarios(scenario or [], one_in or [], weights, {})
-    options = reading | parse_options(option)
+    options = parse_query(option, reading)
     run = stressing.project if project else stressing.provide
     run(target, tape, scenarios, options, as_json=as_json)
