@@ -139,8 +139,9 @@ async def _from_form(request: Request) -> Upload:
                     files.append(await value.read())
             else:
                 fields.setdefault(name, []).append(value)
-    if len(files) > 1 or not (files or scenario_files):
-        raise Invalid("invalid_request", "a multipart upload holds exactly one file")
+    if len(files) > 1 or not (files or scenario_files or "scenarios" in fields):
+        detail = "a multipart upload holds exactly one file"
+        raise Invalid("invalid_request", f"{detail}; where a route takes scenarios too, call their parts `scenarios`")
     return Upload(files[0] if files else b"", fields, scenario_files)
 
 

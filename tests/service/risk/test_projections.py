@@ -1,6 +1,7 @@
 """Projections, beside the served matrices, a simulation of single obligors, and sums over every state."""
 
 import csv as csv_module
+import json
 import uuid
 
 import numpy as np
@@ -251,3 +252,10 @@ def test_files_are_told_apart_and_come_back_as_csv(api):
 )
 def test_bad_requests_are_refused_by_name(p, request_, words):
     assert words in p.post("/models/regime/projections", request_, 422)["detail"]
+
+
+def test_a_form_may_hold_nothing_but_scenarios_as_text(p):
+    answer = p.call("POST", "/models/regime/projections", 200, {}, files={"scenarios": (None, json.dumps(SCENARIOS))})
+    assert answer == p.post("/models/regime/projections", {"scenarios": SCENARIOS})
+    for route in ("/models/regime/losses", "/models/regime/scenarios", "/events"):
+        p.call("POST", route, 422, {}, files={"scenarios": (None, json.dumps(SCENARIOS))})
