@@ -12,12 +12,20 @@ REGIME = EXAMPLES["regime"]
 SCHEDULE = {"every": "year", "calibration": {"family": "ttc"}}
 EVENT = {"events": [{"obligor": "new", "date": "2020-01-01", "rating": "fair"}]}
 TICK = {"ticks": [{"time": "2020-01-02", "value": 1}]}
+MATRIX = {
+    "rows": [
+        {"from": "strong", "strong": 90, "fair": 8, "weak": 1, "D": 1},
+        {"from": "fair", "strong": 5, "fair": 85, "weak": 7, "D": 3},
+        {"from": "weak", "strong": 0, "fair": 10, "weak": 80, "D": 10},
+    ]
+}
 # Each write under a portfolio, with its body and the path whose ETag guards it.
 WRITES = [
     ("PUT", "/models/m", REGIME, "/models/m"),
     ("PUT", "/models/m/active", {"version": 1}, "/models/m"),
     ("PUT", "/models/m/protection", {"protected": True}, "/models/m"),
     ("POST", "/models/m/calibrations", {"family": "ttc"}, "/models/m"),
+    ("POST", "/models/m/versions?period=year", MATRIX, "/models/m"),
     ("PUT", "/models/m/schedule", SCHEDULE | {"every": "month"}, "/models/m/schedule"),
     ("DELETE", "/models/m/schedule", None, "/models/m/schedule"),
     ("POST", "/events", EVENT, ""),
@@ -64,6 +72,19 @@ def test_something_that_does_not_exist_yet(p, api):
         assert [answer.status_code == 412 for answer in answers] == [True, False, True, False]
     assert series.raw("POST", "/ticks", json=TICK, headers={"If-Match": etag(series)}).status_code == 200
     assert p.raw("DELETE", "/models/none/schedule", headers={"If-Match": "*"}).status_code == 404
+
+
+def test_a_table_of_series_is_stored_only_if_each_meets_the_preconditions(p, api):
+    def upload(header, *names):
+        series = [f"{p.id}-{name}:{name}" for name in names]
+        table = "date,a,b\n2020 Q1,1,2\n2020 Q2,3,4\n"
+        return api.raw("POST", "/v1/series", content=table, params={"series": series}, headers={header: "*"})
+
+    assert upload("If-Match", "a").status_code == 412
+    assert upload("If-None-Match", "b").status_code == 200
+    assert upload("If-None-Match", "a", "b").status_code == 412
+    assert api.raw("GET", f"/v1/series/{p.id}-a").status_code == 404
+    assert upload("If-Match", "b").status_code == 200
 
 
 def test_of_writers_with_the_same_etag_exactly_one_wins(p):
