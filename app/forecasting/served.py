@@ -74,7 +74,7 @@ class ServedForecast:
             *self._policy_notices(before_floor, matrices),
             *self._reversion_notices(steps),
             *self._table_notices(horizons),
-            *self._interpolation_notices(horizons),
+            *self.interpolation_notices(horizons),
             *self._order_notices(matrices),
         ]
         return TermStructure(matrices, notices, self._bands(steps, levels) if levels else None)
@@ -173,7 +173,7 @@ class ServedForecast:
             message = f"the table of default rates ends at {table.years[-1]:g}y, so later PDs are extrapolated"
             yield Notice("beyond_table", message)
 
-    def _interpolation_notices(self, horizons: Sequence[Horizon]) -> Iterator[Notice]:
+    def interpolation_notices(self, horizons: Sequence[Horizon]) -> Iterator[Notice]:
         period = self.model.period
         partial = [str(horizon) for horizon in horizons if horizon.steps(period).denominator > 1]
         if partial and self.model.reads_cohorts and self.model.by_grade:

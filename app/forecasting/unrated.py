@@ -20,7 +20,9 @@ class LongRunNowcast(Nowcast):
 
     def warnings(self) -> list[Notice]:
         finding = f"the portfolio has no whole {self.model.period} of ratings"
-        return [Notice("no_ratings", f"{finding}, so the forecast starts from the long run, and not today's cycle")]
+        effect = "the forecast starts from the long run, and not today's cycle"
+        dating = f"Horizons and dates of maturity count from {to_date(self.day)}, unless you give `start`"
+        return [Notice("no_ratings", f"{finding}, so {effect}. {dating}")]
 
     def forecast(self, start: int | None = None) -> ServedForecast:
         return ServedForecast(self.model, self.state)

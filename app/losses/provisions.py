@@ -92,6 +92,7 @@ def provide(
     notices = [*curve_notices(structures), *_loan_notices(loans, standard)]
     if standard == "ifrs9":
         notices += staging.notices(loans, has_cycle=_has_cycle(forecasts[0], structures))
+        notices += staging.bucket_notices(loans, forecasts[0].model.scale.live)
     loans = loans.with_columns(**dict(zip(LOSS_COLUMNS, weighted, strict=True)))
     if lgd_factors:
         loans = loans.with_columns(lgd=mean_lgds)

@@ -1,6 +1,7 @@
 """The stage of a loan under IFRS 9: by default, by arrears, or by a significant increase in its risk."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Sequence
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -109,6 +110,18 @@ class Staging(Arrears):
             yield Notice(
                 "no_original_grade", f"`notches` needs an original_grade, and {ungraded:,} of the rows lack one"
             )
+
+    def bucket_notices(self, loans: pl.DataFrame, grades: Sequence[str]) -> Iterator[Notice]:
+        """Warn of staged loans in stage 1 whose grade is a bucket of arrears, on a scale such as current, 30, 60."""
+        first_days = [int(number[0]) for grade in grades[1:] if (number := re.search("[0-9]{1,4}", grade))]
+        if len(first_days) < len(grades) - 1 or not re.match("(?i)current|0", grades[0]):
+            return
+        late = [grade for grade, days in enumerate(first_days, 1) if days >= self.stage_2_days]
+        unseen = loans.filter(pl.col("grade").is_in(late), pl.col("days_past_due").is_null(), stage=1)
+        if count := unseen.filter(pl.col("reason") != "given").height:
+            message = f"the grades look like days past due, which left {plural(count, 'row')} in arrears in stage 1"
+            advice = "to stage by them, give both columns=grade:Column and columns=days_past_due:Column"
+            yield Notice("grades_are_arrears", f"{message}; {advice}")
 
 
 def lacks_original() -> pl.Expr:

@@ -13,6 +13,8 @@ _DESTINATIONS = {
     "events": "ratings of obligors, which go to POST /v1/portfolios/{portfolio}/events",
     "counts": "counts by period, which go to POST /v1/portfolios/{portfolio}/counts, of a portfolio with a `period`",
     "exposures": "a loan tape, which goes to POST /v1/portfolios/{portfolio}/models/{model}/losses",
+    "rates": "default rates by period, which go to POST /v1/portfolios/{portfolio}/models/{model}/versions or "
+    "`creditcycle load-model`",
     "ticks": "an index or another series, which goes to POST /v1/series/{series}/ticks or `creditcycle load-ticks`",
 }
 
@@ -36,6 +38,8 @@ def _kind_of(table: Table, scale: Scale) -> str | None:
     is_square = sum(scale.read(name) is not None for name in table.names) > 1
     if candidates(table, "exposure", vague=False) or (has(table, "exposure") and (has_ratings or has(table, "lgd"))):
         return "exposures"
+    if is_square and not has_ratings and (has_dates or has(table, "period")):
+        return "rates"
     if is_square or has(table, "defaults") or all(has(table, role) for role in ("from", "to", "count")):
         return "counts"
     if has_ratings:

@@ -52,13 +52,20 @@ class TableModel:
     notices: list[Notice]
 
 
-def model_of(files: list[bytes], scale: Scale, query: TableQuery, today: date) -> TableModel:
+def model_of(
+    files: list[bytes], scale: Scale, query: TableQuery, today: date, portfolio_period: Period | None = None
+) -> TableModel:
     """Read one or two files, which their shapes tell apart, and make the model that they describe."""
     notices: list[Notice] = []
-    rows, rates = _read(files, scale, query, today, notices)
-    period = rates.period if rates else query.period
+    period = query.period or portfolio_period
+    rows, rates = _read(files, scale, query.model_copy(update={"period": period}), today, notices)
+    period = rates.period if rates else period
     if period is None:
         raise Invalid("invalid_request", "period: say which step the matrix describes, such as year or month")
+    if not rates and not query.period and period != Period.YEAR:
+        finding = f"the matrix was taken to be of one {period}, like the portfolio's counts"
+        advice = "a one-year matrix then gives far too high PDs, and needs a portfolio of events or of yearly counts"
+        notices.append(Notice("period_assumed", f"{finding}; {advice}"))
     if query.exits == "kept" and (rows is None or not rows[:, -1].any()):
         raise Invalid("invalid_request", "exits: there are none to keep; that needs a matrix with NR or Prepaid")
 

@@ -148,8 +148,7 @@ def from_tables(
     idempotent = IdempotentRequest.of(key, model_name, *files, query)
     with database.read() as connection:
         portfolio = portfolios.get(connection, name)
-    query = query.model_copy(update={"period": query.period or portfolio.period})
-    made = model_of(files, portfolio.scale, query, today())
+    made = model_of(files, portfolio.scale, query, today(), portfolio.period)
     with database.write() as connection:
         portfolio = portfolios.lock(connection, portfolio.id)
         scope = f"model {model_name} of {portfolio.scope}"

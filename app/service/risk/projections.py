@@ -70,7 +70,7 @@ def run(
         origin = ForecastStart.of(view, request.start)
         forecasts, scenario_notices = under_scenarios(view, origin, scenarios)
         book = loans_at_start(view, origin, rows, request) if rows else _population(view.feed.history, origin.graded_on)
-        if not view.has_matrix:
+        if not view.has_matrix and all(each.code != "no_migration" for each in view.version.notices):
             notices.append(Notice("no_migration", "this model sees only defaults, so survivors keep their grades"))
 
     horizons = _horizons(request, scenarios, forecasts, origin.start)
@@ -112,7 +112,9 @@ def _read(
         return read_tape(table, scale, request), scenarios, notices
     if tape_options:
         detail = f"{min(tape_options)}: this is for a loan tape, and no file has columns of exposures and grades"
-        raise Invalid("invalid_request", f"{detail}; send one, or name its columns with columns=exposure:Column")
+        raise Invalid(
+            "invalid_request", f"{detail}; send one, or name its columns with columns=exposure:Column or grade:Column"
+        )
     options = PanelOptions(**request.model_dump(include={*FileOptions.model_fields, "time"}))
     return None, *scenarios_of(request, request.scenarios, [NamedFile(None, data)] if data else files, options)
 
@@ -188,7 +190,7 @@ def _of_loans(
     # Today's stages are those of `losses`: of the weighted forecast, or without weights of each scenario alone.
     weights = weights_of(scenarios)
     opening = []
-    notices = curve_notices(structures)
+    notices = [*curve_notices(structures), *own.interpolation_notices(horizons)]
     for part in [slice(None)] if weights else [slice(n, n + 1) for n in range(len(scenarios))]:
         today = provide(
             loans, forecasts[part], weights or [1.0], request, request.standard, blends, factors[part], structures[part]

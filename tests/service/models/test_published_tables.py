@@ -143,3 +143,50 @@ def test_the_upload_and_the_fit_state_the_cures_that_hold(api):
     assert cures(portfolio.calibrated(family="ttc").get()).startswith("8 of the 40")
     portfolio.delete(f"/batches/{correction['batch']}")
     assert "(35.0%)" in cures(portfolio.calibrated(family="ttc").get())
+
+
+def test_a_matrix_that_takes_the_period_of_monthly_counts_says_so(api):
+    monthly = api.portfolio(period="month")
+    assert "period_assumed" in codes(send(monthly, MATRIX))
+    assert "period_assumed" in codes(monthly.get("/models/m/default-probabilities"))
+    assert "period_assumed" not in codes(send(monthly, MATRIX, period="month"))
+    assert "period_assumed" not in codes(send(api.portfolio(period="year"), MATRIX))
+
+
+def test_a_forecast_without_ratings_names_the_day_that_it_counts_from(api):
+    portfolio = api.portfolio()
+    day = send(portfolio, MATRIX, period="year")["created_at"][:10]
+    messages = {each["code"]: each["message"] for each in portfolio.post("/models/m/losses", LOANS)["warnings"]}
+    assert f"count from {day}, unless you give `start`" in messages["no_ratings"]
+
+
+def test_default_rates_that_are_sent_as_counts_are_shown_their_route(api):
+    assert (
+        "/versions or `creditcycle load-model`"
+        in api.portfolio(period="year").post("/counts", rates_file(), 422)["detail"]
+    )
+
+
+@pytest.mark.parametrize(("files", "query"), [([MATRIX], {"period": "year", "exits": "kept"}), ([rates_file()], {})])
+def test_a_projection_without_ratings_has_the_served_defaults(api, files, query):
+    portfolio = api.portfolio()
+    send(portfolio, *files, **query)
+    quarterly = portfolio.post("/models/m/projections", LOANS, horizon="2y")
+    defaulted = [step["mix"]["D"] for step in quarterly["scenarios"][0]["steps"][1:]]
+    assert defaulted == pytest.approx(pds(portfolio, ",".join(f"{n}q" for n in range(1, 9)))[2], rel=1e-9)
+    warned = [each["code"] for each in quarterly["warnings"]]
+    assert warned.count("interpolated") == 1
+    assert warned.count("no_migration") == (MATRIX not in files)
+    assert "interpolated" not in codes(portfolio.post("/models/m/projections", LOANS, step="1y"))
+
+
+def test_buckets_of_arrears_that_set_no_stage_are_warned_of(api):
+    portfolio = api.portfolio(scale={"grades": ["current", "30", "60", "90+"]})
+    send(portfolio, "from,current,30,60,90+\ncurrent,95,5,0,0\n30,50,20,30,0\n60,20,10,20,50\n", period="month")
+    terms = {"lgd": 0.5, "maturity": 3, "discount_rate": 0, "distribution": False}
+    tape = "grade,exposure\ncurrent,100\n30,10\n60,10\n"
+    unstaged = portfolio.post("/models/m/losses", tape, **terms)
+    assert any(each["code"] == "grades_are_arrears" and "1 row" in each["message"] for each in unstaged["warnings"])
+    staged = portfolio.post("/models/m/losses", tape, **terms, columns=["grade:grade", "days_past_due:grade"])
+    assert [each["stage"] for each in staged["exposures"]] == [1, 1, 2]
+    assert "grades_are_arrears" not in codes(staged)
