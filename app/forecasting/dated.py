@@ -15,8 +15,10 @@ from app.ratings.periods import DAYS_A_YEAR, Period, to_date
 from app.ratings.series import Closes
 
 _SLIGHT = 0.01
-_OTHER_UNITS = 3
-"""Values that all lie this many times above or below every past one are in other units."""
+_LONG_WEEKEND = 3
+_UNHEARD_OF = 3
+_OTHER_UNITS = 10
+"""Values that mostly lie this many times above every past one, or all so far below, are in other units."""
 
 
 @dataclass(frozen=True)
@@ -57,8 +59,8 @@ def covariate_path(
         raise _refusal(f"{name} has no stored values; upload its history first")
     frequency = covariate.frequency or history.frequency or path.unit
     _require_joined(name, history, frequency, path)
-    _require_same_units(name, history, path)
-    joined = _joined(history, frequency, path, period)
+    notices = _check_units(name, history, path)
+    joined = _joined(history, frequency, path)
 
     # The last value drives periods until the one after it would have taken over.
     following = path.last_day + 1
@@ -77,7 +79,7 @@ def covariate_path(
             "its values must be positive" if (path.values <= 0).any() and covariate.transform == "log_return" else ""
         )
         raise _refusal(f"{covariate.label} cannot be measured for {lacking}; {cause or 'upload more of its history'}")
-    return values, list(beyond_bounds(covariate, values))
+    return values, [*notices, *beyond_bounds(covariate, values)]
 
 
 def beyond_bounds(covariate: Covariate, values: Floats) -> Iterator[Notice]:
@@ -101,20 +103,26 @@ def _require_joined(name: str, history: Closes, frequency: Period, path: DatedPa
         raise _refusal(f"{detail}; upload it, or begin the scenario there")
 
 
-def _require_same_units(name: str, history: Closes, path: DatedPath) -> None:
+def _check_units(name: str, history: Closes, path: DatedPath) -> list[Notice]:
+    """Refuse values in other units, and warn of those that may be, such as a rate that is cut to nearly zero."""
     past = np.abs(history.values)
     given = np.abs(path.values)
     # A series that changes sign comes near zero, so it is held against its usual size.
-    least = past.min() if (history.values > 0).all() else np.median(past) / 10
-    is_small = given.max() * _OTHER_UNITS < least and given.any()
-    if is_small or given.min() > _OTHER_UNITS * past.max():
-        stored = f"its history runs from {history.values.min():.4g} to {history.values.max():.4g}"
-        raise _refusal(f"{name} has values such as {path.values[0]:.4g}, and {stored}; use the series' own units")
+    least = past.min() if (history.values > 0).all() else np.median(past) / _UNHEARD_OF
+    is_small = given.any() and given.max() * _OTHER_UNITS < least
+    stored = f"its history runs from {history.values.min():.4g} to {history.values.max():.4g}"
+    finding = f"{name} has values such as {path.values[given.argmax()]:.4g}, and {stored}"
+    if is_small or np.median(given) > _OTHER_UNITS * past.max():
+        raise _refusal(f"{finding}; use the series' own units")
+    if given.max() > _UNHEARD_OF * past.max() or 0 < given.max() * _UNHEARD_OF < past.min():
+        return [Notice("extreme_scenario", f"{finding}; are these the series' own units?")]
+    return []
 
 
-def _joined(history: Closes, frequency: Period, path: DatedPath, period: Period) -> Closes:
+def _joined(history: Closes, frequency: Period, path: DatedPath) -> Closes:
     """Return the history and then the scenario, as often and on the same days of their periods as the series is."""
-    unit = frequency if frequency.months else min(period, path.unit, key=lambda each: each.years)
+    # A daily series gets every day, or a lag of one day would reach back to the end of the period before.
+    unit = frequency if frequency.months else Period.DAY
     numbers = np.arange(unit.number(path.first_day), unit.number(path.last_day) + 1)
     ends = unit.first_day(numbers + 1) - 1
     # Between the scenario's values, a series that comes more often moves in a straight line.
@@ -127,10 +135,14 @@ def _joined(history: Closes, frequency: Period, path: DatedPath, period: Period)
 
 
 def _dated_like(history: Closes, unit: Period, numbers: Ints) -> Ints:
-    """Return a day in each of some periods: the first if the history is dated at its periods' starts, or the last."""
+    """Return the day in each of some periods on which the history is dated: the last, or as far from the first."""
     last = int(history.days[-1])
-    is_dated_at_start = unit.remaining(last) > 0.5
-    return unit.first_day(numbers) if is_dated_at_start else unit.first_day(numbers + 1) - 1
+    number = unit.number(last)
+    ends = unit.first_day(numbers + 1) - 1
+    if unit.last_day(number) - last <= _LONG_WEEKEND:
+        return ends
+    days_in = last - unit.first_day(number)
+    return np.minimum(unit.first_day(numbers) + (days_in if days_in > _LONG_WEEKEND else 0), ends)
 
 
 def _refusal(detail: str) -> Invalid:
