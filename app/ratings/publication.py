@@ -55,10 +55,13 @@ def in_hindsight(
 
 
 def latest_value(
-    covariate: Covariate, read_series: SeriesReader, period: Period, first: int, coming: int, day: int
+    covariate: Covariate, read_series: SeriesReader, period: Period, first: int, coming: int, day: int, as_of: int
 ) -> tuple[float, int] | None:
-    """Return the last value dated up to a day that drives one of the periods `first` to `coming`, and its age."""
-    values, _ = covariate.driving(read_series, period, first, coming)
+    """Return the last value that drives one of the periods `first` to `coming`, and its age.
+
+    It is dated up to `day`, and public by `as_of`.
+    """
+    values = in_hindsight(covariate, read_series, period, first, coming, as_of)
     is_known = ~np.isnan(values) & (covariate.cutoffs(period, np.arange(first, coming + 1)) <= day)
     if not is_known.any():
         return None

@@ -15,7 +15,6 @@ from app.modelling.parameters import GradeEvidence
 from app.ratings.horizons import MAX_YEARS, Horizon
 from app.ratings.periods import DAYS_A_YEAR, to_date, to_day
 from app.ratings.publication import latest_value
-from app.ratings.series import all_closes
 from app.service.common.fields import Date
 from app.service.common.tables import Record
 from app.service.models.as_of import AsOfQuery, ModelAsOf, Provenance
@@ -122,9 +121,7 @@ def _with_later_macro_data(
     latest = {}
     notices: list[Notice] = []
     for covariate in model.inputs.covariates:
-        last_day = min(start, view.feed.as_of - (covariate.lag_days or 0))
-        closes = all_closes(view.feed.read_series, covariate.series).until(last_day)
-        if found := latest_value(covariate, closes.reader, model.period, seen, coming, last_day):
+        if found := latest_value(covariate, view.feed.read_series, model.period, seen, coming, start, view.feed.as_of):
             latest[covariate] = found
             notices += beyond_bounds(covariate, np.array(found[:1]))
     state = with_latest_covariates(model, forecast.state, latest)
