@@ -1,6 +1,6 @@
 """Model versions: store, read and activate them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import sqlalchemy as sa
@@ -16,6 +16,7 @@ from app.modelling.capabilities import require_filterable
 from app.modelling.family import Model
 from app.modelling.parameters import CommonParameters
 from app.ratings.periods import Period
+from app.ratings.series import SeriesReader, all_closes
 from app.ratings.snapshots import snapshot_notices
 from app.service.common.clock import today
 from app.service.common.fields import Moment, Serial, StorableJson
@@ -126,6 +127,7 @@ def put(database: Database, name: str, model_name: str, new: NewVersion, key: st
 
         fit = None
         notices = [*model.notices, *snapshot_notices(history, period), *table_notices]
+        notices += _frequency_notices(model, series.reader(connection))
         for serving in models.active_versions(connection, portfolio, model_name):
             if serving.fit and _as_fitted(serving.build(portfolio.scale)) == _as_fitted(model):
                 fit = serving.fit
@@ -138,6 +140,16 @@ def put(database: Database, name: str, model_name: str, new: NewVersion, key: st
             answer = answer.model_copy(update={"warnings": [*notices, AWAITING]})
         idempotent.remember(connection, scope, answer)
         return answer
+
+
+def _frequency_notices(model: Model, read_series: SeriesReader) -> Iterator[Notice]:
+    """Parameters that are sent mean what they say, so a series' frequency is not filled in as it is by a fit."""
+    for covariate in model.inputs.covariates:
+        frequency = None if covariate.frequency else all_closes(read_series, covariate.series).frequency
+        if frequency and frequency.years > model.period.years:
+            finding = f"{covariate.series} has a value a {frequency}, but the covariate has no `frequency`"
+            effect = f"so its span, its delay and a scenario's steps count in {model.period}s"
+            yield Notice("frequency_not_stated", f'{finding}, {effect}; give it "frequency": "{frequency}"')
 
 
 def from_tables(
