@@ -83,6 +83,9 @@ def _name_column(table: Table, time: Column) -> Column | None:
     named = [each for each in words if _NAME.is_in(each.name) and not _WEIGHT.is_all_of(each.name)]
     if not named and table.frame[time.place].is_duplicated().any():
         named = words
+    if len(named) > 1:  # Such as "Scenario" beside "Scenario description".
+        called = (each for each in named if _NAME.is_in(each.name))
+        named = [each for each in called if table.frame.select(each.column.place, time.place).is_unique().all()][:1]
     return named[0].column if len(named) == 1 else None
 
 

@@ -1,8 +1,11 @@
 """Put a forecast under scenarios, which may give dated values of the model's series."""
 
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
 from fractions import Fraction
+
+import numpy as np
 
 from app.core.errors import Invalid, Notice
 from app.forecasting.dated import DatedPath, covariate_path
@@ -10,7 +13,7 @@ from app.forecasting.scenarios import DatedPaths, Scenario, apply_scenarios
 from app.forecasting.served import ServedForecast
 from app.intake.table import key
 from app.ratings.covariates import Covariate
-from app.ratings.periods import to_date, to_day
+from app.ratings.periods import Period, to_date, to_day
 from app.ratings.series import Closes, all_closes
 from app.service.forecasts.start import ForecastStart
 from app.service.models.as_of import ModelAsOf
@@ -47,7 +50,9 @@ def _dated_paths(
     if not covariates:
         advice = "calibrate one with the option `covariates`, or use `one_in`"
         raise Invalid("invalid_scenario", f"this {model.name} model follows no macro series; {advice}")
-    headers = {each.name: each.header for each in view.followed}
+    # A header that several series share, such as OBS_VALUE, names none of them.
+    uses = Counter(key(each.header) for each in view.followed if each.header)
+    headers = {each.name: each.header for each in view.followed if each.header and uses[key(each.header)] == 1}
 
     given = {}
     for covariate in covariates:
@@ -63,10 +68,23 @@ def _dated_paths(
         driving, warnings = covariate_path(covariate, histories[covariate.series], path, model.period, coming)
         paths[covariate] = driving.tolist()
         notices += warnings
+    notices += _late_notices(given, model.period, coming)
     if model.inputs.index and model.inputs.index not in {each.series for each in covariates}:
         message = f"the index {model.inputs.index} runs freely; to set its path, make it a covariate"
         notices.append(Notice("index_not_forced", message))
+    for covariate in model.inputs.covariates:
+        if covariate not in given:
+            message = f"{covariate.label} runs freely, since a scenario has too few values to measure it"
+            notices.append(Notice("volatility_not_forced", message))
     return paths, notices
+
+
+def _late_notices(given: Mapping[Covariate, DatedPath], period: Period, coming: int) -> Iterator[Notice]:
+    """Warn if the history alone drives the whole first year, so that all scenarios have the same one-year PDs."""
+    last_of_year = np.array([coming + round(1 / period.years) - 1])
+    if all(covariate.cutoffs(period, last_of_year)[0] < path.first_day for covariate, path in given.items()):
+        advice = 'for values to act in their own period, calibrate with "delay": 0'
+        yield Notice("scenario_acts_late", f"in this model, its values act only after the first year; {advice}")
 
 
 def _values_of(scenario: Scenario, name: str, header: str | None) -> dict[str, float]:

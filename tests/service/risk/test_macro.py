@@ -6,7 +6,8 @@ from functools import reduce
 import numpy as np
 import pytest
 
-from tests.support.macro import counts_csv, economy, eve, label, log_multiple, macro_csv, monthly_matrix
+from app.ratings.periods import to_date
+from tests.support.macro import closes, counts_csv, economy, eve, label, log_multiple, macro_csv, monthly_matrix
 
 MACRO = economy(1)
 LATER = 116  # The first quarter of 2019, two years after the counts end.
@@ -218,3 +219,61 @@ def test_any_lever_moves_the_whole_of_a_new_auto(p):
     assert (pds(answer["scenarios"][0]) > 1.1 * pds(answer["base"])).all()
     assert "partly_applied" not in codes(answer)
     assert "follows no macro series" in model.post("/scenarios", macro_csv(SLUMP, COMING), 422)["detail"]
+
+
+def put_factor(p, covariates):
+    count = len(covariates)
+    macro = {"mean": [2] * count, "sd": [2] * count, "persistence": [0.8] * count}
+    macro |= {"components": np.eye(count).tolist(), "noise": (0.36 * np.eye(count)).tolist()}
+    parameters = {"link": "z_shift", "matrix": monthly_matrix(0).tolist(), "loadings": [0.1], "persistence": [0.5]}
+    parameters |= {"covariates": covariates, "covariate_model": macro, "covariate_loadings": [0.1] * count}
+    return p.model({"family": "factor", "parameters": parameters}, uuid.uuid4().hex[:8])
+
+
+def ticks(api, dated_at_start=False, header="value"):
+    name = uuid.uuid4().hex[:8]
+    growth = closes(SLUMP["growth"], dated_at_start)
+    rows = [f"{to_date(day)},{value}" for day, value in zip(growth.days, growth.values, strict=True)]
+    api.post(f"/v1/series/{name}/ticks", "\n".join([f"date,{header}", *rows]))
+    return name
+
+
+def test_a_header_that_two_series_share_names_neither(api, p):
+    model = put_factor(p, [{"series": ticks(api, header="Wert X")} for _ in range(2)])
+    refusal = model.post("/scenarios", "date,Wert X\n2017-Q1,1\n2017-Q2,2", 422)
+    assert "has no values here" in refusal["detail"]
+
+
+def test_a_scenario_says_that_a_volatility_runs_freely(api, p):
+    name = ticks(api)
+    model = put_factor(p, [{"series": name}, {"series": name, "transform": "volatility"}])
+    assert "volatility_not_forced" in codes(model.post("/scenarios", f"date,{name}\n2017-Q1,1\n2017-Q2,2"))
+
+
+def test_sent_parameters_are_warned_of_a_frequency_that_they_do_not_state(api, p):
+    covariate = {"series": ticks(api), "delay": 0}
+    assert "frequency_not_stated" in codes(put_factor(p, [covariate]).get())
+    assert "frequency_not_stated" not in codes(put_factor(p, [covariate | {"frequency": "quarter"}]).get())
+
+
+def test_a_later_start_uses_a_value_once_it_is_public_however_it_is_dated(api, p):
+    timing = {"delay": 0, "frequency": "quarter"}
+    at_end = put_factor(p, [{"series": ticks(api), "lag_days": 45, **timing}])
+    at_start = put_factor(p, [{"series": ticks(api, dated_at_start=True), "lag_days": 134, **timing}])
+    for as_of in ("2019-05-10", "2019-05-20"):
+        served = (each.get("/default-probabilities", start=eve(LATER + 2), as_of=as_of) for each in (at_end, at_start))
+        np.testing.assert_allclose(*map(pds, served))
+
+
+def test_scenarios_may_have_a_description_beside_their_names(auto):
+    rows = macro_csv(MACRO, COMING, "calm,as forecast") + macro_csv(SLUMP, COMING, "slump,deep").partition("\n")[2]
+    answer = auto.post("/scenarios", rows.replace("Scenario,", "Scenario,Scenario description,"), start=eve(LATER))
+    assert [each["name"] for each in answer["scenarios"]] == ["calm", "slump"]
+
+
+def test_a_scenario_that_cannot_reach_the_first_year_says_so(api, p):
+    name = ticks(api)
+    for delay in (3, 4):
+        model = put_factor(p, [{"series": name, "frequency": "quarter", "delay": delay}])
+        answer = model.post("/scenarios", f"date,{name}\n2017-Q1,1\n2017-Q2,2")
+        assert ("scenario_acts_late" in codes(answer)) == (delay == 4)
