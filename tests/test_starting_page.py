@@ -7,8 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from tests.support.manual import commands, runner
-from tests.support.processes import Processes
+from tests.support.manual import commands, serving_page
 
 PAGE = Path(__file__).parents[1] / "docs/starting.md"
 
@@ -16,13 +15,7 @@ PAGE = Path(__file__).parents[1] / "docs/starting.md"
 @pytest.fixture(scope="module")
 def printed(reference, tmp_path_factory):
     """What each command prints, by the command."""
-    folder = tmp_path_factory.mktemp("starting")
-    for file in (reference / "data").glob("*.csv"):
-        (folder / file.name).symlink_to(file)
-    for name, text in re.findall(r"`(\w+\.csv)`:\n\n```csv\n(.*?)```", PAGE.read_text(), re.DOTALL):
-        (folder / name).write_text(text)
-    with Processes(folder) as processes:
-        run = runner(folder, processes.serve("--data-dir", folder / "data").url)
+    with serving_page(PAGE, reference, tmp_path_factory.mktemp("starting")) as run:
         return {tuple(words): run(words) for words in commands(PAGE)}
 
 

@@ -10,8 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from tests.support.manual import commands, runner, table_after
-from tests.support.processes import Processes
+from tests.support.manual import commands, serving_page, table_after
 
 PAGE = Path(__file__).parents[1] / "docs/stress.md"
 GRADES = ["AAA", "AA", "A", "BBB", "BB", "B", "CCC", "D"]
@@ -19,13 +18,8 @@ GRADES = ["AAA", "AA", "A", "BBB", "BB", "B", "CCC", "D"]
 
 @pytest.fixture(scope="module")
 def run(reference, tmp_path_factory):
-    folder = tmp_path_factory.mktemp("stress")
-    for file in (reference / "data").glob("*.csv"):
-        (folder / file.name).symlink_to(file)
-    for name, text in re.findall(r"`(\w+\.csv)`:\n\n```csv\n(.*?)```", PAGE.read_text(), re.DOTALL):
-        (folder / name).write_text(text)
-    with Processes(folder) as processes:
-        yield runner(folder, processes.serve("--data-dir", folder / "data").url)
+    with serving_page(PAGE, reference, tmp_path_factory.mktemp("stress")) as run:
+        yield run
 
 
 @pytest.fixture(scope="module")

@@ -42,6 +42,9 @@ def setting(name: str, text: str, *flags: str) -> Any:
 DataDir = Annotated[Path | None, setting("DATA_DIR", "Where the built-in Postgres keeps its data.")]
 DatabaseUrl = Annotated[str | None, setting("DATABASE_URL", "Use this Postgres, not the built-in one.")]
 Url = Annotated[str | None, setting("URL", "The running service. By default http://127.0.0.1:8000.")]
+AsOf = Annotated[str | None, typer.Option(help="Use only observations up to this date.")]
+Version = Annotated[int | None, typer.Option(help="By default the active one.")]
+DryRun = Annotated[bool, typer.Option("--dry-run", help="Show how the file is read, and store nothing.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, for programs.")]
 
 

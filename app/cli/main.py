@@ -12,9 +12,12 @@ from app.cli.arguments import (
     RATING_FLAGS,
     TICK_FLAGS,
     AsJson,
+    AsOf,
     DatabaseUrl,
     DataDir,
+    DryRun,
     Url,
+    Version,
     given,
     parse_models,
     parse_options,
@@ -43,7 +46,6 @@ Period = Annotated[str | None, typer.Option(help="day, week, month, quarter or y
 Family = Annotated[str | None, typer.Option(help="By default auto, which pools the families that forecast best.")]
 Options = Annotated[list[str] | None, typer.Option("--option", "-o", help="An option of --family, such as regimes=3.")]
 Through = Annotated[str | None, typer.Option(help="The day up to which the ratings are complete.")]
-DryRun = Annotated[bool, typer.Option("--dry-run", help="Show how the file is read, and store nothing.")]
 IdempotencyKey = Annotated[str | None, typer.Option(help="Makes a retry of this command safe.")]
 
 
@@ -82,7 +84,7 @@ def analyze(
     index: Annotated[
         Path | None, typer.Option(exists=True, dir_okay=False, help="A market index, as time,value.")
     ] = None,
-    as_of: Annotated[str | None, typer.Option(help="Use only observations up to this date.")] = None,
+    as_of: AsOf = None,
     report: Annotated[
         Path | None, typer.Option(dir_okay=False, help="Also write the charts, as one HTML file.")
     ] = None,
@@ -216,9 +218,9 @@ def forecast(
     model: str,
     horizons: Annotated[str, typer.Option(help="Rising, such as 3m,1y,5y.")] = "1y",
     matrix: Annotated[bool, typer.Option("--matrix", help="Print the transition matrix of one horizon.")] = False,
-    as_of: Annotated[str | None, typer.Option(help="Use only observations up to this date.")] = None,
+    as_of: AsOf = None,
     start: Annotated[str | None, typer.Option(help="A later reporting date to forecast from.")] = None,
-    version: Annotated[int | None, typer.Option(help="By default the active one.")] = None,
+    version: Version = None,
     known_at: Annotated[str | None, typer.Option(help="Answer as at this past moment.")] = None,
     url: Url = None,
     as_json: AsJson = False,

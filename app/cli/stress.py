@@ -5,15 +5,24 @@ from typing import Annotated, Any
 
 import typer
 
-from app.cli.arguments import PANEL_FLAGS, TAPE_FLAGS, AsJson, Url, given, parse_query, with_reading_flags
+from app.cli.arguments import (
+    PANEL_FLAGS,
+    TAPE_FLAGS,
+    AsJson,
+    AsOf,
+    DryRun,
+    Url,
+    Version,
+    given,
+    parse_query,
+    with_reading_flags,
+)
 
 commands = typer.Typer()
 
 Weights = Annotated[str | None, typer.Option(help="One for each scenario, in order, such as 0.7,0.3.")]
 OneIn = Annotated[list[int] | None, typer.Option(help="Add a scenario: a year as bad as one in this many.")]
 Start = Annotated[str | None, typer.Option(help="The reporting date. By default the eve of the scenarios.")]
-AsOf = Annotated[str | None, typer.Option(help="Use only observations up to this date.")]
-Version = Annotated[int | None, typer.Option(help="By default the active one.")]
 
 
 @commands.command("load-series")
@@ -23,7 +32,7 @@ def load_series(
     series: Annotated[
         list[str] | None, typer.Option(help="name:Column. By default every numeric column, named after its header.")
     ] = None,
-    dry_run: Annotated[bool, typer.Option("--dry-run", help="Show how the file is read, and store nothing.")] = False,
+    dry_run: DryRun = False,
     url: Url = None,
     as_json: AsJson = False,
     *,

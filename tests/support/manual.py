@@ -4,9 +4,10 @@ import os
 import re
 import shlex
 import subprocess
+from contextlib import contextmanager
 from pathlib import Path
 
-from tests.support.processes import COMMAND, environment
+from tests.support.processes import COMMAND, Processes, environment
 
 
 def blocks(page, language):
@@ -37,3 +38,14 @@ def runner(folder, url):
         return result.stdout
 
     return run
+
+
+@contextmanager
+def serving_page(page, reference, folder):
+    """Yield a `runner` against a new service, in a folder with the real data and the files that the page shows."""
+    for file in (reference / "data").glob("*.csv"):
+        (folder / file.name).symlink_to(file)
+    for name, text in re.findall(r"`(\w+\.csv)`:\n\n```csv\n(.*?)```", page.read_text(), re.DOTALL):
+        (folder / name).write_text(text)
+    with Processes(folder) as processes:
+        yield runner(folder, processes.serve("--data-dir", folder / "data").url)

@@ -12,6 +12,7 @@ import polars as pl
 
 from app.core.errors import Fault, Invalid
 from app.intake.cells.dates import looks_dated
+from app.intake.cells.labels import read_label
 from app.intake.cells.words import DATE, END, START, Meaning, plain_words
 from app.intake.table import Column, Table
 from app.ratings.scales import NO_RATING, Scale, normalise_symbol
@@ -49,6 +50,10 @@ def is_date(text: str) -> bool:
     if is_number(text) and not is_dotted_date:
         return False
     return bool(_DAY_MONTH_YEAR.match(text)) and looks_dated(text)
+
+
+def is_date_or_period(text: str) -> bool:
+    return is_date(text) or read_label(text) is not None
 
 
 def truth_of(text: str) -> bool | None:

@@ -11,7 +11,7 @@ import polars as pl
 
 from app.core.errors import Invalid
 from app.core.limits import require_within
-from app.intake.cells.labels import is_fiscal, looks_dated, read_label, require_clear_years
+from app.intake.cells.labels import is_fiscal, last_day_of, looks_dated, read_label, require_clear_years
 from app.intake.cells.patterns import as_given, period_of_pattern
 from app.intake.cells.serials import NAMED_FORMS, written_out
 from app.intake.cells.wording import CLOCK, as_words, iso_days, parsed
@@ -83,14 +83,9 @@ def read_headers(texts: pl.Series, date_format: str | None) -> tuple[pl.Series, 
     """Return the days that head the columns of a wide table, and their format. A label stands for its last day."""
     days, format_read = read_days(texts, date_format)
     if period_of_pattern(date_format):
-        return days.fill_null(by_distinct(texts, _last_day, pl.Int32)), format_read
+        return days.fill_null(by_distinct(texts, last_day_of, pl.Int32)), format_read
     require_clear_years(texts, "", date.today())
-    return by_distinct(texts, _last_day, pl.Int32).fill_null(days), format_read
-
-
-def _last_day(text: str) -> int | None:
-    label = read_label(text)
-    return label.period.last_day(label.number) if label else None
+    return by_distinct(texts, last_day_of, pl.Int32).fill_null(days), format_read
 
 
 def _period_ends(texts: pl.Series) -> tuple[pl.Series, str | None] | None:
@@ -101,7 +96,7 @@ def _period_ends(texts: pl.Series) -> tuple[pl.Series, str | None] | None:
     label = next(filter(None, map(read_label, texts.filter(texts != "").head(_LABELS_SOUGHT))), None)
     if label is None or texts.n_unique() > _MOST_LABELS:
         return None
-    days = by_distinct(texts, _last_day, pl.Int32)
+    days = by_distinct(texts, last_day_of, pl.Int32)
     others = texts.filter(days.is_null() & (texts != ""))
     if len(others) and (len(others) >= days.count() or read_days(others, None)[0].count()):
         return None

@@ -77,6 +77,12 @@ def read_label(text: str) -> PeriodLabel | None:
     return None
 
 
+def last_day_of(text: str) -> int | None:
+    """Return the last day of the period that a label names, or None if the text is no label."""
+    label = read_label(text)
+    return label.period.last_day(label.number) if label else None
+
+
 def looks_dated(text: str) -> bool:
     """Return whether a text begins like a date or a label, be it a valid one or not."""
     plain = unicodedata.normalize("NFKC", text[:30]).lower()

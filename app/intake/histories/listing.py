@@ -7,7 +7,8 @@ import polars as pl
 
 from app.core.errors import Invalid, Notice
 from app.intake.cells.contents import Contents, is_blank
-from app.intake.cells.dates import EARLIEST, read_days, read_label
+from app.intake.cells.dates import EARLIEST, read_days
+from app.intake.cells.labels import last_day_of
 from app.intake.cells.words import Meaning
 from app.intake.table import ROW, Faults, by_distinct, coded
 from app.ratings.periods import to_day
@@ -101,9 +102,4 @@ class Listing:
             days, _ = read_days(pl.concat([texts, self.dates.cells.unique().alias(texts.name)]), self.date_format)
         days = days.head(len(texts))
         unread = texts.zip_with(days.is_null(), pl.repeat("", len(texts), eager=True))
-        return days.fill_null(by_distinct(unread, _last_day, pl.Int32))
-
-
-def _last_day(text: str) -> int | None:
-    label = read_label(text)
-    return label.period.last_day(label.number) if label else None
+        return days.fill_null(by_distinct(unread, last_day_of, pl.Int32))

@@ -10,8 +10,7 @@ from pydantic import Field
 from app.core.errors import Invalid
 from app.core.schema import ID_PATTERN, Label
 from app.intake.cells.columns import candidates, has
-from app.intake.cells.contents import Contents, is_date, unused
-from app.intake.cells.dates import read_label
+from app.intake.cells.contents import Contents, is_date_or_period, unused
 from app.intake.options import FileOptions
 from app.intake.table import Column, Table
 
@@ -39,7 +38,7 @@ def with_time_column(table: Table, chosen: str | None) -> tuple[Table, Column]:
     """Return the column that dates the rows, by its name or else its contents, and the table with that role set."""
     columns = [table.named(chosen, "time")] if chosen else candidates(table, "time" if has(table, "time") else "period")
     if not columns:
-        dated = (each for each in unused(table, []) if each.mostly(lambda text: is_date(text) or read_label(text)))
+        dated = (each for each in unused(table, []) if each.mostly(is_date_or_period))
         columns = [each.column for each in dated if not each.holds_numbers or each.column.place == "0"]
     if len(columns) != 1:
         finding = "several columns could" if columns else "no column seems to"

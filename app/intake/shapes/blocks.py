@@ -7,8 +7,7 @@ from dataclasses import replace
 import polars as pl
 
 from app.intake.cells.columns import has, names_of
-from app.intake.cells.contents import is_blank, is_date
-from app.intake.cells.dates import read_label
+from app.intake.cells.contents import is_blank, is_date_or_period
 from app.intake.cells.words import TOTAL
 from app.intake.formats.headers import Expected
 from app.intake.table import ROW, Column, Table, key, require_size
@@ -25,18 +24,14 @@ def with_blocks_stacked(table: Table, expected: Expected) -> Table:
     if not expected.has_role("count") or has(table, "obligor"):
         return table
     if has(table, "from") and has(table, "to") and not (has(table, "count") or has(table, "period")):
-        blocks = {column.name: {"count": column} for column in table.columns if _is_period(column.name)}
+        blocks = {column.name: {"count": column} for column in table.columns if is_date_or_period(column.name)}
         return _stacked(table, blocks, "period") if blocks else table
-    for role, is_label in (("period", _is_period), ("grade", expected.is_rating)):
+    for role, is_label in (("period", is_date_or_period), ("grade", expected.is_rating)):
         blocks = _blocks(table, is_label)
         is_whole = all(len(_FIGURES.intersection(map(key, block))) == 2 for block in blocks.values())
         if blocks and is_whole and not has(table, role):
             return _stacked(table, blocks, role)
     return table
-
-
-def _is_period(text: str) -> bool:
-    return read_label(text) is not None or is_date(text)
 
 
 def _blocks(table: Table, is_label: Callable[[str], bool]) -> Blocks:

@@ -6,7 +6,7 @@ import polars as pl
 
 from app.core.errors import Notice, plural
 from app.intake.cells.columns import candidates, has, lists_obligors
-from app.intake.cells.contents import Contents, is_date
+from app.intake.cells.contents import Contents, is_date, is_date_or_period
 from app.intake.cells.dates import read_label
 from app.intake.cells.words import RATING, TOTAL, YEAR, Meaning
 from app.intake.formats.headers import Expected
@@ -83,7 +83,7 @@ def _are_headings(headings: Contents, rest: Contents, expected: Expected) -> boo
 def _role_of(headings: Contents, table: Table, expected: Expected) -> dict[str, str]:
     """Headings that are periods, grades or obligors play that role, if no column does."""
     roles: tuple[str, ...] = ()
-    if headings.mostly(lambda text: is_date(text) or read_label(text)):
+    if headings.mostly(is_date_or_period):
         roles = ("period", "date")
     elif headings.mostly(expected.is_rating) and not has(table, "from"):
         roles = ("from",) if has(table, "to") else ("grade", "rating")

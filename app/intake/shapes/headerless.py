@@ -7,8 +7,7 @@ from itertools import permutations
 import polars as pl
 
 from app.core.errors import Notice
-from app.intake.cells.contents import Contents, is_date, is_number
-from app.intake.cells.dates import read_label
+from app.intake.cells.contents import Contents, is_date, is_date_or_period, is_number
 from app.intake.formats.headers import Expected
 from app.intake.table import ROW, Table
 
@@ -37,20 +36,16 @@ def with_made_header(table: Table, expected: Expected) -> Table:
 
 def _header_is_record(table: Table, expected: Expected) -> bool:
     """A record has a date or a period, and every such cell of it stands above more of the same."""
-    dated = [column for column in table.columns if _is_time(column.name)]
+    dated = [column for column in table.columns if is_date_or_period(column.name)]
     if not dated or expected.roles(table.names):
         return False
     if not table.frame.height:
         return any(is_date(column.name) for column in dated) and len(dated) == 1 < len(table.names)
     # A count such as 1840 looks like a year, and stands above other numbers.
     below = [Contents.of(table, column) for column in dated]
-    is_alike = all(each.mostly(_is_time) or (is_number(each.name) and each.holds_numbers) for each in below)
-    holds_ratings = any(each.mostly(expected.is_rating) and not each.mostly(_is_time) for each in below)
-    return is_alike and not holds_ratings and any(each.mostly(_is_time) for each in below)
-
-
-def _is_time(text: str) -> bool:
-    return is_date(text) or read_label(text) is not None
+    is_alike = all(each.mostly(is_date_or_period) or (is_number(each.name) and each.holds_numbers) for each in below)
+    holds_ratings = any(each.mostly(expected.is_rating) and not each.mostly(is_date_or_period) for each in below)
+    return is_alike and not holds_ratings and any(each.mostly(is_date_or_period) for each in below)
 
 
 def _roles_by_contents(table: Table, expected: Expected) -> dict[str, str]:
@@ -79,7 +74,7 @@ def _readings(layout: Sequence[str], columns: list[Contents], expected: Expected
 
 def _test_of(role: str, expected: Expected) -> Callable[[Contents], bool]:
     if role in ("date", "time", "period"):
-        return lambda contents: contents.mostly(_is_time)
+        return lambda contents: contents.mostly(is_date_or_period)
     if role in ("rating", "grade", "from", "to"):
         return lambda contents: contents.mostly(expected.is_rating)
     if role == "obligor":

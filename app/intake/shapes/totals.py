@@ -8,8 +8,7 @@ import polars as pl
 from app.core.arrays import Bools, Floats
 from app.core.errors import Invalid
 from app.intake.cells.columns import candidates, has, lists_obligors
-from app.intake.cells.contents import Contents, is_date
-from app.intake.cells.dates import read_label
+from app.intake.cells.contents import Contents, is_date, is_date_or_period
 from app.intake.cells.numbers import read_numbers
 from app.intake.cells.words import TOTAL, Meaning
 from app.intake.formats.headers import Expected
@@ -73,9 +72,7 @@ def _without(table: Table, is_total: pl.Series) -> Table:
 def _holds_periods(contents: Contents) -> bool:
     """Return whether the cells are periods, leaving aside the likes of "2020 Total"."""
     details = [text for text in contents.sample if not TOTAL.is_in(text)]
-    return Contents(contents.column, pl.Series(details, dtype=pl.String)).mostly(
-        lambda text: read_label(text) or is_date(text)
-    )
+    return Contents(contents.column, pl.Series(details, dtype=pl.String)).mostly(is_date_or_period)
 
 
 def _totals_among_events(table: Table, expected: Expected) -> pl.Series:
