@@ -1,9 +1,11 @@
 """The base of every request and answer, and the validation of what users send as JSON."""
 
+import re
 from collections.abc import Iterable, Mapping
+from datetime import date
 from typing import Annotated, Any, TypeVar
 
-from pydantic import BaseModel, ConfigDict, Field, StringConstraints, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StringConstraints, ValidationError
 
 from app.core.complaints import described, faults_of
 from app.core.errors import Invalid
@@ -15,6 +17,16 @@ Label = Annotated[
     str, StringConstraints(pattern=described(r"^[^\x00-\x1f]+$", "some text, on one line"), max_length=200)
 ]
 Schema = TypeVar("Schema", bound=BaseModel)
+
+
+def require_iso_date(value: Any) -> Any:
+    # pydantic would take a bare number for seconds since 1970.
+    if not isinstance(value, date) and not re.match(r"(19|2[01])\d\d-\d\d-\d\d", str(value)):
+        raise ValueError("write a date as YYYY-MM-DD, between 1900 and 2199")
+    return value
+
+
+Date = Annotated[date, BeforeValidator(require_iso_date)]
 
 
 class Strict(BaseModel):

@@ -15,6 +15,11 @@ from app.ratings.horizons import Horizon
 from app.ratings.periods import Period
 
 _LEAST_SURVIVAL = 1e-300
+_NEARLY_CERTAIN = 1 - 1e-15
+
+
+def hazards_of(pds: Floats) -> Floats:
+    return np.asarray(-np.log1p(-np.minimum(pds, _NEARLY_CERTAIN)))
 
 
 def cumulative_hazards(matrices: Floats) -> Floats:

@@ -6,7 +6,8 @@ It is made in this order, of which a version has only the steps that it states:
 2. the hazard factors, which were fitted to what happened (`hazards.py`);
 3. the policy's return to the long run (`pd_policy.py`);
 4. the pooling of grades that are still out of order (`ordering.py`);
-5. the policy's floor and its ratchet (`pd_policy.py`).
+5. the policy's floor and its ratchet (`pd_policy.py`);
+6. the policy's overlay (`overlay.py`), under which the floor and the ratchet hold again.
 
 Stress, contagion, a pool's lifetimes and the history's predicted rates describe the family's model itself, so they
 do not come from here.
@@ -14,7 +15,9 @@ do not come from here.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from datetime import date
 from fractions import Fraction
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -24,13 +27,14 @@ from app.core.errors import Notice
 from app.forecasting.hazards import factor_breaks, moved_like, with_factors
 from app.forecasting.ordering import pooled, with_pds
 from app.forecasting.origin import Origin
+from app.forecasting.overlay import HazardOverlay
 from app.forecasting.pd_policy import apply_policy, reversion_breaks, reverted
 from app.forecasting.sharing import Sharing
 from app.forecasting.term_structure import TermStructure
 from app.modelling.family import Model
 from app.modelling.forcing import UNFORCED, Forcing
-from app.modelling.options import DefaultRateTable
-from app.ratings.horizons import Horizon
+from app.modelling.options import DefaultRateTable, Overlay
+from app.ratings.horizons import ONE_YEAR, Horizon
 
 _BAND_PATHS = 2048
 
@@ -56,10 +60,20 @@ class ServedForecast:
     """The periods over which the state was predicted beyond the data. A reversion has run for so long already."""
     sharing: Sharing | None = None
     """Under a scenario that only a part of the model heeds, what moves the rest."""
+    overlay: Overlay | None = None
+    """The policy's overlay, if it applies to this forecast's date."""
+
+    def dated(self, start: date) -> "ServedForecast":
+        """Return the forecast as it is served for a reporting date, which decides whether the overlay applies."""
+        overlay = self.model.options.overlay
+        return replace(self, overlay=overlay if overlay and overlay.applies_on(start) else None)
+
+    def without_overlay(self) -> "ServedForecast":
+        return replace(self, overlay=None)
 
     def matrices(self, steps: Sequence[Fraction]) -> Floats:
         """Return the served transition matrices [H, R, R]."""
-        return self._curve_under_floor(self._before_floor(steps), steps)
+        return np.array(list(map(self._under_policy, self._before_floor(steps), steps)))
 
     def pds(self, horizon: Horizon) -> Floats:
         """Return the served PD of each live grade [R − 1] over one horizon."""
@@ -69,21 +83,26 @@ class ServedForecast:
         """Return the served matrices with their warnings, and with bands if any `levels` are given."""
         steps = [horizon.steps(self.model.period) for horizon in horizons]
         before_floor = self._before_floor(steps)
-        matrices = self._curve_under_floor(before_floor, steps)
+        floored = np.array(list(map(self._under_floor, before_floor, steps)))
+        matrices = np.array(list(map(self._under_overlay, floored, steps)))
         notices = [
-            *self._policy_notices(before_floor, matrices),
+            *self._policy_notices(before_floor, floored),
             *self._reversion_notices(steps),
             *self._table_notices(horizons),
             *self.interpolation_notices(horizons),
             *self._order_notices(matrices),
         ]
-        return TermStructure(matrices, notices, self._bands(steps, levels) if levels else None)
+        bands = self._bands(steps, levels) if levels else None
+        return TermStructure(matrices, notices, bands, without_overlay=floored if self.overlay else None)
 
     def paths_before_floor(self, steps: Sequence[Fraction], count: int, seed: int = 0) -> Iterator[Floats]:
         """Yield for each horizon the matrices [count, R, R] along equally likely paths of the hidden state.
 
         A floor on every path would lift their mean above the floor, so a user of paths centres them on `matrices`.
         """
+        return map(self._overlaid, self._paths(steps, count, seed), steps)
+
+    def _paths(self, steps: Sequence[Fraction], count: int, seed: int = 0) -> Iterator[Floats]:
         # The paths of a bad year are those of the part that has a cycle.
         origin = self.sharing.stressed_part if self.sharing and self.forcing.one_in else self._origin
         paths = origin.paths(steps, count, replace(self.forcing, seed=seed))
@@ -144,8 +163,21 @@ class ServedForecast:
         weights = np.array([grade.obligor_years for grade in evidence]) if evidence else np.ones(curve.shape[1] - 1)
         return with_pds(curve, pooled(curve[:, :-1, -1], weights, self._has_evidence))
 
-    def _curve_under_floor(self, curve: Floats, steps: Sequence[Fraction]) -> Floats:
-        return np.array(list(map(self._under_floor, curve, steps)))
+    def _under_policy(self, matrices: Floats, periods: Fraction) -> Floats:
+        return self._under_overlay(self._under_floor(matrices, periods), periods)
+
+    def _under_overlay(self, floored: Floats, periods: Fraction) -> Floats:
+        return self._under_floor(self._overlaid(floored, periods), periods) if self.overlay else floored
+
+    def _overlaid(self, matrices: Floats, periods: Fraction) -> Floats:
+        if self.overlay is None:
+            return matrices
+        return self._hazard_overlay.applied_to(matrices, float(periods) * self.model.period.years)
+
+    @cached_property
+    def _hazard_overlay(self) -> HazardOverlay:
+        assert self.overlay
+        return HazardOverlay.of(self.overlay, self.model.scale.live, self.without_overlay().pds(ONE_YEAR))
 
     def _under_floor(self, matrices: Floats, periods: Fraction) -> Floats:
         policy = self.model.options.pd_policy
@@ -154,7 +186,7 @@ class ServedForecast:
         return apply_policy(policy, matrices, float(periods) * self.model.period.years, self._has_evidence)
 
     def _bands(self, steps: Sequence[Fraction], levels: Sequence[float]) -> Floats:
-        by_horizon = map(self._under_floor, self.paths_before_floor(steps, _BAND_PATHS), steps)
+        by_horizon = map(self._under_policy, self._paths(steps, _BAND_PATHS), steps)
         return np.stack([np.quantile(paths, levels, axis=0) for paths in by_horizon], axis=1).clip(0, 1)
 
     def _policy_notices(self, before_floor: Floats, matrices: Floats) -> Iterator[Notice]:

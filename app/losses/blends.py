@@ -13,13 +13,9 @@ import polars as pl
 
 from app.core.arrays import Floats, Ints
 from app.core.errors import Invalid
+from app.forecasting.hazards import hazards_of
 
 _SAME_PD = 1e-9
-_NEARLY_CERTAIN = 1 - 1e-15
-
-
-def hazards_of(pds: Floats) -> Floats:
-    return np.asarray(-np.log1p(-np.minimum(pds, _NEARLY_CERTAIN)))
 
 
 @dataclass(frozen=True)

@@ -13,9 +13,9 @@ import polars as pl
 from app.core.arrays import Bools, Floats, Ints
 from app.core.errors import Invalid
 from app.core.memory import reserve
-from app.forecasting.hazards import survivors_of
+from app.forecasting.hazards import hazards_of, survivors_of
 from app.forecasting.term_structure import TermStructure
-from app.losses.blends import Blends, hazards_of, placed
+from app.losses.blends import Blends, placed
 from app.losses.forward import Forward
 from app.losses.provisions import Standard, scaled_lgds
 from app.losses.schedules import Schedules, with_payments

@@ -10,8 +10,9 @@ import polars as pl
 
 from app.core.arrays import Floats, Ints
 from app.core.compiled import kernel
+from app.forecasting.hazards import hazards_of
 from app.forecasting.term_structure import TermStructure
-from app.losses.blends import Blends, hazards_of
+from app.losses.blends import Blends
 
 
 def with_payments(loans: pl.DataFrame) -> pl.DataFrame:

@@ -11,7 +11,8 @@ from pydantic import Field, model_validator
 from app.core.arrays import Bools, Floats, Ints
 from app.core.errors import Notice, plural
 from app.core.schema import Strict
-from app.losses.blends import Blends, hazards_of, placed
+from app.forecasting.hazards import hazards_of
+from app.losses.blends import Blends, placed
 
 DAYS_TO_STAGE_2 = 30
 DAYS_TO_STAGE_3 = 90

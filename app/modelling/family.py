@@ -160,7 +160,10 @@ class Family(ABC, Generic[Parameters, Options, State]):
     @classmethod
     def read_options(cls, scale: Scale, options: Mapping[str, Any]) -> Options:
         """Refuse bad options, before a job is queued."""
-        return parse(cls.options_type, options, "options")
+        checked = parse(cls.options_type, options, "options")
+        if checked.overlay:
+            checked.overlay.by_grade(scale.live)
+        return checked
 
     @classmethod
     def require_model_size(cls, request: Mapping[str, Any]) -> None:

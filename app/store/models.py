@@ -81,9 +81,10 @@ def add_version(
         )
     )
     version = get(connection, portfolio, name, number)
-    audit.record(
-        connection, "version.create", portfolio.id, portfolio.changed_at, model=name, version=number, family=model.name
-    )
+    details = {"model": name, "version": number, "family": model.name}
+    if overlay := model.options.overlay:
+        details["overlay"] = overlay.model_dump(mode="json")
+    audit.record(connection, "version.create", portfolio.id, portfolio.changed_at, **details)
     for series in model.inputs.names:
         connection.execute(
             followings.insert().values(series=series, version_id=version.id, as_index=series == model.inputs.index)

@@ -1,20 +1,13 @@
 """The types of the fields that many requests and answers have."""
 
-import re
-from datetime import UTC, date
-from typing import Annotated, Any, Self
+from datetime import UTC
+from typing import Annotated, Self
 
 import orjson
 from pydantic import AfterValidator, AwareDatetime, BeforeValidator, Field, model_validator
 
-from app.core.schema import Json, Strict
-
-
-def _require_iso_date(value: Any) -> Any:
-    # pydantic would take a bare number for seconds since 1970.
-    if not isinstance(value, date) and not re.match(r"(19|2[01])\d\d-\d\d-\d\d", str(value)):
-        raise ValueError("write a date as YYYY-MM-DD, between 1900 and 2199")
-    return value
+from app.core.schema import Date as Date
+from app.core.schema import Json, Strict, require_iso_date
 
 
 def _require_storable(value: Json) -> Json:
@@ -29,8 +22,7 @@ def _require_storable(value: Json) -> Json:
 
 StorableJson = Annotated[Json, AfterValidator(_require_storable)]
 """JSON from a request, which is hashed or stored before a family checks it."""
-Date = Annotated[date, BeforeValidator(_require_iso_date)]
-Moment = Annotated[AwareDatetime, BeforeValidator(_require_iso_date), AfterValidator(lambda at: at.astimezone(UTC))]
+Moment = Annotated[AwareDatetime, BeforeValidator(require_iso_date), AfterValidator(lambda at: at.astimezone(UTC))]
 Serial = Annotated[int, Field(ge=1, lt=2**31)]
 JOINED = BeforeValidator(lambda given: ",".join(map(str, given)) if isinstance(given, list) else given)
 """This validator lets JSON give a list where a query string has commas."""

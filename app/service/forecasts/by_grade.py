@@ -70,6 +70,8 @@ class PdAnswer(Horizons, Tabular):
     """That rise over survival to the horizon before; null where nobody survives to it."""
     quantiles: dict[str, dict[str, list[float]]] | None = absent()
     """By level, of the cumulative PDs."""
+    without_overlay: dict[str, list[float]] | None = absent()
+    """The cumulative PDs without the `overlay`."""
 
     def records(self) -> list[Record]:
         return self.stamped(
@@ -80,6 +82,7 @@ class PdAnswer(Horizons, Tabular):
                     "end": end,
                     **{name: getattr(self, name)[grade][h] for name in MEASURES},
                     **{f"quantile_{level}": pds[grade][h] for level, pds in (self.quantiles or {}).items()},
+                    **({"without_overlay": self.without_overlay[grade][h]} if self.without_overlay else {}),
                 }
                 for grade in self.cumulative
                 for h, (horizon, end) in enumerate(zip(self.horizons, self.ends, strict=True))
@@ -122,7 +125,13 @@ def default_probabilities(database: Database, name: str, model_name: str, query:
         marginal=by_live_grade(scale, structure.marginal),
         conditional=by_live_grade(scale, structure.conditional),
         quantiles=quantiles or None,
+        without_overlay=pds_without_overlay(scale, structure),
     )
+
+
+def pds_without_overlay(scale: Scale, structure: TermStructure) -> dict[str, list[float]] | None:
+    pds = structure.cumulative_without_overlay
+    return None if pds is None else by_live_grade(scale, pds)
 
 
 def by_live_grade(scale: Scale, measure: Floats) -> dict[str, list[Any]]:

@@ -109,14 +109,15 @@ def get(database: Database, name: str, model_name: str, query: HistoryQuery) -> 
             entry = period_entry(model, observations, before, position, provenance.as_of)
             if query.one_year and (query.by == "day" or _ends_a_month(model.period, position.number, provenance.as_of)):
                 observed = observed_year(observations, position.number)
-                entry["one_year"] = _year_ahead(ServedForecast(model, position.state), observed, view.has_matrix)
+                forecast = ServedForecast(model, position.state).dated(entry["as_of"])
+                entry["one_year"] = _year_ahead(forecast, observed, view.has_matrix)
             hindsight = smoothed[position.number - observations.first] if smoothed else {}
             items.append(HistoryEntry.model_validate(_merged(entry, hindsight)))
         before = position
     for nowcast in provisional:
         entry = provisional_entry(nowcast)
         if query.one_year:
-            entry["one_year"] = _year_ahead(nowcast.forecast(), None, view.has_matrix)
+            entry["one_year"] = _year_ahead(nowcast.forecast().dated(entry["as_of"]), None, view.has_matrix)
         items.append(HistoryEntry.model_validate(entry))
     items.sort(key=lambda item: item.as_of)
     return HistoryAnswer(**dict(provenance), items=items, next_cursor=cursor)

@@ -3,7 +3,7 @@
 from datetime import date
 
 from app.core.errors import NotFound
-from app.core.schema import Label, Strict
+from app.core.schema import Label, Strict, absent
 from app.ratings.horizons import parse_horizons
 from app.ratings.scales import WITHDRAWN
 from app.service.common.paging import Page, PageQuery
@@ -32,6 +32,8 @@ class Obligor(Strict):
     cumulative: list[float] | None
     marginal: list[float] | None
     conditional: list[float | None] | None
+    without_overlay: list[float] | None = absent()
+    """The cumulative PDs without the `overlay`."""
 
 
 class ObligorAnswer(Obligor, Horizons):
@@ -40,12 +42,13 @@ class ObligorAnswer(Obligor, Horizons):
 
 class ObligorsAnswer(Page[Obligor], Horizons):
     def records(self) -> list[Record]:
+        measures = (*MEASURES, "without_overlay") if self.overlay else MEASURES
         return self.stamped(
             [
-                item.model_dump(exclude=set(MEASURES))
+                item.model_dump(exclude=set(measures))
                 | {
                     f"{name}_{horizon}": None if item.cumulative is None else getattr(item, name)[h]
-                    for name in MEASURES
+                    for name in measures
                     for h, horizon in enumerate(self.horizons)
                 }
                 for item in self.items
@@ -89,6 +92,7 @@ def _read_obligors(
     cumulative = nullable_rows(structure.cumulative)
     marginal = nullable_rows(structure.marginal)
     conditional = nullable_rows(structure.conditional)
+    without_overlay = structure.cumulative_without_overlay
     obligors = []
     for rating in ratings:
         is_rated = rating.grade != WITHDRAWN
@@ -100,6 +104,9 @@ def _read_obligors(
             cumulative=cumulative[rating.grade] if is_rated else None,
             marginal=marginal[rating.grade] if is_rated else None,
             conditional=conditional[rating.grade] if is_rated else None,
+            without_overlay=without_overlay[rating.grade].tolist()
+            if is_rated and without_overlay is not None
+            else None,
         )
         obligors.append(obligor)
     return origin.header_for(horizons, structure.notices), obligors

@@ -150,7 +150,7 @@ def sensitivity(database: Database, name: str, model_name: str, query: Sensitivi
     def outcome(varied: Model) -> SensitivityOutcome:
         position = fold(varied, observations)
         assert position is not None
-        pds = ServedForecast(varied, position.state, remaining).pds(horizon)
+        pds = ServedForecast(varied, position.state, remaining).dated(provenance.as_of).pds(horizon)
         return SensitivityOutcome(
             **describe_state(varied, position.state),
             log_likelihood=position.log_likelihood,

@@ -1,18 +1,19 @@
 """Where a forecast starts: a model's state as of a date, predicted forward to the reporting date."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
 
 from app.core.errors import Invalid, Notice
-from app.core.schema import absent
+from app.core.schema import Strict, absent
 from app.forecasting.dated import beyond_bounds
 from app.forecasting.served import ServedForecast
 from app.modelling.capabilities import with_latest_covariates
+from app.modelling.options import Overlay
 from app.modelling.parameters import GradeEvidence
-from app.ratings.horizons import MAX_YEARS, Horizon
+from app.ratings.horizons import MAX_YEARS, ONE_YEAR, Horizon
 from app.ratings.periods import DAYS_A_YEAR, to_date, to_day
 from app.ratings.publication import latest_value
 from app.service.common.fields import Date
@@ -31,8 +32,20 @@ class ForecastQuery(AsOfQuery):
     """
 
 
+class OverlaidPd(Strict):
+    with_overlay: float
+    without_overlay: float
+
+
+class AppliedOverlay(Overlay):
+    one_year_pds: dict[str, OverlaidPd]
+    """By live grade, outside any scenario."""
+
+
 class Forecast(Provenance):
     start: date
+    overlay: AppliedOverlay | None = absent()
+    """The policy's overlay, if it applies on `start`. The answer's figures then include it."""
     evidence: dict[str, GradeEvidence] | None = absent()
     """What the version's fit saw of each live grade. Parameters that were sent without it have none."""
 
@@ -70,7 +83,7 @@ class ForecastStart:
         period = view.model.period
         start_day = to_day(start) if start else view.nowcast.day
         if view.is_long_run:
-            return cls(view.nowcast.forecast(), to_date(start_day), view.provenance(), to_date(view.graded_day))
+            return cls._on(view, view.nowcast.forecast(), start, [])
         # A provisional step does not shut out the reporting dates since the last whole period, such as its end.
         earliest = period.last_day(view.position.number) if view.nowcast.is_provisional else view.nowcast.day
         if not earliest <= start_day <= view.nowcast.day + MAX_YEARS * DAYS_A_YEAR:
@@ -84,17 +97,37 @@ class ForecastStart:
         if period.number(start_day) > period.number(nowcast.day) and period.remaining(start_day):
             message = f"{start} is not the end of a {period}, so the state was predicted over whole ones only"
             notices.append(Notice("start_within_period", message))
-        graded_on = to_date(view.graded_day)
         forecast, macro_notices = _with_later_macro_data(view, nowcast.forecast(start_day), start_day)
-        notices += macro_notices
-        return cls(forecast, to_date(start_day), view.provenance(*notices), graded_on)
+        return cls._on(view, forecast, start, [*notices, *macro_notices])
+
+    @classmethod
+    def _on(
+        cls, view: ModelAsOf, forecast: ServedForecast, given: date | None, notices: list[Notice]
+    ) -> "ForecastStart":
+        start = given or to_date(view.nowcast.day)
+        provenance = view.provenance(*notices, *_overlay_notices(view, start, given or view.present))
+        return cls(forecast.dated(start), start, provenance, to_date(view.graded_day))
 
     def header(self, notices: Iterable[Notice]) -> Forecast:
         """Return the fields that every forecast's answer begins with."""
         warnings = list(dict.fromkeys([*self.provenance.warnings, *notices]))
         model = self.forecast.model
         evidence = dict(zip(model.scale.live, model.common.evidence, strict=True)) if model.common.evidence else None
-        return Forecast(**dict(self.provenance, warnings=warnings), start=self.start, evidence=evidence)
+        provenance = dict(self.provenance, warnings=warnings)
+        return Forecast(**provenance, start=self.start, overlay=self._applied_overlay(), evidence=evidence)
+
+    def _applied_overlay(self) -> AppliedOverlay | None:
+        if (overlay := self.forecast.overlay) is None:
+            return None
+        structure = self.forecast.term_structure([ONE_YEAR])
+        assert structure.without_overlay is not None
+        pds = {
+            grade: OverlaidPd(
+                with_overlay=structure.matrices[0, n, -1], without_overlay=structure.without_overlay[0, n, -1]
+            )
+            for n, grade in enumerate(self.forecast.model.scale.live)
+        }
+        return AppliedOverlay(**dict(overlay), one_year_pds=pds)
 
     def header_for(self, horizons: Sequence[Horizon], notices: Iterable[Notice]) -> Horizons:
         """Return those fields for an answer that has several horizons."""
@@ -103,6 +136,20 @@ class ForecastStart:
             horizons=[str(horizon) for horizon in horizons],
             ends=[horizon.shift(self.start) for horizon in horizons],
         )
+
+
+def _overlay_notices(view: ModelAsOf, start: date, wanted: date) -> Iterator[Notice]:
+    """`wanted` is the date that the caller asks about, which stale data leave far after `start`."""
+    if (overlay := view.model.options.overlay) is None:
+        return
+    if not overlay.applies_on(start):
+        dates = f"ended on {overlay.until}" if start > overlay.until else f"begins on {overlay.since}"
+        yield Notice("overlay_not_applied", f"the policy's overlay {dates}, and this forecast starts on {start}")
+        return
+    yield Notice("overlay", f"these PDs include an overlay that lasts until {overlay.until}: {overlay.reason}")
+    if wanted > overlay.until:
+        finding = f"the overlay has ended, but still applies because the data end on {start}"
+        yield Notice("overlay_overdue", f"{finding}; send later data, or give a later `start`")
 
 
 def _with_later_macro_data(

@@ -13,6 +13,7 @@ from app.core.schema import Strict
 from app.families.registry import families
 from app.modelling.calibration import COMMON_FIT_WARNINGS
 from app.ratings.horizons import ONE_YEAR
+from app.service.forecasts.start import ForecastStart
 from app.service.models.as_of import AsOfQuery, ModelAsOf
 from app.store import models
 from app.store.models import Version
@@ -52,4 +53,4 @@ def objections(
 
 
 def _one_year_pds(connection: sa.Connection, portfolio: Portfolio, version: Version) -> Floats:
-    return ModelAsOf(connection, portfolio, version, AsOfQuery()).nowcast.forecast().pds(ONE_YEAR)
+    return ForecastStart.of(ModelAsOf(connection, portfolio, version, AsOfQuery()), None).forecast.pds(ONE_YEAR)

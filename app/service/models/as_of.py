@@ -124,6 +124,12 @@ class ModelAsOf:
         return self.lacks_ratings and not held_periods(self.model)
 
     @property
+    def present(self) -> date:
+        """Today, unless the query looks back."""
+        known_on = self.query.known_at.date() if self.query.known_at else date.max
+        return min(today(), self.query.as_of or date.max, known_on)
+
+    @property
     def graded_day(self) -> int:
         """The day whose grades the obligors have."""
         rated_day = self.feed.rated_day
@@ -186,8 +192,6 @@ class ModelAsOf:
         position = nowcast.position
         version = self.version
         as_of = to_date(nowcast.day)
-        known_on = self.query.known_at.date() if self.query.known_at else date.max
-        now = min(today(), self.query.as_of or date.max, known_on)
         warnings = [*version.notices, *nowcast.warnings(), *notices]
         if held_periods(self.model) and not self.lacks_ratings:
             message = "the state comes from the portfolio's own ratings, and no longer from the default rates"
@@ -207,7 +211,7 @@ class ModelAsOf:
             provisional=nowcast.is_provisional,
             ratings_through=to_date(nowcast.rated_day),
             in_sample=version.fit is not None and as_of < date.fromisoformat(version.fit["to"]),
-            stale=nowcast.ratings_overdue_on(to_day(now)),
+            stale=nowcast.ratings_overdue_on(to_day(self.present)),
             warnings=warnings,
         )
 

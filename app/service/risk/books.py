@@ -6,7 +6,7 @@ from datetime import date
 
 import polars as pl
 
-from app.core.errors import Invalid, Notice
+from app.core.errors import Invalid, Notice, plural
 from app.forecasting.scenarios import Scenario
 from app.intake.options import Rows
 from app.intake.readers.exposures import read_exposures
@@ -52,6 +52,9 @@ def read_tape(table: Table, scale: Scale, query: BookQuery, by: str | None = Non
 def loans_at_start(view: ModelAsOf, origin: ForecastStart, rows: Rows, query: BookQuery) -> Rows:
     """Give each loan a grade or a PD, and its maturity in years. This reads the ledger, so `view` must be open."""
     loans, notices = _graded(view, rows.frame, origin.graded_on, prefers_pd="pd" in query.chosen)
+    if origin.forecast.overlay and (own := loans["pd"].count()):
+        message = f"the overlay does not change the one-year PDs that the tape gives to {plural(own, 'row')}"
+        notices.append(Notice("own_pds_not_overlaid", message))
     rows = replace(rows, frame=loans, notices=[*rows.notices, *notices])
     is_start_given = query.start is not None or query.as_of is not None
     return counted_from(rows, origin.start, is_start_given, query.maturity, view.portfolio.scale, query)

@@ -128,6 +128,8 @@ class Distribution(Strict):
 class LossAnswer(Forecast, Tabular):
     standard: str
     total: StageTotal
+    without_overlay: StageTotal | None = absent()
+    """The total without the `overlay`, at the stages that the loans would then have."""
     stages: dict[str, StageTotal]
     lifetime_by_year: list[float]
     """The total `lifetime` loss, by the year of default. That of stage 3 is in the first."""

@@ -48,10 +48,16 @@ def run(
         forecasts, scenario_notices = under_scenarios(view, origin, scenarios)
         rows = loans_at_start(view, origin, rows, request)
 
+    require_affordable(scenarios, monthly_horizons(rows.frame)[-1])
     loans, blends = placed(rows.frame, origin.forecast.pds(ONE_YEAR))
-    require_affordable(scenarios, monthly_horizons(loans)[-1])
     provisions = provide(loans, forecasts, weights, request, request.standard, blends, lgd_factors)
     notices = [*rows.notices, *file_notices, *scenario_notices, *provisions.notices]
+
+    without_overlay = None
+    if origin.forecast.overlay:
+        plain = [forecast.without_overlay() for forecast in forecasts]
+        loans, plain_blends = placed(rows.frame, origin.forecast.without_overlay().pds(ONE_YEAR))
+        without_overlay = provide(loans, plain, weights, request, request.standard, plain_blends, lgd_factors)
 
     distribution = None
     if plan:
@@ -70,6 +76,7 @@ def run(
         **dict(origin.header(notices)),
         standard=request.standard,
         total=_total(provisions.loans),
+        without_overlay=_total(without_overlay.loans) if without_overlay else None,
         stages={str(stage): _total(provisions.loans.filter(stage=stage)) for stage in (1, 2, 3)},
         lifetime_by_year=(np.array(weights) @ provisions.by_year).tolist(),
         groups=_group_totals(provisions.loans) if request.by else None,

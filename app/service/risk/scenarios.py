@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 from typing import Annotated
 
-import numpy as np
-
 from app.core.errors import Invalid, Notice
 from app.core.schema import Json, Strict, absent, parse
 from app.forecasting.scenarios import Scenario, Scenarios, require_affordable, weights_of
@@ -13,7 +11,7 @@ from app.intake.readers.panels import PanelOptions
 from app.ratings.horizons import parse_horizons
 from app.service.common.fields import JOINED
 from app.service.common.tables import Record, Tabular
-from app.service.forecasts.by_grade import MEASURES, by_live_grade
+from app.service.forecasts.by_grade import MEASURES, by_live_grade, pds_without_overlay
 from app.service.forecasts.start import ForecastQuery, ForecastStart, Horizons
 from app.service.models.as_of import ModelAsOf
 from app.service.risk.scenario_files import NamedFile, Weights, scenarios_in, weighted
@@ -42,6 +40,7 @@ class Projection(Strict):
     cumulative: dict[str, list[float]]
     marginal: dict[str, list[float]]
     conditional: dict[str, list[float | None]]
+    without_overlay: dict[str, list[float]] | None = absent()
     matrices: list[list[list[float]]] | None = absent()
     """One a horizon, unless the model sees only defaults."""
 
@@ -59,6 +58,7 @@ class ScenarioAnswer(Horizons, Tabular):
             [
                 {"scenario": each.name, "weight": each.weight, "grade": grade, "horizon": horizon, "end": end}
                 | {name: getattr(each, name)[grade][h] for name in MEASURES}
+                | ({"without_overlay": each.without_overlay[grade][h]} if each.without_overlay else {})
                 for each in (self.base, *self.scenarios, *filter(None, [self.weighted]))
                 for grade in each.cumulative
                 for h, (horizon, end) in enumerate(zip(self.horizons, self.ends, strict=True))
@@ -105,16 +105,14 @@ def _run(
             cumulative=by_live_grade(scale, structure.cumulative),
             marginal=by_live_grade(scale, structure.marginal),
             conditional=by_live_grade(scale, structure.conditional),
+            without_overlay=pds_without_overlay(scale, structure),
             matrices=structure.matrices.tolist() if view.has_matrix else None,
         )
 
     base = origin.forecast.term_structure(horizons)
     structures = [forecast.term_structure(horizons) for forecast in forecasts]
     notices += [notice for structure in (base, *structures) for notice in structure.notices]
-    mean = None
-    if weights := weights_of(scenarios):
-        mean_matrices = np.tensordot(weights, [structure.matrices for structure in structures], 1)
-        mean = projection("weighted", TermStructure(mean_matrices, notices=[]))
+    weights = weights_of(scenarios)
     return ScenarioAnswer(
         **dict(origin.header_for(horizons, [*file_notices, *notices])),
         grades=list(scale.grades),
@@ -123,5 +121,5 @@ def _run(
             projection(scenario.name, structure, scenario.weight)
             for scenario, structure in zip(scenarios, structures, strict=True)
         ],
-        weighted=mean,
+        weighted=projection("weighted", TermStructure.mean_of(structures, weights)) if weights else None,
     )

@@ -104,7 +104,7 @@ def analyze(data: bytes, index: bytes | None, scale: Scale, request: AnalysisReq
     stresses = [comparison.stress(position.state) for position in positions]
     rated_periods = observations.last - positions[0].number + 1
     stress = comparison.stress(nowcast.state, nowcast.still_to_come)
-    forecast = nowcast.forecast()
+    forecast = nowcast.forecast().dated(as_of)
     one_year = forecast.term_structure([ONE_YEAR])
     timeline = None
     if request.charts:
