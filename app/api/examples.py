@@ -29,6 +29,10 @@ _AMENDMENT: dict[str, Any] = _NO_ROWS | {
     "errors": [],
     "reading": None,
 }
+_CHANGE: dict[str, Any] = {"before": 0.15, "after": 0.19, "change": 0.04, "obligors_before": 410, "obligors_after": 425}
+_CHANGE["parts"] = {"time": 0.01, "ratings": 0.03} | dict.fromkeys(
+    ("index", "covariates", "corrections", "version", "policy"), 0.0
+)
 _NEW_MODEL = {
     "family": "regime",
     "period": "month",
@@ -251,6 +255,10 @@ ANSWERS: dict[str, Any] = {
         "level": "stressed",
     }
     | {"point_in_time": _OUTLOOK, "through_the_cycle": _OUTLOOK, "levers": ["regimes"]},
+    "get_changes": _PROVENANCE
+    | {"start": "2024-03-31", "horizon": "1y", "since": _PROVENANCE | {"as_of": "2023-12-31"}}
+    | {"grades": {"weak": _CHANGE}, "portfolio": _CHANGE | {"parts": _CHANGE["parts"] | {"mix": 0.0}}}
+    | {"days": [{"date": "2024-02-29", "change": 0.04, "downgrades": 31, "upgrades": 4, "defaults": 12}]},
     "list_obligors": _HORIZONS | _page(_OBLIGOR),
     "get_obligor": _HORIZONS | _OBLIGOR,
     "list_series": _page(_SERIES),

@@ -97,13 +97,19 @@ class Nowcaster:
         self._ratings: UnfinishedRatings | None = None
         self._last_passed: _Passed | None = None
 
-    def on(self, day: int) -> Nowcast:
-        """Return the nowcast from the observations up to a day."""
+    def on(self, day: int, *, even_without_news: bool = False) -> Nowcast:
+        """Return the nowcast from the observations up to a day.
+
+        It is that of the last day seen. `even_without_news`, it steps on to the day itself. That must then be a day
+        on which the model could have a state.
+        """
         model = self.model
         period = model.period
         feed = replace(self.feed, as_of=min(day, self.feed.as_of))
         rated_day = cast(int, feed.rated_day)
         last_day = cast(int, feed.last_day())
+        if even_without_news and not model.options.provisional:
+            last_day = day
         self._completed = fold_until(model, feed, self._completed, period.last_whole(last_day))
         # A filter that follows closes beyond the ratings also steps into the period that the last close cuts.
         position = fold_until(model, feed, self._completed, period.number(last_day))
@@ -111,17 +117,19 @@ class Nowcaster:
             detail = f"no whole {period} with anyone at risk ends by {to_date(rated_day)}"
             raise Invalid("before_first_period", f"{detail}, so the model has no state yet")
         filtered = Nowcast(model, position, position.state, last_day, period.last_day(position.last_rated))
-        return self._provisional(filtered, feed) if model.options.provisional else filtered
+        if not model.options.provisional:
+            return filtered
+        return self._provisional(filtered, feed, day if even_without_news else feed.last_close() or last_day)
 
-    def _provisional(self, filtered: Nowcast, feed: Feed) -> Nowcast:
-        """Step through the periods after the filter's last, up to the last day with ratings or a close."""
+    def _provisional(self, filtered: Nowcast, feed: Feed, until: int) -> Nowcast:
+        """Step through the periods after the filter's last, up to the last day with ratings or to `until`."""
         model = self.model
         assert isinstance(model, StepsProvisionally)
         period = model.period
         first = filtered.position.number + 1
         ratings_end = cast(int, feed.rated_day)
         ratings = self._ratings_by_day(first) if ratings_end > filtered.day else None
-        day = max(filtered.day, feed.last_close() or filtered.day)
+        day = max(filtered.day, until)
         if ratings:
             day = max(day, ratings_end)
         if day == filtered.day:

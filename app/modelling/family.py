@@ -15,7 +15,7 @@ from app.core.limits import Limits, require_within
 from app.core.progress import Progress
 from app.core.schema import Json, Strict, parse
 from app.modelling.forcing import UNFORCED, Forcing
-from app.modelling.options import CommonOptions
+from app.modelling.options import CommonOptions, PdPolicy
 from app.modelling.parameters import CommonParameters
 from app.ratings.feed import Inputs
 from app.ratings.observations import Observation, Observations
@@ -122,6 +122,12 @@ class Family(ABC, Generic[Parameters, Options, State]):
         """Return the same model with some of its common parameters replaced."""
         changed = copy.copy(self)
         changed.common = self.common.model_copy(update=changes)
+        return changed
+
+    def with_policy(self, policy: PdPolicy | None) -> Self:
+        """Return the same model under another PD policy."""
+        changed = copy.copy(self)
+        changed.options = self.options.model_copy(update={"pd_policy": policy})
         return changed
 
     @abstractmethod

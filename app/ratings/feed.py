@@ -1,6 +1,7 @@
 """Everything that one model observes: a portfolio's ratings, and the series that it follows."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Any, TypeVar
 
@@ -15,6 +16,8 @@ from app.ratings.publication import in_hindsight, known_at_ends
 from app.ratings.series import SeriesReader, all_closes, held_in_memory
 
 Observed = TypeVar("Observed", Observation, Observations)
+Input = str | Covariate
+"""The name of an index, or a covariate."""
 FAR_FUTURE = to_day(date(2200, 1, 1))
 
 
@@ -26,6 +29,10 @@ class Inputs:
     beyond_ratings: bool = False
     """The state also follows closes of the index that come after the ratings."""
     covariates: tuple[Covariate, ...] = ()
+
+    @property
+    def all(self) -> list[Input]:
+        return [*filter(None, [self.index]), *self.covariates]
 
     @property
     def names(self) -> list[str]:
@@ -64,6 +71,8 @@ class Feed:
     inputs: Inputs
     as_of: int = FAR_FUTURE
     """Nothing after this day is observed."""
+    series_until: Mapping[Input, int] = field(default_factory=dict)
+    """An input that is named here is read as if its series ended on that day."""
 
     @property
     def rated_day(self) -> int | None:
@@ -79,10 +88,18 @@ class Feed:
 
     def last_close(self) -> int | None:
         """Return the day of the index's last close, if there is an index and it has one."""
-        if not self.inputs.index:
-            return None
-        days = self.read_series(self.inputs.index, self.as_of + 1, self.as_of).days
-        return int(days[-1]) if len(days) else None
+        close = self.latest_close(self.inputs.index, self.as_of) if self.inputs.index else None
+        return close[0] if close else None
+
+    def latest_close(self, given: Input, day: int) -> tuple[int, float] | None:
+        """Return the day and the value of an input's last close up to a day."""
+        closes = self._reader_of(given)(given if isinstance(given, str) else given.series, day + 1, day)
+        return (int(closes.days[-1]), float(closes.values[-1])) if len(closes.days) else None
+
+    def _reader_of(self, given: Input) -> SeriesReader:
+        if (end := self.series_until.get(given)) is None:
+            return self.read_series
+        return lambda name, first, last: self.read_series(name, min(first, end + 1), min(last, end))
 
     def observe(self, first: int, last: int) -> Observations:
         """Return the periods `first` to `last`, whether or not they are rated."""
@@ -126,7 +143,7 @@ class Feed:
     def _with_covariates(self, observations: Observations) -> Observations:
         """Give each period the covariates for it and for the next, as public at its end or else at `as_of`."""
         known = [
-            known_at_ends(each, self.read_series, self.period, observations.first, observations.last, self.as_of)
+            known_at_ends(each, self._reader_of(each), self.period, observations.first, observations.last, self.as_of)
             for each in self.inputs.covariates
         ]
         has_delays = any(each.delay is not None for each in self.inputs.covariates)
@@ -139,7 +156,7 @@ class Feed:
     def _with_index(self, observations: Observations, index: str) -> Observations:
         first_day = self.period.first_day(observations.first)
         last_day = min(self.period.last_day(observations.last), self.as_of)
-        closes = self.read_series(index, first_day, last_day)
+        closes = self._reader_of(index)(index, first_day, last_day)
         closes.require_positive(index)
         returns, gaps = closes.returns(self.period, observations.first, len(observations))
         return replace(observations, index_return=returns, index_gap=gaps)

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 import polars as pl
 
-from app.core.arrays import Ints
+from app.core.arrays import Floats, Ints
 from app.core.errors import Invalid, Notice, plural
 from app.ratings.cohorts import Cohorts, cohort_period
 from app.ratings.counting import Tallies, in_slices, tally
@@ -85,6 +85,18 @@ class History:
         if self.period:
             return int(self.tallies_from(self.period, self.period.number(self.first_day)).cells.sum(axis=(1, 2)).max())
         return int(self.tallies_from(Period.DAY, self.first_day).growth().sum(axis=1).cumsum().max())
+
+    def obligors_on(self, day: int) -> Floats:
+        """Return [R] the live obligors on a day, or for counts at the end of the last period up to it."""
+        population = np.zeros(self.scale.size)
+        if self.population is not None:
+            population += self.population - self.tallies_from(Period.DAY, day + 1).growth().sum(axis=0)
+        elif self.period and self.first_day is not None:
+            first = self.period.number(self.first_day)
+            tables = self.tallies_from(self.period, first).between(first, self.period.last_whole(day))
+            population += tables.cells[-1:].sum(axis=(0, 1))
+        population[-1] = 0
+        return population
 
     def whole_periods(self, period: Period, start: date | None = None, end: date | None = None) -> Observations:
         """Return the complete periods that lie between two dates. Refuse a range in which nobody is at risk."""

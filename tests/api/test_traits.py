@@ -42,6 +42,7 @@ PUT    /v1/portfolios/{portfolio}/models/{model}                                
 PUT    /v1/portfolios/{portfolio}/models/{model}/active                          write
 GET    /v1/portfolios/{portfolio}/models/{model}/bayes-factor                    read   heavy cached
 POST   /v1/portfolios/{portfolio}/models/{model}/calibrations                    write
+GET    /v1/portfolios/{portfolio}/models/{model}/changes                         read   heavy cached
 GET    /v1/portfolios/{portfolio}/models/{model}/contagion                       read   heavy cached
 GET    /v1/portfolios/{portfolio}/models/{model}/default-probabilities           read   cached
 GET    /v1/portfolios/{portfolio}/models/{model}/history                         read   heavy cached

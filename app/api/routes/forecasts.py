@@ -8,7 +8,8 @@ from app.api.requests import Db, Name
 from app.api.responses import CSV, reply
 from app.api.traits import traits
 from app.core.complaints import described
-from app.service.forecasts import by_grade, history, lifetimes, obligors, outlooks, reports, states
+from app.service.forecasts import by_grade, changes, history, lifetimes, obligors, outlooks, reports, states
+from app.service.forecasts.change_schema import ChangesAnswer, ChangesQuery
 from app.service.models.as_of import AsOfQuery
 
 _OBLIGOR_PATTERN = described(r"^[^\x00]{1,200}$", "an id of 1 to 200 characters")
@@ -55,6 +56,15 @@ def get_default_probabilities(
     request: Request, db: Db, portfolio: Name, model: Name, query: Annotated[by_grade.GradesQuery, Query()]
 ) -> Response:
     return reply(request, by_grade.default_probabilities(db, portfolio, model, query))
+
+
+@router.get("/changes", response_model=ChangesAnswer, responses=CSV)
+@traits(scope="read", heavy=True, cached=True)
+def get_changes(
+    request: Request, db: Db, portfolio: Name, model: Name, query: Annotated[ChangesQuery, Query()]
+) -> Response:
+    """Why the PDs moved since a date: parts that sum to the change, and the days that moved the state most."""
+    return reply(request, changes.get(db, portfolio, model, query))
 
 
 @router.get("/obligors", response_model=obligors.ObligorsAnswer, responses=CSV)

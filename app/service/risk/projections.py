@@ -120,16 +120,7 @@ def _read(
 
 
 def _population(history: History, on: date) -> Floats:
-    """Return [R] the live obligors on a day, or for counts at the end of the last period up to it."""
-    day = to_day(on)
-    population = np.zeros(history.scale.size)
-    if history.population is not None:
-        population += history.population - history.tallies_from(Period.DAY, day + 1).growth().sum(axis=0)
-    elif history.period and history.first_day is not None:
-        first = history.period.number(history.first_day)
-        tables = history.tallies_from(history.period, first).between(first, history.period.last_whole(day))
-        population += tables.cells[-1:].sum(axis=(0, 1))
-    population[-1] = 0
+    population = history.obligors_on(to_day(on))
     if not population.any():
         raise Invalid("no_data", f"the portfolio has no live obligors on {on}; send a loan tape to project")
     return population
