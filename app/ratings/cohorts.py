@@ -52,12 +52,9 @@ class Cohorts:
     @classmethod
     def of_counts(cls, observations: Observations) -> "Cohorts":
         """Chain the counts of the periods, which do not say who is who. A period without counts ends all cohorts."""
-        opening = observations.counts.sum(axis=2, keepdims=True)
-        # A grade with nobody in it keeps whoever arrives.
-        matrices = np.where(opening > 0, observations.counts / np.maximum(opening, 1e-300), np.eye(observations.size))
-        matrices[~opening.any(axis=(1, 2))] = 0
+        matrices = period_matrices(observations)
         surviving, defaulting = chained(matrices, round(FOLLOWED_YEARS / observations.period.years))
-        obligors = opening[:, :-1]
+        obligors = observations.counts.sum(axis=2, keepdims=True)[:, :-1]
         return cls(
             observations.period, observations.first, obligors * surviving, obligors * defaulting, is_chained=True
         )
@@ -84,6 +81,15 @@ class Cohorts:
         at_risk = np.where(is_past, self.at_risk[:count], 0)
         defaults = np.where(is_past, self.defaults[:count], 0)
         return replace(self, at_risk=at_risk, defaults=defaults)
+
+
+def period_matrices(observations: Observations) -> Floats:
+    """Return [T, R, R] the realised matrix of each period. That of a period without counts is zero."""
+    opening = observations.counts.sum(axis=2, keepdims=True)
+    # A grade with nobody in it keeps whoever arrives.
+    matrices = np.where(opening > 0, observations.counts / np.maximum(opening, 1e-300), np.eye(observations.size))
+    matrices[~opening.any(axis=(1, 2))] = 0
+    return matrices
 
 
 def chained(matrices: Floats, periods: int) -> tuple[Floats, Floats]:

@@ -55,3 +55,14 @@ def page(
         query = query.where(portfolios.c.name.in_(names))
     rows = connection.execute(query.order_by(audit.c.id.desc()).limit(limit))
     return [Entry(**row._asdict()) for row in rows]
+
+
+def of_model(connection: sa.Connection, portfolio_id: int, model: str, known_at: datetime | None) -> list[Entry]:
+    """Return the entries on a model's versions and its protection up to a moment, oldest first."""
+    actions = ("version.create", "version.activate", "model.protect", "model.unprotect")
+    query = sa.select(audit, portfolios.c.name.label("portfolio")).join(portfolios)
+    query = query.where(audit.c.portfolio_id == portfolio_id, audit.c.action.in_(actions))
+    if known_at is not None:
+        query = query.where(audit.c.at <= known_at)
+    entries = [Entry(**row._asdict()) for row in connection.execute(query.order_by(audit.c.id))]
+    return [entry for entry in entries if entry.details["model"] == model]

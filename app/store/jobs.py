@@ -143,6 +143,16 @@ def page(connection: sa.Connection, portfolio: Portfolio, start: str | None, lim
     return _fetch(connection, query.order_by(jobs.c.created_at.desc(), jobs.c.id.desc()).limit(limit))
 
 
+def succeeded(
+    connection: sa.Connection, portfolio: Portfolio, kind: str, known_at: datetime | None
+) -> list[tuple[str, Json]]:
+    """Return the id and the request of each job of a kind that had succeeded by a moment, the last to finish first."""
+    query = sa.select(jobs.c.id, jobs.c.request).filter_by(portfolio_id=portfolio.id, kind=kind, status="succeeded")
+    if known_at is not None:
+        query = query.where(jobs.c.finished_at <= known_at)
+    return [(str(id), request) for id, request in connection.execute(query.order_by(jobs.c.finished_at.desc()))]
+
+
 def _fetch(connection: sa.Connection, query: sa.Select[*tuple[Any, ...]]) -> list[Job]:
     return [Job(**row._asdict()) for row in connection.execute(query)]
 

@@ -10,12 +10,14 @@ import numpy as np
 from pydantic import Field
 
 from app.core.arrays import Floats
+from app.core.errors import plural
 from app.core.progress import Progress
 from app.core.schema import Json, Strict, absent
 from app.families.shared.fading import HalfLife, retained
 from app.families.shared.products import interpolate, powers
 from app.families.shared.simulation import draw_cohorts
 from app.modelling.capabilities import DescribesState, Simulates, StepsProvisionally
+from app.modelling.explanations import Explains, Explanation, Labelled
 from app.modelling.family import NOT_STORED, Family, Fit, Step
 from app.modelling.forcing import UNFORCED, Forcing
 from app.modelling.likelihoods import floored_log
@@ -58,7 +60,7 @@ class TrailingSummary(Strict):
 
 
 class Trailing(
-    Family[TrailingParameters, TrailingOptions, TrailingState], DescribesState, Simulates, StepsProvisionally
+    Family[TrailingParameters, TrailingOptions, TrailingState], DescribesState, Explains, Simulates, StepsProvisionally
 ):
     name = "trailing"
     summary_type = TrailingSummary
@@ -75,6 +77,17 @@ class Trailing(
     @classmethod
     def calibrate(cls, scale: Scale, observations: Observations, options: TrailingOptions, progress: Progress) -> Fit:
         return Fit({"matrix": ttc_matrix(observations, options.shrinkage, options.smooth_grades).tolist()})
+
+    def explain(self) -> Explanation:
+        method = (
+            "The upgrades, downgrades and defaults of a long-run matrix are each scaled by how many came, against how "
+            f"many it expected, in the last {plural(self.window, self.period)}."
+        )
+        if half_life := self.options.half_life:
+            method += f" In a forecast, half of that excess fades in {half_life:.1f} years."
+        title = f"Long-run matrix of one {self.period}"
+        table = Labelled.of_moves(title, self.scale, self.matrix.tolist(), "probability")
+        return Explanation(method, "A baseline of creditcycle's own.", [table])
 
     def start(self) -> TrailingState:
         return TrailingState(np.zeros((self.window, len(KINDS))), np.zeros((self.window, len(KINDS))))

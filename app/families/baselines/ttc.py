@@ -16,6 +16,7 @@ from app.families.shared.products import interpolate, powers
 from app.families.shared.simulation import draw_cohorts, draw_moves
 from app.modelling.calibration import calibrate
 from app.modelling.capabilities import Simulates, StepsProvisionally
+from app.modelling.explanations import Explains, Explanation, Labelled
 from app.modelling.family import Family, Fit, Model, Step
 from app.modelling.forcing import UNFORCED, Forcing
 from app.modelling.likelihoods import CohortLikelihood, IntensityLikelihood
@@ -48,7 +49,7 @@ class NoState:
     pass
 
 
-class Ttc(Family[TtcParameters, TtcOptions, NoState], Simulates, StepsProvisionally):
+class Ttc(Family[TtcParameters, TtcOptions, NoState], Explains, Simulates, StepsProvisionally):
     name = "ttc"
     parameters_type = TtcParameters
     options_type = TtcOptions
@@ -72,6 +73,15 @@ class Ttc(Family[TtcParameters, TtcOptions, NoState], Simulates, StepsProvisiona
         if options.method == "duration":
             return Fit({"generator": ttc_generator(observations, options.shrinkage, options.smooth_grades).tolist()})
         return Fit({"matrix": ttc_matrix(observations, options.shrinkage, options.smooth_grades).tolist()})
+
+    def explain(self) -> Explanation:
+        if self.reads_cohorts:
+            table = Labelled.of_moves(f"Matrix of one {self.period}", self.scale, self.table.tolist(), "probability")
+        else:
+            table = Labelled.of_moves("Generator, in rates per year", self.scale, self.table.tolist())
+        method = "The same chances of moving between grades hold in every period, so the PDs are through the cycle."
+        source = f"The {'cohort' if self.reads_cohorts else 'duration'} estimator of a time-homogeneous Markov chain."
+        return Explanation(method, source, [table])
 
     def start(self) -> NoState:
         return NoState()

@@ -1,6 +1,7 @@
 """The default family: an ensemble whose members and weights are chosen by a trial on the portfolio's own past."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from pydantic import Field
@@ -12,6 +13,7 @@ from app.families.ensemble.choosing import choose, offered_inputs
 from app.families.ensemble.macro import MacroVariables, choose_macro, macro_candidates
 from app.families.ensemble.model import WeightedMembers, fit_members
 from app.families.registry import families
+from app.modelling.explanations import Explanation
 from app.modelling.family import Fit
 from app.modelling.options import CommonOptions
 from app.ratings.feed import Inputs
@@ -72,3 +74,12 @@ class Auto(WeightedMembers[AutoOptions]):
             notices = choice.notices
         parameters = fit.parameters | {"ordered": True, "shared_scenarios": True}
         return Fit(parameters, fit.diagnostics | figures, [*notices, *fit.notices])
+
+    def explain(self) -> Explanation:
+        pool = super().explain()
+        if self.options.covariates:
+            choice = "A calibration chooses each macro variable's transform and timing, where they are not given."
+        else:
+            choice = "A calibration chooses the members and weights by trial forecasts within its fitting range."
+        source = f"{pool.source} The way of choosing is creditcycle's own, and was designed on agencies' ratings."
+        return replace(pool, method=f"{pool.method} {choice}", source=source)

@@ -28,6 +28,7 @@ from app.modelling.capabilities import (
     StepsProvisionally,
     TakesIndexShocks,
 )
+from app.modelling.explanations import Explains, Explanation, Labelled, explanation_of
 from app.modelling.family import Family, Fit, Model, Step
 from app.modelling.forcing import UNFORCED, Forcing
 from app.modelling.likelihoods import floored_log
@@ -72,6 +73,7 @@ class WeightedMembers(
     AveragesPaths,
     ChecksPortfolio,
     DescribesState,
+    Explains,
     FollowsCovariates,
     SamplesPaths,
     SharesScenarios,
@@ -121,6 +123,15 @@ class WeightedMembers(
             capabilities.require_filterable(member, history)
             if self.options.provisional:
                 capabilities.require_provisional_steps(type(member))
+
+    def explain(self) -> Explanation:
+        names = [f"member {number} ({member.name})" for number, member in enumerate(self.members, 1)]
+        return Explanation(
+            method="The forecast is the weighted mean of the members' matrices. Each member filters as it would alone.",
+            source="A linear pool of forecasts. Each member has its own source.",
+            parameters=[Labelled.of_columns("The members", names, {"weight": self.weights.tolist()}, "probability")],
+            members=list(zip(names, map(explanation_of, self.members), strict=True)),
+        )
 
     def start(self) -> States:
         return tuple(member.start() for member in self.members)

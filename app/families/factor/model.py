@@ -13,7 +13,7 @@ from app.core.arrays import Floats
 from app.core.errors import Invalid, Notice, plural
 from app.core.progress import Progress
 from app.core.schema import Json
-from app.families.factor import drift
+from app.families.factor import drift, explaining
 from app.families.factor.choices import check_drift, check_options
 from app.families.factor.covariates import Components
 from app.families.factor.drivers import Drivers, any_missing
@@ -39,6 +39,7 @@ from app.modelling.capabilities import (
     StepsProvisionally,
     TakesIndexShocks,
 )
+from app.modelling.explanations import Explains, Explanation
 from app.modelling.family import Family, Fit, Model, Step, WarmUp
 from app.modelling.forcing import UNFORCED, Forcing
 from app.ratings.covariates import Covariate
@@ -67,6 +68,7 @@ class Factor(
     AveragesPaths,
     ChecksPortfolio,
     DescribesState,
+    Explains,
     FollowsCovariates,
     HoldsStates,
     SamplesPaths,
@@ -151,6 +153,10 @@ class Factor(
             | written
             | {"link": link_name, "covariates": covariates}
         )
+
+    def explain(self) -> Explanation:
+        labels = [covariate.label for covariate in self.covariates]
+        return explaining.explain(self.parameters, self.scale, labels, has_drift=self.options.drift)
 
     def start(self) -> FactorState:
         covariance, exact = self.filter.stationary()

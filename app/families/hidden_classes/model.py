@@ -26,6 +26,7 @@ from app.modelling.capabilities import (
     SamplesPaths,
     Simulates,
 )
+from app.modelling.explanations import Explains, Explanation, Labelled
 from app.modelling.family import Family, Fit, Step, WarmUp
 from app.modelling.forcing import UNFORCED, Forcing
 from app.modelling.likelihoods import FLOOR
@@ -54,6 +55,7 @@ class HiddenClasses(
     ChecksPortfolio,
     CountsDefaults,
     DescribesState,
+    Explains,
     SamplesPaths,
     Simulates,
 ):
@@ -108,6 +110,20 @@ class HiddenClasses(
             return cls(scale, observations.period, parameters, options.model_dump() | changes)
 
         return fit_pool(observations, options, build, progress)
+
+    def explain(self) -> Explanation:
+        stored = self.parameters
+        classes = self.classes
+        method = (
+            "Obligors move among hidden classes, and only the number of defaults is observed. Downward moves quicken "
+            "with the weakest class's share of the survivors. All live grades form one pool, with one PD."
+        )
+        tables = [
+            Labelled.of_columns("The class of an entrant", classes, {"chance": stored["initial"]}, "probability"),
+            Labelled("Generator, in rates per year", classes, [*classes, "default"], stored["generator"][:-1]),
+            Labelled.of_scalars("Contagion", {"contagion": stored["contagion"]}),
+        ]
+        return Explanation(method, "Tardelli (2015).", tables)
 
     def start(self) -> PoolState:
         return PoolState.of("closed_form", 0, self.pool.initial)

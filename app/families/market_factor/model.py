@@ -36,6 +36,7 @@ from app.modelling.capabilities import (
     StartsMidPeriod,
     TakesIndexShocks,
 )
+from app.modelling.explanations import Explains, Explanation, Labelled
 from app.modelling.family import Family, Fit, Step, WarmUp
 from app.modelling.forcing import UNFORCED, Forcing
 from app.modelling.likelihoods import floored_log
@@ -72,6 +73,7 @@ class MidPeriod:
 class MarketFactor(
     Family[MarketParameters, MarketOptions, Belief],
     DescribesState,
+    Explains,
     HasExactEngine,
     HasIndexLink,
     HasIntensities,
@@ -290,6 +292,24 @@ class MarketFactor(
 
     def without_index_link(self) -> "MarketFactor":
         return self._on_grid_with({"index": self.parameters["index"] | {"sensitivity": 0}})
+
+    def explain(self) -> Explanation:
+        stored = self.parameters
+        method = (
+            "One hidden factor x reverts to zero in continuous time. The rate of each move between grades is its rate "
+            "at zero, times exp(loading · x)."
+        )
+        scalars = {"mean reversion, per year": stored["mean_reversion"], "volatility": stored["volatility"]}
+        if index := self.index:
+            method += f" The factor also sets the drift of {index.series}, so the filter learns from its returns too."
+            scalars[f"sensitivity of {index.series}"] = index.sensitivity
+            scalars[f"volatility of {index.series}"] = index.volatility
+        tables = [
+            Labelled.of_scalars("The factor", scalars),
+            Labelled.of_moves("Generator at a factor of zero, in rates per year", self.scale, stored["generator"]),
+            Labelled.of_moves("Loadings", self.scale, stored["loadings"]),
+        ]
+        return Explanation(method, "Nakagawa and Takada (2014).", tables)
 
     def variations(self, factor: float) -> Iterator[tuple[str, Json]]:
         for name in ("mean_reversion", "volatility"):

@@ -15,11 +15,12 @@ from app.core.schema import Json, Strict
 from app.families.regime.cells import Cells
 from app.families.regime.durations import MAX_STATES, Spells, fit_spells
 from app.families.regime.fitting import RegimeOptions, fit_regimes
-from app.families.regime.switching import RegimeState, Switching
+from app.families.regime.switching import SOURCE, RegimeState, Switching, regime_names
 from app.families.shared.path_sampling import chains
 from app.families.shared.products import expected_products, interpolate, interpolated
 from app.families.shared.simulation import draw_cohorts, draw_states
 from app.modelling.capabilities import StepsProvisionally
+from app.modelling.explanations import Explains, Explanation, Labelled, numbered
 from app.modelling.family import Fit, WarmUp
 from app.modelling.forcing import UNFORCED, Forcing
 from app.modelling.likelihoods import CohortLikelihood
@@ -50,7 +51,7 @@ class CohortOptions(RegimeOptions):
     smooth_grades: SmoothGrades = False
 
 
-class Regime(Switching[RegimeParameters, CohortOptions], StepsProvisionally):
+class Regime(Switching[RegimeParameters, CohortOptions], Explains, StepsProvisionally):
     name = "regime"
     parameters_type = RegimeParameters
     options_type = CohortOptions
@@ -94,6 +95,28 @@ class Regime(Switching[RegimeParameters, CohortOptions], StepsProvisionally):
         if hazards is not None:
             parameters["durations"] = hazards[order].tolist()
         return Fit(parameters, diagnostics, regimes.notices)
+
+    def explain(self) -> Explanation:
+        stored = self.parameters
+        names = regime_names(np.array(stored["matrices"]))
+        method = (
+            f"In each {self.period} a hidden Markov chain picks one of {len(names)} regimes, and each regime has its own "
+            "transition matrix. A filter weighs the regimes by how likely they make the moves that were seen."
+        )
+        tables = [
+            Labelled.of_columns("The first regime", names, {"chance": stored["initial"]}, "probability"),
+            Labelled(f"Switching in one {self.period}", names, names, stored["switching"], "probability"),
+        ]
+        if durations := stored.get("durations"):
+            method += " A regime's chance of ending depends on its age, and the switching says only which follows."
+            by_regime = dict(zip(names, durations, strict=True))
+            ages = numbered(self.period, len(durations[0]))
+            tables.append(Labelled.of_columns("Chance of ending, by age", ages, by_regime, "probability"))
+        for name, matrix in zip(names, stored["matrices"], strict=True):
+            tables.append(
+                Labelled.of_moves(f"Matrix of one {self.period} in {name}", self.scale, matrix, "probability")
+            )
+        return Explanation(method, f"{SOURCE}, section 2.", tables)
 
     def describe(self, state: RegimeState) -> Json:
         fields = super().describe(state)

@@ -14,13 +14,14 @@ from app.core.progress import Progress
 from app.core.schema import Json, Strict
 from app.families.regime.cells import Cells
 from app.families.regime.fitting import RegimeOptions, Regimes, fit_regimes
-from app.families.regime.switching import RegimeState, Switching
+from app.families.regime.switching import SOURCE, RegimeState, Switching, regime_names
 from app.families.shared.path_sampling import chains, forced_then_free, product_along
 from app.families.shared.simulation import draw_moves, draw_states
 from app.inference.baum_welch import fit_scales, log_likelihoods, log_prior
 from app.inference.ctmc import improve_generator
 from app.inference.finite import posterior
 from app.modelling.capabilities import HasIntensities
+from app.modelling.explanations import Explains, Explanation, Labelled
 from app.modelling.family import Fit
 from app.modelling.forcing import UNFORCED, Forcing
 from app.modelling.likelihoods import IntensityLikelihood
@@ -44,7 +45,7 @@ class IntensityParameters(Strict):
     """[K][R][R] per year; the paper's ℓ."""
 
 
-class RegimeIntensity(Switching[IntensityParameters, RegimeOptions], HasIntensities):
+class RegimeIntensity(Switching[IntensityParameters, RegimeOptions], Explains, HasIntensities):
     name = "regime_intensity"
     default_period = Period.DAY
     parameters_type = IntensityParameters
@@ -75,6 +76,20 @@ class RegimeIntensity(Switching[IntensityParameters, RegimeOptions], HasIntensit
             generators=with_diagonal(cells.scaled(fitted.chain.scales[order]), 0),
         )
         return Fit(parameters, diagnostics, fitted.notices)
+
+    def explain(self) -> Explanation:
+        names = regime_names(self.generators)
+        method = (
+            f"A hidden Markov chain switches among {len(names)} regimes in continuous time, and each regime has its own "
+            "rates of moving between grades. A filter weighs the regimes by the moves and the exposure that were seen."
+        )
+        tables = [
+            Labelled.of_columns("The first regime", names, {"chance": self.initial.tolist()}, "probability"),
+            Labelled("Switching, in rates per year", names, names, self.rates.tolist()),
+        ]
+        for name, generator in zip(names, self.generators.tolist(), strict=True):
+            tables.append(Labelled.of_moves(f"Generator of {name}, in rates per year", self.scale, generator))
+        return Explanation(method, f"{SOURCE}, section 3.", tables)
 
     def forecast(self, state: RegimeState, steps: Sequence[Fraction], forcing: Forcing = UNFORCED) -> Floats:
         forced, state_after = self._forced(state, forcing)

@@ -4,6 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, TypeVar
 
+import numpy as np
+
 from app.core.arrays import Floats
 from app.core.errors import Invalid
 from app.core.schema import Json, Strict, absent
@@ -18,6 +20,7 @@ from app.ratings.observations import Observation, Observations
 from app.ratings.scales import Scale
 
 Options = TypeVar("Options", bound=RegimeOptions)
+SOURCE = "Cousin, Lelong and Picard (2023), Rating transitions forecasting: a filtering approach"
 
 
 @dataclass(frozen=True)
@@ -104,3 +107,13 @@ class Switching(
 
     def _by_regime_only(self, law: Floats) -> list[float]:
         return list(law.reshape(-1, self.ages).sum(axis=1).tolist())
+
+
+def regime_names(tables: Floats) -> list[str]:
+    """Name the regimes of these matrices or generators [K, R, R] by their numbers, and mark the two extremes."""
+    names = [f"regime {number}" for number in range(len(tables))]
+    worsening = np.triu(tables, 1).sum(axis=(1, 2))
+    if np.ptp(worsening) > 0:
+        names[worsening.argmin()] += " (calmest)"
+        names[worsening.argmax()] += " (most stressed)"
+    return names

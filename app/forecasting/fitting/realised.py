@@ -126,11 +126,18 @@ def accuracy_ratio(pds: Floats, defaulters: Floats, survivors: Floats) -> float 
 
 
 def miss_notices(checks: Sequence[HorizonCheck]) -> Iterator[Notice]:
-    """Warn of the grades and horizons at which the PDs are far from the realised rates, the clearest first."""
+    """Warn if the PDs are far from the realised rates of cohorts that are a year apart."""
+    if misses := described_misses(checks, cohorts_a_year=1):
+        message = f"the PDs miss the default rates of the fitting range: {misses}; see fit.default_rates"
+        yield Notice("pds_miss_realised", message)
+
+
+def described_misses(checks: Sequence[HorizonCheck], cohorts_a_year: int) -> str:
+    """Name the grades and horizons at which the PDs are far from the realised rates, the clearest first."""
     misses = []
     for check in checks:
-        # The cohorts are a year apart, so one default is counted in this many of them.
-        repeats = min(check.years, check.cohorts)
+        # One default is counted in this many of the cohorts.
+        repeats = min(check.years * cohorts_a_year, check.cohorts)
         for grade, cell in check.grades.items():
             if cell is None or cell.actual_rate is None:
                 continue
@@ -140,11 +147,8 @@ def miss_notices(checks: Sequence[HorizonCheck]) -> Iterator[Notice]:
             if more > _LARGE_MISS * fewer and standard_errors > _STANDARD_ERRORS:
                 rates = f"{cell.expected_rate:.2%} served, {cell.actual_rate:.2%} realised"
                 misses.append((standard_errors, f"{grade} over {check.years}y ({rates})"))
-    if misses:
-        named = ", ".join(text for _, text in sorted(misses, reverse=True)[:_MISSES_NAMED])
-        others = f", and {len(misses) - _MISSES_NAMED} more" if len(misses) > _MISSES_NAMED else ""
-        message = f"the PDs miss the default rates of the fitting range: {named}{others}; see fit.default_rates"
-        yield Notice("pds_miss_realised", message)
+    named = ", ".join(text for _, text in sorted(misses, reverse=True)[:_MISSES_NAMED])
+    return f"{named}, and {len(misses) - _MISSES_NAMED} more" if len(misses) > _MISSES_NAMED else named
 
 
 def _cumulative(hazards: Floats) -> Floats:

@@ -143,8 +143,14 @@ def bayes_factor(database: Database, name: str, model_name: str, query: AsOfQuer
 def sensitivity(database: Database, name: str, model_name: str, query: SensitivityQuery) -> SensitivityAnswer:
     horizon = Horizon.parse(query.horizon)
     model, observations, provenance = _open(database, name, model_name, query, HasVariations, "sensitivity")
-    assert isinstance(model, HasVariations)
+    return vary_parameters(model, observations, provenance, query.change, horizon)
 
+
+def vary_parameters(
+    model: Model, observations: Observations, provenance: Provenance, change: float, horizon: Horizon
+) -> SensitivityAnswer:
+    """Filter the observations again with each parameter lowered and raised by the share `change`."""
+    assert isinstance(model, HasVariations)
     remaining = model.period.remaining(to_day(provenance.as_of))
 
     def outcome(varied: Model) -> SensitivityOutcome:
@@ -164,13 +170,11 @@ def sensitivity(database: Database, name: str, model_name: str, query: Sensitivi
             return None
         return outcome(varied)
 
-    pairs = zip(model.variations(1 - query.change), model.variations(1 + query.change), strict=True)
+    pairs = zip(model.variations(1 - change), model.variations(1 + change), strict=True)
     items = [
         Sensitivity(parameter=name, lowered=changed(low), raised=changed(high)) for (name, low), (_, high) in pairs
     ]
-    return SensitivityAnswer(
-        **dict(provenance), change=query.change, horizon=str(horizon), base=outcome(model), items=items
-    )
+    return SensitivityAnswer(**dict(provenance), change=change, horizon=str(horizon), base=outcome(model), items=items)
 
 
 def _open(

@@ -33,12 +33,12 @@ from app.service.ledger.portfolios import require_portfolio_unchanged
 from app.service.models.calibrations import Recipe, check_recipe
 from app.store import derived, jobs, portfolios, series
 from app.store.jobs import Job
-from app.store.postgres.database import Database
+from app.store.postgres.database import Database, announce
 
 KIND = "backtest"
 PART = "refit"
 MAX_REFITS = 2000
-_BASELINES = Ttc.name, Trailing.name
+BASELINES = Ttc.name, Trailing.name
 
 
 class BacktestRequest(Strict):
@@ -77,7 +77,7 @@ def submit(database: Database, name: str, request: BacktestRequest, key: str | N
         models = {}
         moments = [portfolio.known_at]
         for label, recipe in request.models.items():
-            if label in _BASELINES and recipe.family != label:
+            if label in BASELINES and recipe.family != label:
                 raise Invalid("invalid_request", f'models: "{label}" names a baseline; call this model something else')
             try:
                 models[label], followed = check_recipe(connection, history, recipe)
@@ -88,7 +88,7 @@ def submit(database: Database, name: str, request: BacktestRequest, key: str | N
         # From within a month, a baseline that could not see its days would be too easy to beat.
         of_baselines = {"provisional": True} if request.day else {}
         models |= {
-            name: Recipe(family=name, period=period, options=of_baselines) for name in _BASELINES if name not in models
+            name: Recipe(family=name, period=period, options=of_baselines) for name in BASELINES if name not in models
         }
         start, end = _range(history, period, request)
         plan = _Plan(
@@ -202,6 +202,7 @@ def run(database: Database, job: Job, progress: Progress) -> None:
     }
     with database.write() as connection:
         succeed(connection, job, result)
+        announce(connection, job.portfolio)  # Reports that are held in memory lack this backtest.
 
 
 def _lifetime_scores(parts: Sequence[Json], cohorts: Cohorts, grades: Sequence[str]) -> Json:

@@ -1,0 +1,111 @@
+"""The method of `factor` in words, and its parameters with their labels."""
+
+from collections.abc import Iterator, Sequence
+
+from app.core.errors import plural
+from app.core.schema import Json
+from app.modelling.explanations import Explanation, Labelled, numbered
+from app.ratings.scales import Scale
+
+_LINKS = {
+    "default_probit": "A grade's PD is Φ(intercept + signal), and survivors keep their grade.",
+    "two_factor_probit": "A grade's PD is Φ(intercept + signal) on the first factor. "
+    "A survivor reaches a grade or a worse one with the chance Φ(threshold + signal) on the second.",
+    "z_shift": "The signal shifts all thresholds of one through-the-cycle matrix on the normal scale.",
+    "ordered_probit": "An obligor reaches a grade or a worse one with the chance "
+    "Φ((threshold − intercept + signal) / scale).",
+    "logit": "The log odds of each move against staying are its intercept plus the signal.",
+    "intensity": "The log rate per year of each move is its intercept plus the signal.",
+}
+_SOURCE = "He, Khedher and Spreij (2024), and Cousin and Kheliouen (2016)."
+
+
+def explain(parameters: Json, scale: Scale, covariates: Sequence[str], has_drift: bool) -> Explanation:
+    """`parameters` are as they are stored, and `covariates` are their labels."""
+    factors = numbered("factor", len(parameters.get("persistence") or parameters.get("autoregression") or []))
+    drivers = [plural(len(factors), "hidden autoregressive factor")]
+    if covariates:
+        drivers.append(f"the covariates ({', '.join(covariates)})")
+    sentences = [f"The signal is the loadings times {' and '.join(drivers)}.", _LINKS[parameters["link"]]]
+    if index := parameters.get("index_lead"):
+        sentences.append(f"The return of {index['series']} pushes the factors of the next period.")
+    if has_drift:
+        sentences.append("Each move's level also drifts with how often that move was seen lately.")
+    components = _components(parameters, covariates)
+    tables = [
+        *_dynamics(parameters, factors),
+        *_covariates(parameters, covariates, components),
+        *_link(parameters, scale, factors, components),
+    ]
+    return Explanation(" ".join(sentences), _SOURCE, [table for table in tables if table.rows and table.columns])
+
+
+def _dynamics(parameters: Json, factors: Sequence[str]) -> Iterator[Labelled]:
+    columns = {}
+    if parameters.get("persistence"):
+        columns["persistence"] = parameters["persistence"]
+    if index := parameters.get("index_lead"):
+        columns["push of a return of one standard deviation"] = index["loadings"]
+        moments = {"mean": index["mean"], "standard deviation": index["sd"]}
+        yield Labelled.of_scalars(f"A period's log return of {index['series']}", moments)
+    yield Labelled.of_columns("The factors", factors, columns)
+    squares = {
+        "correlation": "Correlation of the factors' noises",
+        "autoregression": "Autoregression of each row's factor on the columns'",
+        "noise_covariance": "Covariance of the factors' noises",
+    }
+    for name, title in squares.items():
+        if parameters.get(name) and (len(factors) > 1 or name != "correlation"):
+            yield Labelled(title, factors, factors, parameters[name])
+    if parameters.get("asset_correlation") is not None:
+        yield Labelled.of_scalars("Asset correlation", {"asset correlation": parameters["asset_correlation"]})
+
+
+def _components(parameters: Json, covariates: Sequence[str]) -> Sequence[str]:
+    """Name what the loadings apply to: the standardised covariates, or their principal components."""
+    weights = (parameters.get("covariate_model") or {}).get("components", [])
+    identity = [[float(row == column) for column in range(len(covariates))] for row in range(len(covariates))]
+    return covariates if weights == identity else numbered("component", len(weights))
+
+
+def _covariates(parameters: Json, covariates: Sequence[str], components: Sequence[str]) -> Iterator[Labelled]:
+    if not (model := parameters.get("covariate_model")):
+        return
+    yield Labelled.of_columns("The covariates", covariates, {"mean": model["mean"], "standard deviation": model["sd"]})
+    if components != covariates:
+        yield Labelled("Components of the standardised covariates", components, covariates, model["components"])
+    noise = {f"noise covariance with {name}": row for name, row in zip(components, model["noise"], strict=True)}
+    yield Labelled.of_columns("How they are carried forward", components, {"persistence": model["persistence"]} | noise)
+
+
+def _link(parameters: Json, scale: Scale, factors: Sequence[str], components: Sequence[str]) -> Iterator[Labelled]:
+    link = parameters["link"]
+    drivers = [*factors, *components]
+    loadings = [*(parameters.get("loadings") or []), *(parameters.get("covariate_loadings") or [])]
+    if link in ("logit", "intensity"):
+        yield Labelled.of_moves("Intercepts", scale, parameters["intercepts"])
+        for driver, cells in zip(drivers, loadings, strict=True):
+            yield Labelled.of_moves(f"Loadings on {driver}", scale, cells)
+        return
+
+    or_worse = [f"{grade} or worse" for grade in scale.live[1:]] + [scale.grades[-1]]
+    if link == "ordered_probit":
+        by_grade = {"intercept": parameters["intercepts"], "scale": parameters["scales"]}
+        by_grade |= {f"loading on {driver}": row for driver, row in zip(drivers, loadings, strict=True)}
+        yield Labelled.of_columns("By grade", scale.live, by_grade)
+        yield Labelled.of_columns("Thresholds", or_worse, {"threshold": parameters["thresholds"]})
+        return
+
+    if link == "two_factor_probit":
+        own_loadings = [[loading, None] if n == 0 else [None, loading] for n, loading in enumerate(loadings)]
+        yield Labelled(
+            "Loadings", drivers, ["default", "moves"], own_loadings[: len(factors)] + loadings[len(factors) :]
+        )
+    else:
+        yield Labelled.of_columns("Loadings", drivers, {"loading": loadings})
+    if link == "z_shift":
+        yield Labelled.of_moves("Through-the-cycle matrix of one period", scale, parameters["matrix"], "probability")
+    else:
+        yield Labelled.of_columns("Intercepts", scale.live, {"intercept": parameters["intercepts"]})
+    if thresholds := parameters.get("thresholds"):
+        yield Labelled("Thresholds", scale.live, or_worse[: len(thresholds[0])], thresholds)
