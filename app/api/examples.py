@@ -58,6 +58,21 @@ _PD_TEST = _DEFAULTS | {
     "jeffreys": {"p_value": 0.032, "light": "amber"},
     "binomial": {"p_value": 0.0493, "light": "amber"},
 }
+_COHORT_TEST = _PD_TEST | {"default_rate": 0.04}
+_COHORT_TESTS: dict[str, Any] = {"grades": {"strong": None, "weak": _COHORT_TEST}, "portfolio": _COHORT_TEST}
+_VALIDATED_YEAR = _COHORT_TESTS | {
+    "start": "2023-04-01",
+    "end": "2024-03-31",
+    "sample": "in",
+    "population": {"strong": 0, "weak": 200},
+    "withdrawn": 0,
+    "discrimination": {"auc": 0.5, "sd": 0.0, "against_initial": None},
+    "concentration": {"herfindahl": 1.0, "variation": 1.0, "against_initial": {"p_value": 0.5, "light": "green"}},
+    "shift_from_initial": {"psi": 0.0, "light": "green"},
+    "shift_from_previous": None,
+    "migrations": {"counts": [[0, 0, 0, 0], [0, 192, 8, 0]], "upper_bandwidth": None, "lower_bandwidth": None}
+    | {"stability": [[None, None], [_GREEN | {"z": 69.3}, None]], "warnings": []},
+}
 _JOB = {
     "id": "0b0f6f0e-7c1d-4c7a-9d55-3d1f4e0c2a11",
     "kind": "calibration",
@@ -298,6 +313,15 @@ ANSWERS: dict[str, Any] = {
             | {"defaults": {"mean": 0.2, "quantiles": {"0.5": 0}, "first": 0, "probabilities": [0.81, 0.18, 0.01]}}
         ],
     },
+    "get_validation": _PROVENANCE
+    | {
+        "cohorts": "followed",
+        "years": [_VALIDATED_YEAR],
+        "all_years": _COHORT_TESTS,
+        "initial": {"start": "2023-04-01", "end": "2024-03-31", "auc": 0.5, "population": {"strong": 0, "weak": 1}},
+        "backtest": {"job": None, "outdated": False, "request": _BACKTEST, "reason": None},
+    },
+    "get_report": '<!doctype html>\n<html lang="en">\n<title>Model report: corporates, cycle, version 2</title>\n',
     "find_generator": {"generator": [[-0.10536, 0.10536], [0.0, 0.0]], "error": 0.0, "exact_exists": True}
     | {"note": "the matrix's logarithm is a generator", "warnings": []},
     "find_transition": {

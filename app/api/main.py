@@ -26,7 +26,7 @@ from app.store.postgres.database import Database
 from app.store.postgres.listener import ChangeListener
 
 _HEADERS_FOR_PAGES = (
-    *("Allow", "ETag", "Link", "Location", "Retry-After", "X-Request-ID"),
+    *("Allow", "Content-Disposition", "ETag", "Link", "Location", "Retry-After", "X-Request-ID"),
     *("Creditcycle-as-of", "Creditcycle-known-at", "Creditcycle-version", "Creditcycle-Warnings"),
 )
 

@@ -1,4 +1,4 @@
-"""Choose between JSON and CSV by the Accept header (RFC 9110, 12.5.1). A caller that accepts neither gets JSON."""
+"""Choose between two types by the Accept header (RFC 9110, 12.5.1). Whoever accepts neither gets the usual one."""
 
 import re
 
@@ -6,13 +6,17 @@ _QUOTED = re.compile(r'"(?:[^"\\]|\\.)*+"?')
 
 
 def prefers_csv(accept: str) -> bool:
-    """Return whether CSV has the higher quality. On a tie JSON wins, unless CSV alone is asked for by name."""
+    return prefers(accept, "text/csv", usual="application/json")
+
+
+def prefers(accept: str, other: str, usual: str) -> bool:
+    """Return whether `other` has the higher quality. On a tie `usual` wins, unless `other` alone is named."""
     qualities = _qualities(accept)
-    csv = _quality_of("text/csv", qualities)
-    json = _quality_of("application/json", qualities)
-    if csv == json:
-        return csv > 0 and "text/csv" in qualities and "application/json" not in qualities
-    return csv > json
+    of_other = _quality_of(other, qualities)
+    of_usual = _quality_of(usual, qualities)
+    if of_other == of_usual:
+        return of_other > 0 and other in qualities and usual not in qualities
+    return of_other > of_usual
 
 
 def _quality_of(media_type: str, qualities: dict[str, float]) -> float:

@@ -5,6 +5,7 @@ from typing import Any
 
 from app.api import examples, problems
 from app.core.callers import Scope
+from app.documents import workbook
 
 REFERENCE = "#/components/schemas/"
 OWN_SCHEMAS = "x-schemas"
@@ -64,7 +65,7 @@ def _add_examples(operation: dict[str, Any]) -> None:
         operation["requestBody"]["content"]["application/json"]["example"] = examples.REQUESTS[name]
     for status, response in operation["responses"].items():
         for media_type, content in response.get("content", {}).items():
-            if status != "default" and media_type != "text/csv":
+            if status != "default" and media_type not in ("text/csv", workbook.MEDIA_TYPE):
                 content["example"] = examples.ANSWERS[name]
 
 

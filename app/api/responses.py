@@ -1,4 +1,4 @@
-"""How routes answer: as JSON, or as CSV where the answer is a table and the caller prefers it."""
+"""How routes answer: as JSON, as CSV where the answer is a table and the caller prefers it, or as a document."""
 
 import csv
 import io
@@ -10,7 +10,10 @@ from fastapi import Request, Response
 from fastapi.responses import StreamingResponse
 from pydantic import BaseModel
 
-from app.api.negotiation import prefers_csv
+from app.api.negotiation import prefers, prefers_csv
+from app.documents import workbook
+from app.documents.page import write_page
+from app.documents.structure import Document
 from app.service.common.long_answers import LongAnswer
 from app.service.common.paging import Page
 from app.service.common.tables import Record, Tabular
@@ -18,6 +21,15 @@ from app.service.models.as_of import Provenance
 
 CSV: dict[int | str, dict[str, Any]] = {200: {"content": {"text/csv": {"schema": {"type": "string"}}}}}
 """The `responses` of a route that serves a table."""
+DOCUMENT: dict[int | str, dict[str, Any]] = {
+    200: {
+        "content": {
+            "text/html": {"schema": {"type": "string"}},
+            workbook.MEDIA_TYPE: {"schema": {"type": "string", "format": "binary"}},
+        }
+    }
+}
+"""The `responses` of a route that serves a document."""
 _FORMULA = re.compile(r"'*\s*([=+@]|-(?![0-9]+$))")
 _BYTE_ORDER_MARK = "\ufeff"
 
@@ -41,6 +53,18 @@ def reply_in_parts(request: Request, answer: LongAnswer) -> Response:
     return StreamingResponse(_json_parts(answer), media_type="application/json")
 
 
+def reply_with_document(request: Request, document: Document, provenance: Provenance, format: str | None) -> Response:
+    """Send a document as a page or as a workbook. Without a `format`, the Accept header chooses."""
+    headers = _provenance_headers(provenance)
+    if format == "xlsx" or (format is None and prefers(_accept(request), workbook.MEDIA_TYPE, usual="text/html")):
+        headers["Content-Disposition"] = f'attachment; filename="{document.file_stem}.xlsx"'
+        return Response(workbook.write_workbook(document), headers=headers, media_type=workbook.MEDIA_TYPE)
+    page = write_page(document)
+    headers["Content-Disposition"] = f'inline; filename="{document.file_stem}.html"'
+    headers["Content-Security-Policy"] = f"{page.policy}; frame-ancestors 'none'"
+    return Response(page.html, headers=headers, media_type="text/html")
+
+
 def to_csv(records: list[Record]) -> str:
     """Write records as CSV that a spreadsheet opens safely, with a column for each field that any of them has."""
     text = _csv_lines(records, _columns(records), with_header=True)
@@ -49,7 +73,11 @@ def to_csv(records: list[Record]) -> str:
 
 
 def _wants_csv(request: Request) -> bool:
-    return prefers_csv(",".join(request.headers.getlist("accept")))
+    return prefers_csv(_accept(request))
+
+
+def _accept(request: Request) -> str:
+    return ",".join(request.headers.getlist("accept"))
 
 
 def _json_parts(answer: LongAnswer) -> Iterator[str]:
@@ -91,11 +119,15 @@ def _csv_headers(request: Request, answer: BaseModel) -> dict[str, str]:
         next_page = request.url.include_query_params(cursor=answer.next_cursor)
         headers["Link"] = f'<?{next_page.query}>; rel="next"'
     if isinstance(answer, Provenance):
-        provenance = answer.model_dump(mode="json", include={"as_of", "version", "known_at"})
-        headers |= {f"Creditcycle-{name.replace('_', '-')}": str(value) for name, value in provenance.items()}
+        headers |= _provenance_headers(answer)
     if warnings := getattr(answer, "warnings", None):
         headers["Creditcycle-Warnings"] = ", ".join(warning.code for warning in warnings)
     return headers
+
+
+def _provenance_headers(answer: Provenance) -> dict[str, str]:
+    provenance = answer.model_dump(mode="json", include={"as_of", "version", "known_at"})
+    return {f"Creditcycle-{name.replace('_', '-')}": str(value) for name, value in provenance.items()}
 
 
 def _columns(records: list[Record]) -> list[str]:

@@ -24,6 +24,13 @@ class Client:
 
     def call(self, method: str, *parts: str, **request: Any) -> Any:
         """Request /v1/ and the `parts` of a path. Return the JSON answer, or raise the service's problem."""
+        response = self.send(method, *parts, **request)
+        if response.content and not response.headers.get("content-type", "").startswith("application/json"):
+            raise self.not_creditcycle(response)
+        return response.json() if response.content else None
+
+    def send(self, method: str, *parts: str, **request: Any) -> httpx.Response:
+        """Do the same for an answer of any type."""
         for part in parts:
             if not re.fullmatch(ID_PATTERN, part):
                 raise Invalid("invalid_request", f'"{part}" is not an id: use 1 to 64 of A-Z a-z 0-9 . _ -')
@@ -38,9 +45,10 @@ class Client:
             faults = [Fault(**fault) for fault in body.get("errors", [])]
             problem_type = NotFound if response.status_code == NotFound.status else Problem
             raise problem_type(body["code"], body["detail"], faults)
-        json_or_empty = content_type.startswith("application/json") or not response.content
-        if not (response.is_success and json_or_empty):
-            raise Unavailable(
-                "service_unavailable", f"{self.url} answered {response.status_code}, and not as creditcycle does"
-            )
-        return response.json() if response.content else None
+        if not response.is_success:
+            raise self.not_creditcycle(response)
+        return response
+
+    def not_creditcycle(self, response: httpx.Response) -> Unavailable:
+        detail = f"{self.url} answered {response.status_code}, and not as creditcycle does"
+        return Unavailable("service_unavailable", detail)

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from app.cli import administration, starting, stress
+from app.cli import administration, reporting, starting, stress
 from app.cli.arguments import (
     RATING_FLAGS,
     TICK_FLAGS,
@@ -36,6 +36,7 @@ cli = typer.Typer(
 )
 cli.add_typer(starting.commands)
 cli.add_typer(stress.commands)
+cli.add_typer(reporting.commands)
 cli.add_typer(administration.database_commands)
 cli.add_typer(administration.key_commands, name="keys")
 

@@ -112,7 +112,7 @@ def calibrate(
     client: Client, portfolio: str, model: str, request: dict[str, Any], *, wait: bool, as_json: bool
 ) -> None:
     path = ("portfolios", portfolio, "models", model, "calibrations")
-    job = _run_job(client, path, request, wait=wait, as_json=as_json)
+    job = run_job(client, path, request, wait=wait, as_json=as_json)
     if job is None:
         return
     result = job["result"]
@@ -165,7 +165,7 @@ def _print_default_rates(title: str, checks: list[dict[str, Any]], cohorts: str)
     display.print_table(f"{title}: served / {realised}", ["grade", *(f"{check['years']}y" for check in checks)], rows)
 
 
-def _run_job(
+def run_job(
     client: Client, path: tuple[str, ...], request: dict[str, Any], *, wait: bool, as_json: bool
 ) -> dict[str, Any] | None:
     """Submit a job. Return it only if its result is still to be printed."""
@@ -230,7 +230,7 @@ def _print_pds(answer: dict[str, Any]) -> None:
 
 
 def backtest(client: Client, portfolio: str, request: dict[str, Any], *, wait: bool, as_json: bool) -> None:
-    job = _run_job(client, ("portfolios", portfolio, "backtests"), request, wait=wait, as_json=as_json)
+    job = run_job(client, ("portfolios", portfolio, "backtests"), request, wait=wait, as_json=as_json)
     if job is None:
         return
     plan = job["request"]

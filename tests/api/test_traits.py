@@ -53,6 +53,7 @@ GET    /v1/portfolios/{portfolio}/models/{model}/obligors/{obligor}             
 GET    /v1/portfolios/{portfolio}/models/{model}/outlook                         read   cached
 POST   /v1/portfolios/{portfolio}/models/{model}/projections                     read   heavy large_body
 PUT    /v1/portfolios/{portfolio}/models/{model}/protection                      admin
+GET    /v1/portfolios/{portfolio}/models/{model}/report                          read   heavy cached
 POST   /v1/portfolios/{portfolio}/models/{model}/scenarios                       read   heavy
 DELETE /v1/portfolios/{portfolio}/models/{model}/schedule                        write
 GET    /v1/portfolios/{portfolio}/models/{model}/schedule                        read   cached
@@ -60,6 +61,7 @@ PUT    /v1/portfolios/{portfolio}/models/{model}/schedule                       
 GET    /v1/portfolios/{portfolio}/models/{model}/sensitivity                     read   heavy cached
 GET    /v1/portfolios/{portfolio}/models/{model}/state                           read   cached
 GET    /v1/portfolios/{portfolio}/models/{model}/transition-matrix               read   cached
+GET    /v1/portfolios/{portfolio}/models/{model}/validation                      read   heavy cached
 GET    /v1/portfolios/{portfolio}/models/{model}/versions                        read   cached
 POST   /v1/portfolios/{portfolio}/models/{model}/versions                        write  heavy
 PUT    /v1/portfolios/{portfolio}/through                                        write

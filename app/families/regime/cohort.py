@@ -100,7 +100,7 @@ class Regime(Switching[RegimeParameters, CohortOptions], Explains, StepsProvisio
         stored = self.parameters
         names = regime_names(np.array(stored["matrices"]))
         method = (
-            f"In each {self.period} a hidden Markov chain picks one of {len(names)} regimes, and each regime has its own "
+            f"In each {self.period} a hidden Markov chain picks one of {len(names)} regimes, each with its own "
             "transition matrix. A filter weighs the regimes by how likely they make the moves that were seen."
         )
         tables = [

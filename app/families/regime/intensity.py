@@ -80,7 +80,7 @@ class RegimeIntensity(Switching[IntensityParameters, RegimeOptions], Explains, H
     def explain(self) -> Explanation:
         names = regime_names(self.generators)
         method = (
-            f"A hidden Markov chain switches among {len(names)} regimes in continuous time, and each regime has its own "
+            f"A hidden Markov chain switches among {len(names)} regimes in continuous time, each with its own "
             "rates of moving between grades. A filter weighs the regimes by the moves and the exposure that were seen."
         )
         tables = [

@@ -206,7 +206,7 @@ class ModelAsOf:
             family=version.family,
             period=self.model.period,
             version=version.number,
-            known_at=max([*self._last_batches(), version.activated_at or version.created_at]),
+            known_at=self.last_change,
             as_of=as_of,
             provisional=nowcast.is_provisional,
             ratings_through=to_date(nowcast.rated_day),
@@ -214,6 +214,11 @@ class ModelAsOf:
             stale=nowcast.ratings_overdue_on(to_day(self.present)),
             warnings=warnings,
         )
+
+    @property
+    def last_change(self) -> datetime:
+        """The moment of the last batch or activation that an answer reflects."""
+        return max([*self._last_batches(), self.version.activated_at or self.version.created_at])
 
     def _last_batches(self) -> list[datetime]:
         if self.query.known_at is None:

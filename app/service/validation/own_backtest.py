@@ -7,6 +7,7 @@ from app.core.errors import Invalid
 from app.core.schema import Json, Strict
 from app.families.registry import family_named
 from app.modelling.capabilities import held_periods
+from app.modelling.options import PdPolicy
 from app.ratings.periods import DAYS_A_YEAR, Period, to_date, to_day
 from app.ratings.scales import Scale
 from app.service.models.as_of import ModelAsOf
@@ -76,21 +77,25 @@ def status(view: ModelAsOf, backtest: OwnBacktest | None) -> BacktestStatus:
 def _recipe(view: ModelAsOf) -> Recipe:
     """Return the version's settings. Only an explicit `false` keeps a new fit from being provisional by default."""
     model = view.model
-    options = model.options.model_dump(mode="json", exclude_defaults=True)
+    options = model.options.model_dump(mode="json", exclude_defaults=True, exclude={"pd_policy": {"overlay"}})
     if model.provisional_by_default:
         options["provisional"] = bool(model.options.provisional)
     return Recipe(family=model.name, period=model.period, options=options)
 
 
 def _settings(recipe: Recipe, scale: Scale) -> Json:
-    """Spell out a recipe's defaults, so that two ways of writing the same settings are equal."""
+    """Spell out a recipe's defaults, so that two ways of writing the same settings are equal.
+
+    A backtest never applies an overlay, so that does not count.
+    """
     family = family_named(recipe.family)
     options = family.read_options(scale, recipe.options)
     defaults = {
         "provisional": family.provisional_by_default if options.provisional is None else options.provisional,
         "term_structure": options.term_structure or family.default_term_structure,
+        "pd_policy": (options.pd_policy or PdPolicy()).model_dump(exclude={"overlay"}),
     }
-    return {"period": recipe.period} | options.model_dump(mode="json") | defaults
+    return {"period": recipe.period, **options.model_dump(mode="json"), **defaults}
 
 
 def _request(view: ModelAsOf) -> BacktestRequest:

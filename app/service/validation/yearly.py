@@ -107,6 +107,8 @@ def validate(view: ModelAsOf, backtest: OwnBacktest | None) -> ValidationAnswer:
     else:
         notices = [Notice("no_cohorts", "no cohort has been followed for a whole year, so nothing was tested")]
 
+    if view.model.options.overlay:
+        notices.append(Notice("overlay_left_out", "the tests judge the model, so their PDs are without the overlay"))
     provenance = view.provenance(*notices)
     if backtest and backtest.job.finished_at:
         provenance = provenance.model_copy(update={"known_at": max(provenance.known_at, backtest.job.finished_at)})

@@ -1,0 +1,160 @@
+"""The section on the backtest of the version's own settings."""
+
+import json
+import shlex
+from collections import Counter
+from datetime import date
+
+from app.core.errors import plural
+from app.core.schema import Json
+from app.documents.structure import Cell, Code, Figure, Section, Table, fixed, signed
+from app.ratings.periods import to_day
+from app.service.report.subject import Subject
+from app.service.report.wording import listed, minute, sentence
+from app.service.validation.backtests import BASELINES
+from app.service.validation.own_backtest import OwnBacktest
+
+_SCORES = {
+    "log_score_gain": ("the log score of all moves", 1),
+    "downgrade_r2": ("the next period's downgrades", 2),
+    "pd_r2": ("the portfolio's defaults of the next year", 2),
+}
+_BASELINES = {"ttc": "a long-run matrix (ttc)", "trailing": "a trailing average (trailing)"}
+
+
+def section(subject: Subject) -> Section:
+    backtest = Section("The backtest")
+    status = subject.validation.backtest
+    if own := subject.backtest:
+        _add_plan(backtest, subject, own)
+        _add_scores(backtest, own)
+        _add_years_ahead(backtest, own)
+        _add_refits(backtest, own)
+    else:
+        backtest.add("No backtest had this version's family, period and options. One of other settings is not shown.")
+        cause = f", since {status.reason}" if status.reason else ""
+        backtest.find("weak", f"There is no backtest of this version's settings{cause}.")
+    if status.request and (own is None or status.outdated):
+        route = f"$CREDITCYCLE_URL/v1/portfolios/{subject.view.portfolio.name}/backtests"
+        backtest.add(
+            "With a key that may write, creditcycle report runs the backtest first. So does this request:",
+            Code(f'curl "{route}" --json {shlex.quote(json.dumps(status.request, ensure_ascii=False))}'),
+        )
+    elif own is None and status.reason:
+        backtest.add(sentence(f"none can be run: {status.reason}"))
+    return backtest
+
+
+def _add_plan(backtest: Section, subject: Subject, own: OwnBacktest) -> None:
+    plan = own.job.request
+    assert own.job.result and own.job.finished_at
+    backtest.add(
+        f"The version's family, period and options were fitted anew each {plan['refit']}, on the data up to then. "
+        f"They forecast {plural(own.job.result['periods'], plan['period'])}, from {plan['start']} to {plan['end']}, "
+        f"each from those before it. This is job {own.job.id}, which finished at {minute(own.job.finished_at)}."
+    )
+    if day := plan.get("day"):
+        backtest.add(f"Each forecast saw the data up to day {day} of the month before its {plan['period']}.")
+    if subject.validation.backtest.outdated:
+        backtest.find("weak", f"The backtest ends on {own.end}, a year or more before the ratings do.")
+    fit = subject.view.version.fit
+    observations = subject.observations
+    if (
+        fit
+        and observations
+        and to_day(date.fromisoformat(fit["from"])) > observations.period.last_day(observations.first)
+    ):
+        text = f"The backtest's fits use all earlier ratings, whereas this version's begins only on {fit['from']}."
+        backtest.find("note", text)
+
+
+def _add_scores(backtest: Section, own: OwnBacktest) -> None:
+    result = own.job.result or {}
+    names = _names(own)
+    header = ["model", "log score gain", "R² of downgrades", "R² of a year's defaults"]
+    rows: list[list[Cell]] = [
+        [name, *(signed(result["models"][label][score], decimals) for score, (_, decimals) in _SCORES.items())]
+        for label, name in names.items()
+    ]
+    note = "All are against the pooled matrix of the same fitting range. Higher is better, and zero is no gain."
+    backtest.add(Table("Scores, beside the baselines'", header, rows, note))
+
+    differences: list[list[Cell]] = []
+    for baseline in list(names)[1:]:
+        verdicts: dict[str, list[str]] = {}
+        for score, (what, decimals) in _SCORES.items():
+            if (test := _difference(result, own.label, baseline, score)) is None:
+                continue
+            verdict = _verdict(test)
+            verdicts.setdefault(verdict, []).append(what)
+            p_value = None if test["p_value"] is None else Figure(test["p_value"], "p_value")
+            figures = signed(test["difference"], decimals), fixed(test["standard_error"], decimals), p_value
+            differences.append([baseline, what, *figures, verdict])
+        _find_verdicts(backtest, _BASELINES[baseline], verdicts)
+    if differences:
+        header = ["baseline", "score", "difference", "standard error", "p-value", "these settings are"]
+        note = "Diebold and Mariano's test, two-sided. A difference is beyond noise at a p-value below 0.05."
+        backtest.add(Table("These settings less each baseline", header, differences, note))
+
+
+def _names(own: OwnBacktest) -> dict[str, str]:
+    """Return the name to show for each label of the job that matters here, the version's own first."""
+    return {own.label: "these settings"} | {label: label for label in BASELINES if label != own.label}
+
+
+def _difference(result: Json, label: str, baseline: str, score: str) -> Json | None:
+    """Return the test of one score, turned so that it is the model's less the baseline's."""
+    pair = next(each for each in result["comparisons"] if {each["first"], each["second"]} == {label, baseline})
+    test: Json | None = pair[score]
+    if test is None or pair["first"] == label:
+        return test
+    return test | {"difference": -test["difference"]}
+
+
+def _verdict(test: Json) -> str:
+    if test["difference"] == 0:
+        return "level"
+    certainty = {True: "beyond noise", False: "within noise", None: "too few periods to test"}[test["beyond_noise"]]
+    return f"{'better' if test['difference'] > 0 else 'worse'}, {certainty}"
+
+
+def _find_verdicts(backtest: Section, baseline: str, verdicts: dict[str, list[str]]) -> None:
+    for verdict, scores in verdicts.items():
+        direction, _, certainty = verdict.partition(", ")
+        certainty = certainty.replace("too few", "with too few")
+        if direction == "worse":
+            backtest.find("weak", f"The backtest lost to {baseline} on {listed(scores)}, {certainty}.")
+        elif direction == "better" and certainty == "beyond noise":
+            backtest.find("good", f"The backtest beat {baseline} on {listed(scores)}, beyond noise.")
+        elif direction == "better":
+            backtest.find("note", f"The backtest is ahead of {baseline} on {listed(scores)}, but {certainty}.")
+
+
+def _add_years_ahead(backtest: Section, own: OwnBacktest) -> None:
+    models = (own.job.result or {})["models"]
+    if not (years := models[own.label].get("years_ahead")):
+        return
+    rows: list[list[Cell]] = []
+    for label, name in _names(own).items():
+        gains = {each["year"]: each["log_score_gain"] for each in models[label]["years_ahead"]}
+        rows.append([name, *(signed(gains.get(each["year"]), 1) for each in years)])
+    header = ["model", *(f"year {each['year']}" for each in years)]
+    note = "Static pools are each grade's own past default rates, as a bank would use them without a model."
+    backtest.add(
+        Table("Log score of each grade's defaults by year ahead, less that of static pools", header, rows, note)
+    )
+    if lost := [str(each["year"]) for each in years if each["log_score_gain"] < 0]:
+        which = f"year{'s' if len(lost) > 1 else ''} {listed(lost)}"
+        backtest.find(
+            "weak", f"In {which} ahead, the backtest's PDs did worse than each grade's own past default rates."
+        )
+
+
+def _add_refits(backtest: Section, own: OwnBacktest) -> None:
+    refits = (own.job.result or {})["models"][own.label]["refits"]
+    codes = Counter(code for refit in refits for code in dict.fromkeys(each["code"] for each in refit["warnings"]))
+    warned = listed([f"{code} in {times}" for code, times in codes.items()])
+    fits = plural(len(refits), "fit")
+    backtest.add(f"The backtest's {fits} gave these warnings: {warned}." if codes else f"Its {fits} gave no warning.")
+    if failed := sum(not refit["converged"] for refit in refits):
+        backtest.find("weak", f"Of the backtest's {fits}, {failed} did not converge.")
