@@ -3,8 +3,10 @@
 import base64
 import hashlib
 import math
+import re
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Literal
 
 import jinja2
 
@@ -13,8 +15,10 @@ from app.documents.structure import STARS, Cell, Document, Figure, Table
 
 _FOLDER = Path(__file__).parent
 # How many digits fit across the page in the usual type and in the small one, and how many a cell's margins take.
-_USUAL_WIDTH, _USUAL_MARGIN = 112, 2.2
-_SMALL_WIDTH, _SMALL_MARGIN = 150, 1.0
+# These hold for DejaVu Sans, the widest font that a browser is likely to fall back on.
+_USUAL_WIDTH, _USUAL_MARGIN = 98, 1.8
+_SMALL_WIDTH, _SMALL_MARGIN = 132, 0.8
+_HALF_WIDTH = 44
 _LONGEST_WORD = 18
 """A longer word may be broken."""
 _ROWS_KEPT_TOGETHER = 26
@@ -32,7 +36,8 @@ class _Panel:
     """Those of a table's columns that stand side by side."""
 
     columns: list[int]
-    is_small: bool
+    size: Literal["half", "usual", "small"]
+    """Two tables of half the page's width stand side by side. A small one has the whole width, in small type."""
 
 
 def write_page(document: Document) -> Page:
@@ -53,7 +58,7 @@ def _panels(table: Table) -> list[_Panel]:
     """Fit a table to the page: in small type if need be, and else in parts that each repeat the first column."""
     widths = [_width(table, column) for column in range(len(table.all_rows[0]))]
     if sum(widths) + _USUAL_MARGIN * len(widths) <= _USUAL_WIDTH:
-        return [_Panel(list(range(len(widths))), is_small=False)]
+        return [_Panel(list(range(len(widths))), "half" if _fits_half(table, widths) else "usual")]
     first, *others = (width + _SMALL_MARGIN for width in widths)
     room = _SMALL_WIDTH - first
     even_share = sum(others) / math.ceil(sum(others) / room)
@@ -65,7 +70,15 @@ def _panels(table: Table) -> list[_Panel]:
             used = 0
         parts[-1].append(column)
         used += width
-    return [_Panel(columns, is_small=True) for columns in parts]
+    return [_Panel(columns, "small") for columns in parts]
+
+
+def _fits_half(table: Table, widths: list[float]) -> bool:
+    """Say whether a table needs only half the page, with each of its rows on one line."""
+    if table.chart or table.note or not table.header:
+        return False
+    lengths = [max(len(str(row[column] or "")) for row in table.all_rows) for column in range(len(widths))]
+    return sum(map(max, widths, lengths)) + _USUAL_MARGIN * len(widths) < _HALF_WIDTH
 
 
 def _width(table: Table, column: int) -> float:
@@ -96,6 +109,11 @@ def _holds_text(table: Table, column: int) -> bool:
     return column == 0 or not table.header or any(isinstance(row[column], str) and row[column] for row in table.rows)
 
 
+def _around_dates(text: str) -> list[str]:
+    """Split text so that every second part is a date, which the page keeps on one line."""
+    return re.split(r"(\b\d{4}-\d\d-\d\d\b)", text)
+
+
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.FileSystemLoader(_FOLDER),
     autoescape=True,
@@ -108,6 +126,7 @@ _TEMPLATES.globals |= {
     "panels": _panels,
     "classes": _classes,
     "holds_text": _holds_text,
+    "around_dates": _around_dates,
     "charts": charts,
     "stars": STARS,
     "rows_kept_together": _ROWS_KEPT_TOGETHER,

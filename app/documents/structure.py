@@ -23,6 +23,9 @@ class Figure:
     light: Light | None = None
 
     def __str__(self) -> str:
+        return self._digits().replace("-", "−")
+
+    def _digits(self) -> str:
         match self.style:
             case "percent":
                 return _percent(self.value, self.decimals)

@@ -75,7 +75,12 @@ class _Sheet:
         if table.header:
             self._cells(table.header, {"bold": True, "bottom": 1, "align": "center"})
         for cells in table.rows:
-            self._cells(cells, {})
+            name, *others = cells
+            if isinstance(name, str) and len(others) == 1 and isinstance(others[0], str):
+                self._text(0, name, {"valign": "top"})
+                self._paragraph(others[0], first_column=1)
+            else:
+                self._cells(cells, {})
         if table.total:
             self._cells(table.total, {"bold": True, "top": 1})
         if table.note:
@@ -85,9 +90,6 @@ class _Sheet:
         self.row += 1
 
     def _cells(self, cells: Sequence[Cell], look: dict[str, Any]) -> None:
-        if len(cells) == 2 and isinstance(cells[0], str) and isinstance(cells[1], str) and not look:
-            self._text(0, cells[0], {"valign": "top"})
-            return self._paragraph(cells[1], first_column=1)
         for column, cell in enumerate(cells):
             if isinstance(cell, Figure):
                 fill = {"bg_color": _FILLS[cell.light]} if cell.light else {}
@@ -96,7 +98,6 @@ class _Sheet:
             elif cell:
                 self._text(column, cell, look | {"text_wrap": True})
         self.row += 1
-        return None
 
     def _text(self, column: int, text: str, look: dict[str, Any]) -> None:
         """The format `@` keeps a cell text even after someone edits it. Old versions of Excel hide a long one."""

@@ -1,4 +1,8 @@
-"""Supervisors' tests, after the ECB's "Instructions for reporting the validation results of internal models" (2019)."""
+"""Tests of PDs and of migrations.
+
+All but the binomial test and the lights are those of the ECB's "Instructions for reporting the validation results of
+internal models" (2019).
+"""
 
 from typing import Literal
 

@@ -129,7 +129,9 @@ class WeightedMembers(
         return Explanation(
             method="The forecast is the weighted mean of the members' matrices. Each member filters as it would alone.",
             source="A linear pool of forecasts. Each member has its own source.",
-            parameters=[Labelled.of_columns("The members", names, {"weight": self.weights.tolist()}, "probability")],
+            parameters=[
+                Labelled.of_columns("The members' weights", names, {"weight": self.weights.tolist()}, "probability")
+            ],
             members=list(zip(names, map(explanation_of, self.members), strict=True)),
         )
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from app.core.errors import plural
 from app.core.schema import Json
 from app.modelling.explanations import Explanation, Labelled, numbered
+from app.ratings.matrices import KINDS, kind_masks
 from app.ratings.scales import Scale
 
 _LINKS = {
@@ -17,12 +18,13 @@ _LINKS = {
     "logit": "The log odds of each move against staying are its intercept plus the signal.",
     "intensity": "The log rate per year of each move is its intercept plus the signal.",
 }
+_CELL_LINKS = ("logit", "intensity")
 _SOURCE = "He, Khedher and Spreij (2024), and Cousin and Kheliouen (2016)."
 
 
 def explain(parameters: Json, scale: Scale, covariates: Sequence[str], has_drift: bool) -> Explanation:
     """`parameters` are as they are stored, and `covariates` are their labels."""
-    factors = numbered("factor", len(parameters.get("persistence") or parameters.get("autoregression") or []))
+    factors = _factor_names(parameters, scale)
     drivers = [plural(len(factors), "hidden autoregressive factor")]
     if covariates:
         drivers.append(f"the covariates ({', '.join(covariates)})")
@@ -38,6 +40,19 @@ def explain(parameters: Json, scale: Scale, covariates: Sequence[str], has_drift
         *_link(parameters, scale, factors, components),
     ]
     return Explanation(" ".join(sentences), _SOURCE, [table for table in tables if table.rows and table.columns])
+
+
+def _factor_names(parameters: Json, scale: Scale) -> list[str]:
+    """Number the factors, and say so where one drives only one kind of move."""
+    names = numbered("factor", len(parameters.get("persistence") or parameters.get("autoregression") or []))
+    if parameters["link"] in _CELL_LINKS:
+        for n, loadings in enumerate(parameters.get("loadings") or []):
+            kinds = [
+                kind for kind, cells in zip(KINDS, kind_masks(scale.size), strict=True) if (cells * loadings).any()
+            ]
+            if len(kinds) == 1:
+                names[n] += f" ({kinds[0]}s)"
+    return names
 
 
 def _dynamics(parameters: Json, factors: Sequence[str]) -> Iterator[Labelled]:
@@ -75,14 +90,16 @@ def _covariates(parameters: Json, covariates: Sequence[str], components: Sequenc
     if components != covariates:
         yield Labelled("Components of the standardised covariates", components, covariates, model["components"])
     noise = {f"noise covariance with {name}": row for name, row in zip(components, model["noise"], strict=True)}
-    yield Labelled.of_columns("How they are carried forward", components, {"persistence": model["persistence"]} | noise)
+    yield Labelled.of_columns(
+        "The covariates' autoregression", components, {"persistence": model["persistence"]} | noise
+    )
 
 
 def _link(parameters: Json, scale: Scale, factors: Sequence[str], components: Sequence[str]) -> Iterator[Labelled]:
     link = parameters["link"]
     drivers = [*factors, *components]
     loadings = [*(parameters.get("loadings") or []), *(parameters.get("covariate_loadings") or [])]
-    if link in ("logit", "intensity"):
+    if link in _CELL_LINKS:
         yield Labelled.of_moves("Intercepts", scale, parameters["intercepts"])
         for driver, cells in zip(drivers, loadings, strict=True):
             yield Labelled.of_moves(f"Loadings on {driver}", scale, cells)

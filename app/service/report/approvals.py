@@ -78,6 +78,8 @@ def _find_approval(approvals: Section, version: Version, entries: Sequence[Entry
     elif activators == [_WITHOUT_A_KEY]:
         approvals.find("weak", "No second key approved this version. It was activated without any key.")
     else:
-        approvals.find("weak", f"No second key approved this version. {listed(authors)} both stored and activated it.")
+        approvals.find(
+            "weak", f"No second key approved this version. The key {listed(activators)} both stored and activated it."
+        )
     if activators and version.activated_at is None:
         approvals.find("note", f"Version {version.number} no longer serves.")

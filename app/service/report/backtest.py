@@ -2,13 +2,14 @@
 
 import json
 import shlex
-from collections import Counter
 from datetime import date
 
 from app.core.errors import plural
 from app.core.schema import Json
-from app.documents.structure import Cell, Code, Figure, Section, Table, fixed, signed
+from app.documents.structure import Cell, Code, Figure, Section, Table, Weight, fixed, signed
+from app.evaluation.supervisory import PdTest
 from app.ratings.periods import to_day
+from app.service.report.pd_tests import p_value
 from app.service.report.subject import Subject
 from app.service.report.wording import listed, minute, sentence
 from app.service.validation.backtests import BASELINES
@@ -29,6 +30,7 @@ def section(subject: Subject) -> Section:
         _add_plan(backtest, subject, own)
         _add_scores(backtest, own)
         _add_years_ahead(backtest, own)
+        _add_years(backtest, own)
         _add_refits(backtest, own)
     else:
         backtest.add("No backtest had this version's family, period and options. One of other settings is not shown.")
@@ -47,11 +49,10 @@ def section(subject: Subject) -> Section:
 
 def _add_plan(backtest: Section, subject: Subject, own: OwnBacktest) -> None:
     plan = own.job.request
-    assert own.job.result and own.job.finished_at
     backtest.add(
         f"The version's family, period and options were fitted anew each {plan['refit']}, on the data up to then. "
-        f"They forecast {plural(own.job.result['periods'], plan['period'])}, from {plan['start']} to {plan['end']}, "
-        f"each from those before it. This is job {own.job.id}, which finished at {minute(own.job.finished_at)}."
+        f"They forecast {plural(own.result['periods'], plan['period'])}, from {plan['start']} to {plan['end']}, "
+        f"each from those before it. This is job {own.job.id}, which finished at {minute(own.finished_at)}."
     )
     if day := plan.get("day"):
         backtest.add(f"Each forecast saw the data up to day {day} of the month before its {plan['period']}.")
@@ -69,7 +70,7 @@ def _add_plan(backtest: Section, subject: Subject, own: OwnBacktest) -> None:
 
 
 def _add_scores(backtest: Section, own: OwnBacktest) -> None:
-    result = own.job.result or {}
+    result = own.result
     names = _names(own)
     header = ["model", "log score gain", "R² of downgrades", "R² of a year's defaults"]
     rows: list[list[Cell]] = [
@@ -87,8 +88,8 @@ def _add_scores(backtest: Section, own: OwnBacktest) -> None:
                 continue
             verdict = _verdict(test)
             verdicts.setdefault(verdict, []).append(what)
-            p_value = None if test["p_value"] is None else Figure(test["p_value"], "p_value")
-            figures = signed(test["difference"], decimals), fixed(test["standard_error"], decimals), p_value
+            chance = None if test["p_value"] is None else Figure(test["p_value"], "p_value")
+            figures = signed(test["difference"], decimals), fixed(test["standard_error"], decimals), chance
             differences.append([baseline, what, *figures, verdict])
         _find_verdicts(backtest, _BASELINES[baseline], verdicts)
     if differences:
@@ -127,11 +128,13 @@ def _find_verdicts(backtest: Section, baseline: str, verdicts: dict[str, list[st
         elif direction == "better" and certainty == "beyond noise":
             backtest.find("good", f"The backtest beat {baseline} on {listed(scores)}, beyond noise.")
         elif direction == "better":
-            backtest.find("note", f"The backtest is ahead of {baseline} on {listed(scores)}, but {certainty}.")
+            # To be ahead on some scores by chance is a weakness only where no other score shows a real gain.
+            weight: Weight = "note" if "better, beyond noise" in verdicts else "weak"
+            backtest.find(weight, f"The backtest is ahead of {baseline} on {listed(scores)}, but {certainty}.")
 
 
 def _add_years_ahead(backtest: Section, own: OwnBacktest) -> None:
-    models = (own.job.result or {})["models"]
+    models = own.result["models"]
     if not (years := models[own.label].get("years_ahead")):
         return
     rows: list[list[Cell]] = []
@@ -150,11 +153,29 @@ def _add_years_ahead(backtest: Section, own: OwnBacktest) -> None:
         )
 
 
+def _add_years(backtest: Section, own: OwnBacktest) -> None:
+    tests = {str(year["year"]): PdTest.model_validate(year["portfolio"]) for year in own.scores["pd_tests"]}
+    rows: list[list[Cell]] = [
+        [year, fixed(test.obligors * test.pd, 1), fixed(test.defaults), p_value(test.jeffreys)]
+        for year, test in tests.items()
+    ]
+    period = own.job.request["period"]
+    note = f"Each {period}'s defaults were forecast at its start. The Jeffreys test asks whether too few were."
+    backtest.add(Table("The portfolio's defaults, out of sample", ["year", "expected", "came", "Jeffreys"], rows, note))
+    if red := [year for year, test in tests.items() if test.jeffreys.light == "red"]:
+        finding = f"Even one {period} ahead, the backtest expected too few defaults in {listed(red)}"
+        backtest.find("weak", f"{finding}, with a red light.")
+
+
 def _add_refits(backtest: Section, own: OwnBacktest) -> None:
-    refits = (own.job.result or {})["models"][own.label]["refits"]
-    codes = Counter(code for refit in refits for code in dict.fromkeys(each["code"] for each in refit["warnings"]))
-    warned = listed([f"{code} in {times}" for code, times in codes.items()])
+    refits = own.scores["refits"]
+    warnings = [{each["code"]: each["message"] for each in refit["warnings"]} for refit in refits]
+    latest = {code: message for of_refit in warnings for code, message in of_refit.items()}
+    rows: list[list[Cell]] = [
+        [code, fixed(sum(code in of_refit for of_refit in warnings)), message] for code, message in latest.items()
+    ]
     fits = plural(len(refits), "fit")
-    backtest.add(f"The backtest's {fits} gave these warnings: {warned}." if codes else f"Its {fits} gave no warning.")
+    if rows:
+        backtest.add(Table(f"The warnings of the backtest's {fits}", ["code", "fits", "the latest warning"], rows))
     if failed := sum(not refit["converged"] for refit in refits):
         backtest.find("weak", f"Of the backtest's {fits}, {failed} did not converge.")

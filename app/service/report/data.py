@@ -18,6 +18,7 @@ _FEWEST_YEARS = 5
 """The least history that the CRR's article 180 asks of a PD estimate."""
 _FEW_DEFAULTS = 20
 _MANY_WITHDRAWN = 0.1
+_HIGH_PD = 0.1
 _MOVES_MISSED = 15
 """A stretch without any move is taken for a gap, if it should have held so many."""
 
@@ -49,7 +50,11 @@ def _facts(subject: Subject, observations: Observations) -> Table:
         ["The ledger holds", f"{holds}, from {to_date(history.first_day or 0)} to {to_date(view.graded_day)}"],
         ["Scale", ", ".join(view.portfolio.scale.grades)],
         ["Rows", f"{rows}, in {plural(len(uploads), 'upload')}"],
-        ["Gaps", listed(_gaps(observations)) or "none found"],
+        [
+            "Gaps",
+            listed(_gaps(observations))
+            or "none found: every period has obligors, and the ratings never stand still for long",
+        ],
     ]
     return Table("", [], facts)
 
@@ -73,7 +78,7 @@ def _by_year(subject: Subject, observations: Observations) -> Table:
 
     rows = [row(Period.YEAR.label(year), observations.rated & (years == year)) for year in np.unique(years).tolist()]
     header = ["year", f"{period}s", "mean obligors", *events, "defaults per obligor-year"]
-    return Table("By calendar year", header, rows, total=row("all", observations.rated))
+    return Table(f"The whole {period}s, by calendar year", header, rows, total=row("all", observations.rated))
 
 
 def _gaps(observations: Observations) -> list[str]:
@@ -125,13 +130,16 @@ def _find_extent(data: Section, subject: Subject, observations: Observations) ->
 def _find_losses(data: Section, subject: Subject, observations: Observations) -> None:
     """Say what the data do not show of the obligors that left them."""
     if subject.view.portfolio.period:
-        data.find("note", "Counts do not show who was withdrawn, or what became of any one obligor.")
+        data.find("note", "Counts do not show how many obligors were withdrawn, or whether those then defaulted.")
         return
-    withdrawals = observations.opening.sum() - observations.counts.sum()
-    rate = withdrawals / (observations.opening.sum() * observations.period.years)
-    if rate >= _MANY_WITHDRAWN:
-        finding = f"Ratings are withdrawn at a rate of {rate:.0%} a year, and a withdrawal censors."
-        data.find("weak", f"{finding} If obligors leave shortly before they default, PDs and tests both miss it.")
+    withdrawals = (observations.opening - observations.counts.sum(axis=2)).sum(axis=0)[:-1]
+    rate = withdrawals.sum() / (observations.opening.sum() * observations.period.years)
+    if rate < _MANY_WITHDRAWN:
+        return
+    text = f"Ratings are withdrawn at a rate of {rate:.0%} a year, and any default that follows is not seen."
+    if risky := round(withdrawals @ (subject.pds > _HIGH_PD)):
+        text += f" Of the withdrawals, {risky:,} came from grades whose one-year PD is now above {_HIGH_PD:.0%}."
+    data.find("weak", text)
 
 
 def _add_evidence(data: Section, subject: Subject) -> None:
@@ -152,7 +160,8 @@ def _add_evidence(data: Section, subject: Subject) -> None:
         thin = [grade for grade, seen in by_grade if seen.from_prior]
         text = f"The PDs of {listed(thin)} rest on the prior, since the fit saw next to nothing of them."
         if subject.population is not None:
-            text += f" They now hold {plural(round(subject.population @ is_thin), 'obligor')}."
+            obligors = round(subject.population @ is_thin)
+            text += f" They now hold {plural(obligors, 'obligor') if obligors else 'nobody'}."
         data.find("weak", text)
 
 
@@ -173,8 +182,9 @@ def _add_series(data: Section, subject: Subject) -> None:
         if _is_overdue(to_date(days[-1]), closes.frequency or Period.DAY, subject.ratings_through):
             data.find("weak", f"The series {name} ends on {to_date(days[-1])}, well before the ratings do.")
     if rows:
-        header = ["series", "first value", "last value", "values", "longest gap since the ratings began, in days"]
-        data.add(Table("The series that the model follows", header, rows))
+        header = ["series", "first value", "last value", "values", "longest gap, in days"]
+        note = "Only gaps since the ratings began count."
+        data.add(Table("The series that the model follows", header, rows, note))
 
 
 def _is_overdue(last: date, frequency: Period, by: date) -> bool:

@@ -3,7 +3,6 @@
 from typing import Literal
 
 from app.documents.structure import Block, Code, Document, Table, percent
-from app.ratings.horizons import ONE_YEAR
 from app.service.models.as_of import AsOfQuery, ModelAsOf, Provenance
 from app.service.report import approvals, backtest, data, method, pd_tests, realised, sensitivities, served, stability
 from app.service.report.subject import Subject
@@ -53,15 +52,19 @@ def _opening(subject: Subject, provenance: Provenance) -> list[Block]:
         ["Portfolio", ": ".join(filter(None, [view.portfolio.name, view.portfolio.description]))],
         [
             "Model",
-            f"{provenance.model}, version {provenance.version} ({status}): {provenance.family}, by {provenance.period}",
+            f"{provenance.model}, version {provenance.version} ({status}), of the family {provenance.family}",
         ],
         ["As of", as_of],
     ]
-    if pd := percent(subject.portfolio_pd(subject.origin.forecast.pds(ONE_YEAR))):
+    if pd := percent(subject.portfolio_pd(subject.pds)):
         facts.append(["One-year PD", f"{pd} for the portfolio"])
-    facts.append(["Known at", f"{known_at}. Whatever is stored later, this command gives the same report:"])
+    facts.append(["Known at", known_at])
 
     command = f"creditcycle report {view.portfolio.name} {provenance.model} --version {provenance.version}"
     if view.query.as_of:
         command += f" --as-of {view.query.as_of}"
-    return [Table("", [], facts), Code(f"{command} --known-at {known_at}")]
+    return [
+        Table("", [], facts),
+        "Whatever is stored later, this gives the same report again:",
+        Code(f"{command} --known-at {known_at}"),
+    ]

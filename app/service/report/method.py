@@ -17,7 +17,7 @@ from app.service.report.wording import listed, sentence, settings
 # Other findings say these in their own words, or they do not bear on the PDs' quality.
 _SAID_ELSEWHERE = {"row_from_prior", "pds_miss_realised"}
 _HARMLESS = {"snapshots", "fewer_regimes", "candidate_left_out", "grades_pooled", "mean_rates", "no_migration"}
-_FEW_PARAMETERS = 12
+_FEW_COLUMNS = 12
 
 
 def section(subject: Subject) -> Section:
@@ -74,7 +74,7 @@ def _add_fit(method: Section, subject: Subject, fit: Json) -> None:
     periods = plural(fit["periods"], subject.view.model.period)
     method.add(
         f"It was fitted on {periods}, from {fit['from']} to {fit['to']}. "
-        f"The fit {outcome}, with a log-likelihood of {fit['log_likelihood']:,.1f}."
+        f"The fit {outcome}, with a log-likelihood of {fixed(fit['log_likelihood'], 1)}."
     )
     unseen_years = (subject.ratings_through - date.fromisoformat(fit["to"])).days / DAYS_A_YEAR
     if unseen_years > 1:
@@ -128,7 +128,7 @@ def _add_warnings(method: Section, subject: Subject) -> None:
     said_elsewhere = _SAID_ELSEWHERE if subject.view.model.common.evidence else set()
     for notice in version.notices:
         if notice.code not in said_elsewhere:
-            text = f"The {'fit' if version.fit else 'version'} warns: {notice.message}"
+            text = f"Warning {notice.code}: {notice.message}"
             method.find("note" if notice.code in _HARMLESS else "weak", sentence(text))
 
 
@@ -159,13 +159,13 @@ def _add_parameters(appendix: Section, explanation: Explanation) -> None:
 def _table(labelled: Labelled) -> Table:
     """A large table has the same decimals throughout, so that its columns can be read down."""
     sizes = [abs(value) for row in labelled.values for value in row if value is not None]
-    decimals = 2 if max(sizes, default=0) >= 10 or len(labelled.columns) > _FEW_PARAMETERS else 3
+    decimals = 2 if max(sizes, default=0) >= 10 or len(labelled.columns) > _FEW_COLUMNS else 3
 
     def figure(value: float | None) -> Figure | None:
         if value is None:
             return None
         if labelled.unit == "probability":
-            return Figure(value, "hundredths", 2)
+            return Figure(value, "hundredths", 3 if 1 < len(labelled.columns) <= _FEW_COLUMNS else 2)
         return Figure(value, "significant") if len(labelled.columns) == 1 else fixed(value, decimals)
 
     title = f"{labelled.title}, in percent" if labelled.unit == "probability" else labelled.title

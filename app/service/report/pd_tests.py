@@ -5,15 +5,15 @@ from collections.abc import Callable, Sequence
 from app.core.errors import plural
 from app.documents.structure import Cell, Chart, Figure, Heading, Section, Table, Weight, fixed, percent
 from app.evaluation.supervisory import Verdict
+from app.ratings.periods import to_day
 from app.service.report.subject import Subject
-from app.service.report.wording import listed, sentence
+from app.service.report.wording import beside, listed, sentence
 from app.service.validation.yearly import CohortTest, CohortTests, InitialYears, ValidatedYear
 
 _TOO_HIGH = 0.99
 """A Jeffreys p-value above this would be red in a test of whether the PD is too high."""
 _WEAK_AUC = 0.7
-_TEST_HEADER = ("obligors", "defaults", "PD", "realised", "Jeffreys", "binomial")
-_SAMPLES = {"in": "in", "partly": "partly in", "out": "out", "unknown": "unknown"}
+_TEST_HEADER = ("at risk", "defaults", "PD", "realised", "Jeffreys", "binomial")
 
 
 def year_label(year: ValidatedYear) -> str:
@@ -41,6 +41,7 @@ def section(subject: Subject) -> Section:
     _find_sample(tests, years)
     _add_portfolio(tests, years, validation.all_years)
     _add_grades(tests, years, validation.all_years)
+    _find_grades(tests, years, validation.all_years)
     _add_ranking(tests, years, validation.initial)
     return tests
 
@@ -52,12 +53,15 @@ def _introduction(subject: Subject) -> list[str]:
         "against the one-year PDs that this version gives as of the day before, from the data as they are now known."
     )
     if subject.view.portfolio.period is None:
-        cohorts += " An obligor whose rating is withdrawn counts for the share of the year that it stayed rated."
+        cohorts += " An obligor whose rating is withdrawn is at risk for the share of the year that it stayed rated."
+    if to_day(subject.validation.years[0].start) == subject.view.feed.history.first_day:
+        cohorts += " The first year has no data before it, so its PDs are those of the model's starting state."
     if subject.view.model.options.overlay:
         cohorts += " The overlay is left out of every year."
     reading = (
         "The Jeffreys test is the ECB's, and the binomial test is not. Both ask only whether a PD is too low. "
         "A p-value is amber (*) below 0.05 and red (**) below 0.01, by creditcycle's own thresholds. "
+        "A grade without a default is green whatever its p-value. "
         "The tests take defaults to be independent, whereas obligors share their bad years, so even a sound model "
         "shows red more often than once in a hundred. Among many tests, some lights are red by chance."
     )
@@ -69,7 +73,7 @@ def _find_sample(tests: Section, years: Sequence[ValidatedYear]) -> None:
     if unseen:
         tests.find("good", f"The version itself is tested on years that its fit did not see: {listed(unseen)}.")
     elif years[0].sample != "unknown":
-        tests.find("weak", "The version was fitted on every year that it is tested on, so the tests flatter it.")
+        tests.find("weak", "No year of the tests lies outside the version's fitting range, so they flatter it.")
 
 
 def _test_cells(test: CohortTest) -> list[Cell]:
@@ -78,7 +82,7 @@ def _test_cells(test: CohortTest) -> list[Cell]:
 
 
 def _add_portfolio(tests: Section, years: Sequence[ValidatedYear], all_years: CohortTests) -> None:
-    rows = [[year_label(year), _SAMPLES[year.sample], *_test_cells(year.portfolio)] for year in years]
+    rows = [[year_label(year), year.sample, *_test_cells(year.portfolio)] for year in years]
     total = ["all", "", *_test_cells(all_years.portfolio)]
     chart = Chart("The portfolio's one-year PD and default rate", [4, 5]) if len(years) > 1 else None
     tests.add(Table("The portfolio, by year", ["year", "sample", *_TEST_HEADER], rows, total=total, chart=chart))
@@ -102,7 +106,7 @@ def _add_portfolio(tests: Section, years: Sequence[ValidatedYear], all_years: Co
 
 
 def _rates(test: CohortTest) -> str:
-    return f"{percent(test.pd)} served, {percent(test.default_rate)} realised"
+    return beside(test.pd, test.default_rate)
 
 
 def _add_grades(tests: Section, years: Sequence[ValidatedYear], all_years: CohortTests) -> None:
@@ -124,21 +128,27 @@ def _add_grades(tests: Section, years: Sequence[ValidatedYear], all_years: Cohor
         return Table(title, ["year", *grades], rows, note)
 
     if len(years) > 1:
-        note = "A grade without a default is green whatever its p-value. A dash is a grade without obligors."
+        note = "A dash is a grade without obligors."
         tests.add(
             by_year("Jeffreys p-values, by year and grade", lambda test: p_value(test.jeffreys), note),
             by_year("The PDs behind them", lambda test: percent(test.pd)),
             by_year("The defaults", lambda test: fixed(test.defaults)),
-            by_year("The obligors", lambda test: fixed(test.obligors)),
+            by_year("The obligors at risk", lambda test: fixed(test.obligors)),
         )
 
-    cells = [(grade, year, test) for year in years for grade, test in year.grades.items() if test]
-    red = [f"{grade} in {year_label(year)}" for grade, year, test in cells if test.jeffreys.light == "red"]
-    of_all = f"of {plural(len(cells), 'test')} by grade and year"
-    if red:
-        chance = f"Chance alone would make about {len(cells) / 100:.1f} red, if defaults were independent."
-        weight: Weight = "weak" if len(red) > len(cells) / 100 else "note"
-        tests.find(weight, f"The light is red in {len(red)} {of_all}: {listed(red)}. {chance}")
+
+def _find_grades(tests: Section, years: Sequence[ValidatedYear], all_years: CohortTests) -> None:
+    count = sum(test is not None for year in years for test in year.grades.values())
+    of_all = f"of {plural(count, 'test')} by grade and year"
+    red = {
+        year_label(year): [grade for grade, test in year.grades.items() if test and test.jeffreys.light == "red"]
+        for year in years
+    }
+    if reds := sum(map(len, red.values())):
+        where = "; ".join(f"{listed(grades)} in {label}" for label, grades in red.items() if grades)
+        chance = f"Chance alone would make about {count / 100:.1f} red, if defaults were independent."
+        weight: Weight = "weak" if reds > count / 100 else "note"
+        tests.find(weight, f"The light is red in {reds} {of_all}: {where}. {chance}")
     else:
         tests.find("good", f"The light is red in none {of_all}.")
     pooled = [(grade, test) for grade, test in all_years.grades.items() if test and len(years) > 1]
@@ -160,6 +170,8 @@ def _add_ranking(tests: Section, years: Sequence[ValidatedYear], initial: Initia
             f"The ECB's test asks whether it has fallen below the initial AUC. Here that is {initial.auc:.3f}: "
             f"the mean from {initial.start} to {initial.end}, weighted by defaults."
         )
+    if years[-1].end <= initial.end:
+        reference += " The latest year is itself part of that, which weakens its test."
     tests.add(
         "The AUC is the chance that a defaulter had a higher PD than a survivor. Within a year it judges the ratings "
         f"more than the model, which gives all obligors of a grade one PD. {reference}"

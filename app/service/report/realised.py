@@ -7,8 +7,10 @@ from app.documents.structure import Cell, Chart, Heading, Section, Table, fixed,
 from app.forecasting.fitting.realised import ExpectedAndActual, HorizonCheck, described_misses
 from app.ratings.periods import Period
 from app.service.report.subject import Subject
-from app.service.report.wording import listed
+from app.service.report.wording import beside, listed
 
+_IN_BACKTEST = "In the backtest"
+_FEWEST_DEFAULTS = 3
 _FAR = 1.25
 """A portfolio whose defaults differ from those expected by this factor counts against the model."""
 
@@ -16,25 +18,25 @@ _FAR = 1.25
 def section(subject: Subject) -> Section:
     rates = Section("Realised against served PDs")
     fit = subject.view.version.fit or {}
-    result = (subject.backtest and subject.backtest.job.result) or {}
-    forecast = result["models"][subject.backtest.label].get("default_rates") if subject.backtest else None
+    backtest = subject.backtest
+    forecast = backtest.scores.get("default_rates") if backtest else None
     if not forecast and not fit.get("default_rates"):
         rates.add(
             "Neither a backtest nor the fit followed any cohorts. The next section has what there is of one year."
         )
         return rates
 
-    if (result or fit).get("cohorts") == "chained":
+    if subject.view.portfolio.period:
         rates.add(
             "Counts do not say who is who, so a realised rate moves each cohort through the matrices that came. "
             "That shows no runs of downgrades, and understates a good grade's defaults over several years."
         )
     else:
         rates.add("A realised rate is Kaplan and Meier's, in which a withdrawal censors.")
-    if forecast and subject.backtest:
-        cohorts_a_year = min(round(1 / Period(subject.backtest.job.request["period"]).years), 4)
+    if forecast and backtest:
+        cohorts_a_year = min(round(1 / Period(backtest.job.request["period"]).years), 4)
         rates.add(Heading("Out of sample, in the backtest"))
-        _add_checks(rates, forecast, "In the backtest", cohorts_a_year)
+        _add_checks(rates, forecast, _IN_BACKTEST, cohorts_a_year)
     if fit.get("default_rates"):
         rates.add(Heading("In sample, over the fitting range"))
         _add_checks(rates, fit["default_rates"], "In sample", cohorts_a_year=1)
@@ -62,12 +64,38 @@ def _add_checks(rates: Section, stored: Sequence[Json], where: str, cohorts_a_ye
     )
     chart = Chart("One-year rates, where above zero, on a log scale", [2, 3], logarithmic=True)
     total = row("portfolio", [check.portfolio for check in checks])
-    rates.add(Table("Cumulative default rates", header, rows, note, total, chart if len(rows) > 1 else None))
+    rates.add(
+        Table(f"Cumulative default rates, {where.lower()}", header, rows, note, total, chart if len(rows) > 1 else None)
+    )
 
+    _find_grades(rates, checks, where, cohorts_a_year)
+    _find_portfolio(rates, checks, where)
+
+
+def _find_grades(rates: Section, checks: Sequence[HorizonCheck], where: str, cohorts_a_year: int) -> None:
+    """A miss by a factor of two is told even where chance could explain it, unless it rests on next to no defaults."""
     if misses := described_misses(checks, cohorts_a_year):
         rates.find("weak", f"{where}, these PDs are out by over half, and by more than chance explains: {misses}.")
-    levels = listed([f"{total[2 + 2 * n]} against {total[3 + 2 * n]} over {c.years}y" for n, c in enumerate(checks)])
-    ratios = [check.portfolio.actual_defaults / max(check.portfolio.expected_defaults, 1e-300) for check in checks]
-    is_far = any(not 1 / _FAR <= ratio <= _FAR for ratio in ratios)
-    if where != "In sample" or is_far:
-        rates.find("weak" if is_far else "good", f"{where}, the portfolio's served and realised rates are {levels}.")
+        return
+    doubled = []
+    for check in checks:
+        fewest = _FEWEST_DEFAULTS * min(check.years * cohorts_a_year, check.cohorts)
+        for grade, cell in check.grades.items():
+            if cell is None or cell.actual_rate is None or max(cell.expected_defaults, cell.actual_defaults) < fewest:
+                continue
+            if max(cell.expected_rate, cell.actual_rate) > 2 * min(cell.expected_rate, cell.actual_rate):
+                doubled.append(f"{grade} over {check.years}y ({beside(cell.expected_rate, cell.actual_rate)})")
+    if doubled:
+        finding = f"{where}, these PDs are out by a factor above two, on too few defaults to rule out chance"
+        rates.find("weak", f"{finding}: {listed(doubled)}.")
+
+
+def _find_portfolio(rates: Section, checks: Sequence[HorizonCheck], where: str) -> None:
+    """To be close in sample is to be expected, so only a backtest earns praise for it."""
+    totals = [(check.years, check.portfolio) for check in checks if check.portfolio.actual_rate is not None]
+    levels = listed([f"{years}y ({beside(total.expected_rate, total.actual_rate)})" for years, total in totals])
+    pairs = [sorted([total.expected_defaults, total.actual_defaults]) for _, total in totals]
+    if any(more > _FAR * fewer for fewer, more in pairs):
+        rates.find("weak", f"{where}, the portfolio's mean PD is out by over a quarter at some horizon: {levels}.")
+    elif totals and where == _IN_BACKTEST:
+        rates.find("good", f"{where}, the portfolio's mean PD is within a quarter of what came: {levels}.")

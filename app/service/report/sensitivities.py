@@ -14,13 +14,16 @@ from app.forecasting.served import ServedForecast
 from app.modelling.capabilities import HasVariations, levers_of, on_exact_engine
 from app.ratings.horizons import ONE_YEAR
 from app.service.forecasts.reports import SensitivityOutcome, vary_parameters
+from app.service.report.pd_tests import year_label
 from app.service.report.subject import Subject
 
-_BAD_YEAR = "a year as bad as one in 25"
+_BAD_YEAR_IN = 25
+_BAD_YEAR = f"a year as bad as one in {_BAD_YEAR_IN}"
+_CLEARLY_MORE = 1.1
 _CHANGE = 0.2
 _SCENARIOS = (
     Scenario(name="a year as bad as one in 10", one_in=10),
-    Scenario(name=_BAD_YEAR, one_in=25),
+    Scenario(name=_BAD_YEAR, one_in=_BAD_YEAR_IN),
     Scenario(name="the index falls by 20% at once", index_shock=-0.2),
 )
 
@@ -53,7 +56,7 @@ def _cases(subject: Subject) -> Iterator[tuple[str, Floats]]:
     """Yield the one-year PDs [L] in each case that applies to the model."""
     forecast = subject.origin.forecast
     model = forecast.model
-    served = forecast.pds(ONE_YEAR)
+    served = subject.pds
     yield "as served", served
     long_run = ServedForecast(model, model.long_run_state()).dated(subject.origin.start)
     yield "from the average of the cycle", long_run.pds(ONE_YEAR)
@@ -70,12 +73,18 @@ def _cases(subject: Subject) -> Iterator[tuple[str, Floats]]:
 
 
 def _find_bad_year(sensitivities: Section, subject: Subject, stressed: float) -> None:
-    served = subject.portfolio_pd(subject.origin.forecast.pds(ONE_YEAR))
+    served = subject.portfolio_pd(subject.pds)
     text = f"In {_BAD_YEAR}, the portfolio's one-year PD goes from {percent(served)} to {percent(stressed)}."
-    if years := subject.validation.years:
-        worst = max(year.portfolio.default_rate for year in years)
-        text += f" The worst default rate of the years tested was {percent(worst)}, on that year's mix of grades."
-    sensitivities.find("note", text)
+    # A recent year that exceeded its PD by a greater multiple, and not by chance, suggests that the tail is too thin.
+    years = subject.validation.years[-_BAD_YEAR_IN:]
+    red = {year_label(year): year.portfolio for year in years if year.portfolio.jeffreys.light == "red"}
+    multiples = {label: test.default_rate / test.pd for label, test in red.items() if test.pd}
+    if served and multiples and max(multiples.values()) > _CLEARLY_MORE * stressed / served:
+        worst = max(multiples, key=multiples.__getitem__)
+        evidence = f"the defaults of {worst} were {multiples[worst]:.1f} times their PD"
+        sensitivities.find("weak", f"{text} That is {stressed / served:.1f} times, yet {evidence}. It may be too mild.")
+    else:
+        sensitivities.find("note", text)
 
 
 def _variations(subject: Subject) -> Table:

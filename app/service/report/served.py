@@ -24,6 +24,7 @@ def section(subject: Subject) -> Section:
     horizons = [each for each in parse_horizons(_HORIZONS) if each.steps(model.period) <= (model.max_steps or np.inf)]
     structure = origin.forecast.term_structure(horizons)
     served = Section("The PDs that are served")
+    served.add("These are the chances of default by each horizon, for an obligor that stays rated until then.")
     served.add(_pd_table(subject, horizons, structure))
     if overlay := model.options.overlay:
         _add_overlay(served, subject, overlay, structure)

@@ -11,7 +11,7 @@ from app.service.report.wording import listed
 from app.service.validation.yearly import InitialYears, ValidatedYear, YearMigrations
 
 _CROWDED = 0.3
-"""A grade with more than this share of the obligors is pointed out."""
+"""A grade with more than this share of the obligors, and twice an even share, is pointed out."""
 
 
 def section(subject: Subject) -> Section:
@@ -74,7 +74,7 @@ def _add_population(stability: Section, years: Sequence[ValidatedYear], initial:
         return
 
     largest = max(shares, key=shares.__getitem__)
-    if shares[largest] > _CROWDED:
+    if shares[largest] > max(_CROWDED, 2 / len(shares)):
         text = (
             f"The grade {largest} alone holds {shares[largest]:.0%} of the obligors in {label}, and gives them one PD."
         )
@@ -83,8 +83,9 @@ def _add_population(stability: Section, years: Sequence[ValidatedYear], initial:
         stability.find("weak", f"The grades are more concentrated in {label} than they were initially.")
     if latest.start > initial.start:
         shift = latest.shift_from_initial
-        finding = f"The mix of grades in {label} is {'close to' if shift.light == 'green' else 'not'} the initial one"
-        stability.find("good" if shift.light == "green" else "weak", f"{finding}: its PSI is {shift.psi:.2f}.")
+        nearness = "is close to" if shift.light == "green" else "has moved from"
+        finding = f"The mix of grades in {label} {nearness} that of {initial.start} to {initial.end}"
+        stability.find("good" if shift.light == "green" else "weak", f"{finding}: its PSI is {shift.psi:.3f}.")
 
 
 def _lights(migrations: YearMigrations) -> list[str]:
@@ -137,4 +138,6 @@ def _counts(subject: Subject, migrations: YearMigrations, label: str) -> Table:
         moves = [fixed(counts[origin][target], light=lights[target]) for target in targets]
         rows.append([grades[origin], *moves, *map(fixed, counts[origin][len(grades) :][: len(exits)])])
     header = ["from", *(grades[target] for target in targets), *exits]
-    return Table(f"The obligors' moves in {label}", header, rows, "A marked cell fails its stability test.")
+    return Table(
+        f"The obligors' moves in {label}", header, rows, "A cell whose stability test is amber or red is marked so."
+    )

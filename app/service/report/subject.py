@@ -8,6 +8,7 @@ import numpy as np
 
 from app.core.arrays import Floats
 from app.ratings.cohorts import cohort_period
+from app.ratings.horizons import ONE_YEAR
 from app.ratings.observations import Observations
 from app.service.forecasts.start import ForecastStart
 from app.service.models.as_of import AsOfQuery, ModelAsOf
@@ -31,8 +32,8 @@ class Subject:
         backtest = own_backtest.latest(view)
         entries = audit.of_model(view.connection, view.portfolio.id, view.version.model, view.query.known_at)
         moments = [view.last_change, *(entry.at for entry in entries)]
-        if backtest and backtest.job.finished_at:
-            moments.append(backtest.job.finished_at)
+        if backtest:
+            moments.append(backtest.finished_at)
         query = AsOfQuery(as_of=view.query.as_of, known_at=max(moments), version=view.version.number)
         return cls(replace(view, query=query), backtest, entries)
 
@@ -44,6 +45,11 @@ class Subject:
     @cached_property
     def origin(self) -> ForecastStart:
         return ForecastStart.of(self.view, None)
+
+    @cached_property
+    def pds(self) -> Floats:
+        """[L] the one-year PDs that are served."""
+        return self.origin.forecast.pds(ONE_YEAR)
 
     @cached_property
     def validation(self) -> ValidationAnswer:

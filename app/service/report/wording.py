@@ -5,6 +5,8 @@ from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime
 from typing import Any
 
+from app.documents.structure import percent
+
 _MOST_NAMED = 10
 
 
@@ -18,6 +20,10 @@ def listed(names: Sequence[str]) -> str:
 def sentence(message: str) -> str:
     """Turn a warning's message into a sentence."""
     return f"{message[:1].upper()}{message[1:].removesuffix('.')}."
+
+
+def beside(served: float, realised: float | None) -> str:
+    return f"{percent(served)} served, {percent(realised)} realised"
 
 
 def minute(moment: datetime) -> str:

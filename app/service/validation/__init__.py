@@ -1,1 +1,1 @@
-"""Backtests and supervisors' tests."""
+"""Backtests, and supervisors' tests of a stored version or of figures in a request."""

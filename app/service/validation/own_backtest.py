@@ -1,7 +1,8 @@
 """The backtest of a version's own settings: the latest that was run, and the request that would run one."""
 
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, datetime
+from typing import cast
 
 from app.core.errors import Invalid
 from app.core.schema import Json, Strict
@@ -38,6 +39,19 @@ class OwnBacktest:
     job: Job
     label: str
     """The name under which the job holds the version's settings."""
+
+    @property
+    def result(self) -> Json:
+        return cast(Json, self.job.result)
+
+    @property
+    def scores(self) -> Json:
+        """The part of the result that is about the version's settings."""
+        return cast(Json, self.result["models"][self.label])
+
+    @property
+    def finished_at(self) -> datetime:
+        return cast(datetime, self.job.finished_at)
 
     @property
     def end(self) -> date:

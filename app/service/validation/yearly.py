@@ -110,8 +110,8 @@ def validate(view: ModelAsOf, backtest: OwnBacktest | None) -> ValidationAnswer:
     if view.model.options.overlay:
         notices.append(Notice("overlay_left_out", "the tests judge the model, so their PDs are without the overlay"))
     provenance = view.provenance(*notices)
-    if backtest and backtest.job.finished_at:
-        provenance = provenance.model_copy(update={"known_at": max(provenance.known_at, backtest.job.finished_at)})
+    if backtest:
+        provenance = provenance.model_copy(update={"known_at": max(provenance.known_at, backtest.finished_at)})
     years, all_years, initial = _test(view, cohorts) if cohorts else ([], None, None)
     return ValidationAnswer(
         **dict(provenance),
@@ -189,7 +189,10 @@ def _pd_tests(grades: Sequence[str], at_risk: Floats, defaults: Floats, expected
         return CohortTest(**dict(test), default_rate=defaulted / obligors)
 
     by_grade, portfolio = pd_tests(at_risk, defaults, expected)
-    tests = [test and with_rate(test, *figures) for test, *figures in zip(by_grade, defaults, at_risk, strict=True)]
+    tests = [
+        with_rate(test, *figures) if test and test.obligors else None
+        for test, *figures in zip(by_grade, defaults, at_risk, strict=True)
+    ]
     return CohortTests(
         grades=dict(zip(grades, tests, strict=True)), portfolio=with_rate(portfolio, defaults.sum(), at_risk.sum())
     )
