@@ -1,4 +1,5 @@
 import os
+import shutil
 import uuid
 from pathlib import Path
 
@@ -6,12 +7,14 @@ import hypothesis
 import psycopg
 import pytest
 import sqlalchemy as sa
+from playwright.sync_api import sync_playwright
 
 from app.store.postgres.embedded import EmbeddedPostgres
 from tests.support.api import Api
 from tests.support.processes import Processes
 
 REFERENCE = Path(__file__).parents[2] / "shared"
+_QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
 
 hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 hypothesis.settings.load_profile("seeded")
@@ -82,3 +85,10 @@ def api(database_url, tmp_path_factory):
 def processes(tmp_path):
     with Processes(tmp_path) as started:
         yield started
+
+
+@pytest.fixture(scope="module")
+def browser():
+    program = os.environ.get("TEST_CHROMIUM") or shutil.which("chromium") or pytest.skip("chromium is not installed")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program, args=_QUIET)

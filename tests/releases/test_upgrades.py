@@ -83,6 +83,10 @@ def test_its_backup_migrates_and_gives_its_answers(release, new_database, proces
     api = Api(processes.serve(*database, "--no-worker").url).with_key(KEY)
     for path, answer in recorded(release, "answers").items():
         assert_holds(answer, api.get(path), path)
+    for portfolio in api.all("/v1/portfolios"):
+        for model in api.all(f"/v1/portfolios/{portfolio['id']}/models"):
+            report = api.raw("GET", f"/v1/portfolios/{portfolio['id']}/models/{model['id']}/report")
+            assert f"activated version {model['version']}" in report.text
     assert api.post("/v1/portfolios/events/events", "obligor,date,rating\nnew,2021-01-01,fair")["added"] == 1
     verified = run("verify", *database)
     assert verified.returncode == 0, verified.stdout
