@@ -86,7 +86,10 @@ def _components(parameters: Json, covariates: Sequence[str]) -> Sequence[str]:
 def _covariates(parameters: Json, covariates: Sequence[str], components: Sequence[str]) -> Iterator[Labelled]:
     if not (model := parameters.get("covariate_model")):
         return
-    yield Labelled.of_columns("The covariates", covariates, {"mean": model["mean"], "standard deviation": model["sd"]})
+    columns = {"mean": model["mean"], "standard deviation": model["sd"]}
+    timing = {"span": "span in periods", "lag_days": "days to publication", "delay": "delay in periods"}
+    columns |= {title: [each.get(name) for each in parameters["covariates"]] for name, title in timing.items()}
+    yield Labelled.of_columns("The covariates", covariates, columns)
     if components != covariates:
         yield Labelled("Components of the standardised covariates", components, covariates, model["components"])
     noise = {f"noise covariance with {name}": row for name, row in zip(components, model["noise"], strict=True)}

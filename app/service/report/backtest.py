@@ -33,7 +33,7 @@ def section(subject: Subject) -> Section:
         _add_years(backtest, own)
         _add_refits(backtest, own)
     else:
-        backtest.add("No backtest had this version's family, period and options. One of other settings is not shown.")
+        backtest.add("No backtest had this version's family, period and options. Those of other settings do not count.")
         cause = f", since {status.reason}" if status.reason else ""
         backtest.find("weak", f"There is no backtest of this version's settings{cause}.")
     if status.request and (own is None or status.outdated):
@@ -122,7 +122,7 @@ def _verdict(test: Json) -> str:
 def _find_verdicts(backtest: Section, baseline: str, verdicts: dict[str, list[str]]) -> None:
     for verdict, scores in verdicts.items():
         direction, _, certainty = verdict.partition(", ")
-        certainty = certainty.replace("too few", "with too few")
+        certainty = certainty.replace("too few", "over too few")
         if direction == "worse":
             backtest.find("weak", f"The backtest lost to {baseline} on {listed(scores)}, {certainty}.")
         elif direction == "better" and certainty == "beyond noise":
@@ -130,7 +130,7 @@ def _find_verdicts(backtest: Section, baseline: str, verdicts: dict[str, list[st
         elif direction == "better":
             # To be ahead on some scores by chance is a weakness only where no other score shows a real gain.
             weight: Weight = "note" if "better, beyond noise" in verdicts else "weak"
-            backtest.find(weight, f"The backtest is ahead of {baseline} on {listed(scores)}, but {certainty}.")
+            backtest.find(weight, f"The backtest's lead over {baseline} on {listed(scores)} is {certainty}.")
 
 
 def _add_years_ahead(backtest: Section, own: OwnBacktest) -> None:

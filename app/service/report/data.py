@@ -32,6 +32,7 @@ def section(subject: Subject) -> Section:
         data.add(_facts(subject, observations), _by_year(subject, observations))
         _find_extent(data, subject, observations)
         _find_losses(data, subject, observations)
+    _find_staleness(data, subject)
     _add_evidence(data, subject)
     _add_series(data, subject)
     return data
@@ -117,11 +118,15 @@ def _find_extent(data: Section, subject: Subject, observations: Observations) ->
     if gaps := _gaps(observations):
         data.find("weak", f"The ratings have gaps: {listed(gaps)}.")
 
+
+def _find_staleness(data: Section, subject: Subject) -> None:
     provenance = subject.origin.provenance
     if provenance.stale:
         present = subject.view.present
         age = (present - subject.ratings_through).days / DAYS_A_YEAR
-        text = f"The ratings are stale. They end on {subject.ratings_through}, {age:.1f} years before {present}."
+        text = (
+            f"The ratings are stale. Those in use end on {subject.ratings_through}, {age:.1f} years before {present}."
+        )
         if provenance.as_of > subject.ratings_through:
             text += f" From then to {provenance.as_of}, the PDs have followed only {subject.view.model.inputs.index}."
         data.find("weak", text)

@@ -14,9 +14,12 @@ from app.ratings.periods import DAYS_A_YEAR
 from app.service.report.subject import Subject
 from app.service.report.wording import listed, sentence, settings
 
-# Other findings say these in their own words, or they do not bear on the PDs' quality.
-_SAID_ELSEWHERE = {"row_from_prior", "pds_miss_realised"}
-_HARMLESS = {"snapshots", "fewer_regimes", "candidate_left_out", "grades_pooled", "mean_rates", "no_migration"}
+# Any other warning counts against the version.
+_HOW_TABLES_WERE_READ = {"percent", "renormalised"}
+_HARMLESS = {
+    *("candidate_left_out", "fewer_regimes", "grades_pooled", "snapshots"),
+    *("mean_rates", "no_migration", "withdrawals_removed"),
+}
 _FEW_COLUMNS = 12
 
 
@@ -79,6 +82,8 @@ def _add_fit(method: Section, subject: Subject, fit: Json) -> None:
     unseen_years = (subject.ratings_through - date.fromisoformat(fit["to"])).days / DAYS_A_YEAR
     if unseen_years > 1:
         method.find("note", f"The fit ends on {fit['to']}, and has not seen the last {unseen_years:.1f} years.")
+    if subject.origin.provenance.in_sample:
+        method.find("note", f"The fit ends on {fit['to']}, so the parameters know what came after this report's date.")
     if trial := fit.get("trial"):
         header = ["candidate", "next period's moves", "next year's defaults", "weight"]
         rows: list[list[Cell]] = [
@@ -125,9 +130,11 @@ def _add_warnings(method: Section, subject: Subject) -> None:
         return
     rows = [[notice.code, notice.message] for notice in version.notices]
     method.add(Table("The warnings that the version was stored with", ["code", "warning"], rows))
-    said_elsewhere = _SAID_ELSEWHERE if subject.view.model.common.evidence else set()
+    said_elsewhere = {"pds_miss_realised", "zero_pd"}
+    if subject.view.model.common.evidence:
+        said_elsewhere.add("row_from_prior")
     for notice in version.notices:
-        if notice.code not in said_elsewhere:
+        if notice.code not in said_elsewhere | _HOW_TABLES_WERE_READ:
             text = f"Warning {notice.code}: {notice.message}"
             method.find("note" if notice.code in _HARMLESS else "weak", sentence(text))
 
@@ -166,6 +173,8 @@ def _table(labelled: Labelled) -> Table:
             return None
         if labelled.unit == "probability":
             return Figure(value, "hundredths", 3 if 1 < len(labelled.columns) <= _FEW_COLUMNS else 2)
+        if isinstance(value, int):
+            return fixed(value)
         return Figure(value, "significant") if len(labelled.columns) == 1 else fixed(value, decimals)
 
     title = f"{labelled.title}, in percent" if labelled.unit == "probability" else labelled.title

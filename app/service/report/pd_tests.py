@@ -91,18 +91,19 @@ def _add_portfolio(tests: Section, years: Sequence[ValidatedYear], all_years: Co
         return listed([f"{year_label(year)} ({_rates(year.portfolio)})" for year in chosen])
 
     of_all = f"of {plural(len(years), 'year')}"
-    if red := [year for year in years if year.portfolio.jeffreys.light == "red"]:
-        tests.find(
-            "weak", f"The portfolio's PD is too low, with a red light, in {len(red)} {of_all}: {described(red)}."
-        )
-    else:
-        amber = sum(year.portfolio.jeffreys.light == "amber" for year in years)
-        tests.find(
-            "good", f"The portfolio's PD has a red light in none {of_all}, and an amber one in {amber or 'none'}."
-        )
-    if high := [year for year in years if year.portfolio.jeffreys.p_value > _TOO_HIGH]:
+    red = [year for year in years if year.portfolio.jeffreys.light == "red"]
+    amber = [year for year in years if year.portfolio.jeffreys.light == "amber"]
+    high = [year for year in years if year.portfolio.jeffreys.p_value > _TOO_HIGH]
+    if red:
+        finding = f"The portfolio's PD is too low, with a red light, in {len(red)} {of_all}"
+        tests.find("weak", f"{finding}: {described(red)}.")
+    if years[-1] in amber:
+        tests.find("weak", f"The portfolio's light is amber in the latest year, {described(years[-1:])}.")
+    if high:
         finding = f"The portfolio's PD is clearly too high, which no light shows, in {len(high)} {of_all}"
         tests.find("weak", f"{finding}: {described(high)}.")
+    if not red and not high:
+        tests.find("good", f"The portfolio's light is red in none {of_all}, and amber in {len(amber) or 'none'}.")
 
 
 def _rates(test: CohortTest) -> str:
@@ -149,7 +150,7 @@ def _find_grades(tests: Section, years: Sequence[ValidatedYear], all_years: Coho
         chance = f"Chance alone would make about {count / 100:.1f} red, if defaults were independent."
         weight: Weight = "weak" if reds > count / 100 else "note"
         tests.find(weight, f"The light is red in {reds} {of_all}: {where}. {chance}")
-    else:
+    elif all_years.portfolio.jeffreys.p_value <= _TOO_HIGH:  # PDs that are far too high pass every test.
         tests.find("good", f"The light is red in none {of_all}.")
     pooled = [(grade, test) for grade, test in all_years.grades.items() if test and len(years) > 1]
     if low := [f"{grade} ({_rates(test)})" for grade, test in pooled if test.jeffreys.light == "red"]:

@@ -62,9 +62,8 @@ def _cases(subject: Subject) -> Iterator[tuple[str, Floats]]:
     yield "from the average of the cycle", long_run.pds(ONE_YEAR)
     for scenario in _SCENARIOS:
         if set(scenario.levers) <= levers_of(model).keys():
-            # A model whose paths are all alike has no bad year.
-            with suppress(Invalid):
-                (stressed,), _ = apply_scenarios(forecast, [scenario])
+            (stressed,), _ = apply_scenarios(forecast, [scenario])
+            with suppress(Invalid):  # A model whose paths are all alike has no bad year.
                 yield scenario.name, stressed.pds(ONE_YEAR)
     if len(served) > 1 and model.by_grade:
         yield "all one grade lower", np.append(served[1:], served[-1])

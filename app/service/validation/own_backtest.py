@@ -91,7 +91,7 @@ def status(view: ModelAsOf, backtest: OwnBacktest | None) -> BacktestStatus:
 def _recipe(view: ModelAsOf) -> Recipe:
     """Return the version's settings. Only an explicit `false` keeps a new fit from being provisional by default."""
     model = view.model
-    options = model.options.model_dump(mode="json", exclude_defaults=True, exclude={"pd_policy": {"overlay"}})
+    options = model.options.model_dump(mode="json", exclude={"pd_policy": {"overlay"}})
     if model.provisional_by_default:
         options["provisional"] = bool(model.options.provisional)
     return Recipe(family=model.name, period=model.period, options=options)

@@ -56,7 +56,7 @@ class ValidatedYear(CohortTests):
     start: date
     end: date
     sample: Sample
-    """Whether the version was fitted on this year. Of parameters that were sent, that is `unknown`."""
+    """Whether the version was fitted on this year. Of parameters from elsewhere, that is `unknown`."""
     population: dict[str, int]
     """The obligors at the start."""
     withdrawn: int
@@ -128,7 +128,8 @@ def _test(view: ModelAsOf, cohorts: Sequence[CohortYear]) -> tuple[list[Validate
     pds = np.array([forecast.pds(ONE_YEAR) for forecast in _forecasts(view, cohorts)])
     at_risk = np.array([cohort.at_risk for cohort in cohorts])
     defaults = np.array([cohort.defaults for cohort in cohorts])
-    samples = [_sample(cohort, view.version.fit) for cohort in cohorts]
+    fit = view.version.fit if own_backtest.is_fitted_here(view) else None
+    samples = [_sample(cohort, fit) for cohort in cohorts]
     aucs = list(map(discrimination, pds, defaults, at_risk - defaults))
 
     fitted = [n for n, sample in enumerate(samples) if sample == "in"] or [0]

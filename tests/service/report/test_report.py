@@ -146,6 +146,7 @@ def test_what_has_little_or_no_history_still_has_a_report(api):
     rates = "year,strong,fair,weak\n" + "".join(f"{2000 + n},0.1%,{1 + n % 3}%,{5 + 3 * (n % 3)}%\n" for n in range(12))
     unrated.post("/models/rates/versions", rates, 201)
     assert read(unrated.under("/models/rates")).says("weak", "was not fitted to the portfolio's ratings")
+    assert not read(unrated.under("/models/rates")).says("weak", "read as percentages")
 
     short = loaded(api, random_events(2, days=200)).calibrated()
     assert read(short).says("weak", "No cohort has been followed")
@@ -202,3 +203,21 @@ def test_the_command_runs_the_backtest_if_its_key_may(processes, new_database, t
     report("write", "--output", "tables.xlsx")
     assert ["Scores, beside the baselines'"] in workbook_rows((tmp_path / "tables.xlsx").read_bytes())
     assert len(portfolio.all("/jobs", kind="backtest")) == 1
+
+
+def test_pds_that_are_far_too_high_earn_no_praise_for_their_green_lights(api):
+    portfolio = api.portfolio(period="year")
+    rows = "".join(f"{year},weak,2000,5\n" for year in range(2015, 2018))
+    portfolio.post("/counts", "period,grade,obligors,defaults\n" + rows)
+    page = read(portfolio.model(YEARLY))
+    assert page.says("weak", "clearly too high, which no light shows, in 3 of 3 years")
+    assert not page.says("good", "red in none")
+
+
+def test_daily_counts_have_a_report_without_yearly_tests(api):
+    portfolio = api.portfolio(period="day")
+    rows = "".join(f"2020-01-{day:02},weak,weak,99\n2020-01-{day:02},weak,D,1\n" for day in range(1, 20))
+    portfolio.post("/counts", "period,from,to,count\n" + rows)
+    page = read(portfolio.calibrated(family="ttc"))
+    assert page.says("weak", "Counts by day do not add up to years")
+    assert page.says("weak", "a backtest cannot score")
