@@ -45,9 +45,8 @@ def write_page(document: Document) -> Page:
     style = (_FOLDER / "page.css").read_text(encoding="utf-8") + footer
     digest = base64.b64encode(hashlib.sha256(style.encode()).digest()).decode()
     policy = f"default-src 'none'; style-src 'sha256-{digest}'; base-uri 'none'; form-action 'none'"
-    return Page(
-        _TEMPLATES.get_template("page.html.jinja").render(document=document, style=style, policy=policy), policy
-    )
+    html = _TEMPLATES.get_template("page.html.jinja").render(document=document, style=style, policy=policy)
+    return Page(html, policy)
 
 
 def _css_text(text: str) -> str:

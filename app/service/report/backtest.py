@@ -2,7 +2,7 @@
 
 import json
 import shlex
-from datetime import date
+from datetime import date, datetime
 
 from app.core.errors import plural
 from app.core.schema import Json
@@ -52,19 +52,17 @@ def _add_plan(backtest: Section, subject: Subject, own: OwnBacktest) -> None:
     backtest.add(
         f"The version's family, period and options were fitted anew each {plan['refit']}, on the data up to then. "
         f"They forecast {plural(own.result['periods'], plan['period'])}, from {plan['start']} to {plan['end']}, "
-        f"each from those before it. This is job {own.job.id}, which finished at {minute(own.finished_at)}."
+        f"each from those before it. This is job {own.job.id}, which finished at {minute(own.finished_at)}. "
+        f"It read the data as they were known at {minute(datetime.fromisoformat(plan['known_at']))}."
     )
     if day := plan.get("day"):
         backtest.add(f"Each forecast saw the data up to day {day} of the month before its {plan['period']}.")
     if subject.validation.backtest.outdated:
         backtest.find("weak", f"The backtest ends on {own.end}, a year or more before the ratings do.")
-    fit = subject.view.version.fit
-    observations = subject.observations
-    if (
-        fit
-        and observations
-        and to_day(date.fromisoformat(fit["from"])) > observations.period.last_day(observations.first)
-    ):
+    fit, observations = subject.view.version.fit, subject.observations
+    if fit is None or observations is None:
+        return
+    if to_day(date.fromisoformat(fit["from"])) > observations.period.last_day(observations.first):
         text = f"The backtest's fits use all earlier ratings, whereas this version's begins only on {fit['from']}."
         backtest.find("note", text)
 
@@ -143,14 +141,11 @@ def _add_years_ahead(backtest: Section, own: OwnBacktest) -> None:
         rows.append([name, *(signed(gains.get(each["year"]), 1) for each in years)])
     header = ["model", *(f"year {each['year']}" for each in years)]
     note = "Static pools are each grade's own past default rates, as a bank would use them without a model."
-    backtest.add(
-        Table("Log score of each grade's defaults by year ahead, less that of static pools", header, rows, note)
-    )
+    title = "Log score of each grade's defaults by year ahead, less that of static pools"
+    backtest.add(Table(title, header, rows, note))
     if lost := [str(each["year"]) for each in years if each["log_score_gain"] < 0]:
-        which = f"year{'s' if len(lost) > 1 else ''} {listed(lost)}"
-        backtest.find(
-            "weak", f"In {which} ahead, the backtest's PDs did worse than each grade's own past default rates."
-        )
+        when = f"In year{'s' if len(lost) > 1 else ''} {listed(lost)} ahead"
+        backtest.find("weak", f"{when}, the backtest's PDs did worse than each grade's own past default rates.")
 
 
 def _add_years(backtest: Section, own: OwnBacktest) -> None:

@@ -64,10 +64,8 @@ def _add_checks(rates: Section, stored: Sequence[Json], where: str, cohorts_a_ye
     )
     chart = Chart("One-year rates, where above zero, on a log scale", [2, 3], logarithmic=True)
     total = row("portfolio", [check.portfolio for check in checks])
-    rates.add(
-        Table(f"Cumulative default rates, {where.lower()}", header, rows, note, total, chart if len(rows) > 1 else None)
-    )
-
+    title = f"Cumulative default rates, {where.lower()}"
+    rates.add(Table(title, header, rows, note, total, chart if len(rows) > 1 else None))
     _find_grades(rates, checks, where, cohorts_a_year)
     _find_portfolio(rates, checks, where)
 
