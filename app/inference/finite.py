@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.core.arrays import Floats
+from app.core.arrays import Floats, Ints
 from app.core.compiled import kernel
 
 # exp() of less than this is denormal or zero: slow to compute with, and too small to matter.
@@ -101,3 +101,20 @@ def backward(switching: Floats, predicted: Floats, filtered: Floats, smoothed: F
                     switches[j, k] += joint
                     total += joint
             smoothed[t, j] = total
+
+
+def sample_path(initial: Floats, switching: Floats, logs: Floats, random: np.random.Generator) -> Ints:
+    """Draw the states [T] given all steps, whose log-likelihoods are `logs` [T, K]: filter forwards, sample backwards."""
+    filtered = np.empty(logs.shape)
+    forward(initial, switching, np.ascontiguousarray(logs), np.empty(logs.shape), filtered)
+    return _sample_backwards(switching, filtered, random.random(len(logs)))
+
+
+@kernel
+def _sample_backwards(switching: Floats, filtered: Floats, uniforms: Floats) -> Ints:
+    path = np.empty(len(filtered), np.int64)
+    for t in range(len(filtered) - 1, -1, -1):
+        chances = filtered[t] if t == len(filtered) - 1 else filtered[t] * switching[:, path[t + 1]]
+        cumulative = chances.cumsum()
+        path[t] = np.searchsorted(cumulative, (1 - uniforms[t]) * cumulative[-1])
+    return path

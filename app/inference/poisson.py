@@ -9,11 +9,13 @@ _LONGEST_STEP = 1.5  # In the logarithm of a multiple. Newton's step overshoots 
 _CONVERGED = 1e-8
 
 
-def log_multiples(counts: Floats, expected: Floats, design: Floats) -> Floats:
+def log_multiples(
+    counts: Floats, expected: Floats, design: Floats, random: np.random.Generator | None = None
+) -> Floats:
     """Return the posterior mode of x [N], where `counts` [N] are Poisson with the means `expected` · exp(x).
 
     Under the prior, x is `design` [N, P] times P independent standard normals. Where nothing is expected, x follows
-    from the other entries and the prior alone.
+    from the other entries and the prior alone. With `random`, return a draw from the normal law about that mode.
     """
     coefficients = np.zeros(design.shape[1])
     counts = np.where(expected > 0, counts, 0)
@@ -26,6 +28,8 @@ def log_multiples(counts: Floats, expected: Floats, design: Floats) -> Floats:
         coefficients += step * _LONGEST_STEP / max(longest, _LONGEST_STEP)
         if longest < _CONVERGED:
             break
+    if random:
+        coefficients += np.linalg.solve(np.linalg.cholesky(curvature).T, random.standard_normal(len(coefficients)))
     return np.asarray(design @ coefficients)
 
 

@@ -53,34 +53,47 @@ def calibrate(
     progress: Progress = no_progress,
 ) -> Calibration:
     """Fit a family to the observations, and filter them once with the result."""
-    period = observations.period
-    # No model exists yet, so the range begins where the family usually starts to read.
-    first = first_at_risk(observations, family.reads_cohorts)
-    last_rated = observations.first + int(np.flatnonzero(observations.rated)[-1])
-    observations = observations.between(first, last_rated)
-    if not len(observations):
-        raise Invalid("no_data", f"nobody is rated at the start of any whole {period}; try a shorter period")
-
+    observations = fitting_range(family, observations)
     checked_options = family.read_options(scale, options)
     fit = family.calibrate(scale, observations, checked_options, sub_progress(progress, 0, _FITTING_SHARE))
-    model = family(scale, period, fit.parameters, options)
+    model = family(scale, observations.period, fit.parameters, options)
 
-    followed = select_inputs(observations, family.inputs_for(checked_options), model.inputs)
-    states = {}
-    for done, position in enumerate(filter_steps(model, followed), 1):
-        if period.ends_a_month(position.number):
-            states[position.number] = position.state
-        progress(_FITTING_SHARE + (1 - _FITTING_SHARE) * done / len(followed))
+    states, log_likelihood = filter_fitted(
+        model, observations, sub_progress(progress, _FITTING_SHARE, 1 - _FITTING_SHARE)
+    )
     first_date, last_date = observations.dates
     figures = {
         **fit.diagnostics,
-        "log_likelihood": position.log_likelihood,
+        "log_likelihood": log_likelihood,
         "from": first_date.isoformat(),
         "to": last_date.isoformat(),
         "periods": int(observations.rated.sum()),
         "defaults_left_out": observations.left_out(model.reads_cohorts),
     }
     return Calibration(model, figures, [*fit.notices, *_common_notices(model, observations, figures)], states)
+
+
+def fitting_range(family: type[Model], observations: Observations) -> Observations:
+    """Return the periods that a family is fitted to."""
+    # No model exists yet, so the range begins where the family usually starts to read.
+    first = first_at_risk(observations, family.reads_cohorts)
+    last_rated = observations.first + int(np.flatnonzero(observations.rated)[-1])
+    observations = observations.between(first, last_rated)
+    if not len(observations):
+        detail = f"nobody is rated at the start of any whole {observations.period}; try a shorter period"
+        raise Invalid("no_data", detail)
+    return observations
+
+
+def filter_fitted(model: Model, observations: Observations, progress: Progress) -> tuple[dict[int, Any], float]:
+    """Filter the periods that a model was fitted to. Return a `Calibration`'s states, and the log-likelihood."""
+    followed = select_inputs(observations, model.inputs_for(model.options), model.inputs)
+    states = {}
+    for done, position in enumerate(filter_steps(model, followed), 1):
+        if model.period.ends_a_month(position.number):
+            states[position.number] = position.state
+        progress(done / len(followed))
+    return states, position.log_likelihood
 
 
 def _common_notices(model: Model, observations: Observations, figures: Json) -> Iterator[Notice]:

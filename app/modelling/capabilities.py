@@ -5,7 +5,7 @@ Where it cannot, the route refuses with `no_such_report`.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, ClassVar
@@ -14,6 +14,7 @@ import numpy as np
 
 from app.core.arrays import Floats
 from app.core.errors import Invalid, Notice
+from app.core.progress import Progress
 from app.core.schema import Json, Strict
 from app.modelling.family import Model
 from app.modelling.forcing import UNFORCED, Forcing
@@ -224,6 +225,18 @@ class Simulates(ABC):
     @abstractmethod
     def simulate(self, opening: Floats, periods: int, random: np.random.Generator) -> Observations:
         """Draw periods that each open with the population `opening` [R]."""
+
+
+Sampler = Callable[[np.random.Generator], Model]
+"""Returns a model whose parameters are one draw. It may refuse a draw as it refuses any parameters."""
+
+
+class DrawsParameters(ABC):
+    """The family draws from its parameters' posterior. Any other is refitted for each draw, in `drawing.py`."""
+
+    @abstractmethod
+    def sampler(self, observations: Observations, progress: Progress) -> Sampler:
+        """Return the source of this model's draws. It was calibrated on `observations`."""
 
 
 class HasExactEngine(ABC):

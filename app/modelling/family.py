@@ -130,6 +130,12 @@ class Family(ABC, Generic[Parameters, Options, State]):
         changed.options = self.options.model_copy(update={"pd_policy": policy})
         return changed
 
+    def with_parameters(self, parameters: Mapping[str, Any]) -> Self:
+        """Return a model with the same options and common parameters, and other `parameters` of the family's own."""
+        return type(self)(
+            self.scale, self.period, {**parameters, **self.common.model_dump()}, self.options.model_dump()
+        )
+
     @abstractmethod
     def load(self, given: Parameters) -> Json:
         """Check the parameters and keep them as arrays. Return them as they will be stored."""

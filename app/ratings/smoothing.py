@@ -29,24 +29,28 @@ def positions(live_grades: int) -> Floats:
     return np.linspace(0, 1, live_grades)
 
 
-def smoothed_rates(moves: Floats, at_risk: Floats, shrinkage: float, defaults_only: bool) -> Floats:
+def smoothed_rates(
+    moves: Floats, at_risk: Floats, shrinkage: float, defaults_only: bool, random: np.random.Generator | None = None
+) -> Floats:
     """Return [R, R] the rates off the diagonal, from the `moves` [R, R] of those `at_risk` [R].
 
     A smooth surface is fitted to the downgrades, to the upgrades and to the defaults. Each cell's own rate is shrunk
     towards it, as if `shrinkage` more moves had been expected there and had come. The result is ordered: a worse grade
-    falls to any grade or below at least as often as a better one.
+    falls to any grade or below at least as often as a better one. With `random`, the surface and the cells are
+    drawn from their posterior.
     """
     surface = np.zeros(moves.shape)
-    surface[:-1, -1] = _default_curve(moves[:-1, -1], at_risk[:-1])
+    surface[:-1, -1] = _default_curve(moves[:-1, -1], at_risk[:-1], random)
     if not defaults_only:
         among_live = moves[:-1, :-1]
-        surface[:-1, :-1] = sum(_move_surface(among_live, at_risk[:-1], direction) for direction in (1, -1))
+        surface[:-1, :-1] = sum(_move_surface(among_live, at_risk[:-1], direction, random) for direction in (1, -1))
     expected = surface * at_risk[:, None]
-    multiples = np.divide(shrinkage + moves, shrinkage + expected, out=np.ones(moves.shape), where=expected > 0)
+    events = random.gamma(shrinkage + moves) if random else shrinkage + moves
+    multiples = np.divide(events, shrinkage + expected, out=np.ones(moves.shape), where=expected > 0)
     return _with_ordered_falls(surface * multiples, at_risk)
 
 
-def _default_curve(defaults: Floats, at_risk: Floats) -> Floats:
+def _default_curve(defaults: Floats, at_risk: Floats, random: np.random.Generator | None) -> Floats:
     """Return [R − 1] default rates whose logarithm is nearly a line over the grades."""
     position = positions(len(at_risk))
     shape = np.exp(_DEFAULT_SLOPE * position)
@@ -60,10 +64,10 @@ def _default_curve(defaults: Floats, at_risk: Floats) -> Floats:
             _SD_DEFAULTS_BY_GRADE * smooth_curves(position, _REACH_OVER_GRADES),
         ]
     )
-    return np.asarray(guess * np.exp(log_multiples(defaults, guess * at_risk, design)))
+    return np.asarray(guess * np.exp(log_multiples(defaults, guess * at_risk, design, random)))
 
 
-def _move_surface(moves: Floats, at_risk: Floats, direction: int) -> Floats:
+def _move_surface(moves: Floats, at_risk: Floats, direction: int, random: np.random.Generator | None) -> Floats:
     """Return [R − 1, R − 1] the rates of the moves down (direction 1) or up (−1), by grade and by distance."""
     live = len(at_risk)
     origin, target = np.nonzero(direction * (np.arange(live) - np.arange(live)[:, None]) > 0)
@@ -88,7 +92,7 @@ def _move_surface(moves: Floats, at_risk: Floats, direction: int) -> Floats:
             _SD_DECAY_BY_GRADE * by_grade * log_distance[:, None],
         ]
     )
-    surface[origin, target] = guess * np.exp(log_multiples(counts, guess * at_risk[origin], design))
+    surface[origin, target] = guess * np.exp(log_multiples(counts, guess * at_risk[origin], design, random))
     return surface
 
 

@@ -16,7 +16,7 @@ from app.core.schema import Json, Strict, absent
 from app.families.shared.fading import HalfLife, retained
 from app.families.shared.products import interpolate, powers
 from app.families.shared.simulation import draw_cohorts
-from app.modelling.capabilities import DescribesState, Simulates, StepsProvisionally
+from app.modelling.capabilities import DescribesState, DrawsParameters, Sampler, Simulates, StepsProvisionally
 from app.modelling.explanations import Explains, Explanation, Labelled
 from app.modelling.family import NOT_STORED, Family, Fit, Step
 from app.modelling.forcing import UNFORCED, Forcing
@@ -25,6 +25,7 @@ from app.modelling.options import CommonOptions
 from app.ratings.matrices import KINDS, kind_masks, read_matrix, with_diagonal
 from app.ratings.observations import Observation, Observations
 from app.ratings.periods import Period
+from app.ratings.rate_draws import PooledRates
 from app.ratings.scales import Scale
 from app.ratings.ttc_prior import DEFAULT_SHRINKAGE, Shrinkage, SmoothGrades, ttc_matrix
 from app.ratings.unfinished import SoFar
@@ -60,7 +61,12 @@ class TrailingSummary(Strict):
 
 
 class Trailing(
-    Family[TrailingParameters, TrailingOptions, TrailingState], DescribesState, Explains, Simulates, StepsProvisionally
+    Family[TrailingParameters, TrailingOptions, TrailingState],
+    DescribesState,
+    DrawsParameters,
+    Explains,
+    Simulates,
+    StepsProvisionally,
 ):
     name = "trailing"
     summary_type = TrailingSummary
@@ -88,6 +94,10 @@ class Trailing(
         title = f"Long-run matrix of one {self.period}"
         table = Labelled.of_moves(title, self.scale, self.matrix.tolist(), "probability")
         return Explanation(method, "A baseline of creditcycle's own.", [table])
+
+    def sampler(self, observations: Observations, progress: Progress) -> Sampler:
+        rates = PooledRates(observations, True, self.options.shrinkage, self.options.smooth_grades)
+        return lambda random: self.with_parameters({"matrix": rates.draw(random, with_cycle=True).tolist()})
 
     def start(self) -> TrailingState:
         return TrailingState(np.zeros((self.window, len(KINDS))), np.zeros((self.window, len(KINDS))))

@@ -15,7 +15,7 @@ from app.core.schema import Json, Strict
 from app.families.shared.products import interpolate, powers
 from app.families.shared.simulation import draw_cohorts, draw_moves
 from app.modelling.calibration import calibrate
-from app.modelling.capabilities import Simulates, StepsProvisionally
+from app.modelling.capabilities import DrawsParameters, Sampler, Simulates, StepsProvisionally
 from app.modelling.explanations import Explains, Explanation, Labelled
 from app.modelling.family import Family, Fit, Model, Step
 from app.modelling.forcing import UNFORCED, Forcing
@@ -23,6 +23,7 @@ from app.modelling.likelihoods import CohortLikelihood, IntensityLikelihood
 from app.modelling.options import CommonOptions
 from app.ratings.matrices import read_generator, read_matrix
 from app.ratings.observations import Observation, Observations
+from app.ratings.rate_draws import PooledRates
 from app.ratings.scales import Scale
 from app.ratings.ttc_prior import DEFAULT_SHRINKAGE, Shrinkage, SmoothGrades, ttc_generator, ttc_matrix
 from app.ratings.unfinished import SoFar
@@ -49,7 +50,7 @@ class NoState:
     pass
 
 
-class Ttc(Family[TtcParameters, TtcOptions, NoState], Explains, Simulates, StepsProvisionally):
+class Ttc(Family[TtcParameters, TtcOptions, NoState], DrawsParameters, Explains, Simulates, StepsProvisionally):
     name = "ttc"
     parameters_type = TtcParameters
     options_type = TtcOptions
@@ -82,6 +83,11 @@ class Ttc(Family[TtcParameters, TtcOptions, NoState], Explains, Simulates, Steps
         method = "The same chances of moving between grades hold in every period, so the PDs are through the cycle."
         source = f"The {'cohort' if self.reads_cohorts else 'duration'} estimator of a time-homogeneous Markov chain."
         return Explanation(method, source, [table])
+
+    def sampler(self, observations: Observations, progress: Progress) -> Sampler:
+        rates = PooledRates(observations, self.reads_cohorts, self.options.shrinkage, self.options.smooth_grades)
+        name = "matrix" if self.reads_cohorts else "generator"
+        return lambda random: self.with_parameters({name: rates.draw(random, with_cycle=True).tolist()})
 
     def start(self) -> NoState:
         return NoState()

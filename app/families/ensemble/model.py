@@ -4,7 +4,7 @@ import copy
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
-from functools import partial
+from functools import cache, partial
 from typing import Annotated, Any, TypeVar, cast
 
 import numpy as np
@@ -20,7 +20,9 @@ from app.modelling.capabilities import (
     AveragesPaths,
     ChecksPortfolio,
     DescribesState,
+    DrawsParameters,
     FollowsCovariates,
+    Sampler,
     SamplesPaths,
     SharesScenarios,
     Simulates,
@@ -28,6 +30,7 @@ from app.modelling.capabilities import (
     StepsProvisionally,
     TakesIndexShocks,
 )
+from app.modelling.drawing import sampler_of
 from app.modelling.explanations import Explains, Explanation, Labelled, explanation_of
 from app.modelling.family import Family, Fit, Model, Step
 from app.modelling.forcing import UNFORCED, Forcing
@@ -74,6 +77,7 @@ class WeightedMembers(
     ChecksPortfolio,
     DescribesState,
     Explains,
+    DrawsParameters,
     FollowsCovariates,
     SamplesPaths,
     SharesScenarios,
@@ -134,6 +138,24 @@ class WeightedMembers(
             ],
             members=list(zip(names, map(explanation_of, self.members), strict=True)),
         )
+
+    def sampler(self, observations: Observations, progress: Progress) -> Sampler:
+        """A draw is that of one member, which is picked by its weight.
+
+        The members saw the same data and so share their errors. A mean of their separate draws would be too sure.
+        """
+
+        @cache
+        def of_member(place: int) -> Sampler:
+            member = self.members[place]
+            followed = select_inputs(observations, self.inputs_for(self.options), member.inputs_for(member.options))
+            return sampler_of(member, followed, progress)
+
+        def draw(random: np.random.Generator) -> Model:
+            place = int(random.choice(len(self.members), p=self.weights))
+            return of_member(place)(random).with_common(**dict(self.common))
+
+        return draw
 
     def start(self) -> States:
         return tuple(member.start() for member in self.members)

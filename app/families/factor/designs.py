@@ -46,6 +46,8 @@ class Part:
     prior_mean: Floats | float = 0.0
     contrasts: Floats | None = None
     """Combinations that are standard normal under the prior."""
+    are_log_rates: bool = False
+    """Each is the level of some moves, and its `scale` is one over the root of their number."""
 
 
 @dataclass(frozen=True)
@@ -136,7 +138,7 @@ class _Levels:
         self.free = (pooled > 0) & ~commonest & is_fitted
         start = self.odds[self.free]
         labels = [f"the level of {given.grades[i]} to {outcomes[j]}" for i, j in np.argwhere(self.free)]
-        self.part = Part(labels, start, (events[self.free] + 0.01) ** -0.5, start - 25, start + 10)
+        self.part = Part(labels, start, (events[self.free] + 0.01) ** -0.5, start - 25, start + 10, are_log_rates=True)
 
     def chances(self, free: Floats) -> Floats:
         odds = np.broadcast_to(self.odds, (*free.shape[:-1], *self.odds.shape)).copy()
@@ -347,4 +349,4 @@ def _levels_by_group(given: DesignBasis, groups: dict[str, Floats]) -> tuple[Par
 
 def _levels(labels: list[str], blocks: Floats, given: DesignBasis) -> Part:
     scales = (np.tensordot(blocks, given.events) + 0.01) ** -0.5
-    return Part(labels, start=0.0, scale=scales, lower=-25.0, upper=10.0)
+    return Part(labels, start=0.0, scale=scales, lower=-25.0, upper=10.0, are_log_rates=True)

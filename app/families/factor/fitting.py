@@ -14,7 +14,7 @@ from app.core.progress import Progress, sub_progress
 from app.core.schema import Json
 from app.families.factor.choices import check_options, factors_by_pca
 from app.families.factor.covariates import Components
-from app.families.factor.designs import DesignBasis, design_for, moved_kinds
+from app.families.factor.designs import Design, DesignBasis, design_for, moved_kinds
 from app.families.factor.dynamics import dynamics_parts
 from app.families.factor.links import Arrays, CellLink
 from app.families.factor.objective import Objective, Sample
@@ -61,6 +61,7 @@ class Fitting:
         self.figures: Json = {}
         self.link, self.engine = check_options(scale, options, observations.defaults_only)
         observations, covariates = self._with_covariates(observations)
+        self.observations = observations
         self.factors = self._count_factors(observations)
         leads, self.index = self._leads(observations)
 
@@ -105,12 +106,17 @@ class Fitting:
         self._warn_of_defaults(counts.sum(axis=0), observations.defaults_only)
 
     def run(self, progress: Progress) -> Fit:
+        return self._report(*self.search(progress))
+
+    def search(self, progress: Progress, tests_wanted: bool = True) -> tuple[Maximum, list[int]]:
+        """Return the maximum with its curvature, and the covariates that are kept."""
         kept = list(range(len(self.names)))
         particle_rounds = 3 if self.engine == "particle_gpr" else 0
         share = 1 / (1 + len(kept) + particle_rounds)
         maximum = self._maximise(kept, self._start(sub_progress(progress, 0, 0)), sub_progress(progress, 0, share))
+        tests = []
         dropped = []
-        while True:
+        while tests_wanted or self.options.selection != "all":
             tests = [
                 self._test(maximum, kept, covariate, sub_progress(progress, share * (n + 1), share))
                 for n, covariate in enumerate(kept)
@@ -127,13 +133,19 @@ class Fitting:
             maximum = self._by_particles(maximum, sub_progress(progress, 1 - 3 * share, 3 * share))
         if self.names:
             self.figures |= {"covariate_tests": tests, "covariates_dropped": dropped}
-        return self._report(maximum, kept)
+        return maximum, kept
 
     def estimate(self, progress: Progress) -> Json:
         """Return the parameters with all the covariates, and spend nothing on standard errors or tests."""
         kept = list(range(len(self.names)))
         point = self._maximise(kept, self._start(sub_progress(progress, 0, 0)), progress, curvature=False).point
-        return self._parameters(self._written(point, kept), kept)
+        return self.parameters_at(point, kept)
+
+    def parameters_at(self, vector: Floats, kept: list[int], design: Design | None = None) -> Json:
+        return self._parameters(self._written(vector, kept, design), kept)
+
+    def bounds(self, kept: list[int]) -> Floats:
+        return self.objective.bounds * self._free(kept)[:, None]
 
     def _prior(self, observations: Observations) -> tuple[Floats, Floats]:
         """Return the moves [R, R] of the prior's obligors, and those obligors as one period of the link's data."""
@@ -245,7 +257,8 @@ class Fitting:
         if self.options.intercepts == "moments" and self.factors:
             for again in range(_MOMENT_ROUNDS, -1, -1):
                 held = point[self.objective.part_of == "loadings"]
-                self.objective.design = design_for(self.link, replace(self.basis, held=held))
+                self.basis = replace(self.basis, held=held)
+                self.objective.design = design_for(self.link, self.basis)
                 if again:
                     point = self._maximise([], point, progress, curvature=False).point
         return point
@@ -261,8 +274,7 @@ class Fitting:
         return free
 
     def _maximise(self, kept: list[int], start: Floats, progress: Progress, curvature: bool = True) -> Maximum:
-        bounds = self.objective.bounds * self._free(kept)[:, None]
-        return maximise(self.objective, start, self.objective.scales, bounds, progress, curvature)
+        return maximise(self.objective, start, self.objective.scales, self.bounds(kept), progress, curvature)
 
     def _test(self, maximum: Maximum, kept: list[int], covariate: int, progress: Progress) -> Json:
         """The likelihood ratio against the model without one covariate."""
@@ -296,8 +308,8 @@ class Fitting:
         )
         return replace(maximum, point=point, converged=maximum.converged and inside)
 
-    def _written(self, vector: Floats, kept: list[int]) -> Arrays:
-        link_arrays, drivers, dynamics = self.objective.arrays(vector)
+    def _written(self, vector: Floats, kept: list[int], design: Design | None = None) -> Arrays:
+        link_arrays, drivers, dynamics = self.objective.arrays(vector, design)
         used_drivers = [*range(self.factors), *(self.factors + covariate for covariate in kept)]
         return self.link.written(link_arrays, drivers[used_drivers], self.factors) | dynamics
 

@@ -16,6 +16,7 @@ from app.core.schema import Json
 from app.families.factor import drift, explaining
 from app.families.factor.choices import check_drift, check_options
 from app.families.factor.covariates import Components
+from app.families.factor.drawing import Posterior
 from app.families.factor.drivers import Drivers, any_missing
 from app.families.factor.dynamics import Dynamics, read_dynamics
 from app.families.factor.effects import covariate_effects
@@ -31,8 +32,10 @@ from app.modelling.capabilities import (
     AveragesPaths,
     ChecksPortfolio,
     DescribesState,
+    DrawsParameters,
     FollowsCovariates,
     HoldsStates,
+    Sampler,
     SamplesPaths,
     Simulates,
     Smooths,
@@ -69,6 +72,7 @@ class Factor(
     ChecksPortfolio,
     DescribesState,
     Explains,
+    DrawsParameters,
     FollowsCovariates,
     HoldsStates,
     SamplesPaths,
@@ -116,6 +120,10 @@ class Factor(
         if options.selection == "all" and options.engine in (None, "grid", "laplace"):
             return Fitting(scale, observations, options).estimate(progress)
         return super().estimate(scale, observations, options, progress)
+
+    def sampler(self, observations: Observations, progress: Progress) -> Sampler:
+        posterior = Posterior(Fitting(self.scale, observations, self.options), progress)
+        return lambda random: self.with_parameters(posterior.draw(random))
 
     def load(self, given: FactorParameters) -> Json:
         if (link_name := given.link or self.options.link) is None:

@@ -62,10 +62,10 @@ class Objective:
         self._of_dynamics: Bools = np.isin(self.part_of, list(dynamics))
         self._mode: Floats | None = None
 
-    def arrays(self, vector: Floats) -> tuple[Arrays, Floats, Arrays]:
-        """The link's own arrays, its drivers' loadings, and the arrays of the dynamics."""
+    def arrays(self, vector: Floats, design: Design | None = None) -> tuple[Arrays, Floats, Arrays]:
+        """The link's own arrays, its drivers' loadings, and the arrays of the dynamics, by this `design` or its own."""
         free = self._split(vector)
-        return *self.design.parameters(free), dynamics_arrays(free, self.full)
+        return *(design or self.design).parameters(free), dynamics_arrays(free, self.full)
 
     def __call__(self, vector: Floats) -> tuple[float, Floats]:
         observed, path, intercepts = self._at(vector)

@@ -178,6 +178,10 @@ class Likelihood:
 
     def maximise(self, progress: Progress) -> Maximum:
         """Search for the mode, from the pooled rates."""
+        return maximise(self, *self.search_space(), progress=progress)
+
+    def search_space(self) -> tuple[Floats, Floats, Floats]:
+        """Return the start, the rough standard errors and the bounds of the vector."""
         log_pooled = np.log(np.tensordot(self.block_cells, self.pooled))
         group_moves = self.block_moves @ self.membership
         loading_bounds = np.full(len(self.used_groups), _LOADING_BOUND)
@@ -200,7 +204,15 @@ class Likelihood:
             log_rates=np.minimum(log_pooled + 10, 8), loadings=loading_bounds, log_reversion=fastest, index=index_upper
         )
         bounds = np.column_stack([lower.vector(), upper.vector()])
-        return maximise(self, start.vector(), scales=scales.vector(), bounds=bounds, progress=progress)
+        return start.vector(), scales.vector(), bounds
+
+    def rates_of(self, parts: _Parts) -> Floats:
+        """Return [R, R] the rates when the factor is zero. A block's is split in proportion to its cells' moves."""
+        block_moves = np.tensordot(self.block_moves, self.block_cells, 1)
+        block_rates = np.tensordot(np.exp(parts.log_rates), self.block_cells, 1)
+        return np.asarray(
+            np.divide(block_rates * self.cell_moves, block_moves, out=np.zeros_like(self.pooled), where=self.pooled > 0)
+        )
 
     def _index_search(self) -> Floats:
         """Return the start, the scale and the two bounds of the index's parameters: [4, 2], or [4, 0] without any."""
@@ -254,12 +266,11 @@ def fit_likelihood(observations: Observations, options: MarketOptions, progress:
     errors = likelihood.split(maximum.standard_errors)
     sign = _orientation(mode.loadings, likelihood.used_groups)
 
-    # A block's rate is split among its cells in proportion to their moves.
     blocks = likelihood.block_cells
     possible = likelihood.pooled > 0
     cell_moves = np.where(possible, likelihood.cell_moves, 1)
     block_moves = np.where(possible, np.tensordot(likelihood.block_moves, blocks, 1), 1)
-    rates = np.where(possible, np.tensordot(np.exp(mode.log_rates), blocks, 1) * cell_moves / block_moves, 0.0)
+    rates = likelihood.rates_of(mode)
     split_variance = np.maximum(1 / cell_moves - 1 / block_moves, 0)
     log_rate_errors = np.sqrt(_errors_by_cell(errors.log_rates, blocks, possible) ** 2 + split_variance)
 

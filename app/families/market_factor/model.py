@@ -15,6 +15,7 @@ from app.core.errors import Invalid, Notice
 from app.core.progress import Progress
 from app.core.schema import Json
 from app.families.market_factor import stepping
+from app.families.market_factor.drawing import Posterior
 from app.families.market_factor.forecast import Forecaster
 from app.families.market_factor.least_squares import fit_least_squares
 from app.families.market_factor.likelihood import fit_likelihood, index_terms
@@ -26,16 +27,19 @@ from app.inference import grid, lattice, signals
 from app.inference.latent import grid_smooth
 from app.modelling.capabilities import (
     DescribesState,
+    DrawsParameters,
     HasExactEngine,
     HasIndexLink,
     HasIntensities,
     HasVariations,
+    Sampler,
     SamplesPaths,
     Simulates,
     Smooths,
     StartsMidPeriod,
     TakesIndexShocks,
 )
+from app.modelling.drawing import refitting_sampler
 from app.modelling.explanations import Explains, Explanation, Labelled
 from app.modelling.family import Family, Fit, Step, WarmUp
 from app.modelling.forcing import UNFORCED, Forcing
@@ -74,6 +78,7 @@ class MarketFactor(
     Family[MarketParameters, MarketOptions, Belief],
     DescribesState,
     Explains,
+    DrawsParameters,
     HasExactEngine,
     HasIndexLink,
     HasIntensities,
@@ -138,6 +143,12 @@ class MarketFactor(
         if options.method == "least_squares":
             return fit_least_squares(observations, options)
         return fit_likelihood(observations, options, progress)
+
+    def sampler(self, observations: Observations, progress: Progress) -> Sampler:
+        if self.options.method == "least_squares":
+            return refitting_sampler(self, observations, progress)
+        posterior = Posterior(observations, self.options, progress)
+        return lambda random: self.with_parameters(posterior.draw(random))
 
     def start(self) -> Belief:
         if self.state_type is OnGrid:

@@ -1,6 +1,7 @@
 """Which cells of the matrix depend on the regime, as the categories that Baum–Welch scales."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -57,10 +58,14 @@ class Cells:
         _, category[free] = np.unique(row_and_group[free], return_inverse=True)
         return cls(pooled, category)
 
+    @cached_property
+    def members(self) -> Floats:
+        """[R · R, C] ones where a cell belongs to a category."""
+        return (self.category.ravel()[:, None] == np.arange(self.category.max() + 1)).astype(float)
+
     def sample(self, observations: Observations, shrinkage: float, cohort: bool) -> Sample:
         """Add the observations up by category, as Baum–Welch takes them."""
-        # [R · R, C] ones where a cell belongs to a category.
-        members = (self.category.ravel()[:, None] == np.arange(self.category.max() + 1)).astype(float)
+        members = self.members
         row_of_category = members.argmax(axis=0) // observations.size
         rows, first_categories = np.unique(row_of_category, return_index=True)
         transitions = observations.counts if cohort else observations.moves

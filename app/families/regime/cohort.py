@@ -2,8 +2,9 @@
 
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
+from functools import partial
 from itertools import accumulate, chain, repeat
-from typing import Annotated
+from typing import Annotated, Self
 
 import numpy as np
 from pydantic import Field
@@ -13,19 +14,21 @@ from app.core.errors import Invalid
 from app.core.progress import Progress
 from app.core.schema import Json, Strict
 from app.families.regime.cells import Cells
+from app.families.regime.drawing import GivenPath, draw_regimes
 from app.families.regime.durations import MAX_STATES, Spells, fit_spells
 from app.families.regime.fitting import RegimeOptions, fit_regimes
 from app.families.regime.switching import SOURCE, RegimeState, Switching, regime_names
 from app.families.shared.path_sampling import chains
 from app.families.shared.products import expected_products, interpolate, interpolated
 from app.families.shared.simulation import draw_cohorts, draw_states
-from app.modelling.capabilities import StepsProvisionally
+from app.modelling.capabilities import DrawsParameters, Sampler, StepsProvisionally
 from app.modelling.explanations import Explains, Explanation, Labelled, numbered
 from app.modelling.family import Fit, WarmUp
 from app.modelling.forcing import UNFORCED, Forcing
 from app.modelling.likelihoods import CohortLikelihood
 from app.ratings.matrices import read_matrix, read_stochastic
 from app.ratings.observations import Observations
+from app.ratings.rate_draws import PooledRates
 from app.ratings.scales import Scale
 from app.ratings.ttc_prior import SmoothGrades, ttc_matrix
 from app.ratings.unfinished import SoFar
@@ -51,7 +54,7 @@ class CohortOptions(RegimeOptions):
     smooth_grades: SmoothGrades = False
 
 
-class Regime(Switching[RegimeParameters, CohortOptions], Explains, StepsProvisionally):
+class Regime(Switching[RegimeParameters, CohortOptions], DrawsParameters, Explains, StepsProvisionally):
     name = "regime"
     parameters_type = RegimeParameters
     options_type = CohortOptions
@@ -117,6 +120,17 @@ class Regime(Switching[RegimeParameters, CohortOptions], Explains, StepsProvisio
                 Labelled.of_moves(f"Matrix of one {self.period} in {name}", self.scale, matrix, "probability")
             )
         return Explanation(method, f"{SOURCE}, section 2.", tables)
+
+    def sampler(self, observations: Observations, progress: Progress) -> Sampler:
+        rates = PooledRates(observations, True, self.options.shrinkage, self.options.smooth_grades)
+        return partial(draw_regimes, self, rates, self._drawn)
+
+    def _drawn(self, given: GivenPath) -> Self:
+        initial = self.initial.reshape(-1, self.ages).sum(axis=1)
+        parameters = _stored(initial, given.switching, given.tables / given.tables.sum(axis=2, keepdims=True))
+        if self.spells:
+            parameters["durations"] = self.spells.hazards_at(leaving=1 - np.diag(given.switching)).tolist()
+        return self.with_parameters(parameters)
 
     def describe(self, state: RegimeState) -> Json:
         fields = super().describe(state)

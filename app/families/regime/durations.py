@@ -61,6 +61,14 @@ class Spells:
             further[:, age] = (1 - self.hazards[:, age]) * (1 + further[:, age + 1])
         return further
 
+    def hazards_at(self, leaving: Floats) -> Floats:
+        """Return [K, A] hazards of the same shape, for regimes whose mean chances of ending are `leaving` [K]."""
+        own_leaving = 1 / (1 + self.remaining()[:, 0])
+        shifts = special.logit(leaving) - special.logit(own_leaving)
+        return np.asarray(
+            special.expit(np.clip(special.logit(self.hazards) + shifts[:, None], -_MAX_LOG_ODDS, _MAX_LOG_ODDS))
+        )
+
 
 def fit_spells(
     markov_fit: Regimes, options: RegimeOptions, ages: int | None, progress: Progress

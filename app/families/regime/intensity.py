@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property, partial
+from typing import Self
 
 import numpy as np
 from scipy import linalg
@@ -13,6 +14,7 @@ from app.core.arrays import Floats, Ints
 from app.core.progress import Progress
 from app.core.schema import Json, Strict
 from app.families.regime.cells import Cells
+from app.families.regime.drawing import GivenPath, draw_regimes
 from app.families.regime.fitting import RegimeOptions, Regimes, fit_regimes
 from app.families.regime.switching import SOURCE, RegimeState, Switching, regime_names
 from app.families.shared.path_sampling import chains, forced_then_free, product_along
@@ -20,7 +22,7 @@ from app.families.shared.simulation import draw_moves, draw_states
 from app.inference.baum_welch import fit_scales, log_likelihoods, log_prior
 from app.inference.ctmc import improve_generator
 from app.inference.finite import posterior
-from app.modelling.capabilities import HasIntensities
+from app.modelling.capabilities import DrawsParameters, HasIntensities, Sampler
 from app.modelling.explanations import Explains, Explanation, Labelled
 from app.modelling.family import Fit
 from app.modelling.forcing import UNFORCED, Forcing
@@ -28,12 +30,14 @@ from app.modelling.likelihoods import IntensityLikelihood
 from app.ratings.matrices import read_generator, with_diagonal
 from app.ratings.observations import Observations
 from app.ratings.periods import Period
+from app.ratings.rate_draws import PooledRates
 from app.ratings.scales import Scale
 from app.ratings.ttc_prior import ttc_generator
 
 _STEPS_AN_ITERATION = 10
 _BLOCK_YEARS = Fraction(1, 24)  # A sampled path keeps, for this long, the regime of the block's middle.
 _MOST_SHORT_BLOCKS = 100
+_MOST_LEAVING = 0.99
 
 
 class IntensityParameters(Strict):
@@ -45,7 +49,7 @@ class IntensityParameters(Strict):
     """[K][R][R] per year; the paper's ℓ."""
 
 
-class RegimeIntensity(Switching[IntensityParameters, RegimeOptions], Explains, HasIntensities):
+class RegimeIntensity(Switching[IntensityParameters, RegimeOptions], DrawsParameters, Explains, HasIntensities):
     name = "regime_intensity"
     default_period = Period.DAY
     parameters_type = IntensityParameters
@@ -90,6 +94,16 @@ class RegimeIntensity(Switching[IntensityParameters, RegimeOptions], Explains, H
         for name, generator in zip(names, self.generators.tolist(), strict=True):
             tables.append(Labelled.of_moves(f"Generator of {name}, in rates per year", self.scale, generator))
         return Explanation(method, f"{SOURCE}, section 3.", tables)
+
+    def sampler(self, observations: Observations, progress: Progress) -> Sampler:
+        return partial(draw_regimes, self, PooledRates(observations, False, self.options.shrinkage), self._drawn)
+
+    def _drawn(self, given: GivenPath) -> Self:
+        """A regime is left at the rate that gives its chance of lasting a period."""
+        switching = given.switching
+        leaving = np.clip(1 - np.diag(switching), 1e-12, _MOST_LEAVING)[:, None]
+        rates = with_diagonal(switching * -np.log1p(-leaving) / leaving / self.period.years, 0)
+        return self.with_parameters(_stored(self.initial, rates, with_diagonal(given.tables, 0)))
 
     def forecast(self, state: RegimeState, steps: Sequence[Fraction], forcing: Forcing = UNFORCED) -> Floats:
         forced, state_after = self._forced(state, forcing)

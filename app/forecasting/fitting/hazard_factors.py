@@ -1,6 +1,7 @@
 """Fit the factors on a family's default hazards, after the forward intensities of Duan, Sun and Wang (2012)."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -19,8 +20,26 @@ _REACH_OVER_GRADES = 0.5
 _REACH_OVER_LOG_HORIZON = 3.0
 
 
+@dataclass(frozen=True)
+class CohortDefaults:
+    """The cohorts' defaults [L, stretches] by grade and by stretch of time ahead, and those that a model expects."""
+
+    months: list[int]
+    actual: Floats
+    expected: Floats
+
+    def factors(self, random: np.random.Generator | None = None) -> HazardFactors:
+        """Return the likeliest factors or, with `random`, a draw from their posterior."""
+        return smooth_factors(self.months, self.actual, self.expected, _SD_FOR_COHORTS, random)
+
+
 def fit_to_cohorts(model: Model, states: Sequence[object], cohorts: Cohorts) -> HazardFactors:
-    """Return the factors under which the model expects the defaults that the cohorts had.
+    """Return the factors under which the model expects the defaults that the cohorts had."""
+    return cohort_defaults(model, states, cohorts).factors()
+
+
+def cohort_defaults(model: Model, states: Sequence[object], cohorts: Cohorts) -> CohortDefaults:
+    """Set the cohorts' defaults beside those that the model expects.
 
     `states` are the model's as each cohort was formed. The expected defaults follow the cycle that then came, by
     chaining each period's forecast from its own eve. Against a long-run matrix, a short history's one recession would
@@ -38,13 +57,15 @@ def fit_to_cohorts(model: Model, states: Sequence[object], cohorts: Cohorts) -> 
     stretch_starts = np.array([0, *months[:-1]]) // period_months
     defaults_by_stretch = np.add.reduceat(cohorts.defaults.sum(axis=0) * weights, stretch_starts, axis=1)
     expected_by_stretch = np.add.reduceat(expected.sum(axis=0) * weights, stretch_starts, axis=1)
-    return smooth_factors(months, defaults_by_stretch, expected_by_stretch, _SD_FOR_COHORTS)
+    return CohortDefaults(months, defaults_by_stretch, expected_by_stretch)
 
 
-def smooth_factors(months: list[int], defaults: Floats, expected: Floats, prior_sd: float) -> HazardFactors:
+def smooth_factors(
+    months: list[int], defaults: Floats, expected: Floats, prior_sd: float, random: np.random.Generator | None = None
+) -> HazardFactors:
     """Return factors near `defaults` over `expected` [L, stretches], smooth both ways and shrunk towards one."""
     by_grade = smooth_curves(positions(len(defaults)), _REACH_OVER_GRADES)
     by_horizon = smooth_curves(np.log(months), _REACH_OVER_LOG_HORIZON)
-    logs = log_multiples(defaults.ravel(), expected.ravel(), prior_sd * np.kron(by_grade, by_horizon))
+    logs = log_multiples(defaults.ravel(), expected.ravel(), prior_sd * np.kron(by_grade, by_horizon), random)
     factors = np.exp(logs).clip(1e-9, 1e9).reshape(defaults.shape)
     return HazardFactors(months=months, factors=factors.tolist())

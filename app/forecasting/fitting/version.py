@@ -53,6 +53,11 @@ def _fits_cohorts(family: type[Model], options: CommonOptions) -> bool:
     return (options.term_structure or family.default_term_structure) == "cohorts"
 
 
+def fits_factors_to(cohorts: Cohorts, model: Model) -> bool:
+    """Say whether a model's hazard factors are fitted to these cohorts."""
+    return not cohorts.is_chained and _fits_cohorts(type(model), model.options)
+
+
 def cohorts_to_fit(
     family: type[Model], options: Mapping[str, Any], history: History, observations: Observations
 ) -> Cohorts | None:
@@ -79,9 +84,9 @@ def fit_version(
         raise Invalid(
             "no_data", "options.term_structure: cohorts need a whole month of ratings, and the range has none"
         )
-    if cohorts and not cohorts.is_chained and _fits_cohorts(family, model.options):
-        factors = fit_to_cohorts(with_fewer_paths(model), _states_before(cohorts, calibration), cohorts)
-        model = model.with_common(hazard_factors=factors)
+    if cohorts and fits_factors_to(cohorts, model):
+        states = states_before(cohorts, model, calibration.states)
+        model = model.with_common(hazard_factors=fit_to_cohorts(with_fewer_paths(model), states, cohorts))
     model, table_notices = with_table(model)
     if _serves_grades_apart(model):
         model = model.with_common(evidence=evidence_of(observations, model.reads_cohorts))
@@ -107,7 +112,7 @@ def checked_against(cohorts: Cohorts | None, calibration: Calibration) -> Calibr
     latest_first = [position for position in range(len(cohorts) - a_year, -1, -a_year) if followed_a_year[position]]
     if not (positions := sorted(latest_first[:_MOST_COHORTS_CHECKED])):
         return calibration
-    states = _states_before(cohorts, calibration)
+    states = states_before(cohorts, model, calibration.states)
     hazards = [served_hazards(ServedForecast(model, states[position]), cohorts.period) for position in positions]
     checks = ForecastCohorts(cohorts, np.array(positions), np.array(hazards)).checks(model.scale.live)
     fit = calibration.fit | {"cohorts": cohorts.kind, "default_rates": [check.model_dump() for check in checks]}
@@ -138,9 +143,8 @@ def _serves_grades_apart(model: Model) -> bool:
     return model.by_grade or model.common.hazard_factors is not None
 
 
-def _states_before(cohorts: Cohorts, calibration: Calibration) -> Sequence[Any]:
-    """Return the model's state as each cohort was formed."""
-    model = calibration.model
+def states_before(cohorts: Cohorts, model: Model, states: Mapping[int, Any]) -> Sequence[Any]:
+    """Return the model's state as each cohort was formed, from the `states` of its calibration."""
     eves = cohorts.period.first_day(cohorts.first + np.arange(len(cohorts))) - 1
     unfiltered = model.start()
-    return [calibration.states.get(model.period.last_whole(eve), unfiltered) for eve in eves.tolist()]
+    return [states.get(model.period.last_whole(eve), unfiltered) for eve in eves.tolist()]
