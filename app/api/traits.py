@@ -8,6 +8,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, TypeVar
+from urllib.parse import parse_qs
 
 from fastapi import APIRouter
 from fastapi.routing import APIRoute
@@ -28,19 +29,33 @@ class Traits:
     """The least scope that the caller's key must have, or PUBLIC."""
     heavy: bool = False
     """The route computes at length, so it waits for one of `max_heavy_requests` slots."""
+    heavy_with: str | None = None
+    """A parameter of the query that makes the route heavy."""
     large_body: bool = False
     """The body may hold `max_upload_bytes`, and not only `max_body_bytes`."""
     cached: bool = False
     """The answer is served from memory until the next write to its portfolio, so nothing else may change it."""
 
+    def is_heavy(self, query_string: bytes) -> bool:
+        if self.heavy or self.heavy_with is None:
+            return self.heavy
+        return self.heavy_with in parse_qs(query_string.decode("latin-1"))
+
 
 def traits(
-    *, scope: Scope | None, heavy: bool = False, large_body: bool = False, cached: bool = False
+    *,
+    scope: Scope | None,
+    heavy: bool = False,
+    heavy_with: str | None = None,
+    large_body: bool = False,
+    cached: bool = False,
 ) -> Callable[[Endpoint], Endpoint]:
     """Declare a route's `Traits`."""
 
     def declare(endpoint: Endpoint) -> Endpoint:
-        _declared[endpoint] = Traits(scope=scope, heavy=heavy, large_body=large_body, cached=cached)
+        _declared[endpoint] = Traits(
+            scope=scope, heavy=heavy, heavy_with=heavy_with, large_body=large_body, cached=cached
+        )
         return endpoint
 
     return declare

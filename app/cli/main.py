@@ -195,6 +195,9 @@ def calibrate(
         float | None, typer.Option(help="With survivors, the share withdrawn in a year, such as 0.1.")
     ] = None,
     option: Options = None,
+    parameter_draws: Annotated[
+        int | None, typer.Option(help="Store so many draws of the parameters, such as 200, for forecast --intervals.")
+    ] = None,
     activate: Annotated[bool, typer.Option(help="Serve the new version at once.")] = True,
     wait: Annotated[bool, typer.Option(help="Follow the job to its end.")] = True,
     url: Url = None,
@@ -210,6 +213,7 @@ def calibrate(
     elif withdrawals:
         raise typer.BadParameter("it describes the table of --default-rates", param_hint="--withdrawn")
     request = given(family=family, period=period, options=options, activate=activate, to=end, **{"from": start})
+    request |= given(parameter_draws=parameter_draws)
     remote.calibrate(client.Client(url), portfolio, model, request, wait=wait, as_json=as_json)
 
 
@@ -219,6 +223,9 @@ def forecast(
     model: str,
     horizons: Annotated[str, typer.Option(help="Rising, such as 3m,1y,5y.")] = "1y",
     matrix: Annotated[bool, typer.Option("--matrix", help="Print the transition matrix of one horizon.")] = False,
+    intervals: Annotated[
+        str | None, typer.Option(help="Levels such as 0.05,0.95, for a version with parameter draws.")
+    ] = None,
     as_of: AsOf = None,
     start: Annotated[str | None, typer.Option(help="A later reporting date to forecast from.")] = None,
     version: Version = None,
@@ -229,7 +236,7 @@ def forecast(
     """Print a model's point-in-time PDs from the running service."""
     from app.cli import client, remote
 
-    query = given(as_of=as_of, start=start, version=version, known_at=known_at)
+    query = given(as_of=as_of, start=start, version=version, known_at=known_at, intervals=intervals)
     remote.forecast(client.Client(url), portfolio, model, query, horizons=horizons, matrix=matrix, as_json=as_json)
 
 

@@ -3,6 +3,7 @@
 import time
 from collections import Counter
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -211,6 +212,8 @@ def forecast(
         display.print_matrix(
             f"Transitions from {answer['start']} to {answer['end']}", answer["grades"], answer["matrix"]
         )
+        for level, bounds in answer.get("intervals", {}).items():
+            display.print_matrix(f"Each cell's interval at the level {level}", answer["grades"], bounds)
     else:
         _print_pds(answer)
     display.print_warnings(answer["warnings"])
@@ -227,6 +230,11 @@ def _print_pds(answer: dict[str, Any]) -> None:
             mark = "from the prior" if data["from_prior"] else ""
             rows[grade] += [f"{data['obligor_years']:,.0f}", f"{data['defaults']:,}", mark]
     display.print_table(f"Cumulative PDs from {answer['start']}", header, rows.values())
+    if intervals := answer.get("intervals"):
+        header = ["grade", *(f"{horizon} at {level}" for horizon in answer["horizons"] for level in intervals)]
+        by_grade = {grade: zip(*(pds[grade] for pds in intervals.values()), strict=True) for grade in rows}
+        bounds = [[grade, *map(display.percent, chain(*by_horizon))] for grade, by_horizon in by_grade.items()]
+        display.print_table("Intervals for the uncertainty of the parameters", header, bounds)
 
 
 def backtest(client: Client, portfolio: str, request: dict[str, Any], *, wait: bool, as_json: bool) -> None:

@@ -39,6 +39,7 @@ class Limits(BaseSettings):
     max_horizon_years: int = Field(100, ge=1, le=100)
     max_regimes: int = Field(20, ge=1, le=20)
     max_particles: int = Field(200_000, ge=1, le=200_000)
+    max_parameter_draws: PositiveInt = 1000
     max_paths: PositiveInt = 65_536
     max_job_seconds: PositiveInt = 3600
     max_scenario_years: PositiveInt = 300

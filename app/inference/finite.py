@@ -104,7 +104,7 @@ def backward(switching: Floats, predicted: Floats, filtered: Floats, smoothed: F
 
 
 def sample_path(initial: Floats, switching: Floats, logs: Floats, random: np.random.Generator) -> Ints:
-    """Draw the states [T] given all steps, whose log-likelihoods are `logs` [T, K]: filter forwards, sample backwards."""
+    """Draw the states [T] given the `logs` of all steps' likelihoods. Filter forwards, then sample backwards."""
     filtered = np.empty(logs.shape)
     forward(initial, switching, np.ascontiguousarray(logs), np.empty(logs.shape), filtered)
     return _sample_backwards(switching, filtered, random.random(len(logs)))

@@ -21,6 +21,7 @@ from app.ratings.ttc_prior import DEFAULT_SHRINKAGE, prior_notices, ttc_matrix
 COMMON_FIT_WARNINGS = frozenset(
     {
         "defaults_left_out",
+        "draws_failed",
         "grades_not_in_table",
         "no_defaults",
         "not_converged",

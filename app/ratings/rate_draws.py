@@ -63,7 +63,7 @@ class PooledRates:
         highest = one_default * (self._moves_in_all[:-1, -1] + 1)
         rates = np.minimum(one_default, np.minimum.accumulate(highest[::-1])[::-1])
         rates[np.isinf(rates)] = highest[is_held][-1]
-        return rates * random.exponential(size=len(rates)) * random.integers(2, size=len(rates))
+        return np.asarray(rates * random.exponential(size=len(rates)) * random.integers(2, size=len(rates)))
 
     def _own_rates(self, random: np.random.Generator) -> Floats:
         """Draw [R, R] the rates off the diagonal, each from its own cell's moves and the prior's."""

@@ -77,15 +77,21 @@ def enqueue(connection: sa.Connection, portfolio: Portfolio, kind: str, request:
 def enqueue_in_parts(
     connection: sa.Connection, portfolio: Portfolio, kind: str, request: Json, part_kind: str, requests: Sequence[Json]
 ) -> Job:
-    """Add a job with a part for each of the `requests`.
-
-    The parts yield to other jobs, so that a long backtest holds up no calibration.
-    """
+    """Add a job with a part for each of the `requests`."""
     id = _add(connection, portfolio, kind, request)
-    for part_request in requests:
-        part_id = _add(connection, portfolio, part_kind, part_request, parent=id)
-        _defer(connection, part_id, priority=-1)
+    add_parts(connection, portfolio, id, part_kind, requests)
     return get(connection, str(id))
+
+
+def add_parts(
+    connection: sa.Connection, portfolio: Portfolio, parent: uuid.UUID, kind: str, requests: Sequence[Json]
+) -> None:
+    """Add parts to a new job, or to one whose unfinished part is about to succeed.
+
+    The parts yield to other jobs, so that a long backtest holds up no plain calibration.
+    """
+    for request in requests:
+        _defer(connection, _add(connection, portfolio, kind, request, parent), priority=-1)
 
 
 def _add(

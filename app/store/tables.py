@@ -154,6 +154,14 @@ versions = sa.Table(
     sa.UniqueConstraint("model_id", "number"),
 )
 
+parameter_draws = sa.Table(
+    "parameter_draws",
+    metadata,
+    _owner("version_id", "versions", primary_key=True),
+    _required("number", sa.Integer, primary_key=True),
+    _required("draw", sa.JSON),  # A family, its parameters and its options, in the format of the version.
+)
+
 followings = sa.Table(
     "followings",
     metadata,
@@ -184,7 +192,19 @@ audit = sa.Table(
     sa.Index(None, "portfolio_id", "id"),
 )
 
-APPEND_ONLY = (batches, events, counts, ticks, receipts, models, versions, followings, activations, audit)
+APPEND_ONLY = (
+    batches,
+    events,
+    counts,
+    ticks,
+    receipts,
+    models,
+    versions,
+    parameter_draws,
+    followings,
+    activations,
+    audit,
+)
 
 # Derived from the ledger, and kept up to date in the transaction of each batch.
 

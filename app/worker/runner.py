@@ -9,7 +9,7 @@ from multiprocessing.connection import Connection
 
 from app.core.logs import configure_logging
 from app.service.common import jobs
-from app.service.models import calibrations
+from app.service.models import calibrations, drawing
 from app.service.operations.warmup import warm_up
 from app.service.validation import backtests
 from app.store.postgres.database import Database
@@ -17,7 +17,9 @@ from app.store.postgres.outages import is_outage
 from app.worker.process import Outcome
 
 RUNNERS: dict[str, jobs.Runner] = {
-    calibrations.KIND: calibrations.run,
+    calibrations.KIND: drawing.run,
+    calibrations.FIT_PART: drawing.run_fit,
+    drawing.DRAWS_PART: drawing.run_draws,
     backtests.KIND: backtests.run,
     backtests.PART: backtests.run_part,
 }

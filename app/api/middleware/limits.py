@@ -82,7 +82,8 @@ class HeavyLimit:
         self._budget = Budget(limits().max_memory_bytes)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        if scope["type"] != "http" or (scope["method"] == "GET" and not scope["traits"].heavy):
+        is_heavy = scope["type"] == "http" and scope["traits"].is_heavy(scope["query_string"])
+        if scope["type"] != "http" or (scope["method"] == "GET" and not is_heavy):
             return await self.app(scope, receive, send)
         turn = scope["turn"] = Turn(self._slots)
         memory = Reservation(self._budget)
@@ -90,7 +91,7 @@ class HeavyLimit:
         caller = _Caller(receive, send)
         try:
             size = await _body_size(scope, caller)
-            if scope["traits"].heavy or size > _HEAVY_BYTES:
+            if is_heavy or size > _HEAVY_BYTES:
                 await turn.take()
             if size > _HEAVY_BYTES:
                 cost = _USUAL_FILE_COST if scope["traits"].large_body else _JSON_BODY_COST

@@ -42,7 +42,7 @@ def get_history(
 
 
 @router.get("/transition-matrix", response_model=by_grade.MatrixAnswer, responses=CSV)
-@traits(scope="read", cached=True)
+@traits(scope="read", heavy_with="intervals", cached=True)
 def get_transition_matrix(
     request: Request, db: Db, portfolio: Name, model: Name, query: Annotated[by_grade.MatrixQuery, Query()]
 ) -> Response:
@@ -51,7 +51,7 @@ def get_transition_matrix(
 
 
 @router.get("/default-probabilities", response_model=by_grade.PdAnswer, responses=CSV)
-@traits(scope="read", cached=True)
+@traits(scope="read", heavy_with="intervals", cached=True)
 def get_default_probabilities(
     request: Request, db: Db, portfolio: Name, model: Name, query: Annotated[by_grade.GradesQuery, Query()]
 ) -> Response:

@@ -61,7 +61,7 @@ class Cells:
     @cached_property
     def members(self) -> Floats:
         """[R · R, C] ones where a cell belongs to a category."""
-        return (self.category.ravel()[:, None] == np.arange(self.category.max() + 1)).astype(float)
+        return np.asarray(self.category.ravel()[:, None] == np.arange(self.category.max() + 1), float)
 
     def sample(self, observations: Observations, shrinkage: float, cohort: bool) -> Sample:
         """Add the observations up by category, as Baum–Welch takes them."""

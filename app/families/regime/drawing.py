@@ -30,7 +30,7 @@ class GivenPath:
 
     @property
     def switching(self) -> Floats:
-        return self.switches / self.switches.sum(axis=1, keepdims=True)
+        return np.asarray(self.switches / self.switches.sum(axis=1, keepdims=True))
 
 
 def draw_regimes(

@@ -1,7 +1,7 @@
 """Point-in-time matrices and PDs by grade."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable
 from datetime import date
 from typing import Any
 
@@ -16,10 +16,11 @@ from app.ratings.horizons import Horizon, parse_horizons
 from app.ratings.scales import Scale
 from app.service.common.tables import Record, Tabular, matrix_records
 from app.service.forecasts.start import Forecast, ForecastQuery, ForecastStart, Horizons
+from app.service.forecasts.uncertainty import PrudentBounds, band_notices, intervals_of, prudent_bounds
 from app.service.models.as_of import ModelAsOf
 from app.store.postgres.database import Database
 
-_QUANTILES_PATTERN = described(
+_LEVELS_PATTERN = described(
     r"^0?\.[0-9]{1,6}(,0?\.[0-9]{1,6}){0,19}$",
     "up to 20 levels between 0 and 1 with commas between them, such as 0.05,0.95",
 )
@@ -27,12 +28,10 @@ MEASURES = ("cumulative", "marginal", "conditional")
 
 
 class BandQuery(Strict):
-    quantiles: str | None = Field(None, pattern=_QUANTILES_PATTERN)
+    quantiles: str | None = Field(None, pattern=_LEVELS_PATTERN)
     """Levels such as `0.05,0.95`, for bands over the paths of the hidden state."""
-
-    @property
-    def levels(self) -> list[float]:
-        return [float(level) for level in self.quantiles.split(",")] if self.quantiles else []
+    intervals: str | None = Field(None, pattern=_LEVELS_PATTERN)
+    """Levels such as `0.05,0.95`, for the uncertainty of the parameters. The version needs `parameter_draws`."""
 
 
 class MatrixQuery(ForecastQuery, BandQuery):
@@ -55,6 +54,8 @@ class MatrixAnswer(Forecast, Tabular):
     matrix: list[list[float]]
     quantiles: dict[str, list[list[float]]] | None = absent()
     """By level, each cell's own quantile."""
+    intervals: dict[str, list[list[float]]] | None = absent()
+    """By level, each cell's own quantile over the draws of the parameters."""
 
     def records(self) -> list[Record]:
         return matrix_records(self.grades, self.matrix)
@@ -72,6 +73,9 @@ class PdAnswer(Horizons, Tabular):
     """By level, of the cumulative PDs."""
     without_overlay: dict[str, list[float]] | None = absent()
     """The cumulative PDs without the `overlay`."""
+    intervals: dict[str, dict[str, list[float]]] | None = absent()
+    """By level, the quantiles of the cumulative PDs over the draws of the parameters."""
+    prudent_bounds: PrudentBounds | None = absent()
 
     def records(self) -> list[Record]:
         return self.stamped(
@@ -83,6 +87,7 @@ class PdAnswer(Horizons, Tabular):
                     **{name: getattr(self, name)[grade][h] for name in MEASURES},
                     **{f"quantile_{level}": pds[grade][h] for level, pds in (self.quantiles or {}).items()},
                     **({"without_overlay": self.without_overlay[grade][h]} if self.without_overlay else {}),
+                    **{f"interval_{level}": pds[grade][h] for level, pds in (self.intervals or {}).items()},
                 }
                 for grade in self.cumulative
                 for h, (horizon, end) in enumerate(zip(self.horizons, self.ends, strict=True))
@@ -98,15 +103,17 @@ def transition_matrix(database: Database, name: str, model_name: str, query: Mat
             detail = "this model sees only defaults, which give no transition matrix; ask for default-probabilities"
             raise Conflict("no_transition_matrix", detail)
         origin = ForecastStart.of(view, query.start)
-    structure = origin.forecast.term_structure([horizon], query.levels)
-    quantiles = {level: band[0].tolist() for level, band in _bands_by_level(structure, query.levels).items()}
+        intervals, notices = intervals_of(view, query.start, [horizon], _levels(query.intervals), pds_only=False)
+    structure = origin.forecast.term_structure([horizon], _levels(query.quantiles))
+    notices += band_notices(view.model, structure)
     return MatrixAnswer(
-        **dict(origin.header(structure.notices)),
+        **dict(origin.header([*structure.notices, *notices])),
         horizon=str(horizon),
         end=horizon.shift(origin.start),
         grades=list(view.portfolio.scale.grades),
         matrix=structure.matrices[0].tolist(),
-        quantiles=quantiles or None,
+        quantiles=_by_level(query.quantiles, structure.bands, lambda band: band[0].tolist()),
+        intervals=_by_level(query.intervals, intervals, lambda bounds: bounds[0].tolist()),
     )
 
 
@@ -115,17 +122,19 @@ def default_probabilities(database: Database, name: str, model_name: str, query:
     with database.read() as connection:
         view = ModelAsOf.open(connection, name, model_name, query)
         origin = ForecastStart.of(view, query.start)
+        intervals, notices = intervals_of(view, query.start, horizons, _levels(query.intervals), pds_only=True)
     scale = view.portfolio.scale
-    structure = origin.forecast.term_structure(horizons, query.levels)
-    bands = _bands_by_level(structure, query.levels)
-    quantiles = {level: by_live_grade(scale, band[:, :, -1].T) for level, band in bands.items()}
+    structure = origin.forecast.term_structure(horizons, _levels(query.quantiles))
+    notices += band_notices(view.model, structure)
     return PdAnswer(
-        **dict(origin.header_for(horizons, structure.notices)),
+        **dict(origin.header_for(horizons, [*structure.notices, *notices])),
         cumulative=by_live_grade(scale, structure.cumulative),
         marginal=by_live_grade(scale, structure.marginal),
         conditional=by_live_grade(scale, structure.conditional),
-        quantiles=quantiles or None,
+        quantiles=_by_level(query.quantiles, structure.bands, lambda band: by_live_grade(scale, band[:, :, -1].T)),
         without_overlay=pds_without_overlay(scale, structure),
+        intervals=_by_level(query.intervals, intervals, lambda bounds: by_live_grade(scale, bounds.T)),
+        prudent_bounds=prudent_bounds(view.model),
     )
 
 
@@ -144,7 +153,12 @@ def nullable_rows(measure: Floats) -> list[list[Any]]:
     return [[None if math.isnan(value) else value for value in row] for row in measure.tolist()]
 
 
-def _bands_by_level(structure: TermStructure, levels: Sequence[float]) -> dict[str, Floats]:
-    if structure.bands is None:
-        return {}
-    return {f"{level:g}": band for level, band in zip(levels, structure.bands, strict=True)}
+def _levels(asked: str | None) -> list[float]:
+    return [float(level) for level in asked.split(",")] if asked else []
+
+
+def _by_level(asked: str | None, bounds: Floats | None, written: Callable[[Floats], Any]) -> dict[str, Any] | None:
+    """Key `bounds` [levels, ...] by the levels that were `asked` for, each `written` as its answer wants it."""
+    if bounds is None:
+        return None
+    return {f"{level:g}": written(bound) for level, bound in zip(_levels(asked), bounds, strict=True)}

@@ -83,6 +83,13 @@ def restate_counts(connection: sa.Connection, portfolio: Portfolio, first: int) 
     return portfolio, period.first_day(int(changed[0]))
 
 
+def history_known_at(connection: sa.Connection, portfolio: Portfolio, known_at: datetime) -> History:
+    """Return the history as it was at a moment, from the derived data if no batch has come since."""
+    if portfolio.known_at > known_at:
+        return history_at(connection, portfolio, known_at)
+    return derived.history(connection, portfolio)
+
+
 def history_at(connection: sa.Connection, portfolio: Portfolio, known_at: datetime | None) -> History:
     """Count a history afresh from the ledger, as it stood at `known_at` or else as it stands now."""
     if portfolio.period is not None:

@@ -94,8 +94,11 @@ class ModelAsOf:
         if history.through is None and not self._stands_alone:
             raise self._no_ratings()
         read_series = series.reader(self.connection, self.query.known_at)
-        as_of = to_day(self.query.as_of) if self.query.as_of else FAR_FUTURE
-        return Feed(history, read_series, self.model.period, self.model.inputs, as_of=as_of)
+        return Feed(history, read_series, self.model.period, self.model.inputs, as_of=self.last_day_asked)
+
+    @property
+    def last_day_asked(self) -> int:
+        return to_day(self.query.as_of) if self.query.as_of else FAR_FUTURE
 
     @property
     def _stands_alone(self) -> bool:

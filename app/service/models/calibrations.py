@@ -1,16 +1,21 @@
 """Calibrate a model in the background."""
 
+from collections.abc import Sequence
 from dataclasses import asdict
+from datetime import datetime
+from typing import Annotated, NamedTuple
 
 import sqlalchemy as sa
 from pydantic import Field
 
 from app.core.callers import Caller, acting_as
 from app.core.errors import Invalid, Notice
+from app.core.limits import require_within
 from app.core.progress import Progress
-from app.core.schema import Label, Strict
+from app.core.schema import Json, Label, Strict, absent
 from app.families.registry import DEFAULT_FAMILY, family_named
 from app.forecasting.fitting.version import check_options, checked_against, fit_version
+from app.modelling.family import Model
 from app.ratings.cures import cure_notices
 from app.ratings.feed import Feed
 from app.ratings.history import History
@@ -22,7 +27,7 @@ from app.service.common.jobs import JobAnswer, answer, require_room, succeed
 from app.service.ledger.portfolios import require_addressable
 from app.service.models.activation import Policy, objections
 from app.service.models.versions import AWAITING, add_version, make_active, policy_in_force, require_model_unchanged
-from app.store import derived, jobs, ledger, portfolios, series
+from app.store import derived, draws, jobs, ledger, portfolios, series
 from app.store.jobs import Job
 from app.store.models import Version
 from app.store.portfolios import Portfolio
@@ -30,6 +35,8 @@ from app.store.postgres.database import Database
 from app.store.series import Series
 
 KIND = "calibration"
+FIT_PART = "fit"
+_FEWEST_DRAWS = 20  # With fewer, the extremes do not span a 90% interval.
 
 
 class Recipe(Strict):
@@ -44,6 +51,18 @@ class CalibrationRequest(Span, Recipe):
     activate: bool = True
     policy: Policy | None = None
     """Activate the new version only if it meets these conditions."""
+    parameter_draws: Annotated[int, Field(ge=_FEWEST_DRAWS, strict=True)] | None = absent()
+    """Store so many draws of the parameters with the version, which its forecasts need for `intervals`."""
+
+
+class Fitted(NamedTuple):
+    """A version that is not stored yet, and the moments of the data that it was fitted to."""
+
+    model: Model
+    figures: Json
+    notices: list[Notice]
+    ratings_known_at: datetime
+    series_known_at: datetime
 
 
 def check_recipe(connection: sa.Connection, history: History, recipe: Recipe) -> tuple[Recipe, list[Series]]:
@@ -62,6 +81,22 @@ def check_recipe(connection: sa.Connection, history: History, recipe: Recipe) ->
     return recipe.model_copy(update={"period": period}), followed
 
 
+def check_request(connection: sa.Connection, portfolio: Portfolio, request: CalibrationRequest) -> Recipe:
+    """Refuse a calibration that cannot be done. Return the request with its period."""
+    require_within(
+        "max_parameter_draws", request.parameter_draws or 0, "a version may have {} parameter draws at most", Invalid
+    )
+    return check_recipe(connection, derived.history(connection, portfolio), request)[0]
+
+
+def enqueue(connection: sa.Connection, portfolio: Portfolio, model_name: str, request: Json) -> Job:
+    """Queue a checked request. One with draws is a job in parts, which `drawing.py` runs."""
+    stored = request | {"model": model_name}
+    if request.get("parameter_draws"):
+        return jobs.enqueue_in_parts(connection, portfolio, KIND, stored, FIT_PART, [{}])
+    return jobs.enqueue(connection, portfolio, KIND, stored)
+
+
 def submit(
     database: Database, name: str, model_name: str, request: CalibrationRequest, key: str | None = None
 ) -> JobAnswer:
@@ -73,17 +108,19 @@ def submit(
             return earlier
         require_model_unchanged(connection, portfolio, model_name)
         require_room(connection, portfolio)
-        checked, _ = check_recipe(connection, derived.history(connection, portfolio), request)
-        stored = checked.model_dump(mode="json", by_alias=True) | {"model": model_name}
-        queued = answer(jobs.enqueue(connection, portfolio, KIND, stored))
+        checked = check_request(connection, portfolio, request).model_dump(mode="json", by_alias=True)
+        queued = answer(enqueue(connection, portfolio, model_name, checked))
         idempotent.remember(connection, portfolio.scope, queued)
         return queued
 
 
-def run(database: Database, job: Job, progress: Progress) -> None:
+def request_of(job: Job) -> CalibrationRequest:
+    return CalibrationRequest.model_validate({name: value for name, value in job.request.items() if name != "model"})
+
+
+def fit(database: Database, job: Job, progress: Progress) -> Fitted:
     """The fit holds no lock and no transaction, so uploads carry on beside it."""
-    model_name = job.request["model"]
-    request = CalibrationRequest.model_validate({name: value for name, value in job.request.items() if name != "model"})
+    request = request_of(job)
     assert request.period is not None
     family = family_named(request.family)
     with database.read() as connection:
@@ -96,22 +133,31 @@ def run(database: Database, job: Job, progress: Progress) -> None:
         notices = snapshot_notices(history, request.period)
         cures = ledger.cures_between(connection, portfolio, observations.first, observations.last)
         notices += cure_notices(cures, portfolio.scale, request.period)
-        options = policy_in_force(connection, portfolio, model_name) | request.options
+        options = policy_in_force(connection, portfolio, job.request["model"]) | request.options
+        moments = [stored.known_at for name in inputs.names if (stored := series.find(connection, name))]
     calibration = checked_against(
         cohorts, fit_version(family, portfolio.scale, observations, cohorts, options, progress)
     )
     notices += calibration.notices
+    series_known_at = max(moments, default=portfolio.known_at)
+    return Fitted(calibration.model, calibration.fit, notices, portfolio.known_at, series_known_at)
 
+
+def store(database: Database, job: Job, fitted: Fitted, parameter_draws: Sequence[Json] = ()) -> None:
+    """Store a job's version with its draws, activate it if nothing holds it back, and end the job."""
+    request = request_of(job)
+    model, figures, notices, *_ = fitted
     with acting_as(Caller(job.created_by, "write")), database.write() as connection:
         version = add_version(
-            connection, portfolio.id, model_name, calibration.model, calibration.fit, notices, activate=False
+            connection, job.portfolio_id, job.request["model"], model, figures, notices, activate=False
         )
-        portfolio = portfolios.get(connection, portfolio.id)
+        draws.add(connection, version, parameter_draws)
+        portfolio = portfolios.get(connection, job.portfolio_id)
         holds = _reasons_to_hold(connection, portfolio, version, request.policy) if request.activate else []
         active = request.activate and not holds
         if active:
             make_active(connection, portfolio, version)
-        result = {"model": version.model, "version": version.number, "active": active, "fit": calibration.fit}
+        result = {"model": version.model, "version": version.number, "active": active, "fit": figures}
         succeed(connection, job, result | {"warnings": [asdict(notice) for notice in (*notices, *holds)]})
 
 

@@ -17,8 +17,8 @@ from app.service.common.fields import Date
 from app.service.common.preconditions import require_preconditions
 from app.service.ledger.portfolios import require_addressable
 from app.service.models.activation import Policy
-from app.service.models.calibrations import KIND, CalibrationRequest, check_recipe
-from app.store import audit, derived, jobs, portfolios, schedules
+from app.service.models.calibrations import CalibrationRequest, check_request, enqueue
+from app.store import audit, portfolios, schedules
 from app.store.portfolios import Portfolio
 from app.store.postgres.database import Database
 
@@ -41,8 +41,7 @@ def put(database: Database, name: str, model: str, request: ScheduleRequest) -> 
     require_addressable(model)
     with database.write() as connection:
         portfolio = portfolios.lock(connection, name)
-        history = derived.history(connection, portfolio)
-        checked, _ = check_recipe(connection, history, request.calibration)
+        checked = check_request(connection, portfolio, request.calibration)
         first_run = request.first_run or _start_of_next(Period(request.every))
         calibration = checked.model_copy(update={"policy": request.calibration.policy or Policy()})
         complete = request.model_copy(update={"first_run": first_run, "calibration": calibration})
@@ -84,7 +83,7 @@ def enqueue_due(database: Database) -> None:
             schedule = _existing(connection, portfolio, model)
             if schedule.next_run <= day:  # Another worker may have queued it before the lock was taken.
                 plan = schedule.request
-                job = jobs.enqueue(connection, portfolio, KIND, plan["calibration"] | {"model": model})
+                job = enqueue(connection, portfolio, model, plan["calibration"])
                 next_run = run_after(day, date.fromisoformat(plan["first_run"]), Period(plan["every"]))
                 schedules.put(connection, portfolio, model, request=plan, next_run=next_run, last_job=job.id)
 

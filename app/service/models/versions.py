@@ -8,7 +8,7 @@ from pydantic import ConfigDict, Field, create_model, model_validator
 
 from app.core.callers import caller
 from app.core.errors import Invalid, Notice
-from app.core.schema import Json, Label, Strict
+from app.core.schema import Json, Label, Strict, absent
 from app.families import registry
 from app.families.registry import family_named
 from app.forecasting.fitting.version import check_given_factors, with_table
@@ -26,7 +26,7 @@ from app.service.common.preconditions import require_preconditions
 from app.service.ledger.portfolios import require_addressable
 from app.service.models.published_tables import TableQuery, model_of
 from app.service.models.refiltering import catch_up, require_index
-from app.store import checkpoints, derived, models, portfolios, series
+from app.store import checkpoints, derived, draws, models, portfolios, series
 from app.store.models import Version
 from app.store.portfolios import Portfolio
 from app.store.postgres.database import Database
@@ -43,6 +43,8 @@ class FitAnswer(Strict):
     log_likelihood: float
     """Over the periods fitted on, without any prior."""
     converged: bool
+    parameter_draws: int | None = absent()
+    """How many draws of its parameters the version holds, if it has any."""
 
 
 class ModelAnswer(Strict):
@@ -125,16 +127,17 @@ def put(database: Database, name: str, model_name: str, new: NewVersion, key: st
             return earlier
         require_model_unchanged(connection, portfolio, model_name)
 
-        fit = None
+        same_fit = None
         notices = [*model.notices, *snapshot_notices(history, period), *table_notices]
         notices += _frequency_notices(model, series.reader(connection))
         for serving in models.active_versions(connection, portfolio, model_name):
             if serving.fit and _as_fitted(serving.build(portfolio.scale)) == _as_fitted(model):
-                fit = serving.fit
+                same_fit = serving
                 notices = serving.notices
-        version = add_version(
-            connection, portfolio.id, model_name, model, fit=fit, notices=notices, activate=new.activate
-        )
+        fit = same_fit.fit if same_fit else None
+        version = add_version(connection, portfolio.id, model_name, model, fit, notices, new.activate)
+        if same_fit:
+            draws.copy(connection, same_fit, version)
         answer = _answer(portfolio, version)
         if new.activate and version.protected:
             answer = answer.model_copy(update={"warnings": [*notices, AWAITING]})

@@ -28,7 +28,7 @@ from app.ratings.snapshots import snapshot_notices
 from app.service.common.fields import Date, Moment
 from app.service.common.idempotency import IdempotentRequest
 from app.service.common.jobs import JobAnswer, answer, require_room, succeed
-from app.service.ledger.deriving import history_at
+from app.service.ledger.deriving import history_known_at
 from app.service.ledger.portfolios import require_portfolio_unchanged
 from app.service.models.calibrations import Recipe, check_recipe
 from app.store import derived, jobs, portfolios, series
@@ -219,7 +219,4 @@ def _lifetime_scores(parts: Sequence[Json], cohorts: Cohorts, grades: Sequence[s
 
 
 def _history(connection: sa.Connection, job: Job, plan: _Plan) -> History:
-    portfolio = portfolios.get(connection, job.portfolio_id)
-    if portfolio.known_at > plan.known_at:
-        return history_at(connection, portfolio, plan.known_at)
-    return derived.history(connection, portfolio)
+    return history_known_at(connection, portfolios.get(connection, job.portfolio_id), plan.known_at)
