@@ -36,7 +36,8 @@ class NormalDraws:
         is_at_lower, is_at_upper = (np.abs(bounds - self._point[:, None]) < _AT_BOUND * scales[:, None]).T
         self._inwards = np.where(is_log_rate, 0, is_at_lower.astype(float) - is_at_upper)
 
-    def draw(self, random: np.random.Generator) -> Floats:
+    def draw(self, random: np.random.Generator, stretch: float) -> Floats:
+        """Return a draw [P], with its distance from the maximum multiplied by `stretch`."""
         steps = self._root @ random.standard_normal(self._root.shape[1])
         steps += self._inwards * np.abs(random.standard_normal(len(steps)))
-        return np.asarray(np.clip(self._point + self._scales * steps, *self._bounds.T))
+        return np.asarray(np.clip(self._point + stretch * self._scales * steps, *self._bounds.T))

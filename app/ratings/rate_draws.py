@@ -1,5 +1,7 @@
 """Pooled rates that the data could as well have come from: what the parameter draws of every family share."""
 
+import math
+
 import numpy as np
 
 from app.core.arrays import Floats
@@ -9,6 +11,8 @@ from app.ratings.smoothing import smoothed_rates
 from app.ratings.ttc_prior import prior_counts
 
 _MOST_LEAVING = 0.999
+_YEARS_A_DEGREE = 2  # Neighbouring years are much alike.
+_MOST_STRETCH = 3.0
 _LEAST_EVENTS = 1e-9
 """A gamma draw of a tiny shape rounds to zero, which would turn a rare move into an impossible one."""
 
@@ -26,6 +30,7 @@ class PooledRates:
         self.at_risk = observations.counts.sum(axis=2) if cohort else observations.exposure
         self._moves_in_all = self.moves.sum(axis=0)
         self._at_risk_in_all = self.at_risk.sum(axis=0)
+        self._years = self.at_risk.any(axis=1).sum() * observations.period.years
         self._cycle_root = self._root_of_cycle_covariance()
 
     def draw(self, random: np.random.Generator, *, with_cycle: bool) -> Floats:
@@ -47,8 +52,16 @@ class PooledRates:
 
     def cycle_multiples(self, random: np.random.Generator) -> Floats:
         """Return [R, R] a multiple for all downgrades, one for all upgrades, and one for all defaults."""
-        logs = self._cycle_root @ random.standard_normal(len(self._cycle_root))
+        logs = self._cycle_root @ random.standard_normal(len(self._cycle_root)) * self.cycle_stretch(random)
         return np.exp(np.tensordot(logs, kind_masks(self.observations.size), 1))
+
+    def cycle_stretch(self, random: np.random.Generator) -> float:
+        """Return a multiple of the cycle's standard errors, which are themselves known from only a few years.
+
+        It turns a normal draw into Student's, with one degree of freedom for each two years.
+        """
+        degrees = max(self._years / _YEARS_A_DEGREE, 1)
+        return min(math.sqrt(degrees / random.chisquare(degrees)), _MOST_STRETCH)
 
     def unseen_default_rates(self, random: np.random.Generator) -> Floats:
         """Return [R − 1] the rate of one more default, for a random half of the grades.
@@ -90,7 +103,7 @@ class PooledRates:
         pooled = self._moves_in_all / np.maximum(self._at_risk_in_all, 1e-300)[:, None]
         surprises = np.tensordot(self.moves - self.at_risk[:, :, None] * pooled, masks, ((1, 2), (1, 2)))
         surprises = surprises[self.at_risk.any(axis=1)]
-        years = min(round(len(surprises) * self.observations.period.years), len(surprises))
+        years = round(self._years)
         if years < 2:
             return np.zeros((len(masks), len(masks)))
         events = np.maximum(np.tensordot(masks, self._moves_in_all), 1)

@@ -31,7 +31,7 @@ class Posterior:
     def draw(self, random: np.random.Generator) -> Json:
         fitting = self._fitting
         objective = fitting.objective
-        vector = self._normal.draw(random)
+        vector = self._normal.draw(random, self._rates.cycle_stretch(random))
         pooled = self._rates.draw(random, with_cycle=self._lacks_cycle)
         # The design has a level only for what the fit found possible.
         pooled = np.where(fitting.basis.pooled != 0, pooled, 0)

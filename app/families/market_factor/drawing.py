@@ -26,7 +26,7 @@ class Posterior:
 
     def draw(self, random: np.random.Generator) -> Json:
         likelihood = self._likelihood
-        parts = likelihood.split(self._normal.draw(random))
+        parts = likelihood.split(self._normal.draw(random, self._rates.cycle_stretch(random)))
         pooled = self._rates.draw(random, with_cycle=False)
         over_pooled = np.divide(
             likelihood.rates_of(parts), likelihood.pooled, out=np.ones_like(pooled), where=likelihood.pooled > 0

@@ -126,8 +126,7 @@ class Regime(Switching[RegimeParameters, CohortOptions], DrawsParameters, Explai
         return partial(draw_regimes, self, rates, self._drawn)
 
     def _drawn(self, given: GivenPath) -> Self:
-        initial = self.initial.reshape(-1, self.ages).sum(axis=1)
-        parameters = _stored(initial, given.switching, given.tables / given.tables.sum(axis=2, keepdims=True))
+        parameters = _stored(given.initial, given.switching, given.tables / given.tables.sum(axis=2, keepdims=True))
         if self.spells:
             parameters["durations"] = self.spells.hazards_at(leaving=1 - np.diag(given.switching)).tolist()
         return self.with_parameters(parameters)

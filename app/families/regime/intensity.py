@@ -103,7 +103,7 @@ class RegimeIntensity(Switching[IntensityParameters, RegimeOptions], DrawsParame
         switching = given.switching
         leaving = np.clip(1 - np.diag(switching), 1e-12, _MOST_LEAVING)[:, None]
         rates = with_diagonal(switching * -np.log1p(-leaving) / leaving / self.period.years, 0)
-        return self.with_parameters(_stored(self.initial, rates, with_diagonal(given.tables, 0)))
+        return self.with_parameters(_stored(given.initial, rates, with_diagonal(given.tables, 0)))
 
     def forecast(self, state: RegimeState, steps: Sequence[Fraction], forcing: Forcing = UNFORCED) -> Floats:
         forced, state_after = self._forced(state, forcing)
