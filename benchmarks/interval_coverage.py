@@ -28,7 +28,7 @@ SCALE = custom_scale(["thin", "middle", "thick", "D"])
 POPULATION = np.array([100.0, 600, 400, 0])
 # Rates a year. The thin grade has one default in five years, and the thick one 32 a year.
 RATES = np.array([[0, 0.1, 0.01, 0.002], [0.04, 0, 0.1, 0.01], [0.005, 0.12, 0, 0.08], [0, 0, 0, 0]])
-YEARS = (3, 10, 25)
+YEARS = (3, 10)
 DRAWS = 39  # The 90% interval then runs from the second smallest to the second largest.
 
 

@@ -243,7 +243,10 @@ ANSWERS: dict[str, Any] = {
     ),
     "get_transition_matrix": _PROVENANCE
     | {"start": "2024-03-31", "horizon": "1y", "end": "2025-03-31", "grades": _GRADES, "matrix": _ONE_YEAR_MATRIX},
-    "get_default_probabilities": _HORIZONS | _PDS,
+    "get_default_probabilities": _HORIZONS
+    | _PDS
+    | {"intervals": {"0.95": {"strong": [0.05, 0.11], "weak": [0.24, 0.38]}}}
+    | {"prudent_bounds": {"confidence": 0.9, "one_year": {"strong": 0.08}}},
     "run_scenarios": _HORIZONS
     | {"grades": _GRADES, "base": {"name": "base"} | _PDS, "weighted": {"name": "weighted"} | _PDS}
     | {"scenarios": [{"name": each["name"], "weight": each["weight"]} | _PDS for each in _SCENARIOS]},

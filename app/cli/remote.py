@@ -224,6 +224,10 @@ def forecast(
 def _print_pds(answer: dict[str, Any]) -> None:
     header = ["grade", *answer["horizons"]]
     rows = {grade: [grade, *map(display.percent, pds)] for grade, pds in answer["cumulative"].items()}
+    if prudent := answer.get("prudent_bounds"):
+        header.append(f"prudent 1y at {prudent['confidence']:.0%}")
+        for grade, row in rows.items():
+            row.append(display.percent(prudent["one_year"][grade]) if grade in prudent["one_year"] else "")
     if evidence := answer.get("evidence"):
         header += ["obligor-years", "defaults", ""]
         for grade, data in evidence.items():

@@ -16,7 +16,7 @@ _MOST_PATHS = 256
 
 def drawn_model(family: type[Model], draw: Json, version: Model) -> Model:
     """Build a stored draw of a `family`, to be served under the common options of its version, such as the policy."""
-    common = version.options.model_dump(include=set(CommonOptions.model_fields))
+    common = version.options.model_dump(mode="json", include=set(CommonOptions.model_fields))
     own = {name: value for name, value in draw["options"].items() if name not in CommonOptions.model_fields}
     model = family(version.scale, version.period, draw["parameters"], own | common)
     return model.with_at_most(_MOST_PATHS) if isinstance(model, AveragesPaths) else model

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from scipy import special
 
 from app.core.arrays import Floats
 from app.ratings.matrices import kind_masks, with_diagonal
@@ -13,6 +14,7 @@ from app.ratings.ttc_prior import prior_counts
 _MOST_LEAVING = 0.999
 _YEARS_A_DEGREE = 2  # Neighbouring years are much alike.
 _MOST_STRETCH = 3.0
+_SIGNIFICANCE = 0.05
 _LEAST_EVENTS = 1e-9
 """A gamma draw of a tiny shape rounds to zero, which would turn a rare move into an impossible one."""
 
@@ -97,17 +99,21 @@ class PooledRates:
         """Return [3, 3] a root of the covariance that good and bad years give to the log of each kind of move's rate.
 
         It is the covariance between the years, with half that of neighbouring ones (Newey and West, 1987), less what
-        independent obligors would cause.
+        independent obligors would cause. It is zero unless the years differ by more than chance explains.
         """
         masks = kind_masks(self.observations.size)
         pooled = self._moves_in_all / np.maximum(self._at_risk_in_all, 1e-300)[:, None]
         surprises = np.tensordot(self.moves - self.at_risk[:, :, None] * pooled, masks, ((1, 2), (1, 2)))
         surprises = surprises[self.at_risk.any(axis=1)]
         years = round(self._years)
+        no_cycle = np.zeros((len(masks), len(masks)))
         if years < 2:
-            return np.zeros((len(masks), len(masks)))
+            return no_cycle
         events = np.maximum(np.tensordot(masks, self._moves_in_all), 1)
         by_year = np.array([year.sum(axis=0) for year in np.array_split(surprises, years)]) / np.sqrt(events)
+        degrees = (years - 1) * np.count_nonzero(by_year.any(axis=0))
+        if not degrees or special.chdtrc(degrees, years * (by_year**2).sum()) > _SIGNIFICANCE:
+            return no_cycle
         with_next = by_year[:-1].T @ by_year[1:]
         # Taking the mean out of the years shrinks this sum by the divisor, even if they are independent.
         dispersion = (by_year.T @ by_year + (with_next + with_next.T) / 2) / (1 - 1 / years) ** 2

@@ -69,6 +69,23 @@ def test_an_upload_that_does_not_declare_its_weight_waits_for_a_slot(narrow, p, 
         assert upload.result().json()["unchanged"] == 99_999
 
 
+def test_a_forecast_waits_for_a_slot_only_if_it_asks_for_intervals(p, url):
+    path = "/models/m/default-probabilities"
+    with ThreadPoolExecutor() as pool, psycopg.connect(url) as locking:
+        locking.execute("LOCK TABLE parameter_draws")
+        holder = pool.submit(p.get, path, 409, intervals="0.5")
+        eventually(lambda: locking.execute("SELECT count(*) FROM pg_locks WHERE NOT granted").fetchone()[0])
+        # None of these waits for the slot, and none reads the draws.
+        assert p.get(path, horizons="2y")["cumulative"]
+        assert p.all("/models")
+        assert p.post("/events", "obligor,date,rating\nlate,2020-05-05,fair")["added"] == 1
+        history = pool.submit(p.get, "/models/m/history", limit=2)
+        assert not wait([history], 1).done
+        locking.rollback()
+        assert holder.result()["code"] == "no_parameter_draws"
+        assert history.result()["items"]
+
+
 def test_what_cannot_fit_the_memory_is_refused_on_every_route_and_frees_its_share(narrow, p):
     rows = HEAD + ROW * 2_000_000
     refusals = [

@@ -44,7 +44,7 @@ GET    /v1/portfolios/{portfolio}/models/{model}/bayes-factor                   
 POST   /v1/portfolios/{portfolio}/models/{model}/calibrations                    write
 GET    /v1/portfolios/{portfolio}/models/{model}/changes                         read   heavy cached
 GET    /v1/portfolios/{portfolio}/models/{model}/contagion                       read   heavy cached
-GET    /v1/portfolios/{portfolio}/models/{model}/default-probabilities           read   cached
+GET    /v1/portfolios/{portfolio}/models/{model}/default-probabilities           read   heavy_with=intervals cached
 GET    /v1/portfolios/{portfolio}/models/{model}/history                         read   heavy cached
 GET    /v1/portfolios/{portfolio}/models/{model}/lifetimes                       read   heavy cached
 POST   /v1/portfolios/{portfolio}/models/{model}/losses                          read   heavy large_body
@@ -60,7 +60,7 @@ GET    /v1/portfolios/{portfolio}/models/{model}/schedule                       
 PUT    /v1/portfolios/{portfolio}/models/{model}/schedule                        write
 GET    /v1/portfolios/{portfolio}/models/{model}/sensitivity                     read   heavy cached
 GET    /v1/portfolios/{portfolio}/models/{model}/state                           read   cached
-GET    /v1/portfolios/{portfolio}/models/{model}/transition-matrix               read   cached
+GET    /v1/portfolios/{portfolio}/models/{model}/transition-matrix               read   heavy_with=intervals cached
 GET    /v1/portfolios/{portfolio}/models/{model}/validation                      read   heavy cached
 GET    /v1/portfolios/{portfolio}/models/{model}/versions                        read   cached
 POST   /v1/portfolios/{portfolio}/models/{model}/versions                        write  heavy
@@ -103,7 +103,8 @@ def parsed(table):
     rows = {}
     for line in table.strip().splitlines():
         method, path, scope, *flags = line.split()
-        rows[method, path] = Traits(scope=None if scope == "public" else scope, **dict.fromkeys(flags, True))
+        values = {name: value or True for name, _, value in (flag.partition("=") for flag in flags)}
+        rows[method, path] = Traits(scope=None if scope == "public" else scope, **values)
     return rows
 
 

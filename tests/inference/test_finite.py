@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.special import logsumexp
 
-from app.inference.finite import condition, posterior
+from app.inference.finite import condition, posterior, sample_path
 
 
 def enumerate_paths(initial, switching, logs):
@@ -52,3 +52,16 @@ def test_a_tiny_prior_is_weighed_against_a_huge_likelihood():
 def test_smoothing_through_a_denormal_prediction():
     result = posterior(np.array([1.0, 1e-315]), np.eye(2), np.array([[0.0, 0.0], [-5000, 0]]))
     np.testing.assert_allclose(result.smoothed, [[0, 1], [0, 1]], atol=1e-6)
+
+
+def test_sampled_paths_come_as_often_as_their_posterior_says():
+    random = np.random.default_rng(0)
+    initial = np.array([0.3, 0.7])
+    switching = np.array([[0.9, 0.1], [0.4, 0.6]])
+    logs = random.normal(size=(3, 2))
+    paths = list(product(range(2), repeat=3))
+    joint = np.array(
+        [initial[a] * switching[a, b] * switching[b, c] * np.exp(logs[range(3), [a, b, c]].sum()) for a, b, c in paths]
+    )
+    drawn = [tuple(sample_path(initial, switching, logs, random)) for _ in range(20_000)]
+    assert [drawn.count(path) / len(drawn) for path in paths] == pytest.approx(joint / joint.sum(), abs=0.01)

@@ -78,7 +78,7 @@ class PdAnswer(Horizons, Tabular):
     prudent_bounds: PrudentBounds | None = absent()
 
     def records(self) -> list[Record]:
-        return self.stamped(
+        records = self.stamped(
             [
                 {
                     "grade": grade,
@@ -93,6 +93,9 @@ class PdAnswer(Horizons, Tabular):
                 for h, (horizon, end) in enumerate(zip(self.horizons, self.ends, strict=True))
             ]
         )
+        if self.prudent_bounds is None:
+            return records
+        return [record | {"prudent_one_year": self.prudent_bounds.one_year.get(record["grade"])} for record in records]
 
 
 def transition_matrix(database: Database, name: str, model_name: str, query: MatrixQuery) -> MatrixAnswer:

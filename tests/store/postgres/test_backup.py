@@ -10,6 +10,7 @@ import psycopg
 import pytest
 
 from app.core.errors import Conflict, Invalid, Unavailable
+from app.service.forecasts import by_grade
 from app.service.ledger import portfolios, uploads
 from app.service.operations import verifying
 from app.store.postgres import migrate
@@ -167,3 +168,14 @@ def test_a_backup_that_fails_keeps_the_earlier_one(source, target, file):
     with pytest.raises(Unavailable, match="No such file"):
         back_up(source, file.parent / "missing/backup")
     assert (file.read_bytes(), list(file.parent.iterdir())) == (before, [file])
+
+
+def test_parameter_draws_survive_a_backup(api, database_url, target, tmp_path):
+    p = api.portfolio()
+    p.post("/events", csv(random_events(3)))
+    served = p.calibrated(family="ttc", parameter_draws=20).get("/default-probabilities", intervals="0.1,0.9")
+    with closing(Database(database_url)) as source:
+        back_up(source, tmp_path / "backup")
+    restore(target, tmp_path / "backup")
+    restored = by_grade.default_probabilities(target, p.id, "m", by_grade.GradesQuery(intervals="0.1,0.9"))
+    assert restored.intervals == served["intervals"]
