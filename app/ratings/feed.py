@@ -106,6 +106,11 @@ class Feed:
         history = replace(self.history, through=self.rated_day)
         return self._with_series(history.observe(self.period, first, last))
 
+    def observe_until(self, last: int) -> Observations:
+        """Return the periods from the history's first to `last`."""
+        assert self.history.first_day is not None
+        return self.observe(self.period.number(self.history.first_day), last)
+
     def for_fitting(self, start: date | None = None, end: date | None = None) -> Observations:
         """Return the whole periods of ratings between two dates."""
         history = replace(self.history, through=self.rated_day)

@@ -1,8 +1,10 @@
 """What models see: one observation a period."""
 
+import hashlib
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, fields, replace
 from datetime import date
+from functools import cached_property
 from itertools import repeat
 from typing import Self
 
@@ -146,6 +148,16 @@ class Observations:
         values = {each.name: getattr(self, each.name) for each in fields(self)}
         arrays = {name: value[part] for name, value in values.items() if isinstance(value, np.ndarray)}
         return replace(self, first=self.first + start, **arrays)  # type: ignore[arg-type]
+
+    @cached_property
+    def digest(self) -> str:
+        """A hash of all that a filter reads of these periods."""
+        ratings = self.rated, self.counts, self.moves, self.exposure, self.opening
+        series = self.index_return, self.index_gap, self.covariates, self.covariate_ages
+        digest = hashlib.sha256(f"{self.first} {self.last}".encode())
+        for array in (*ratings, *series):
+            digest.update(b"" if array is None else array.tobytes())
+        return digest.hexdigest()
 
     def left_out(self, cohort: bool) -> int:
         return int((self.left_out_of_counts if cohort else self.left_out_of_moves).sum())

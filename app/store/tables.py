@@ -159,7 +159,7 @@ parameter_draws = sa.Table(
     metadata,
     _owner("version_id", "versions", primary_key=True),
     _required("number", sa.Integer, primary_key=True),
-    _required("draw", sa.JSON),  # A family, its parameters and its options, in the format of the version.
+    _required("draw", sa.JSON),  # A family, its parameters, its options and its position after the fitting range.
 )
 
 followings = sa.Table(

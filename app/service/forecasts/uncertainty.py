@@ -15,6 +15,7 @@ from app.families.registry import family_named
 from app.forecasting.intervals import bounds_of, drawn_model, level_notices
 from app.forecasting.term_structure import TermStructure
 from app.modelling.family import Model
+from app.modelling.filtering import FilterPosition
 from app.ratings.feed import Feed
 from app.ratings.horizons import Horizon
 from app.ratings.prudent import most_prudent_pds
@@ -89,10 +90,15 @@ def intervals_of(
         )
     steps = [horizon.steps(view.model.period) for horizon in horizons]
     feed = _read_once(view.feed)
+    digest_until = cache(lambda number: feed.observe_until(number).digest)
     by_draw = []
     for draw in stored:
         model = drawn_model(family_named(draw["family"]), draw, view.model)
-        of_draw = _DrawAsOf(view.connection, view.portfolio, view.version, view.query, model, feed)
+        position = None
+        # The stored position holds unless the periods behind it have been corrected, or the query cuts them short.
+        if "position" in draw and draw["digest"] == digest_until(draw["position"]["number"]):
+            position = FilterPosition.decode(model, draw["position"])
+        of_draw = _DrawAsOf(view.connection, view.portfolio, view.version, view.query, model, feed, position)
         matrices = ForecastStart.of(of_draw, start).forecast.matrices(steps)
         by_draw.append(matrices[:, :, -1].copy() if pds_only else matrices)
     return Intervals(bounds_of(np.array(by_draw), levels), list(level_notices(len(stored), levels)))
@@ -110,10 +116,11 @@ def _read_once(feed: Feed) -> Feed:
 
 @dataclass
 class _DrawAsOf(ModelAsOf):
-    """A version with one draw in the place of its parameters. It has no checkpoints, so writes do nothing for it."""
+    """A version with one draw in the place of its parameters. Its one checkpoint never moves, so writes do nothing for it."""
 
     draw: Model
     feed_of_version: Feed
+    after_fit: FilterPosition | None
 
     @cached_property
     def model(self) -> Model:
@@ -125,5 +132,5 @@ class _DrawAsOf(ModelAsOf):
         inputs = replace(self.feed_of_version.inputs, covariates=self.draw.inputs.covariates)
         return replace(self.feed_of_version, inputs=inputs, as_of=self.last_day_asked)
 
-    def checkpoint(self, number: int) -> None:
-        return None
+    def checkpoint(self, number: int) -> FilterPosition | None:
+        return self.after_fit if self.after_fit and self.after_fit.number <= number else None

@@ -187,7 +187,7 @@ class ModelAsOf:
         last = self.position.number
         if after is not None:
             return self.feed.observe(after.number + 1, last)
-        observations = self.feed.observe(self.model.period.number(cast(int, self.feed.history.first_day)), last)
+        observations = self.feed.observe_until(last)
         return observations.between(first_at_risk(observations, self.model.reads_cohorts), last)
 
     def provenance(self, *notices: Notice) -> Provenance:

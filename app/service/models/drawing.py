@@ -4,7 +4,7 @@ Its first part fits the version, and adds a part for each lot of draws. When the
 the version together with its draws.
 """
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from datetime import datetime
 from typing import cast
 
@@ -17,6 +17,7 @@ from app.core.schema import Json
 from app.families.registry import family_named
 from app.forecasting.fitting.draws import draw_versions
 from app.forecasting.fitting.version import cohorts_to_fit
+from app.modelling.calibration import fitting_range
 from app.modelling.family import Model
 from app.ratings.feed import Feed
 from app.ratings.periods import Period
@@ -73,6 +74,7 @@ def run_draws(database: Database, job: Job, progress: Progress) -> None:
         read_series = series.reader(connection, fitted.series_known_at)
         feed = Feed(history, read_series, model.period, model.inputs_for(model.options))
         observations = feed.for_fitting(request.start, request.end)
+        filtered = replace(feed, inputs=model.inputs).observe_until(fitting_range(type(model), observations).last)
         cohorts = cohorts_to_fit(type(model), request.options, history, observations)
     numbers = range(job.request["first"], job.request["first"] + job.request["count"])
     draws: list[Json | None] = []
@@ -80,7 +82,7 @@ def run_draws(database: Database, job: Job, progress: Progress) -> None:
     def report(_: float) -> None:
         progress(len(draws) / len(numbers))
 
-    for draw in draw_versions(model, observations, cohorts, numbers, report):
+    for draw in draw_versions(model, observations, cohorts, numbers, report, filtered):
         draws.append(draw)
         report(0)
     with database.write() as connection:

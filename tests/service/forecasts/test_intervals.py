@@ -7,7 +7,7 @@ import psycopg
 import pytest
 from scipy import stats
 
-from tests.support.histories import csv, random_events
+from tests.support.histories import DAY, START, csv, random_events
 from tests.support.jobs import ENDLESS, loaded
 from tests.support.models import EXAMPLES
 from tests.support.processes import eventually, run
@@ -63,18 +63,50 @@ def test_intervals_are_the_order_statistics_of_the_draws_matrices(p, ttc, databa
     assert rows["interval_0.95"].to_list() == pytest.approx([by_horizon[0] for by_horizon in pds["0.95"].values()])
 
 
-@pytest.mark.parametrize("query", [{}, {"as_of": "2021-03-10"}, {"start": "2023-12-31"}])
+@pytest.mark.parametrize("query", [{"as_of": "2021-03-10"}, {"start": "2023-12-31"}])
 def test_each_draw_is_served_as_a_version_of_its_parameters_would_be(p, auto, database_url, query):
     options = {"provisional": True}
     by_draw = []
     for draw in stored_draws(database_url, p, auto):
-        alone = p.model(draw | {"period": "month", "options": draw["options"] | options}, uuid.uuid4().hex)
+        body = {"family": draw["family"], "parameters": draw["parameters"], "options": draw["options"] | options}
+        alone = p.model(body | {"period": "month"}, uuid.uuid4().hex)
         by_draw.append(list(alone.get(PDS, horizons="1y,3y", **query)["cumulative"].values()))
     answer = auto.get(PDS, horizons="1y,3y", intervals="0.05,0.5,0.95", **query)
     lower, median, upper = (np.array(list(pds.values())) for pds in answer["intervals"].values())
     served = np.array(list(answer["cumulative"].values()))
     assert median == pytest.approx(np.median(by_draw, axis=0))
     assert ((lower < served) & (served < upper)).all()
+
+
+def test_draws_follow_later_data_corrections_and_series(api, database_url):
+    p = loaded(api)
+    series = f"index-{p.id}"
+    closes = 100 * np.exp(np.random.default_rng(0).normal(0, 0.01, 1200).cumsum())
+    api.post(
+        f"/v1/series/{series}/ticks",
+        "time,value\n" + "".join(f"{START + n * DAY},{close}\n" for n, close in enumerate(closes)),
+    )
+    covariates = [{"series": series, "transform": "volatility"}]
+    factor = {"link": "logit", "factors": 1, "index": series, "covariates": covariates, "paths": 64}
+    members = [{"family": "factor", "options": factor}, {"family": "trailing", "options": {"window": 24}}]
+    model = p.calibrated(family="ensemble", options={"members": members}, to="2021-12-31", parameter_draws=21)
+    draws = stored_draws(database_url, p, model)
+    assert all("position" in draw for draw in draws)
+    alone = [
+        p.model({name: draw[name] for name in ("family", "parameters", "options")} | {"period": "month"}, f"d{n}")
+        for n, draw in enumerate(draws)
+    ]
+
+    def median_pds():
+        ours = model.get(PDS, intervals="0.5")["intervals"]["0.5"]["weak"]
+        assert ours == pytest.approx(np.median([each.get(PDS)["cumulative"]["weak"] for each in alone], axis=0))
+        return ours
+
+    before = median_pds()
+    known_at = model.get(PDS)["known_at"]
+    p.post("/events", "obligor,date,rating\n" + "".join(f"o{n},2021-12-05,D\n" for n in range(30)))
+    assert median_pds() != before
+    assert model.get(PDS, intervals="0.5", known_at=known_at)["intervals"]["0.5"]["weak"] == before
 
 
 def test_draws_change_nothing_else_of_a_version(p, auto):
