@@ -60,7 +60,7 @@ def draw_versions(
 
 
 def _checkpoint(drawn: Model, version: Model, filtered: Observations) -> Json:
-    """Return a draw's position after some periods, with their digest. A state of many particles is not worth storing."""
+    """Return a draw's position after some periods, with their digest. Many particles are not worth storing."""
     position = fold(drawn, select_inputs(filtered, version.inputs, drawn.inputs))
     assert position is not None
     stored = position.encode(drawn)

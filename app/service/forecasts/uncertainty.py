@@ -116,7 +116,7 @@ def _read_once(feed: Feed) -> Feed:
 
 @dataclass
 class _DrawAsOf(ModelAsOf):
-    """A version with one draw in the place of its parameters. Its one checkpoint never moves, so writes do nothing for it."""
+    """A version with a draw in the place of its parameters. Its one checkpoint never moves, so it costs no write."""
 
     draw: Model
     feed_of_version: Feed
