@@ -6,8 +6,7 @@ from typing import Annotated, Self
 import orjson
 from pydantic import AfterValidator, AwareDatetime, BeforeValidator, Field, model_validator
 
-from app.core.schema import Date as Date
-from app.core.schema import Json, Strict, require_iso_date
+from app.core.schema import Date, Json, Strict, require_iso_date
 
 
 def _require_storable(value: Json) -> Json:

@@ -4,9 +4,9 @@ from typing import Self
 
 from pydantic import model_validator
 
-from app.core.schema import Strict
+from app.core.schema import Date, Strict
 from app.forecasting.moves import MovingDay
-from app.service.common.fields import Date, Moment, Serial
+from app.service.common.fields import Moment, Serial
 from app.service.common.tables import Record, Tabular
 from app.service.forecasts.start import Forecast
 from app.service.models.as_of import AsOfQuery, Provenance

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from app.core.arrays import Floats
 from app.core.errors import Conflict, Notice
-from app.core.schema import Strict, absent
+from app.core.schema import Date, Strict, absent
 from app.forecasting.nowcast import Nowcast, nowcasts
 from app.forecasting.served import ServedForecast
 from app.forecasting.timeline import observed_year, period_entry, provisional_entry
@@ -17,7 +17,7 @@ from app.modelling.filtering import FilterPosition, filter_steps
 from app.ratings.horizons import ONE_YEAR
 from app.ratings.matrices import mobility
 from app.ratings.periods import Period, to_date, to_day
-from app.service.common.fields import Date, Span
+from app.service.common.fields import Span
 from app.service.common.paging import Page, PageQuery
 from app.service.forecasts.summary import Summary
 from app.service.models.as_of import AsOfQuery, ModelAsOf, Provenance

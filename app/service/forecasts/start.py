@@ -7,7 +7,7 @@ from datetime import date
 import numpy as np
 
 from app.core.errors import Invalid, Notice
-from app.core.schema import Strict, absent
+from app.core.schema import Date, Strict, absent
 from app.forecasting.dated import beyond_bounds
 from app.forecasting.served import ServedForecast
 from app.modelling.capabilities import with_latest_covariates
@@ -16,7 +16,6 @@ from app.modelling.parameters import GradeEvidence
 from app.ratings.horizons import MAX_YEARS, ONE_YEAR, Horizon
 from app.ratings.periods import DAYS_A_YEAR, to_date, to_day
 from app.ratings.publication import latest_value
-from app.service.common.fields import Date
 from app.service.common.tables import Record
 from app.service.models.as_of import AsOfQuery, ModelAsOf, Provenance
 

@@ -4,10 +4,9 @@ import polars as pl
 import sqlalchemy as sa
 
 from app.core.errors import Conflict, NotFound
-from app.core.schema import Label, Strict
+from app.core.schema import Date, Label, Strict
 from app.ratings.periods import to_day
 from app.service.common.clock import require_past
-from app.service.common.fields import Date
 from app.service.common.idempotency import IdempotentRequest
 from app.service.ledger.batches import Batch, BatchAnswer, write_batch
 from app.service.ledger.deriving import apply_events, restate_counts, restate_events

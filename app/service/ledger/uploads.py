@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from app.core.errors import Conflict, Notice, plural
+from app.core.schema import Date
 from app.intake.formats.files import open_table
 from app.intake.histories.priors import require_known_priors
 from app.intake.options import Rows
@@ -19,7 +20,6 @@ from app.ratings.history import NO_DEFAULTS, count_tables
 from app.ratings.periods import Period, to_date, to_day
 from app.ratings.snapshots import snapshot_notices
 from app.service.common.clock import require_past, today
-from app.service.common.fields import Date
 from app.service.common.idempotency import IdempotentRequest
 from app.service.ledger.batches import Batch, BatchAnswer, write_batch
 from app.service.ledger.deriving import apply_events, restate_counts

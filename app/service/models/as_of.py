@@ -8,7 +8,7 @@ from typing import cast
 import sqlalchemy as sa
 
 from app.core.errors import Invalid, Notice, plural
-from app.core.schema import Strict
+from app.core.schema import Date, Strict
 from app.forecasting.nowcast import Nowcast, Nowcaster
 from app.forecasting.unrated import dated_nowcast, long_run_nowcast
 from app.modelling.capabilities import held_periods
@@ -18,7 +18,7 @@ from app.ratings.feed import FAR_FUTURE, Feed
 from app.ratings.observations import Observations
 from app.ratings.periods import Period, to_date, to_day
 from app.service.common.clock import today
-from app.service.common.fields import Date, Moment, Serial
+from app.service.common.fields import Moment, Serial
 from app.service.ledger.deriving import history_at
 from app.store import checkpoints, derived, ledger, models, portfolios, series
 from app.store.models import Version

@@ -12,10 +12,11 @@ from app.core.callers import Caller, acting_as
 from app.core.errors import Invalid, Notice
 from app.core.limits import require_within
 from app.core.progress import Progress
-from app.core.schema import Json, Label, Strict, absent
+from app.core.schema import Json, Label, Strict, absent, parse
 from app.families.registry import DEFAULT_FAMILY, family_named
 from app.forecasting.fitting.version import check_options, checked_against, fit_version
 from app.modelling.family import Model
+from app.modelling.options import CommonOptions
 from app.ratings.cures import cure_notices
 from app.ratings.feed import Feed
 from app.ratings.history import History
@@ -26,7 +27,7 @@ from app.service.common.idempotency import IdempotentRequest
 from app.service.common.jobs import JobAnswer, answer, require_room, succeed
 from app.service.ledger.portfolios import require_addressable
 from app.service.models.activation import Policy, objections
-from app.service.models.versions import AWAITING, add_version, make_active, policy_in_force, require_model_unchanged
+from app.service.models.versions import AWAITING, add_version, make_active, policy_for_fit, require_model_unchanged
 from app.store import derived, draws, jobs, ledger, portfolios, series
 from app.store.jobs import Job
 from app.store.models import Version
@@ -133,7 +134,7 @@ def fit(database: Database, job: Job, progress: Progress) -> Fitted:
         notices = snapshot_notices(history, request.period)
         cures = ledger.cures_between(connection, portfolio, observations.first, observations.last)
         notices += cure_notices(cures, portfolio.scale, request.period)
-        options = policy_in_force(connection, portfolio, job.request["model"]) | request.options
+        options = request.options | policy_for_fit(connection, portfolio, job.request["model"], request.options)
         moments = [stored.known_at for name in inputs.names if (stored := series.find(connection, name))]
     calibration = checked_against(
         cohorts, fit_version(family, portfolio.scale, observations, cohorts, options, progress)
@@ -148,9 +149,12 @@ def store(database: Database, job: Job, fitted: Fitted, parameter_draws: Sequenc
     request = request_of(job)
     model, figures, notices, *_ = fitted
     with acting_as(Caller(job.created_by, "write")), database.write() as connection:
-        version = add_version(
-            connection, job.portfolio_id, job.request["model"], model, figures, notices, activate=False
-        )
+        # The policy may have changed during the fit. Series are locked before the portfolio, as everywhere.
+        series.lock(connection, model.inputs.names, shared=True)
+        portfolio = portfolios.lock(connection, job.portfolio_id)
+        policy = policy_for_fit(connection, portfolio, job.request["model"], request.options)
+        model = model.with_policy(parse(CommonOptions, policy, "options").pd_policy)
+        version = add_version(connection, portfolio.id, job.request["model"], model, figures, notices, activate=False)
         draws.add(connection, version, parameter_draws)
         portfolio = portfolios.get(connection, job.portfolio_id)
         holds = _reasons_to_hold(connection, portfolio, version, request.policy) if request.activate else []

@@ -26,7 +26,6 @@ from app.service.common.jobs import succeed
 from app.service.ledger.deriving import history_known_at
 from app.service.models import calibrations
 from app.service.models.calibrations import Fitted
-from app.service.models.versions import policy_in_force
 from app.store import jobs, portfolios, series
 from app.store.jobs import Job
 from app.store.postgres.database import Database
@@ -117,13 +116,11 @@ def successful(attempts: list[Json | None]) -> tuple[list[Json], list[Notice]]:
 
 
 def _gathered(connection: sa.Connection, job: Job) -> tuple[Fitted, list[Json | None]]:
-    """Return the parts' fit and their draws. The draws take a while, so the PD policy is the one in force now."""
+    """Return the parts' fit and their draws."""
     portfolio = portfolios.get(connection, job.portfolio_id)
     fit, *lots = sorted(jobs.parts(connection, job.id), key=lambda part: part.request.get("first", -1))
-    result = cast(Json, fit.result)
-    if "pd_policy" not in job.request["options"]:
-        result = result | {"options": result["options"] | policy_in_force(connection, portfolio, job.request["model"])}
-    return _fitted(job, portfolio.scale, result), [draw for lot in lots for draw in cast(Json, lot.result)["draws"]]
+    fitted = _fitted(job, portfolio.scale, cast(Json, fit.result))
+    return fitted, [draw for lot in lots for draw in cast(Json, lot.result)["draws"]]
 
 
 def _fitted(job: Job, scale: Scale, result: Json) -> Fitted:

@@ -9,11 +9,10 @@ import sqlalchemy as sa
 
 from app.core.callers import SCHEDULE, acting_as
 from app.core.errors import NotFound
-from app.core.schema import Strict
+from app.core.schema import Date, Strict
 from app.ratings.horizons import Horizon
 from app.ratings.periods import Period, to_date, to_day
 from app.service.common.clock import today
-from app.service.common.fields import Date
 from app.service.common.preconditions import require_preconditions
 from app.service.ledger.portfolios import require_addressable
 from app.service.models.activation import Policy

@@ -1,6 +1,7 @@
 """Model versions: store, read and activate them."""
 
 from collections.abc import Iterator, Sequence
+from datetime import date, timedelta
 from typing import Any
 
 import sqlalchemy as sa
@@ -31,6 +32,7 @@ from app.store.models import Version
 from app.store.portfolios import Portfolio
 from app.store.postgres.database import Database
 
+_OVERLAY_KEPT = timedelta(days=366)  # After its end. A yearly model's forecasts may start so long before `through`.
 AWAITING = Notice(
     "awaiting_activation", "the model is protected, so this version waits for an admin key to activate it"
 )
@@ -170,7 +172,7 @@ def from_tables(
         if earlier := idempotent.earlier_answer(connection, scope, ModelAnswer):
             return earlier
         require_model_unchanged(connection, portfolio, model_name)
-        options = policy_in_force(connection, portfolio, model_name)
+        options = policy_for_fit(connection, portfolio, model_name, {})
         model = type(made.model)(portfolio.scale, made.model.period, made.model.parameters, options)
         history = derived.history(connection, portfolio)
         history.check_period(model.period)
@@ -183,12 +185,24 @@ def from_tables(
         return answer
 
 
-def policy_in_force(connection: sa.Connection, portfolio: Portfolio, model_name: str) -> Json:
-    """A PD policy is the bank's rule for the model, and outlives a fit unless the request replaces it."""
+def policy_for_fit(connection: sa.Connection, portfolio: Portfolio, model_name: str, requested: Json) -> Json:
+    """Return the option `pd_policy` of a new fit, whose request has these options.
+
+    A policy is the bank's rule for the model, and outlives a fit unless the request replaces it. A schedule's request
+    is older than any overlay, so the overlay stays unless the request names it. One that has run out is dropped.
+    """
+    in_force = None
     for active in models.active_versions(connection, portfolio, model_name):
         active.require_readable()
-        return {"pd_policy": active.options.get("pd_policy")}
-    return {}
+        in_force = active.options.get("pd_policy")
+    policy = requested.get("pd_policy", in_force)
+    overlay = (in_force or {}).get("overlay")
+    if policy is None or overlay is None or "overlay" in requested.get("pd_policy", {}):
+        return {"pd_policy": policy}
+    has_run_out = (
+        portfolio.through is not None and date.fromisoformat(overlay["until"]) < portfolio.through - _OVERLAY_KEPT
+    )
+    return {"pd_policy": policy | {"overlay": None if has_run_out else overlay}}
 
 
 def require_model_unchanged(connection: sa.Connection, portfolio: Portfolio, model_name: str) -> None:

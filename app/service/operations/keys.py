@@ -10,8 +10,8 @@ from pydantic import Field
 
 from app.core.callers import Caller, Scope
 from app.core.errors import Conflict, Invalid, NotFound
-from app.core.schema import Id, Strict
-from app.service.common.fields import Date, Moment
+from app.core.schema import Date, Id, Strict
+from app.service.common.fields import Moment
 from app.store import audit, keys
 from app.store.postgres.database import Database
 

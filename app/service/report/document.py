@@ -4,12 +4,24 @@ from typing import Literal
 
 from app.documents.structure import Block, Code, Document, Table, percent
 from app.service.models.as_of import AsOfQuery, ModelAsOf, Provenance
-from app.service.report import approvals, backtest, data, method, pd_tests, realised, sensitivities, served, stability
+from app.service.report import (
+    approvals,
+    backtest,
+    data,
+    method,
+    pd_tests,
+    realised,
+    sensitivities,
+    served,
+    stability,
+    uncertainty,
+)
 from app.service.report.subject import Subject
 from app.store.postgres.database import Database
 
 _SECTIONS = (
     served.section,
+    uncertainty.section,
     data.section,
     method.section,
     backtest.section,

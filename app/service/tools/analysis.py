@@ -9,7 +9,7 @@ from pydantic import Field
 
 from app.core.errors import Invalid, Notice
 from app.core.progress import Progress
-from app.core.schema import Json, Strict, absent
+from app.core.schema import Date, Json, Strict, absent
 from app.families.baselines.ttc import pooled_counterpart
 from app.families.registry import DEFAULT_FAMILY, family_named
 from app.forecasting.cycle import Outlook, Spell, TtcComparison, stressed_spells
@@ -32,7 +32,6 @@ from app.ratings.scales import Scale
 from app.ratings.series import Closes, SeriesReader, no_series
 from app.ratings.snapshots import snapshot_notices, usual_period
 from app.service.common.clock import require_past, today
-from app.service.common.fields import Date
 from app.service.forecasts.summary import Summary
 
 _INDEX = "index"

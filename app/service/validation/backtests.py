@@ -11,7 +11,7 @@ from pydantic import Field
 
 from app.core.errors import Invalid, Notice
 from app.core.progress import Progress
-from app.core.schema import Id, Json, Strict, absent
+from app.core.schema import Date, Id, Json, Strict, absent
 from app.evaluation.scoreboard import Scoreboard, reference_forecasts
 from app.evaluation.scores import ForecastErrors
 from app.evaluation.static_pools import scores_by_year_ahead
@@ -25,7 +25,7 @@ from app.ratings.feed import Feed
 from app.ratings.history import History
 from app.ratings.periods import Period, to_date, to_day
 from app.ratings.snapshots import snapshot_notices
-from app.service.common.fields import Date, Moment
+from app.service.common.fields import Moment
 from app.service.common.idempotency import IdempotentRequest
 from app.service.common.jobs import JobAnswer, answer, require_room, succeed
 from app.service.ledger.deriving import history_known_at

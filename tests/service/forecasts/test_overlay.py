@@ -6,6 +6,7 @@ import pytest
 
 from tests.support.histories import csv, random_events
 from tests.support.models import EXAMPLES, factor_model
+from tests.support.processes import eventually
 
 MATRIX = [[0.9, 0.1, 0, 0], [0.1, 0.78, 0.1, 0.02], [0, 0.2, 0.7, 0.1], [0, 0, 0, 1]]
 PLAIN = {"family": "ttc", "period": "year", "parameters": {"matrix": MATRIX}}
@@ -129,6 +130,28 @@ def test_it_is_audited_and_waits_for_an_admin_on_a_protected_model(p):
     model.put("/active", {"version": 2})
     assert "overlay" in model.get("/default-probabilities")
     assert "overlay" not in model.get("/default-probabilities", known_at=before)
+
+
+def test_it_outlives_a_calibration_that_does_not_name_it(p):
+    def policy_after(**options):
+        return p.calibrated("kept", family="ttc", options=options).get()["options"].get("pd_policy", {})
+
+    p.model(overlaid(PLAIN), "kept")
+    assert policy_after()["overlay"] == OVERLAY
+    assert policy_after(pd_policy={"floor": 0.001}) == {"floor": 0.001, "monotone": False, "overlay": OVERLAY}
+    assert "overlay" not in policy_after(pd_policy={"overlay": None})
+    p.put("/models/kept", overlaid(PLAIN, {"floor": 0.002}, until="2020-12-31"))
+    assert policy_after() == {"floor": 0.002, "monotone": False}
+
+
+def test_one_that_is_set_during_a_fit_is_not_lost(p):
+    model = p.model(PLAIN, "raced")
+    request = {"family": "regime", "period": "week", "options": {"regimes": 3, "starts": 3000}}
+    job = model.post("/calibrations", request, 202)
+    eventually(lambda: p.job(job).get()["progress"] > 0)
+    assert model.put("", overlaid(PLAIN))["version"] == 2
+    assert p.finished(job)["result"]["version"] == 3
+    assert model.get()["options"]["pd_policy"]["overlay"] == OVERLAY
 
 
 def test_fits_and_backtests_judge_the_model_without_it(p):

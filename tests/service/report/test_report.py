@@ -54,6 +54,19 @@ def test_every_family_has_a_report_with_the_pds_that_it_serves(portfolio, name):
     assert any("The parameters were sent" in str(row) for row in rows)
 
 
+def test_it_gives_the_intervals_that_are_served_or_says_that_there_are_none(portfolio):
+    assert "their error is not measured" in read(portfolio.calibrated("sure", family="ttc")).text
+    model = portfolio.calibrated("sure", family="ttc", parameter_draws=40)
+    assert "their error is not measured" not in read(model).text
+    served = model.get("/default-probabilities", intervals="0.05,0.95")
+    rows = workbook_rows(fetch(model, format="xlsx").content)
+    first = rows.index(["One-year PDs and what stands behind them"]) + 2
+    for row, (grade, (pd,)) in zip(rows[first:], served["cumulative"].items(), strict=False):
+        bounds = [served["intervals"][level][grade][0] for level in ("0.05", "0.95")]
+        assert row[0] == grade
+        assert row[1:5] == pytest.approx([pd, served["evidence"][grade]["defaults"], *bounds])
+
+
 def test_the_page_and_the_workbook_hold_the_same_tables(portfolio):
     model = portfolio.calibrated("both", family="trailing")
     page = read(model)
