@@ -1,6 +1,7 @@
 """Tables and progress bars. Users' text is never read as markup."""
 
 import json
+import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -14,6 +15,7 @@ from rich.text import Text
 from app.core.errors import plural
 
 _errors = Console(stderr=True, markup=False, highlight=False, soft_wrap=True)
+_CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f]+")
 
 
 def print_json(answer: Any) -> None:
@@ -37,8 +39,9 @@ def print_matrix(title: str, grades: Sequence[str], matrix: Sequence[Sequence[fl
 
 
 def print_warnings(warnings: Iterable[Mapping[str, str]]) -> None:
+    """A warning may quote another user's text, whose control characters a terminal would obey."""
     for warning in warnings:
-        _errors.print(f"warning: {warning['message']}", style="yellow")
+        _errors.print(f"warning: {_CONTROLS.sub(' ', warning['message'])}", style="yellow")
 
 
 def percent(probability: float) -> str:
