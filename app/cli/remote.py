@@ -224,6 +224,10 @@ def forecast(
 def _print_pds(answer: dict[str, Any]) -> None:
     header = ["grade", *answer["horizons"]]
     rows = {grade: [grade, *map(display.percent, pds)] for grade, pds in answer["cumulative"].items()}
+    if plain := answer.get("without_overlay"):
+        header += [f"{horizon} without the overlay" for horizon in answer["horizons"]]
+        for grade, row in rows.items():
+            row += map(display.percent, plain[grade])
     if prudent := answer.get("prudent_bounds"):
         header.append(f"prudent 1y at {prudent['confidence']:.0%}")
         for grade, row in rows.items():

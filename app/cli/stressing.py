@@ -84,12 +84,15 @@ def stress(target: Target, scenarios: list[Scenario], horizons: str, *, as_json:
     if answer["weighted"] and len(scenarios) > 1:
         forecasts.append(answer["weighted"])
     for position, end in enumerate(answer["ends"]):
-        rows = [
-            [grade, *(display.percent(each["cumulative"][grade][position]) for each in forecasts)]
-            for grade in answer["base"]["cumulative"]
-        ]
-        title = f"PDs from {answer['start']} to {end}"
-        display.print_table(title, ["grade", *(each["name"] for each in forecasts)], rows)
+        titles = {"cumulative": f"PDs from {answer['start']} to {end}"}
+        if answer.get("overlay"):
+            titles["without_overlay"] = f"{titles['cumulative']}, without the overlay"
+        for measure, title in titles.items():
+            rows = [
+                [grade, *(display.percent(each[measure][grade][position]) for each in forecasts)]
+                for grade in answer["base"]["cumulative"]
+            ]
+            display.print_table(title, ["grade", *(each["name"] for each in forecasts)], rows)
     display.print_warnings(answer["warnings"])
 
 
@@ -102,7 +105,10 @@ def provide(target: Target, tape: Path, scenarios: list[Scenario], options: dict
     target.print_source(answer)
     print(display.describe_reading(answer["reading"]))
     stages = {f"stage {stage}": total for stage, total in answer["stages"].items()}
-    _print_provisions(f"Provisions on {answer['start']} ({answer['standard']})", stages | {"total": answer["total"]})
+    totals = stages | {"total": answer["total"]}
+    if plain := answer.get("without_overlay"):
+        totals["total without the overlay"] = plain
+    _print_provisions(f"Provisions on {answer['start']} ({answer['standard']})", totals)
     if answer.get("scenarios"):
         by_scenario = {f"{each['name']} ({each['weight']:.0%})": each for each in answer["scenarios"]}
         _print_provisions("By scenario", by_scenario)

@@ -6,7 +6,7 @@ import pytest
 
 from tests.support.histories import csv, random_events
 from tests.support.models import EXAMPLES, factor_model
-from tests.support.processes import eventually
+from tests.support.processes import eventually, run
 
 MATRIX = [[0.9, 0.1, 0, 0], [0.1, 0.78, 0.1, 0.02], [0, 0.2, 0.7, 0.1], [0, 0, 0, 1]]
 PLAIN = {"family": "ttc", "period": "year", "parameters": {"matrix": MATRIX}}
@@ -81,6 +81,32 @@ def test_provisions_come_with_and_without_it(model):
     own = model.post("/losses", "pd,exposure\n0.07,1000\n", **LOANS)
     assert own["exposures"][0]["pd"] == pytest.approx(0.07)
     assert "own_pds_not_overlaid" in codes(own)
+
+
+def test_the_commands_print_their_figures_with_and_without_it(api, p, tmp_path):
+    model = p.model(overlaid(factor_model("z_shift")), "printed")
+    target = (p.id, "printed", "--url", api.url)
+    pds = model.get("/default-probabilities", horizons="1y")
+    printed = run("forecast", *target).stdout
+    assert "1y without the overlay" in printed
+    assert all(f"{pds[name]['weak'][0]:.3%}" in printed for name in ("cumulative", "without_overlay"))
+
+    stressed = model.post("/scenarios", {"scenarios": [{"name": "bad", "one_in": 10}], "horizons": "1y"})
+    with_it, without = run("stress", *target, "--one-in", 10, "--horizons", "1y").stdout.split("without the overlay")
+    assert f"{stressed['scenarios'][0]['cumulative']['weak'][0]:.3%}" in with_it
+    assert f"{stressed['scenarios'][0]['without_overlay']['weak'][0]:.3%}" in without
+
+    (tmp_path / "tape.csv").write_text(TAPE)
+    options = [f"--option={name}={value}" for name, value in LOANS.items()]
+    printed = run("provisions", *target, tmp_path / "tape.csv", *options).stdout
+    (row,) = [line for line in printed.splitlines() if "total without the overlay" in line]
+    assert row.split()[-1] == f"{model.post('/losses', TAPE, **LOANS)['without_overlay']['provision']:,.0f}"
+
+
+def test_its_reason_cannot_command_the_terminal(api, p):
+    p.model(overlaid(PLAIN, reason="Energy\x1b[2J\x9b prices\r\nwarning: [red]none"), "hostile")
+    printed = run("forecast", p.id, "hostile", "--url", api.url).stderr
+    assert "Energy [2J  prices warning: [red]none\n" in printed
 
 
 def test_it_scales_each_scenario_and_the_bands(p):
