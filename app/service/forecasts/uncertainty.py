@@ -76,7 +76,13 @@ def _grades_with_few_defaults(model: Model) -> list[str]:
 
 
 def intervals_of(
-    view: ModelAsOf, start: date | None, horizons: Sequence[Horizon], levels: Sequence[float], *, pds_only: bool
+    view: ModelAsOf,
+    start: date | None,
+    horizons: Sequence[Horizon],
+    levels: Sequence[float],
+    *,
+    pds_only: bool,
+    with_overlay: bool = True,
 ) -> Intervals:
     """Serve each draw as its version is served. The bounds are of the matrices [R, R], or of their last columns [R]."""
     if not levels:
@@ -99,7 +105,8 @@ def intervals_of(
         if "position" in draw and draw["digest"] == digest_until(draw["position"]["number"]):
             position = FilterPosition.decode(model, draw["position"])
         of_draw = _DrawAsOf(view.connection, view.portfolio, view.version, view.query, model, feed, position)
-        matrices = ForecastStart.of(of_draw, start).forecast.matrices(steps)
+        forecast = ForecastStart.of(of_draw, start).forecast
+        matrices = (forecast if with_overlay else forecast.without_overlay()).matrices(steps)
         by_draw.append(matrices[:, :, -1].copy() if pds_only else matrices)
     return Intervals(bounds_of(np.array(by_draw), levels), list(level_notices(len(stored), levels)))
 

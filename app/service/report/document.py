@@ -69,7 +69,8 @@ def _opening(subject: Subject, provenance: Provenance) -> list[Block]:
         ["As of", as_of],
     ]
     if pd := percent(subject.portfolio_pd(subject.pds)):
-        facts.append(["One-year PD", f"{pd} for the portfolio"])
+        overlaid = ", with an overlay" if subject.origin.forecast.overlay else ""
+        facts.append(["One-year PD", f"{pd} for the portfolio{overlaid}"])
     facts.append(["Known at", known_at])
 
     command = f"creditcycle report {view.portfolio.name} {provenance.model} --version {provenance.version}"

@@ -21,9 +21,10 @@ _BAD_YEAR_IN = 25
 _BAD_YEAR = f"a year as bad as one in {_BAD_YEAR_IN}"
 _CLEARLY_MORE = 1.1
 _CHANGE = 0.2
+_BAD_SCENARIO = Scenario(name=_BAD_YEAR, one_in=_BAD_YEAR_IN)
 _SCENARIOS = (
     Scenario(name="a year as bad as one in 10", one_in=10),
-    Scenario(name=_BAD_YEAR, one_in=_BAD_YEAR_IN),
+    _BAD_SCENARIO,
     Scenario(name="the index falls by 20% at once", index_shock=-0.2),
 )
 
@@ -72,8 +73,14 @@ def _cases(subject: Subject) -> Iterator[tuple[str, Floats]]:
 
 
 def _find_bad_year(sensitivities: Section, subject: Subject, stressed: float) -> None:
-    served = subject.portfolio_pd(subject.pds)
-    text = f"In {_BAD_YEAR}, the portfolio's one-year PD goes from {percent(served)} to {percent(stressed)}."
+    """Past years are tested without the overlay, so the bad year is too. An added PD would make it look mild."""
+    served = subject.portfolio_pd(subject.pds_without_overlay)
+    name = "the portfolio's one-year PD"
+    if subject.origin.forecast.overlay:
+        (plain,), _ = apply_scenarios(subject.origin.forecast.without_overlay(), [_BAD_SCENARIO])
+        stressed = subject.portfolio_pd(plain.pds(ONE_YEAR)) or 0.0
+        name += " without the overlay"
+    text = f"In {_BAD_YEAR}, {name} goes from {percent(served)} to {percent(stressed)}."
     # A recent year that exceeded its PD by a greater multiple, and not by chance, suggests that the tail is too thin.
     years = subject.validation.years[-_BAD_YEAR_IN:]
     red = {year_label(year): year.portfolio for year in years if year.portfolio.jeffreys.light == "red"}

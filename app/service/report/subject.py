@@ -52,6 +52,12 @@ class Subject:
         return self.origin.forecast.pds(ONE_YEAR)
 
     @cached_property
+    def pds_without_overlay(self) -> Floats:
+        """[L] those on which the model is judged."""
+        forecast = self.origin.forecast
+        return forecast.without_overlay().pds(ONE_YEAR) if forecast.overlay else self.pds
+
+    @cached_property
     def validation(self) -> ValidationAnswer:
         return validate(self.view, self.backtest)
 

@@ -15,12 +15,17 @@ _WIDE = 10
 def section(subject: Subject) -> Section:
     sure = Section("How sure the PDs are")
     model = subject.view.model
-    columns: dict[str, list[Cell]] = {"grade": list(subject.grades), "one-year PD": list(map(percent, subject.pds))}
+    if subject.origin.forecast.overlay:
+        sure.add("These figures leave the overlay out. It is a judgement, and makes no estimate surer.")
+    pds = subject.pds_without_overlay
+    columns: dict[str, list[Cell]] = {"grade": list(subject.grades), "one-year PD": list(map(percent, pds))}
+    note = ""
     if evidence := model.common.evidence:
-        columns["defaults behind it"] = [fixed(grade.defaults) for grade in evidence]
+        columns["direct defaults"] = [fixed(grade.defaults) for grade in evidence]
+        note = "Direct defaults came straight from the grade. Its PD also counts those that first fall to a worse one."
 
     if draws := (subject.view.version.fit or {}).get("parameter_draws"):
-        bounds, _ = intervals_of(subject.view, None, [ONE_YEAR], _LEVELS, pds_only=True)
+        bounds, _ = intervals_of(subject.view, None, [ONE_YEAR], _LEVELS, pds_only=True, with_overlay=False)
         assert bounds is not None
         lower, upper = bounds[:, 0, :-1]
         columns |= {"5% level": list(map(percent, lower)), "95% level": list(map(percent, upper))}
@@ -45,6 +50,7 @@ def section(subject: Subject) -> Section:
             "One-year PDs and what stands behind them",
             list(columns),
             [list(row) for row in zip(*columns.values(), strict=True)],
+            note,
         )
     )
     return sure

@@ -67,6 +67,20 @@ def test_it_gives_the_intervals_that_are_served_or_says_that_there_are_none(port
         assert row[1:5] == pytest.approx([pd, served["evidence"][grade]["defaults"], *bounds])
 
 
+def test_an_overlay_makes_no_interval_narrower_and_no_bad_year_milder(portfolio):
+    model = portfolio.calibrated("judged", family="factor", parameter_draws=20)
+    plain = read(model)
+    version = model.get()
+    overlay = {"add": 0.2, "reason": "Energy prices", "until": "2100-01-01"}
+    model.put("", version | {"options": version["options"] | {"pd_policy": {"overlay": overlay}}})
+    overlaid = read(model)
+    assert "for the portfolio, with an overlay" in overlaid.text
+    assert "These figures leave the overlay out" in overlaid.text
+    assert overlaid.table("One-year PDs and what stands") == plain.table("One-year PDs and what stands")
+    bad_year = re.search(r"goes from \S+ to \S+%\.", plain.text)[0]
+    assert f"without the overlay {bad_year}" in overlaid.text
+
+
 def test_the_page_and_the_workbook_hold_the_same_tables(portfolio):
     model = portfolio.calibrated("both", family="trailing")
     page = read(model)
