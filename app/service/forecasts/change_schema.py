@@ -69,7 +69,7 @@ class PortfolioChange(_Change):
 
 
 class ChangesAnswer(Forecast, Tabular):
-    """Its own provenance is the later end's."""
+    """Its own provenance is the later end's. Its `known_at` also reflects the earlier version and that one's series."""
 
     since: Provenance
     horizon: str

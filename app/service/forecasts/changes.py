@@ -59,6 +59,7 @@ def get(database: Database, name: str, model_name: str, query: ChangesQuery) -> 
         under_earlier_policy = _under_policy_of(before.forecast, after.forecast).pds(horizon)
         parts = news.parts() | {"version": under_earlier_policy - news.last, "policy": pds_after - under_earlier_policy}
         days = news.days(obligors_before if obligors_before.any() else obligors_after)
+        known_at = max(later.last_change, rerun.last_change)
 
     grades = {
         grade: GradeChange(
@@ -72,7 +73,7 @@ def get(database: Database, name: str, model_name: str, query: ChangesQuery) -> 
         for n, grade in enumerate(later.portfolio.scale.live)
     }
     return ChangesAnswer(
-        **dict(after.header([*structure.notices, *notices])),
+        **dict(after.header([*structure.notices, *notices]), known_at=known_at),
         since=before.provenance,
         horizon=str(horizon),
         grades=grades,

@@ -176,6 +176,17 @@ def test_corrections_and_versions_are_the_differences_between_answers(api):
     assert by_grade(story.model.get("/changes", since="2021-03-31", since_version=1), "version").all()
 
 
+def test_its_known_at_also_reflects_the_series_that_only_the_earlier_version_follows(api):
+    story = Story(api, "monthly factor", seed=4, until=date(2021, 3, 31))
+    story.send("ratings", date(2021, 6, 30))
+    story.model.put("", EXAMPLES["regime"])
+    story.send("index", date(2021, 6, 30))
+    query = {"since": "2021-03-31", "since_version": 1}
+    answer = story.model.get("/changes", **query)
+    assert by_grade(answer, "index").any()
+    assert story.model.get("/changes", **query, version=2, known_at=answer["known_at"])["grades"] == answer["grades"]
+
+
 def test_it_warns_if_another_version_served_on_the_earlier_date(api, database_url):
     story = Story(api, "regime", seed=4, until=LAST)
     with psycopg.connect(database_url) as connection:
