@@ -169,6 +169,16 @@ def test_a_scenario_by_keyboard_alone(page, api):
     assert "regime=0" in page.url
 
 
+def test_a_scenario_says_that_its_pds_include_an_overlay(page, api):
+    p = api.portfolio()
+    p.post("/events", csv(random_events(7)))
+    overlay = {"reason": "<b>Energy</b> prices", "until": "2100-12-31", "scale": 1.5}
+    p.model(EXAMPLES["regime"] | {"options": {"pd_policy": {"overlay": overlay}}})
+    page.goto(f"{api.url}/#/models/{p.id}/m")
+    page.get_by_role("link", name="What if", exact=True).click()
+    expect(page.get_by_text("Note: these PDs include an overlay")).to_contain_text(overlay["reason"])
+
+
 def test_it_asks_for_a_key_and_says_when_the_service_is_away(page, processes, new_database):
     key = secrets.token_hex(16)
     server = processes.serve("--database-url", new_database(), "--no-worker", env={"CREDITCYCLE_ADMIN_KEY": key})

@@ -20,7 +20,7 @@ const YEARLY_DURATIONS = [
   ["3y", "three years"],
 ];
 const HORIZONS = ["1y", "2y", "3y", "5y"];
-const SHOWN_WARNINGS = ["partly_applied", "extreme_scenario", "pd_policy"];
+const SHOWN_WARNINGS = ["partly_applied", "extreme_scenario", "pd_policy", "overlay"];
 const COLUMNS = [["Grade"], ["Base forecast", percent], ["Scenario", percent], ["Ratio", times]];
 const NO_INPUTS_NOTE =
   "This model has no hidden state to force. Calibrate a regime, factor or market_factor model to try scenarios.";
