@@ -34,9 +34,9 @@ from app.ratings.periods import Period, to_day
 from app.ratings.scales import BUILT_IN
 from app.service.operations import demo
 from benchmarks.measuring import Row, in_turn
+from benchmarks.papers.cousin_lelong_picard import SEVEN_REGIMES, SEVEN_SWITCHING
 from tests.support.lifetimes import notched_matrix, simulated_history
 from tests.support.models import LINKS, POPULATION, SCALE
-from tests.support.published import SEVEN_REGIMES, SEVEN_SWITCHING
 
 LETTER = BUILT_IN["letter"]
 

@@ -265,7 +265,7 @@ def backtest(client: Client, portfolio: str, request: dict[str, Any], *, wait: b
         for pair in result["comparisons"]
     )
     display.print_table("Differences, with standard errors; * is beyond noise", ["models", *_SCORES], differences)
-    if "cohorts" in result:  # An older service does not follow them.
+    if result.get("cohorts"):  # Daily and weekly counts have none, and an older service does not follow them.
         _print_lifetimes(result["models"], result["cohorts"])
     for name, model in result["models"].items():
         warnings = [warning for refit in model["refits"] for warning in refit["warnings"]]

@@ -94,7 +94,7 @@ class Scoreboard:
             second=second,
             log_score_gain=difference(other.log() - one.log()) if migrate else None,
             downgrade_r2=in_r2(other.downgrade() - one.downgrade(), reference.downgrade(), 1) if migrate else None,
-            pd_r2=in_r2(other.pd() - one.pd(), reference.pd(), reference.year),
+            pd_r2=in_r2(other.pd() - one.pd(), reference.pd(), min(reference.year, 12)),
         )
 
     def _pd_tests(self, model: ForecastErrors) -> list[YearTests]:

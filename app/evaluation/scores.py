@@ -35,7 +35,7 @@ class ForecastErrors:
 
     observations: Observations
     forecasts: Floats
-    """[T, 2, R, R] over each period, and over the year from its start."""
+    """[T, 2, R, R] over each period, and over the year from its start if it opens a month."""
 
     @cached_property
     def sizes(self) -> Floats:
@@ -59,11 +59,12 @@ class ForecastErrors:
         return self._squared_share(np.triu(self.observations.counts - self.expected, 1).sum(axis=(1, 2)), self.sizes)
 
     def pd(self) -> Floats:
-        """Only of periods whose whole following year was observed."""
+        """Only of periods that open a month, and whose whole following year was observed."""
         if len(self.observations) < self.year:
             return np.zeros(0)
         defaults = sliding_window_view(self.observations.counts[:, :-1, -1].sum(axis=1), self.year).sum(axis=1)
-        whole = np.flatnonzero(sliding_window_view(self.observations.rated, self.year).all(axis=1))
+        observed = np.flatnonzero(sliding_window_view(self.observations.rated, self.year).all(axis=1)).tolist()
+        whole = [t for t in observed if self.observations.period.opens_a_month(self.observations.first + t)]
         expected = (self.sizes * self.forecasts[:, 1, :, -1]).sum(axis=1)
         return self._squared_share(defaults[whole] - expected[whole], self.sizes[whole])
 

@@ -70,7 +70,7 @@ def walk_forward(
 class WindowForecasts:
     calibration: Calibration
     matrices: Floats
-    """[T, 2, R, R] over each period, and over the year from its start."""
+    """[T, 2, R, R] over each period, and over the year from its start if it opens a month."""
     hazards: dict[int, Floats]
     """By the number of each period that opens a quarter, as from `served_hazards`."""
 
@@ -82,7 +82,7 @@ def forecast_window(
     window: RefitWindow,
     progress: Progress = no_progress,
 ) -> WindowForecasts:
-    """Fit on what came before a window, and forecast its periods. The feed's period is the window's, or divides it."""
+    """Fit on what came before a window, and forecast its periods. The feed's period is no longer than those."""
     scale = feed.history.scale
     past = replace(feed, as_of=window.fit_through).for_fitting()
     cohorts = cohorts_to_fit(family, options, feed.history, past)
@@ -96,13 +96,21 @@ def forecast_window(
     for number, nowcast in zip(numbers, nowcasts(model, replace(feed, inputs=model.inputs), days_seen), strict=True):
         eve = window.period.first_day(number) - 1
         served = nowcast.forecast(start=eve)
-        # A scored period may span several of the model's steps.
-        its_steps = Fraction(model.period.number(window.period.last_day(number)) - model.period.number(eve))
-        horizons = [its_steps, ONE_YEAR.steps(model.period)]
-        rising = sorted(set(horizons))
+        its_steps = _steps_in(window.period, number, model.period)
+        # A year's forecast from each day or week would cost much, and tell no more than one a month.
+        year = ONE_YEAR.steps(model.period) if window.period.opens_a_month(number) else its_steps
+        rising = sorted({its_steps, year})
         matrices = dict(zip(rising, served.matrices(rising), strict=True))
-        forecasts.append([matrices[steps] for steps in horizons])
+        forecasts.append([matrices[its_steps], matrices[year]])
         if opens_a_quarter(window.period, number):
             hazards[number] = served_hazards(served, window.period)
         progress(_FITTING_SHARE + (1 - _FITTING_SHARE) * len(forecasts) / len(window))
     return WindowForecasts(calibration, np.array(forecasts), hazards)
+
+
+def _steps_in(period: Period, number: int, step: Period) -> Fraction:
+    """Return the length of one period in a model's steps. Days and weeks go by the calendar."""
+    if step.months:
+        return period.exact_years / step.exact_years
+    days = period.first_day(number + 1) - period.first_day(number)
+    return days * Period.DAY.exact_years / step.exact_years

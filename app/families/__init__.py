@@ -3,7 +3,7 @@
 | folder | families | the filter is `step` in |
 | --- | --- | --- |
 | `baselines` | `ttc`, `trailing` | `ttc.py`, `trailing.py` |
-| `regime` | `regime`, `regime_intensity` | `switching.py` |
+| `regime` | `regime`, `regime_intensity`, `regime_by_move` | `switching.py` |
 | `market_factor` | `market_factor` | `model.py` |
 | `factor` | `factor` | `model.py` |
 | `hidden_classes` | `hidden_classes` | `model.py` |

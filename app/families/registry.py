@@ -11,7 +11,17 @@ from app.modelling.family import Family, Model
 
 DEFAULT_FAMILY = "auto"
 # Listings go from the simple to the combined. Any other family follows these, by name.
-_ORDER = ("ttc", "trailing", "regime", "regime_intensity", "market_factor", "factor", "hidden_classes", "ensemble")
+_ORDER = (
+    "ttc",
+    "trailing",
+    "regime",
+    "regime_intensity",
+    "regime_by_move",
+    "market_factor",
+    "factor",
+    "hidden_classes",
+    "ensemble",
+)
 
 
 @cache

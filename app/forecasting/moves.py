@@ -19,7 +19,6 @@ from app.ratings.feed import Feed
 from app.ratings.horizons import Horizon
 from app.ratings.matrices import KINDS, kind_masks
 from app.ratings.periods import Period, to_date
-from app.ratings.series import held_in_memory
 
 _DAYS_NAMED = 5
 _DAYS_SHORTLISTED = 10
@@ -61,7 +60,7 @@ class MoveSearch:
 
     def largest(self, first: int, last: int, horizon: Horizon) -> list[MovingDay]:
         """Return the days after `first` that moved the portfolio's PD most, the largest move first."""
-        search = replace(self, feed=replace(self.feed, read_series=held_in_memory(self.feed.read_series)))
+        search = replace(self, feed=self.feed.held_in_memory())
         if last - first <= _MOST_DAYS_SEARCHED:
             days = list(range(first, last + 1))
         else:

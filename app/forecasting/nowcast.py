@@ -16,7 +16,6 @@ from app.modelling.family import Model
 from app.modelling.filtering import FilterPosition, fold_until
 from app.ratings.feed import Feed
 from app.ratings.periods import DAYS_A_YEAR, to_date
-from app.ratings.series import held_in_memory
 from app.ratings.unfinished import SoFar, UnfinishedRatings
 
 _GRACE_DAYS = 31
@@ -161,5 +160,5 @@ class Nowcaster:
 
 def nowcasts(model: Model, feed: Feed, days: Iterable[int], start: FilterPosition | None = None) -> Iterator[Nowcast]:
     """Yield the nowcast of each of many rising days."""
-    nowcaster = Nowcaster(model, replace(feed, read_series=held_in_memory(feed.read_series)), start)
+    nowcaster = Nowcaster(model, feed.held_in_memory(), start)
     return map(nowcaster.on, days)

@@ -1,5 +1,6 @@
 """One period of a model's history: its state, and the rates that it predicted and that were observed."""
 
+from collections.abc import Sequence
 from datetime import date
 
 import numpy as np
@@ -18,22 +19,43 @@ from app.ratings.periods import to_date
 
 
 def period_entry(
-    model: Model, observations: Observations, before: FilterPosition | None, position: FilterPosition, as_of: date
+    model: Model,
+    observations: Observations,
+    before: FilterPosition | None,
+    position: FilterPosition,
+    as_of: date,
+    *,
+    by_move: bool = False,
 ) -> Json:
     """Describe the period that took the filter from `before` to `position`."""
     t = position.number - observations.first
     counts = observations.counts[t]
     state_before = model.start() if before is None else before.state
+    predicted = expected_counts(Origin(model, state_before), counts.sum(axis=1)) if counts.any() else counts
     entry = {
         "period": model.period.label(position.number),
         "as_of": min(to_date(model.period.last_day(position.number)), as_of),
         "index_return": observations.index_return[t] if observations.index_gap[t] else None,
         "obligors": int(counts.sum()) if observations.rated[t] else None,
         "observed": shares(counts),
-        "predicted": shares(expected_counts(Origin(model, state_before), counts.sum(axis=1))) if counts.any() else None,
+        "predicted": shares(predicted),
+        "moves": _move_rates(model.scale.grades, counts, predicted) if by_move else None,
         "log_likelihood": position.log_likelihood - (before.log_likelihood if before else 0),
     }
     return entry | describe_state(model, position.state)
+
+
+def _move_rates(grades: Sequence[str], observed: Floats, predicted: Floats) -> Json:
+    """Turn a period's counts [R, R] into the shares of each grade that had obligors."""
+    return {
+        grades[origin]: {
+            "obligors": round(obligors),
+            "predicted": dict(zip(grades, (predicted[origin] / obligors).tolist(), strict=True)),
+            "observed": dict(zip(grades, (observed[origin] / obligors).tolist(), strict=True)),
+        }
+        for origin, obligors in enumerate(observed.sum(axis=1).tolist())
+        if obligors
+    }
 
 
 def provisional_entry(nowcast: Nowcast) -> Json:

@@ -224,11 +224,26 @@ def smooth_back(filtered: Law, persistence: float, noise: float, later: Law) -> 
 
 @kernel
 def quantiles(law: Law, levels: Floats) -> Floats:
-    """Return the quantiles at some `levels`. Between its points, the log density is taken to be the local cubic."""
+    """Return the quantiles at some `levels`."""
+    if len(law.weights) < 4:
+        return np.full(len(levels), moments(law)[0])
+    points, masses = _cumulative(law)
+    return np.asarray(np.interp(levels * masses[-1], masses, points))
+
+
+def distribution(law: Law, values: Floats) -> Floats:
+    """Return the chance of each of some `values` or less."""
+    if len(law.weights) < 4:
+        return np.asarray(values >= moments(law)[0], float)
+    points, masses = _cumulative(law)
+    return np.asarray(np.interp(values, points, masses / masses[-1]))
+
+
+@kernel
+def _cumulative(law: Law) -> tuple[Floats, Floats]:
+    """Return finer points, and a multiple of the mass up to each. The log density is taken to be the local cubic."""
     parts = 16
     size = len(law.weights)
-    if size < 4:
-        return np.full(len(levels), moments(law)[0])
     logs = np.log(law.weights + 1e-30)
     masses = np.zeros((size - 1) * parts + 1)
     for n in range(size - 1):
@@ -242,7 +257,4 @@ def quantiles(law: Law, levels: Floats) -> Floats:
                 u = n - m + (part + 0.5) / parts
                 value = logs[m] + u * (first + (u - 1) / 2 * (second + (u - 2) / 3 * third))
                 masses[n * parts + part + 1] = math.exp(min(value, max(logs[n], logs[n + 1]) + 1))
-    cumulative = np.cumsum(masses)
-    return np.asarray(
-        np.interp(levels * cumulative[-1], cumulative, law.start + law.spacing / parts * np.arange(len(cumulative)))
-    )
+    return law.start + law.spacing / parts * np.arange(len(masses)), np.cumsum(masses)

@@ -16,6 +16,7 @@ from app.core.arrays import Floats
 from app.core.errors import Invalid, Notice
 from app.core.progress import Progress
 from app.core.schema import Json, Strict
+from app.inference.grid import Law
 from app.modelling.family import Model
 from app.modelling.forcing import UNFORCED, Forcing
 from app.ratings.covariates import Covariate
@@ -266,6 +267,14 @@ class HasIndexLink(ABC):
     @abstractmethod
     def without_index_link(self) -> Model:
         """Return the same model, in which the index is a random walk that knows nothing of the factor."""
+
+
+class HasOneFactor(ABC):
+    """The state is the law of one continuous factor, whose distribution function can be reported."""
+
+    @abstractmethod
+    def factor_law(self, state: Any) -> Law:
+        """Return that law, from a state of the exact engine."""
 
 
 class HasVariations(ABC):

@@ -79,6 +79,10 @@ class Feed:
         """The last day whose ratings may be used."""
         return None if self.history.through is None else min(self.history.through, self.as_of)
 
+    def held_in_memory(self) -> "Feed":
+        """Return a feed that reads its ratings and series once, for work that asks for many stretches of them."""
+        return replace(self, history=self.history.held_in_memory(), read_series=held_in_memory(self.read_series))
+
     def last_day(self) -> int | None:
         """Return the last day that a model can reach: the end of the ratings' last whole period, or a later close."""
         if self.rated_day is None:

@@ -1,7 +1,7 @@
 """A portfolio's history as a source of observations, whether its tallies are in memory or in the database."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import partial
 
@@ -70,6 +70,17 @@ class History:
             period=period,
             defaults_only=defaults_only,
         )
+
+    def held_in_memory(self) -> "History":
+        """Return a history that keeps the tallies that it has read, for work that asks for many stretches of them."""
+        held: dict[Period, tuple[int, Tallies]] = {}
+
+        def tallies_from(period: Period, first: int) -> Tallies:
+            if period not in held or first < held[period][0]:
+                held[period] = first, self.tallies_from(period, first)
+            return _from(held[period][1], first)
+
+        return replace(self, tallies_from=tallies_from)
 
     def check_period(self, period: Period) -> None:
         if self.period not in (None, period):
@@ -194,7 +205,8 @@ def _events_of_active(events: pl.DataFrame, first: int, last: int) -> pl.DataFra
 
 
 def _from(tallies: Tallies, first: int) -> Tallies:
-    return tallies.select(tallies.numbers >= first)
+    start = int(np.searchsorted(tallies.numbers, first))
+    return Tallies(tallies.numbers[start:], tallies.cells[start:])
 
 
 def default_notices(observations: Observations, cohort: bool) -> list[Notice]:

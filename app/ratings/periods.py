@@ -81,6 +81,10 @@ class Period(StrEnum):
         """Say whether a period is the last to end in its month."""
         return Period.MONTH.number(self.last_day(number)) != Period.MONTH.number(self.last_day(number + 1))
 
+    def opens_a_month(self, number: int) -> bool:
+        """Say whether a period is the first to end in its month."""
+        return self.ends_a_month(number - 1)
+
     def remaining(self, day: int) -> Fraction:
         """Return the share of its period that is still to come at the end of a day."""
         number = self.number(day)

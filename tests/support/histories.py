@@ -38,6 +38,15 @@ def csv(found):
     return "obligor,date,rating\n" + "".join(f"{who},{when},{rating}\n" for (who, when), rating in found.items())
 
 
+def counts_csv(period, first, counts, grades=GRADES):
+    """The counts [T, R, R] of the periods from number `first`."""
+    rows = [
+        f"{period.label(first + t)},{grades[i]},{grades[j]},{counts[t, i, j]:.0f}"
+        for t, i, j in np.argwhere(counts).tolist()
+    ]
+    return "\n".join(["period,from,to,count", *rows])
+
+
 def history(found, through):
     rows = [(who, to_day(when), SCALE.read(rating)) for (who, when), rating in found.items()]
     frame = pl.DataFrame(rows, schema=EVENT_COLUMNS, orient="row").sort("obligor", "day")

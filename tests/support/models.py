@@ -1,6 +1,7 @@
 """A small example of each family. The suite of laws runs over these."""
 
 import numpy as np
+from scipy import stats
 
 from app.families.registry import families
 from app.ratings.matrices import kind_masks
@@ -14,6 +15,7 @@ POPULATION = np.array([3000.0, 3000, 2000, 0])
 
 LOADINGS = [[0, 0.4, 0.4, 0.5], [-0.3, 0, 0.4, 0.6], [-0.3, -0.3, 0, 0.5], [0, 0, 0, 0]]
 MARKET = {"generator": GENERATOR, "loadings": LOADINGS, "mean_reversion": 2.0, "volatility": 2.0, "index": None}
+DENSE_GRID = np.linspace(-9, 9, 1801)
 
 HAZARDS = [[0.001] * 9 + [0.1, 0.3, 0.6, 0.9], [0.001] * 3 + [0.2, 0.6] + [0.9] * 8]
 POOL = {"classes": ["sound", "fair", "frail"], "initial": [0.6, 0.3, 0.1], "generator": GENERATOR, "contagion": 1.5}
@@ -83,6 +85,17 @@ EXAMPLES = {
         },
         "options": {"durations": True},
     },
+    "regime_by_move": {
+        "family": "regime_by_move",
+        "period": "month",
+        "parameters": {
+            "matrix": CALM,
+            "chains": [
+                {"move": move, "initial": [0.6, 0.4], "switching": [[0.9, 0.1], [0.2, 0.8]], "chances": chances}
+                for move, chances in [(["fair", "weak"], [0.025, 0.07]), (["weak", "D"], [0.02, 0.07])]
+            ],
+        },
+    },
     "hidden_classes": {
         "family": "hidden_classes",
         "period": "quarter",
@@ -123,6 +136,23 @@ EXAMPLES["auto"] = ensemble_of("ttc", family="auto")
 def market_model(period="day", series="index", **changes):
     index = {"series": series, "sensitivity": 0.3, "volatility": 0.2}
     return {"family": "market_factor", "period": period, "parameters": MARKET | {"index": index} | changes}
+
+
+def on_a_dense_grid(observations, sensitivity=0.3):
+    """The filter of `market_model`, written plainly."""
+    x = DENSE_GRID
+    persistence = np.exp(-2 * observations.period.years)
+    kernel = stats.norm.pdf(x, persistence * x[:, None], np.sqrt(1 - persistence**2)) * (x[1] - x[0])
+    rates = np.maximum(GENERATOR, 0) * np.exp(x[:, None, None] * LOADINGS)
+    law, evidence = stats.norm.pdf(x) * (x[1] - x[0]), 0
+    for period in observations:
+        logs = (period.moves * np.log(rates + (rates == 0))).sum(axis=(1, 2)) - rates.sum(axis=2) @ period.exposure
+        if gap := period.index_gap:
+            logs += stats.norm.logpdf(period.index_return, (np.tanh(-sensitivity * x) - 0.02) * gap, 0.2 * gap**0.5)
+        law = law @ kernel * np.exp(logs - logs.max())
+        evidence += logs.max() + np.log(law.sum())
+        law /= law.sum()
+    return law, evidence
 
 
 def build(body, scale=SCALE):

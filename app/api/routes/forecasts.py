@@ -8,9 +8,18 @@ from app.api.requests import Db, Name
 from app.api.responses import CSV, reply
 from app.api.traits import traits
 from app.core.complaints import described
-from app.service.forecasts import by_grade, changes, history, lifetimes, obligors, outlooks, reports, states
+from app.service.forecasts import (
+    by_grade,
+    changes,
+    history,
+    lifetimes,
+    obligors,
+    outlooks,
+    reports,
+    sensitivities,
+    states,
+)
 from app.service.forecasts.change_schema import ChangesAnswer, ChangesQuery
-from app.service.models.as_of import AsOfQuery
 
 _OBLIGOR_PATTERN = described(r"^[^\x00]{1,200}$", "an id of 1 to 200 characters")
 router = APIRouter(prefix="/v1/portfolios/{portfolio}/models/{model}", tags=["forecasts"])
@@ -18,7 +27,9 @@ router = APIRouter(prefix="/v1/portfolios/{portfolio}/models/{model}", tags=["fo
 
 @router.get("/state", response_model=states.StateAnswer)
 @traits(scope="read", cached=True)
-def get_state(request: Request, db: Db, portfolio: Name, model: Name, query: Annotated[AsOfQuery, Query()]) -> Response:
+def get_state(
+    request: Request, db: Db, portfolio: Name, model: Name, query: Annotated[states.StateQuery, Query()]
+) -> Response:
     """Where the credit cycle stands."""
     return reply(request, states.state(db, portfolio, model, query))
 
@@ -98,22 +109,22 @@ def get_contagion(
     return reply(request, reports.contagion(db, portfolio, model, query))
 
 
-@router.get("/bayes-factor", response_model=reports.BayesFactorAnswer)
+@router.get("/bayes-factor", response_model=reports.BayesFactorAnswer, responses=CSV)
 @traits(scope="read", heavy=True, cached=True)
 def get_bayes_factor(
-    request: Request, db: Db, portfolio: Name, model: Name, query: Annotated[AsOfQuery, Query()]
+    request: Request, db: Db, portfolio: Name, model: Name, query: Annotated[reports.BayesFactorQuery, Query()]
 ) -> Response:
     """Whether the model's index says anything of the credit cycle."""
     return reply(request, reports.bayes_factor(db, portfolio, model, query))
 
 
-@router.get("/sensitivity", response_model=reports.SensitivityAnswer, responses=CSV)
+@router.get("/sensitivity", response_model=sensitivities.SensitivityAnswer, responses=CSV)
 @traits(scope="read", heavy=True, cached=True)
 def get_sensitivity(
-    request: Request, db: Db, portfolio: Name, model: Name, query: Annotated[reports.SensitivityQuery, Query()]
+    request: Request, db: Db, portfolio: Name, model: Name, query: Annotated[sensitivities.SensitivityQuery, Query()]
 ) -> Response:
-    """The state and the PDs when the whole history is filtered again with one parameter lowered or raised."""
-    return reply(request, reports.sensitivity(db, portfolio, model, query))
+    """The state and the PDs when the whole history is filtered again with one parameter changed."""
+    return reply(request, sensitivities.get(db, portfolio, model, query))
 
 
 @router.get("/lifetimes", response_model=lifetimes.LifetimeAnswer, responses=CSV)

@@ -31,6 +31,7 @@ from app.modelling.capabilities import (
     HasExactEngine,
     HasIndexLink,
     HasIntensities,
+    HasOneFactor,
     HasVariations,
     Sampler,
     SamplesPaths,
@@ -82,6 +83,7 @@ class MarketFactor(
     HasExactEngine,
     HasIndexLink,
     HasIntensities,
+    HasOneFactor,
     HasVariations,
     SamplesPaths,
     Simulates,
@@ -300,6 +302,9 @@ class MarketFactor(
     @cached_property
     def exact(self) -> "MarketFactor":
         return self if self.state_type is OnGrid else self._on_grid_with({})
+
+    def factor_law(self, state: OnGrid) -> grid.Law:
+        return state.law
 
     def without_index_link(self) -> "MarketFactor":
         return self._on_grid_with({"index": self.parameters["index"] | {"sensitivity": 0}})

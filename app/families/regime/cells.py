@@ -16,16 +16,17 @@ _FIXED = -1
 _PSEUDO_SWITCHES = 1.0
 
 
-def read_pair(scale: Scale, pair: tuple[str, str]) -> tuple[int, int]:
-    """Return the origin and the target grade of the one move that depends on the regime."""
+def read_pair(scale: Scale, pair: tuple[str, str], name: str = "options.transitions") -> tuple[int, int]:
+    """Return the origin and the target grade of a move that depends on a regime, which the user knows as `name`."""
+    code = "invalid_options" if name.startswith("options") else "invalid_parameters"
     grades = []
     for symbol in pair:
         if (grade := scale.read(symbol)) is None:
-            raise Invalid("invalid_options", f"options.transitions: {scale.complaint(symbol)}")
+            raise Invalid(code, f"{name}: {scale.complaint(symbol)}")
         grades.append(grade)
     origin, target = grades
     if origin == target or origin == scale.default or min(grades) < 0:
-        raise Invalid("invalid_options", "options.transitions: a pair goes from a live grade to another grade")
+        raise Invalid(code, f"{name}: a pair goes from a live grade to another grade")
     return origin, target
 
 

@@ -57,7 +57,7 @@ def served_hazards(forecast: ServedForecast, period: Period) -> Floats:
 
 def opens_a_quarter(period: Period, number: int) -> bool:
     """Say whether a period's cohort is compared. Those of the months between would overlap too much to add any."""
-    return period is not Period.MONTH or number % 3 == 0
+    return period.months is not None and number * period.months % 3 == 0
 
 
 @dataclass(frozen=True)

@@ -25,7 +25,6 @@ from app.forecasting.served import ServedForecast
 from app.modelling.filtering import FilterPosition, fold_until
 from app.ratings.feed import Feed
 from app.ratings.horizons import Horizon
-from app.ratings.series import held_in_memory
 from app.service.forecasts.change_schema import (
     ChangesAnswer,
     ChangesQuery,
@@ -169,7 +168,7 @@ class _News:
 
     @cached_property
     def _feed(self) -> Feed:
-        return replace(self.later.feed, read_series=held_in_memory(self.later.feed.read_series))
+        return self.later.feed.held_in_memory()
 
     @cached_property
     def _stored(self) -> Seen:

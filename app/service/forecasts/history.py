@@ -25,6 +25,7 @@ from app.store.postgres.database import Database
 
 _MOST_DAYS_A_PAGE = 366
 _MOST_DAYS_WITH_FORECASTS = 92
+_MOST_MOVES_A_PAGE = 200_000
 _EARLIEST = date(1900, 1, 1)
 _LATEST = date(2200, 1, 1)
 
@@ -34,6 +35,8 @@ class HistoryQuery(AsOfQuery, Span, PageQuery):
     """Add each period's state given all periods up to `as_of`. It looks ahead, so it is no basis for a backtest."""
     one_year: bool = False
     """At each month's end, or on each day if by day, add the one-year forecast and what the following year brought."""
+    moves: bool = False
+    """Add the predicted and the observed rate of each move. A page then holds at most 200,000 of them."""
     by: Literal["period", "day"] = "period"
     """By day, the provisional states are listed too. A page covers at most 366 days, or 92 with `one_year`."""
     limit: int = Field(10_000, ge=1, le=10_000)
@@ -45,6 +48,15 @@ class Rates(Strict):
     downgrade: float
     upgrade: float
     default: float
+
+
+class MoveRates(Strict):
+    """Shares of one grade's cohort, by the grade in which they closed."""
+
+    obligors: int
+    predicted: dict[str, float]
+    """From the state before the period."""
+    observed: dict[str, float]
 
 
 class Year(Strict):
@@ -68,6 +80,8 @@ class _Period(Strict):
     observed: Rates | None
     predicted: Rates | None
     """From the state before the period."""
+    moves: dict[str, MoveRates] | None = absent()
+    """For each grade that had obligors."""
     index_return: float | None = absent()
     one_year: YearAhead | None = absent()
     log_likelihood: float
@@ -85,6 +99,9 @@ class HistoryAnswer(Page[HistoryEntry], Provenance):
 def get(database: Database, name: str, model_name: str, query: HistoryQuery) -> HistoryAnswer:
     with database.read() as connection:
         view = ModelAsOf.open(connection, name, model_name, query)
+        if query.moves:
+            most_periods = _MOST_MOVES_A_PAGE // view.portfolio.scale.size**2
+            query = query.model_copy(update={"limit": min(query.limit, most_periods)})
         provenance = view.provenance()
         # Smoothing needs every period. Without it, the filter resumes from a checkpoint before the page.
         first_number = min(view.model.period.number(_first_day(query)), view.position.number)
@@ -106,7 +123,7 @@ def get(database: Database, name: str, model_name: str, query: HistoryQuery) -> 
     page_end = numbers[-1] if numbers else observations.first - 1
     for position in filter_steps(model, observations.between(observations.first, page_end), before):
         if position.number in numbers:
-            entry = period_entry(model, observations, before, position, provenance.as_of)
+            entry = period_entry(model, observations, before, position, provenance.as_of, by_move=query.moves)
             if query.one_year and (query.by == "day" or _ends_a_month(model.period, position.number, provenance.as_of)):
                 observed = observed_year(observations, position.number)
                 forecast = ServedForecast(model, position.state).dated(entry["as_of"])

@@ -1,32 +1,24 @@
-"""Reports on a model: contagion, the evidence for its index, and its sensitivity to each parameter."""
+"""Reports on a model: contagion, and the evidence for its index."""
 
 import math
 from datetime import date
 from itertools import islice
 from typing import Literal
 
-from pydantic import Field
-
 from app.core.errors import Conflict, Invalid
-from app.core.schema import Json, Strict
+from app.core.schema import Strict, absent
 from app.forecasting import reports
-from app.forecasting.served import ServedForecast
 from app.modelling.capabilities import (
     HasIndexLink,
     HasIntensities,
-    HasVariations,
-    describe_state,
     on_exact_engine,
 )
 from app.modelling.family import Model
-from app.modelling.filtering import fold
-from app.ratings.horizons import Horizon
 from app.ratings.observations import Observations
 from app.ratings.periods import to_date, to_day
 from app.service.common.fields import Span
 from app.service.common.paging import Page, PageQuery
-from app.service.common.tables import Record, Tabular, flat
-from app.service.forecasts.summary import Summary
+from app.service.common.tables import Record, Tabular
 from app.service.models.as_of import AsOfQuery, ModelAsOf, Provenance
 from app.store.postgres.database import Database
 
@@ -54,7 +46,18 @@ class ContagionAnswer(Page[Jump], Provenance):
     pass
 
 
-class BayesFactorAnswer(Provenance):
+class BayesFactorQuery(AsOfQuery):
+    by_date: bool = False
+    """Add the factors as they stood at the end of each period."""
+
+
+class DatedBayesFactor(Strict):
+    as_of: date
+    log_bayes_factor: float
+    against_random_walk: float
+
+
+class BayesFactorAnswer(Provenance, Tabular):
     index: str
     returns: int
     log_bayes_factor: float
@@ -65,38 +68,15 @@ class BayesFactorAnswer(Provenance):
     strength: Strength
     against_random_walk: float
     """The log Bayes factor against an index that follows no factor at all."""
-
-
-class SensitivityQuery(AsOfQuery):
-    change: float = Field(0.2, gt=0, le=0.9)
-    """Each parameter is lowered and raised by this share."""
-    horizon: str = "1y"
-
-
-class SensitivityOutcome(Summary):
-    log_likelihood: float
-    default_probabilities: dict[str, float]
-
-
-class Sensitivity(Strict):
-    parameter: str
-    lowered: SensitivityOutcome | None
-    raised: SensitivityOutcome | None
-    """Null where the change takes the parameter out of its range."""
-
-
-class SensitivityAnswer(Tabular, Provenance):
-    change: float
-    horizon: str
-    base: SensitivityOutcome
-    items: list[Sensitivity]
+    by_date: list[DatedBayesFactor] | None = absent()
 
     def records(self) -> list[Record]:
-        return [flat(item.model_dump()) for item in self.items]
+        latest = self.model_dump(include={"log_bayes_factor", "against_random_walk"})
+        return [each.model_dump() for each in self.by_date or [DatedBayesFactor(as_of=self.ratings_through, **latest)]]
 
 
 def contagion(database: Database, name: str, model_name: str, query: ContagionQuery) -> ContagionAnswer:
-    model, observations, provenance = _open(database, name, model_name, query, HasIntensities, "contagion")
+    model, observations, provenance = open_report(database, name, model_name, query, HasIntensities, "contagion")
     period = model.period
     live = model.scale.live
     first = query.first(tuple[int, int], (period.first_whole(to_day(query.start or date(1900, 1, 1))), 0))
@@ -120,14 +100,19 @@ def contagion(database: Database, name: str, model_name: str, query: ContagionQu
     return ContagionAnswer(**dict(provenance), items=items, next_cursor=cursor)
 
 
-def bayes_factor(database: Database, name: str, model_name: str, query: AsOfQuery) -> BayesFactorAnswer:
-    model, observations, provenance = _open(database, name, model_name, query, HasIndexLink, "Bayes factor")
+def bayes_factor(database: Database, name: str, model_name: str, query: BayesFactorQuery) -> BayesFactorAnswer:
+    model, observations, provenance = open_report(database, name, model_name, query, HasIndexLink, "Bayes factor")
     if model.inputs.index is None:
         raise Conflict("no_such_report", f'model "{model_name}" follows no index, so it has no Bayes factor for one')
     observations = observations.between(observations.first, model.period.number(to_day(provenance.ratings_through)))
     if not observations.index_gap.any():
         raise Invalid("no_index_data", f'series "{model.inputs.index}" has no return in the periods that have ratings')
-    log, against_random_walk = reports.index_evidence(model, observations)
+    by_period = reports.index_evidence(model, observations).T.tolist()
+    log, against_random_walk = by_period[-1]
+    by_date = (
+        DatedBayesFactor(as_of=to_date(model.period.last_day(number)), log_bayes_factor=one, against_random_walk=other)
+        for number, (one, other) in enumerate(by_period, observations.first)
+    )
     return BayesFactorAnswer(
         **dict(provenance),
         index=model.inputs.index,
@@ -137,47 +122,11 @@ def bayes_factor(database: Database, name: str, model_name: str, query: AsOfQuer
         favours="index" if log > 0 else "no index",
         strength=next(word for word, least in _STRENGTHS.items() if abs(log) >= math.log(least)),
         against_random_walk=against_random_walk,
+        by_date=list(by_date) if query.by_date else None,
     )
 
 
-def sensitivity(database: Database, name: str, model_name: str, query: SensitivityQuery) -> SensitivityAnswer:
-    horizon = Horizon.parse(query.horizon)
-    model, observations, provenance = _open(database, name, model_name, query, HasVariations, "sensitivity")
-    return vary_parameters(model, observations, provenance, query.change, horizon)
-
-
-def vary_parameters(
-    model: Model, observations: Observations, provenance: Provenance, change: float, horizon: Horizon
-) -> SensitivityAnswer:
-    """Filter the observations again with each parameter lowered and raised by the share `change`."""
-    assert isinstance(model, HasVariations)
-    remaining = model.period.remaining(to_day(provenance.as_of))
-
-    def outcome(varied: Model) -> SensitivityOutcome:
-        position = fold(varied, observations)
-        assert position is not None
-        pds = ServedForecast(varied, position.state, remaining).dated(provenance.as_of).pds(horizon)
-        return SensitivityOutcome(
-            **describe_state(varied, position.state),
-            log_likelihood=position.log_likelihood,
-            default_probabilities=dict(zip(varied.scale.live, pds.tolist(), strict=True)),
-        )
-
-    def changed(changes: Json) -> SensitivityOutcome | None:
-        try:
-            varied = reports.with_parameters(model, changes)
-        except Invalid:
-            return None
-        return outcome(varied)
-
-    pairs = zip(model.variations(1 - change), model.variations(1 + change), strict=True)
-    items = [
-        Sensitivity(parameter=name, lowered=changed(low), raised=changed(high)) for (name, low), (_, high) in pairs
-    ]
-    return SensitivityAnswer(**dict(provenance), change=change, horizon=str(horizon), base=outcome(model), items=items)
-
-
-def _open(
+def open_report(
     database: Database, name: str, model_name: str, query: AsOfQuery, capability: type, report: str
 ) -> tuple[Model, Observations, Provenance]:
     """Reports compare states that differ by little, so they use the model without Monte Carlo error."""

@@ -84,7 +84,7 @@ def submit(database: Database, name: str, request: BacktestRequest, key: str | N
             except Invalid as error:
                 raise Invalid(error.code, f'model "{label}": {error.detail}', error.faults) from None
             moments += [each.known_at for each in followed]
-        period = _scoring_period(history, [cast(Period, recipe.period) for recipe in models.values()])
+        period = _scoring_period(history, [cast(Period, recipe.period) for recipe in models.values()], request.day)
         # From within a month, a baseline that could not see its days would be too easy to beat.
         of_baselines = {"provisional": True} if request.day else {}
         models |= {
@@ -109,11 +109,14 @@ def submit(database: Database, name: str, request: BacktestRequest, key: str | N
         return queued
 
 
-def _scoring_period(history: History, steps: Sequence[Period]) -> Period:
-    if Period.WEEK in steps or history.period in (Period.DAY, Period.WEEK):
-        detail = "a backtest scores months, quarters or years, which weekly models and daily or weekly counts lack"
-        raise Invalid("invalid_period", detail)
-    return max(history.period or Period.MONTH, Period.MONTH, *steps, key=lambda period: period.years)
+def _scoring_period(history: History, steps: Sequence[Period], day: int | None) -> Period:
+    """Counts do not say who moved within a longer period, so they are scored by their own."""
+    period = history.period or max([Period.MONTH, *steps], key=lambda period: period.years)
+    if day and not period.months:
+        raise Invalid(
+            "invalid_request", f"day: counts by {period} are forecast from the end of each {period}; leave it out"
+        )
+    return period
 
 
 def _range(history: History, period: Period, request: BacktestRequest) -> tuple[date, date]:
@@ -168,7 +171,7 @@ def run(database: Database, job: Job, progress: Progress) -> None:
     with database.read() as connection:
         history = _history(connection, job, plan)
         everything = history.whole_periods(plan.period, None, plan.end)
-        cohorts = cast(Cohorts, history.cohorts(everything))
+        cohorts = history.cohorts(everything)
         done = sorted(jobs.parts(connection, job.id), key=lambda part: part.request["stretch"])
     parts_by_model = {
         label: [cast(Json, part.result) for part in done if part.request["model"] == label] for label in plan.models
@@ -189,7 +192,7 @@ def run(database: Database, job: Job, progress: Progress) -> None:
         "grades": list(history.scale.grades),
         "periods": len(board.reference.log()),
         "pd_windows": len(board.reference.pd()),
-        "cohorts": cohorts.kind,
+        "cohorts": cohorts.kind if cohorts else None,
         "models": {
             label: {
                 **board.scores(label).model_dump(),
@@ -205,11 +208,11 @@ def run(database: Database, job: Job, progress: Progress) -> None:
         announce(connection, job.portfolio)  # Reports that are held in memory lack this backtest.
 
 
-def _lifetime_scores(parts: Sequence[Json], cohorts: Cohorts, grades: Sequence[str]) -> Json:
+def _lifetime_scores(parts: Sequence[Json], cohorts: Cohorts | None, grades: Sequence[str]) -> Json:
     """Hold one model's PDs for the years ahead against what became of the cohorts."""
     # A part that an earlier release ran has no hazards.
     hazards = {number: by_grade for part in parts for number, by_grade in part.get("hazards", [])}
-    if not hazards:
+    if not hazards or cohorts is None:
         return {"default_rates": [], "years_ahead": []}
     forecasts = ForecastCohorts(cohorts, np.array(list(hazards)) - cohorts.first, np.array(list(hazards.values())))
     return {

@@ -12,31 +12,15 @@ from app.forecasting.reports import contagion, index_evidence
 from app.modelling.calibration import calibrate
 from app.modelling.filtering import filter_steps, fold
 from tests.support.histories import SCALE
-from tests.support.models import GENERATOR, LOADINGS, POPULATION, build, market_model
+from tests.support.models import DENSE_GRID, GENERATOR, LOADINGS, POPULATION, build, market_model, on_a_dense_grid
 
 RATES = np.maximum(GENERATOR, 0)
-X = np.linspace(-9, 9, 1801)
+X = DENSE_GRID
 
 
 def simulated(period, periods, share=0.1, seed=0):
     model = build(market_model(period))
     return model, model.simulate(POPULATION * share, periods, np.random.default_rng(seed))
-
-
-def on_a_dense_grid(observations, sensitivity=0.3):
-    """The filter, written plainly."""
-    persistence = np.exp(-2 * observations.period.years)
-    kernel = stats.norm.pdf(X, persistence * X[:, None], np.sqrt(1 - persistence**2)) * (X[1] - X[0])
-    rates = RATES * np.exp(X[:, None, None] * LOADINGS)
-    law, evidence = stats.norm.pdf(X) * (X[1] - X[0]), 0
-    for period in observations:
-        logs = (period.moves * np.log(rates + (rates == 0))).sum(axis=(1, 2)) - rates.sum(axis=2) @ period.exposure
-        if gap := period.index_gap:
-            logs += stats.norm.logpdf(period.index_return, (np.tanh(-sensitivity * X) - 0.02) * gap, 0.2 * gap**0.5)
-        law = law @ kernel * np.exp(logs - logs.max())
-        evidence += logs.max() + np.log(law.sum())
-        law /= law.sum()
-    return law, evidence
 
 
 @pytest.mark.parametrize(("period", "share"), [("day", 0.1), ("month", 0.01), ("month", 2), ("year", 0.1)])
@@ -69,8 +53,7 @@ def test_particles_converge_to_the_grid_at_the_monte_carlo_rate():
             market_model() | {"options": {"engine": "particles", "particles": size, "seed": seed}} for seed in range(24)
         ]
         errors.append(np.sqrt(np.mean([(means(build(run)) - exact) ** 2 for run in runs])))
-    print("root mean square errors:", *errors, "slope:", slope := np.polyfit(np.log(sizes), np.log(errors), 1)[0])
-    assert slope == pytest.approx(-0.5, abs=0.07)
+    assert np.polyfit(np.log(sizes), np.log(errors), 1)[0] == pytest.approx(-0.5, abs=0.07)
 
 
 @pytest.mark.parametrize(("period", "steps"), [("day", Fraction(1461, 8)), ("quarter", Fraction(13, 2))])
@@ -153,12 +136,12 @@ def test_contagion_is_bayes_rule_for_one_default():
 
 def test_the_bayes_factor_favours_only_an_index_that_follows_the_factor():
     model, observations = simulated("month", 120)
-    found = index_evidence(model, observations)
+    found = index_evidence(model, observations)[:, -1]
     assert found[1] == pytest.approx(
         on_a_dense_grid(observations)[1] - on_a_dense_grid(observations, sensitivity=0)[1], abs=1e-7
     )
     unrelated = replace(observations, index_return=simulated("month", 120, seed=1)[1].index_return)
-    assert found[0] > 0 > index_evidence(model, unrelated)[0]
+    assert found[0] > 0 > index_evidence(model, unrelated)[0, -1]
 
 
 def test_collapsed_particles_are_reported():

@@ -4,7 +4,7 @@ from itertools import product
 
 import numpy as np
 import pytest
-from scipy import optimize, stats
+from scipy import stats
 
 from app.core.errors import Invalid
 from app.families.regime.cohort import Regime
@@ -12,10 +12,9 @@ from app.modelling.calibration import calibrate
 from app.modelling.filtering import filter_steps, fold
 from app.ratings.observations import Observations
 from app.ratings.periods import Period
-from app.ratings.scales import custom_scale
+from benchmarks.papers import cousin_lelong_picard as paper
 from tests.support.histories import SCALE
 from tests.support.models import CALM, EXAMPLES, POPULATION, STRESSED, build
-from tests.support.published import SEVEN_REGIMES, SEVEN_SWITCHING
 
 MODEL = build(EXAMPLES["regime"])
 SEEN = MODEL.simulate(POPULATION, 150, np.random.default_rng(0))
@@ -46,20 +45,13 @@ def test_a_forecast_is_the_expectation_of_the_product():
     np.testing.assert_allclose(MODEL.forecast(state, [Fraction(5)])[0], expected, rtol=0, atol=1e-14)
 
 
-def test_the_papers_seven_regimes_are_recovered():
-    scale, matrices = custom_scale(["A", "B", "C", "D"]), np.pad(SEVEN_REGIMES, ((0, 0), (0, 1), (0, 1)))
-    parameters = {"initial": [1 / 7] * 7, "switching": SEVEN_SWITCHING, "matrices": matrices.tolist()}
-    observations = Regime(scale, Period.MONTH, parameters).simulate(
-        np.array([1000.0] * 3 + [0]), 2000, np.random.default_rng(0)
-    )
-    found = calibrate(Regime, scale, observations, {"shrinkage": 0}).model
+def test_the_papers_seven_regimes_are_found_and_recovered():
+    path, observations = paper.seven_regimes(2000, seed=0)
+    found = calibrate(Regime, paper.SCALE, observations, {"shrinkage": 0}).model
     assert len(found.initial) == 7
-    distances = np.abs(np.array(SEVEN_REGIMES)[:, None] - found.matrices[None, :, :3, :3]).mean(axis=(2, 3))
-    true, label = optimize.linear_sum_assignment(distances)
-    errors = distances[true, label].mean(), np.abs(found.switching[np.ix_(label, label)] - SEVEN_SWITCHING).mean()
-    print("mean absolute errors:", *errors)
-    assert errors[0] < 0.0014
-    assert errors[1] < 0.0159
+    matrices, switching, _ = paper.recovery_errors(path, found.parameters)
+    assert matrices < 0.0014
+    assert switching < 0.0159
 
 
 def test_regimes_are_counted_and_ordered_by_stress():

@@ -4,8 +4,10 @@ from datetime import date
 import numpy as np
 import pytest
 
+from app.ratings.periods import Period, to_date, to_day
 from tests.support.api import Api
-from tests.support.histories import csv, random_events
+from tests.support.histories import counts_csv, csv, random_events
+from tests.support.models import EXAMPLES, POPULATION, build
 from tests.support.processes import eventually, run
 
 EVENTS = random_events(11, obligors=200, days=1150)
@@ -45,6 +47,44 @@ def test_a_backtest_scores_the_forecasts_that_would_have_been_served(api, recipe
     assert found["models"]["m"]["log_score_gain"] == pytest.approx(expected, rel=1e-9)
     assert list(found["models"]) == ["m", "ttc", "trailing"]
     assert (found["models"]["m"]["pd_r2"], found["pd_windows"]) == (None, 0)
+
+
+def test_a_weekly_model_forecasts_each_month_from_its_last_whole_week(api):
+    recipe = REGIME | {"period": "week"}
+    p = loaded(api)
+    found = result(p, {"models": {"m": recipe}, "start": "2022-04-01", "end": "2022-04-30"})
+    served = p.calibrated(**recipe, to="2022-03-31").get("/transition-matrix", horizon="30d", as_of="2022-03-31")
+    assert served["as_of"] == "2022-03-27"
+    tests = found["models"]["m"]["pd_tests"][0]["grades"]
+    assert [each["pd"] for each in tests.values()] == pytest.approx([row[-1] for row in served["matrix"][:-1]])
+
+
+@pytest.mark.parametrize("period", [Period.WEEK, Period.DAY])
+def test_weekly_and_daily_counts_are_scored_by_their_own_period(api, period):
+    truth = build(EXAMPLES["regime"] | {"period": period})
+    first, last = (period.number(to_day(day)) for day in (date(2020, 1, 6), date(2022, 3, 27)))
+    counts = truth.simulate(POPULATION, last - first + 1, np.random.default_rng(0)).counts
+    p = api.portfolio(period=period)
+    p.post("/counts", counts_csv(period, first, counts))
+    request = {"models": {"m": REGIME}, "start": "2021-01-04"}
+    found = result(p, request)
+    scored = counts[period.number(to_day(date(2021, 1, 4))) - first :]
+    assert (found["periods"], found["cohorts"]) == (len(scored), None)
+    assert found["pd_windows"] == {Period.WEEK: 3, Period.DAY: 2}[period]  # They open January to March.
+    scores = found["models"]["m"]
+    assert scores["downgrade_r2"] > 0.3 and scores["pd_r2"] is not None
+    assert sum(year["portfolio"]["defaults"] for year in scores["pd_tests"]) == scored[:, :, -1].sum()
+
+    one_period = result(p, request | {"end": str(to_date(period.last_day(period.number(to_day(date(2021, 1, 4))))))})
+    served = p.calibrated(**REGIME, to="2021-01-03").get(
+        "/default-probabilities", as_of="2021-01-03", horizons=f"1{period[0]}"
+    )
+    assert one_period["models"]["m"]["pd_tests"][0]["grades"]["weak"]["pd"] == pytest.approx(
+        served["cumulative"]["weak"][0]
+    )
+    assert "leave it out" in p.post("/backtests", request | {"day": 15}, 422)["detail"]
+    printed = run("backtest", p.id, "--start", "2022-03-01", "-m", "regime", "--url", api.url).stdout
+    assert f"{period}s, " in printed
 
 
 def test_later_data_change_no_earlier_forecast(api):
@@ -94,7 +134,6 @@ def test_a_refit_that_fails_names_its_model_and_date(api):
         ({"start": "2023-06-01"}, "to forecast"),
         ({"models": {"ttc": REGIME}}, "names a baseline"),
         ({"models": {"m": {"family": "regim"}}}, 'model "m"'),
-        ({"models": {"m": {"period": "week"}}}, "weekly"),
     ],
 )
 def test_a_hopeless_backtest_is_refused_at_once(api, change, cause):
