@@ -1,8 +1,7 @@
 """The chain of how many of a set of like individuals are in each of d classes, as they move and exit.
 
-`rates` [d, d + 1] are each individual's, with exits last. Rates to later classes, and of exit, are multiplied by
-1 + contagion · (the share in the last class). Occupancy vectors are ranked by their total first, so each total is one
-run of ranks, and the ranks of a small population are the same in a larger one.
+Occupancy vectors are ranked by their total first, so each total is one run of ranks, and the ranks of a small
+population are the same in a larger one.
 """
 
 import math
@@ -14,6 +13,21 @@ from scipy import special
 
 from app.core.arrays import Floats, Ints
 from app.core.compiled import kernel
+
+
+class Motion(NamedTuple):
+    rates: Floats
+    """[d, d + 1] each individual's, with exits last."""
+    contagion: Floats
+    """[d + 1] Rates to later classes, and of exit, are multiplied by 1 + contagion · shares.
+
+    The shares are each class's among those present, and lastly that of those who have exited among `ever`.
+    """
+    ever: float
+    """The number of those present and those who have exited."""
+    shock_rate: float
+    shock_chance: float
+    """A shock takes each individual with this chance."""
 
 
 class Space(NamedTuple):
@@ -65,49 +79,80 @@ def multinomial(states: Ints, total: int, chances: Floats) -> Floats:
     return np.asarray(np.exp(special.gammaln(total + 1) + logs.sum(axis=1)))
 
 
-def flows(states: Ints, rates: Floats, contagion: float) -> Floats:
-    """Return [S, d, d + 1] the rate of each jump."""
-    multiple = 1 + contagion * states[:, -1] / np.maximum(states.sum(axis=1), 1)
-    return np.asarray(states[:, :, None] * (np.tril(rates, -1) + multiple[:, None, None] * np.triu(rates, 1)))
+def log_binomial(hits: Floats | Ints | int, trials: Floats | Ints | int, chance: Floats | float) -> Floats:
+    """Return the log of the binomial probability, which is minus infinity for more hits than trials."""
+    misses = trials - hits
+    log_ways = special.gammaln(trials + 1) - special.gammaln(hits + 1) - special.gammaln(np.maximum(misses, -1) + 1)
+    return np.asarray(log_ways + special.xlogy(hits, chance) + special.xlog1py(np.maximum(misses, 0), -chance))
 
 
-def evolve(
-    law: Floats, first: int, within: Space, rates: Floats, contagion: float, years: float, steps: float | None
-) -> Floats:
+def flows(states: Ints, motion: Motion) -> Floats:
+    """Return [S, d, d + 1] the rate of each jump of one individual."""
+    multiples = _multiples(states, motion)[:, None, None]
+    return np.asarray(states[:, :, None] * (np.tril(motion.rates, -1) + multiples * np.triu(motion.rates, 1)))
+
+
+@kernel
+def _multiples(states: Ints, motion: Motion) -> Floats:
+    return np.array([_multiple(state, motion) for state in states])
+
+
+@kernel
+def _multiple(state: Ints, motion: Motion) -> float:
+    total = weighted = 0.0
+    for i in range(len(state)):
+        total += state[i]
+        weighted += motion.contagion[i] * state[i]
+    exited = max(motion.ever - total, 0.0) / max(motion.ever, 1.0)
+    return float(1 + weighted / max(total, 1.0) + motion.contagion[-1] * exited)
+
+
+def evolve(law: Floats, first: int, within: Space, motion: Motion, years: float, steps: float | None) -> Floats:
     """Carry a `law` on the ranks from `first` forward by some years. Mass that falls below that rank is dropped.
 
     In continuous time this is the linear equation 9 of the paper, solved by uniformisation. With a number of
     `steps` it is the discrete chain of equation 10, which makes at most one jump a step.
     """
     states, targets = (array[first : first + len(law)] for array in within)
-    jumps = flows(states, rates, contagion)
-    leaving = jumps.sum(axis=(1, 2))
+    within = Space(states, targets - first)
+    jumps = flows(states, motion)
+    leaving = jumps.sum(axis=(1, 2)) + motion.shock_rate
+    sizes = np.arange(states.max() + 1 if motion.shock_rate else 0)
+    taken = np.exp(log_binomial(sizes, sizes[:, None], motion.shock_chance))
+
+    def mix_powers(law: Floats, step_years: Floats, weights: Floats) -> Floats:
+        chances = jumps * step_years[:, None, None]
+        return _mix_powers(law, within, chances, motion.shock_rate * step_years, taken, weights)
+
     if steps is None:
         fastest = max(leaving.max(), 1e-12)
         # Enough jumps to cross all the totals, however unlikely that is.
         count = fastest * years + states[-1].sum() - states[0].sum()
         numbers = np.arange(int(count + 10 * math.sqrt(count) + 20))
         weights = np.exp(special.xlogy(numbers, fastest * years) - fastest * years - special.gammaln(numbers + 1))
-        return _mix_powers(law, jumps / fastest, targets - first, weights)
+        return mix_powers(law, np.full(len(law), 1 / fastest), np.trim_zeros(weights, "b"))
     step_years = years / steps
     last_step_years = steps % 1 * years / steps
     for count, length in ((int(steps), step_years), (1, last_step_years)):
-        chances = jumps * (-np.expm1(-length * leaving) / np.maximum(leaving, 1e-300))[:, None, None]
         only_last_power = np.eye(1, count + 1, count)[0]
-        law = _mix_powers(law, chances, targets - first, only_last_power)
+        law = mix_powers(law, -np.expm1(-length * leaving) / np.maximum(leaving, 1e-300), only_last_power)
     return law
 
 
 @kernel
-def _mix_powers(law: Floats, chances: Floats, targets: Ints, weights: Floats) -> Floats:
-    """Return Σ weights[n] · (the law after n steps of the chain that jumps with `chances`, and otherwise stays)."""
+def _mix_powers(law: Floats, within: Space, chances: Floats, shocks: Floats, taken: Floats, weights: Floats) -> Floats:
+    """Return Σ weights[n] · (the law after n steps of a chain).
+
+    In a step it jumps with `chances` [S, d, d + 1], has a shock with the chances `shocks` [S], and otherwise stays.
+    """
+    targets = within.targets
     mixed: Floats = weights[0] * law
     current = law.copy()
     for weight in weights[1:]:
-        following = np.zeros_like(current)
+        following = _after_shock(current * shocks, within, taken) if len(taken) else np.zeros_like(current)
         for s in range(len(current)):
             if current[s] > 1e-300:
-                stays = 1.0
+                stays = 1.0 - shocks[s]
                 for i in range(chances.shape[1]):
                     for j in range(chances.shape[2]):
                         stays -= chances[s, i, j]
@@ -117,6 +162,22 @@ def _mix_powers(law: Floats, chances: Floats, targets: Ints, weights: Floats) ->
         current = following
         mixed += weight * current
     return mixed
+
+
+@kernel
+def _after_shock(law: Floats, within: Space, taken: Floats) -> Floats:
+    """Thin one class after another. Of n individuals, a shock takes k with the chance `taken[n, k]`."""
+    for i in range(within.states.shape[1]):
+        thinned = np.zeros_like(law)
+        for s in range(len(law)):
+            target = s if law[s] > 1e-300 else -1
+            for k in range(within.states[s, i] + 1):
+                if target < 0:
+                    break
+                thinned[target] += law[s] * taken[within.states[s, i], k]
+                target = within.targets[target, i, -1]
+        law = thinned
+    return law
 
 
 @kernel
@@ -134,19 +195,19 @@ def _pick(weights: Floats, total: float) -> int:
 
 
 @kernel
-def _run(state: Ints, rates: Floats, contagion: float, years: float, exits: bool, jumps: Floats) -> float:
-    """Move one vector jump by jump, with or without exits. Return the integral of the rate of exit.
+def _run(state: Ints, motion: Motion, years: float, exits: bool, jumps: Floats) -> float:
+    """Move one vector jump by jump, without shocks, and with or without exits. Return the integral of the rate of exit.
 
     `jumps` [d · (d + 1)] is left holding the rates at the end, with those of exit negated unless they are simulated.
     """
     size = len(state)
     integral = 0.0
     while True:
-        multiple = 1 + contagion * state[-1] / max(state.sum(), 1)
+        multiple = _multiple(state, motion)
         total = exiting = 0.0
         for i in range(size):
             for j in range(size + 1):
-                rate = 0.0 if i == j else state[i] * rates[i, j] * (multiple if j > i else 1.0)
+                rate = 0.0 if i == j else state[i] * motion.rates[i, j] * (multiple if j > i else 1.0)
                 exiting += rate if j == size else 0.0
                 jumps[i * (size + 1) + j] = rate if exits or j < size else -rate
                 total += rate if exits or j < size else 0.0
@@ -162,7 +223,7 @@ def _run(state: Ints, rates: Floats, contagion: float, years: float, exits: bool
 
 
 @kernel
-def run_given_exits(states: Ints, rates: Floats, contagion: float, years: float, exits: int, seed: int) -> Floats:
+def run_given_exits(states: Ints, motion: Motion, years: float, exits: int, seed: int) -> Floats:
     """Move each of `states` [N, d] in place, forcing a number of exits at uniform times. Return the log weights."""
     np.random.seed(seed)  # noqa: NPY002
     size = states.shape[1]
@@ -172,23 +233,23 @@ def run_given_exits(states: Ints, rates: Floats, contagion: float, years: float,
         years_left = years
         for remaining in range(exits, 0, -1):
             wait = years_left * (1 - np.random.random() ** (1 / remaining))  # noqa: NPY002  The first of that many uniforms.
-            logs[n] -= _run(states[n], rates, contagion, years=wait, exits=False, jumps=jumps)
+            logs[n] -= _run(states[n], motion, years=wait, exits=False, jumps=jumps)
             exiting = -jumps[size :: size + 1]
             logs[n] += math.log(exiting.sum()) if exiting.sum() > 0 else -np.inf
             origin = _pick(exiting, exiting.sum()) if exiting.sum() > 0 else int(states[n].argmax())
             states[n, origin] -= 1
             years_left -= wait
-        logs[n] -= _run(states[n], rates, contagion, years=years_left, exits=False, jumps=jumps)
+        logs[n] -= _run(states[n], motion, years=years_left, exits=False, jumps=jumps)
     return logs
 
 
 @kernel
-def run_freely(states: Ints, rates: Floats, contagion: float, years: float, seed: int) -> Floats:
+def run_freely(states: Ints, motion: Motion, years: float, seed: int) -> Floats:
     """Move each of `states` in place. Return each one's integrated rate of exit, whose mean is that of its exits."""
     np.random.seed(seed)  # noqa: NPY002
     size = states.shape[1]
     expected = np.empty(len(states))
     jumps = np.empty(size * (size + 1))
     for n in range(len(states)):
-        expected[n] = _run(states[n], rates, contagion, years=years, exits=True, jumps=jumps)
+        expected[n] = _run(states[n], motion, years=years, exits=True, jumps=jumps)
     return expected

@@ -309,3 +309,7 @@ class CountsDefaults(ABC):
     @abstractmethod
     def default_counts(self, state: Any, steps: Sequence[Fraction]) -> Iterator[DefaultCountForecast]:
         """Yield the distribution of the number of defaults by each horizon."""
+
+    @abstractmethod
+    def basket(self, state: Any, steps: Sequence[Fraction], defaulting: bool) -> float:
+        """Return the chance that each of some survivors defaults by its own horizon, or that each outlives it."""

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any, ClassVar
 
@@ -11,13 +12,17 @@ from app.core.arrays import Floats
 from app.core.errors import Invalid, Notice
 from app.core.progress import Progress
 from app.core.schema import Json
-from app.families.hidden_classes.engines import ClosedForm, Engine, Exact, Particles
+from app.families.hidden_classes.closed_form import ClosedForm
+from app.families.hidden_classes.engine import Engine
+from app.families.hidden_classes.exact import Exact
 from app.families.hidden_classes.fitting import fit_pool
+from app.families.hidden_classes.moments import Moments
+from app.families.hidden_classes.particles import Particles
 from app.families.hidden_classes.pool import EngineName, Pool, PoolState
 from app.families.hidden_classes.schema import PoolOptions, PoolParameters, PoolSummary
 from app.families.shared.factor_posterior import random_stream
 from app.families.shared.path_sampling import stratified_uniforms
-from app.inference.occupancy import states_below
+from app.inference.occupancy import run_freely, states_below
 from app.modelling.capabilities import (
     ChecksPortfolio,
     CountsDefaults,
@@ -39,9 +44,11 @@ USUAL_STATES = 25_000
 """Up to this many occupancy vectors the exact engine is chosen."""
 MAX_STATES = 400_000
 """Up to this many it can be asked for."""
+_MOST_SHOCKED = 1_300_000  # With shocks, the exact engine's work grows with its vectors times the firms.
 _MAX_RATE = 200
 _FEWEST_EFFECTIVE = 30
 _STEPS_A_JUMP = 10
+_NOT_BY_PARTICLES = "options.engine: particles know no shocks, and no contagion by past defaults; leave it out"
 _TINY_POOL = {
     "classes": ["a", "b"],
     "initial": [0.5, 0.5],
@@ -73,36 +80,50 @@ class HiddenClasses(
     @classmethod
     def read_options(cls, scale: Scale, options: Mapping[str, Any]) -> PoolOptions:
         parsed = super().read_options(scale, options)
-        if parsed.substeps and parsed.engine == "particles":
+        if parsed.substeps and parsed.engine in ("particles", "moments"):
             raise Invalid("invalid_options", "options: the discrete-time chain (`substeps`) has only the exact engine")
+        if parsed.engine == "particles" and (parsed.shocks or parsed.contagion == "defaults"):
+            raise Invalid("invalid_options", _NOT_BY_PARTICLES)
         return parsed
 
     @classmethod
     def check_fit(cls, options: PoolOptions, history: History) -> None:
-        _require_small(options, options.classes, history)
+        _require_small(options, options.classes, bool(options.shocks), history)
 
     def check_history(self, history: History) -> None:
-        _require_small(self.options, self.pool.classes, history)
+        _require_small(self.options, self.pool.classes, bool(self.pool.shock_rate), history)
 
     def load(self, given: PoolParameters) -> Json:
         if len(given.initial) != len(given.classes) or len(set(given.classes)) < len(given.classes):
             raise Invalid("invalid_parameters", "classes must differ, and initial needs one entry for each")
         self.classes = given.classes
         generator = read_generator(given.generator, len(given.classes) + 1, "generator", self.notices)
-        if np.abs(generator).max() * (1 + given.contagion) > _MAX_RATE:
+        initial = read_probabilities(given.initial, "initial", self.notices)
+        shocks = (given.shocks.rate, given.shocks.chance) if given.shocks else ()
+        self.pool = Pool(initial, generator, _weights_of(given.contagion, len(initial)), *shocks)
+        if self.pool.fastest_rate > _MAX_RATE:
             detail = f"with full contagion, no class may be left more than {_MAX_RATE} times a year"
             raise Invalid("invalid_parameters", detail)
-        initial = read_probabilities(given.initial, "initial", self.notices)
-        self.pool = Pool(initial, generator, contagion=np.array(float(given.contagion)))
-        substeps = self.options.substeps
-        self.exact_engine = Exact(self.pool, steps_a_year=None if substeps is None else substeps / self.period.years)
+        if self.options.engine == "particles" and not self.pool.suits_particles:
+            raise Invalid("invalid_options", _NOT_BY_PARTICLES)
+        self.prefers_moments = bool(given.moments) or not self.pool.suits_particles
+        self.exact_engine = Exact(self.pool, self._steps_a_year)
         self.particle_engine = Particles(self.pool, self.options.particles, self.options.seed)
-        self.engines: dict[EngineName, Engine] = {
-            "closed_form": ClosedForm(self.pool),
-            "exact": self.exact_engine,
-            "particles": self.particle_engine,
-        }
         return given.model_dump() | {"initial": self.pool.initial.tolist(), "generator": generator.tolist()}
+
+    @property
+    def _steps_a_year(self) -> float | None:
+        return None if self.options.substeps is None else self.options.substeps / self.period.years
+
+    def _engine_of(self, state: PoolState) -> Engine:
+        pool = replace(self.pool, ever=float(state.past[1])) if state.past.size else self.pool
+        engines: dict[EngineName, Engine] = {
+            "closed_form": ClosedForm(pool),
+            "exact": Exact(pool, self._steps_a_year),
+            "particles": self.particle_engine,
+            "moments": Moments(pool),
+        }
+        return engines[state.name]
 
     @classmethod
     def calibrate(cls, scale: Scale, observations: Observations, options: PoolOptions, progress: Progress) -> Fit:
@@ -131,20 +152,31 @@ class HiddenClasses(
     def step(self, state: PoolState, observation: Observation) -> Step[PoolState]:
         random = random_stream(self.options.seed, observation.number)
         if not observation.rated:
-            return Step(self.engines[state.name].drift(state, self.period.years, random), 0.0)
+            return Step(replace(self._engine_of(state).drift(state, self.period.years, random), past=state.past), 0.0)
         opening = int(observation.opening.sum())
         cohort = int(observation.counts.sum())
         defaults = int(observation.counts[:, -1].sum())
-        state = self._in_engine_for(state, opening, random)
-        engine = self.engines[state.name]
+        past = self._past_after(state, cohort, defaults)
+        state = replace(self._in_engine_for(state, opening, random), past=past)
+        engine = self._engine_of(state)
         # Entrants join at the period's start, and firms that are withdrawn in it leave then.
         state = engine.resize(state, opening, random)
         state = engine.resize(state, cohort, random)
         state, evidence = engine.condition(state, defaults, self.period.years, random)
+        state = replace(state, past=past)
         if evidence == -math.inf:
             impossible = max(defaults, 1)
             return Step(state, impossible * math.log(FLOOR), impossible)
         return Step(state, evidence)
+
+    def _past_after(self, state: PoolState, cohort: int, defaults: int) -> Floats:
+        if not self.pool.contagion[-1]:
+            return state.past
+        earlier = state.past[0] if state.past.size else 0
+        return np.array([earlier + defaults, earlier + cohort], float)
+
+    def encode(self, state: PoolState) -> Json:
+        return {name: part for name, part in super().encode(state).items() if name != "past" or part}
 
     def forecast(self, state: PoolState, steps: Sequence[Fraction], forcing: Forcing = UNFORCED) -> Floats:
         state = self._with_a_firm(state)
@@ -183,21 +215,27 @@ class HiddenClasses(
         if self.survivors(state) >= 1e-9:
             return state
         random = random_stream(self.options.seed, 0)
-        state = self._in_engine_for(self.start(), 1, random)
-        return self.engines[state.name].resize(state, 1, random)
+        empty = self._in_engine_for(self.start(), 1, random)
+        return replace(self._engine_of(empty).resize(empty, 1, random), past=self._past_after(state, 1, 0))
 
     def default_counts(
         self, state: PoolState, steps: Sequence[Fraction], laws: bool = True
     ) -> Iterator[DefaultCountForecast]:
         horizons = [float(periods) * self.period.years for periods in steps]
-        return self.engines[state.name].default_counts(state, horizons, laws)
+        return self._engine_of(state).default_counts(state, horizons, laws)
+
+    def basket(self, state: PoolState, steps: Sequence[Fraction], defaulting: bool) -> float:
+        if len(steps) > (survivors := round(self.survivors(state))):
+            raise Invalid("invalid_request", f"basket: it has {len(steps)} firms, and the pool only {survivors}")
+        horizons = [float(periods) * self.period.years for periods in steps]
+        return self._engine_of(state).basket(state, horizons, defaulting)
 
     def survivors(self, state: PoolState) -> float:
-        mean, _ = self.engines[state.name].moments(state)
+        mean, _ = self._engine_of(state).moments(state)
         return float(mean.sum())
 
     def describe(self, state: PoolState) -> Json:
-        mean, sd = self.engines[state.name].moments(state)
+        mean, sd = self._engine_of(state).moments(state)
         fields: Json = {"classes": self.classes, "mean": mean.tolist(), "sd": sd.tolist(), "engine": state.name}
         if state.name == "particles":
             fields |= {
@@ -208,15 +246,15 @@ class HiddenClasses(
 
     def state_warnings(self, state: PoolState) -> list[Notice]:
         notices = []
-        if state.name == "particles" and (self.options.engine == "exact" or self.options.substeps):
-            message = "the pool has outgrown the exact engine, so particles run in continuous time"
+        if state.name in ("particles", "moments") and (self.options.engine == "exact" or self.options.substeps):
+            message = f"the pool has outgrown the exact engine, so {state.name} run in continuous time"
             notices.append(Notice("engine_changed", message))
         if state.name == "particles" and state.start < _FEWEST_EFFECTIVE:
             message = f"only {float(state.start):.0f} particles carry weight: the model did not expect these defaults"
-            notices.append(Notice("particles_collapsed", message))
+            notices.append(Notice("particles_collapsed", f"{message}; the engine `moments` needs no particles"))
         if state.name == "exact" and self.options.substeps:
             mean, _ = self.exact_engine.moments(state)
-            multiplier = 1 + float(self.pool.contagion) * mean[-1] / max(mean.sum(), 1e-9)
+            multiplier = 1 + float(self.pool.contagion[:-1] @ mean) / max(mean.sum(), 1e-9)
             jumps = -float(mean @ np.diag(self.pool.generator)[:-1]) * multiplier * self.period.years
             if self.options.substeps < _STEPS_A_JUMP * jumps:
                 message = (
@@ -233,7 +271,11 @@ class HiddenClasses(
         counts = np.zeros((periods, self.scale.size, self.scale.size))
         for table in counts:
             state = engine.resize(state, int(firms.sum()), random)
-            state = engine.drift(state, self.period.years, random)
+            if self.pool.suits_particles:
+                state = engine.drift(state, self.period.years, random)
+            else:
+                pool = replace(self.pool, ever=float(counts[:, :, -1].sum() + firms.sum()))
+                state = replace(state, law=_with_shocks(state.law, pool, self.period.years, random))
             defaults = int(firms.sum() - state.law.sum())
             table[:, -1] = random.multivariate_hypergeometric(firms, defaults)
             table += np.diag(firms - table[:, -1])
@@ -243,26 +285,55 @@ class HiddenClasses(
         """Return the state in the simplest engine that can take a coming period with that many firms."""
         options = self.options
         classes = self.pool.classes
-        if state.name == "particles":
+        if state.name in ("particles", "moments"):
             return state
-        if state.name == "closed_form" and options.engine == "auto" and not (options.substeps or self.pool.contagion):
+        are_independent = not (options.substeps or self.pool.has_contagion or self.pool.shock_rate)
+        if state.name == "closed_form" and options.engine == "auto" and are_independent:
             no_entrants = firms <= state.start and state.law.sum() > 1 - 1e-12
             if no_entrants or classes == 1 or not state.start:
                 return state
         limit = MAX_STATES if options.engine == "exact" or options.substeps else USUAL_STATES
         firms_now = self.exact_engine.most_firms(state) if state.name == "exact" else int(state.start)
-        if options.engine == "particles" or states_below(max(firms, firms_now) + 1, classes) > limit:
-            return self.particle_engine.from_state(state, self.exact_engine, random)
-        return state if state.name == "exact" else self.exact_engine.from_closed_form(state)
+        is_small = _is_small(max(firms, firms_now), classes, bool(self.pool.shock_rate), limit)
+        if is_small and options.engine in ("auto", "exact"):
+            return state if state.name == "exact" else self.exact_engine.from_closed_form(state)
+        if options.engine == "moments" or (self.prefers_moments and options.engine != "particles"):
+            return Moments(self.pool).from_state(state, self.exact_engine)
+        return self.particle_engine.from_state(state, self.exact_engine, random)
 
 
-def _require_small(options: PoolOptions, classes: int, history: History) -> None:
+def _weights_of(contagion: float | list[float], classes: int) -> Floats:
+    if not isinstance(contagion, list):
+        return np.asarray(contagion * np.eye(classes + 1)[classes - 1])
+    if len(contagion) != classes + 1:
+        raise Invalid("invalid_parameters", "contagion: a list needs a weight for each class, and one for the defaults")
+    return np.array(contagion)
+
+
+def _with_shocks(vectors: Floats, pool: Pool, years: float, random: np.random.Generator) -> Floats:
+    """Move one pool's vector [1, d] jump by jump and shock by shock."""
+    moved = vectors.astype(np.int64)
+    shocks = np.sort(random.uniform(0, years, random.poisson(pool.shock_rate * years)))
+    for n, wait in enumerate(np.diff([0, *shocks, years])):
+        if n:
+            moved -= random.binomial(moved, pool.shock_chance)
+        run_freely(moved, pool.motion, wait, seed=int(random.integers(2**32)))
+    return moved.astype(float)
+
+
+def _is_small(firms: int, classes: int, has_shocks: bool, limit: int) -> bool:
+    vectors = states_below(firms + 1, classes)
+    return vectors <= limit and not (has_shocks and vectors * firms > _MOST_SHOCKED)
+
+
+def _require_small(options: PoolOptions, classes: int, has_shocks: bool, history: History) -> None:
     """Refuse options that need the exact engine, if the portfolio was ever too large for it."""
     if options.engine == "exact" or options.substeps:
         firms = history.largest_population()
-        if (states := states_below(firms + 1, classes)) > MAX_STATES:
+        if not _is_small(firms, classes, has_shocks, MAX_STATES):
+            most = min(MAX_STATES, _MOST_SHOCKED // firms) if has_shocks else MAX_STATES
             raise Invalid(
                 "pool_too_large",
-                f"{firms:,} firms in {classes} classes have {states:,} occupancy vectors, and the exact engine holds "
-                f"{MAX_STATES:,}; leave out `engine` and `substeps`",
+                f"{firms:,} firms in {classes} classes have {states_below(firms + 1, classes):,} occupancy vectors, "
+                f"and the exact engine holds {most:,}; leave out `engine` and `substeps`",
             )

@@ -5,10 +5,10 @@ from datetime import date
 from pydantic import Field
 
 from app.core.complaints import described
-from app.core.errors import Conflict
-from app.core.schema import Strict
+from app.core.errors import Conflict, Invalid
+from app.core.schema import Strict, absent
 from app.modelling.capabilities import CountsDefaults, describe_state
-from app.ratings.horizons import parse_horizons
+from app.ratings.horizons import Horizon, parse_horizons
 from app.service.common.tables import Record, Tabular, flat
 from app.service.forecasts.summary import Summary
 from app.service.models.as_of import AsOfQuery, ModelAsOf, Provenance
@@ -18,6 +18,7 @@ _RANKS_PATTERN = described(
     r"^[1-9][0-9]{0,8}(,[1-9][0-9]{0,8}){0,49}$",
     "up to 50 whole numbers from 1 with commas between them, such as 1,5,10",
 )
+_LARGEST_BASKET = 50
 _LEVELS = (0.05, 0.5, 0.95, 0.99, 0.999)
 
 
@@ -26,6 +27,8 @@ class LifetimeQuery(AsOfQuery):
     """Rising, such as `6m,1y,5y`."""
     k: str = Field("1", pattern=_RANKS_PATTERN)
     """For the time to the k-th default, such as `1,5,10`."""
+    basket: str | None = Field(None, max_length=500)
+    """A horizon for each of up to 50 firms, in any order, such as `1y,1y,5y`."""
 
 
 class DefaultCount(Strict):
@@ -47,11 +50,22 @@ class Lifetime(Strict):
     """By k, the chance that the k-th default has come by then."""
 
 
+class Basket(Strict):
+    """The joint lifetimes of some of today's survivors."""
+
+    horizons: list[str]
+    all_default: float
+    """The chance that each defaults by its own horizon."""
+    none_default: float
+
+
 class LifetimeAnswer(Tabular, Summary, Provenance):
     items: list[Lifetime]
+    basket: Basket | None = absent()
 
     def records(self) -> list[Record]:
-        return [flat(item.model_dump(exclude={"defaults": {"first", "probabilities"}})) for item in self.items]
+        basket = self.model_dump(include={"basket": {"all_default", "none_default"}})
+        return [flat(item.model_dump(exclude={"defaults": {"first", "probabilities"}}) | basket) for item in self.items]
 
 
 def get(database: Database, name: str, model_name: str, query: LifetimeQuery) -> LifetimeAnswer:
@@ -82,4 +96,22 @@ def get(database: Database, name: str, model_name: str, query: LifetimeQuery) ->
             kth_default={k: count.chance_of_at_least(int(k)) for k in query.k.split(",")},
         )
         items.append(lifetime)
-    return LifetimeAnswer(**dict(provenance), **describe_state(model, state), items=items)
+    basket = _basket(view, query.basket) if query.basket is not None else None
+    return LifetimeAnswer(**dict(provenance), **describe_state(model, state), items=items, basket=basket)
+
+
+def _basket(view: ModelAsOf, listed: str) -> Basket:
+    model = view.model
+    assert isinstance(model, CountsDefaults)
+    horizons = sorted(map(Horizon.parse, listed.split(",")), key=lambda horizon: horizon.years)
+    if len(horizons) > _LARGEST_BASKET:
+        raise Invalid("invalid_request", f"basket: give at most {_LARGEST_BASKET} horizons")
+    position = view.position
+    if position.last_rated < position.number:
+        raise Conflict("no_such_report", "basket: the last period has no counts, so the survivors are not known")
+    steps = [horizon.steps(model.period) for horizon in horizons]
+    return Basket(
+        horizons=list(map(str, horizons)),
+        all_default=model.basket(position.state, steps, defaulting=True),
+        none_default=model.basket(position.state, steps, defaulting=False),
+    )

@@ -8,7 +8,7 @@ import pytest
 from scipy import linalg, stats
 
 from app.core.errors import Invalid
-from app.families.hidden_classes import engines
+from app.families.hidden_classes import particles
 from app.families.hidden_classes.model import HiddenClasses
 from app.modelling.calibration import calibrate
 from app.modelling.filtering import filter_steps, fold
@@ -163,7 +163,7 @@ def test_particles_converge_to_the_exact_answer_and_know_their_error(contagion):
 def test_a_large_pools_shortcut_agrees_with_jump_by_jump(monkeypatch):
     observations, found = pool((1000, 70), (1000, 110), (900, 120)), []
     for limit in (10**6, 0):
-        monkeypatch.setattr(engines, "_JUMP_BY_JUMP", limit)
+        monkeypatch.setattr(particles, "_JUMP_BY_JUMP", limit)
         each = model(particles=10_000)
         position = fold(each, observations)
         found.append(
@@ -216,7 +216,7 @@ def test_too_few_substeps_are_named_as_the_cause():
 
 def test_a_collapsed_filter_is_not_taken_for_a_verdict_on_the_classes():
     observations = pool(*[(10 * 4**i, int(4**i * (0.1 + 0.3 * (i % 3)))) for i in range(9)])
-    found = calibrate(HiddenClasses, SCALE, observations, {"particles": 100})
+    found = calibrate(HiddenClasses, SCALE, observations, {"engine": "particles", "particles": 100})
     assert [notice.code for notice in found.notices] == ["particles_collapsed"]
     assert "p_value" not in found.fit
 
