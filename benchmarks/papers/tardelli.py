@@ -64,7 +64,7 @@ def figures(pool: Executor, quick: bool) -> Iterator[Figure]:
 
     histories = range(8 if quick else 40)
     gaps = mean_of(list(pool.map(partial(gap_to, "exact", WITH_EVERYTHING, 40), histories)))
-    yield Figure("eq. 9", "the relative error of `moments` in the one-year PD, 40 firms", None, gaps, highest=0.03)
+    yield Figure("eq. 9", "the relative error of `moments` in the one-year PD, 40 firms", None, gaps, highest=0.01)
     gaps = mean_of(list(pool.map(partial(gap_to, "particles", THREE_CLASSES, 1000), histories)))
     yield Figure("eq. 9", "its relative gap to particles, 1,000 firms", None, gaps, highest=0.01)
 
