@@ -137,13 +137,18 @@ class HiddenClasses(
         classes = self.classes
         method = (
             "Obligors move among hidden classes, and only the number of defaults is observed. Downward moves quicken "
-            "with the weakest class's share of the survivors. All live grades form one pool, with one PD."
+            "with the classes' shares of the survivors, as the contagion weighs them. All live grades form one pool, "
+            "with one PD."
         )
         tables = [
             Labelled.of_columns("The class of an entrant", classes, {"chance": stored["initial"]}, "probability"),
             Labelled("Generator, in rates per year", classes, [*classes, "default"], stored["generator"][:-1]),
-            Labelled.of_scalars("Contagion", {"contagion": stored["contagion"]}),
+            Labelled.of_columns("Contagion", [*classes, "default"], {"weight": self.pool.contagion.tolist()}),
         ]
+        if shocks := stored.get("shocks"):
+            tables.append(
+                Labelled.of_scalars("Common shocks", {"a year": shocks["rate"], "chance of default": shocks["chance"]})
+            )
         return Explanation(method, "Tardelli (2015).", tables)
 
     def start(self) -> PoolState:

@@ -20,11 +20,12 @@ from app.core.progress import Progress, sub_progress
 from app.core.schema import Json, Label, Strict, absent
 from app.families.regime.cells import Cells, read_pair
 from app.families.regime.fitting import MAX_REGIMES, RegimeOptions, fit_regimes
-from app.families.regime.switching import RegimeLaws
+from app.families.regime.switching import SOURCE, RegimeLaws
 from app.families.shared.products import interpolate, interpolated
 from app.families.shared.simulation import draw_cohorts, draw_states
 from app.inference.finite import posterior
 from app.modelling.capabilities import AveragesPaths, DescribesState, SamplesPaths, Simulates, Smooths
+from app.modelling.explanations import Explains, Explanation, Labelled, numbered
 from app.modelling.family import Family, Fit, Step
 from app.modelling.forcing import UNFORCED, Forcing
 from app.modelling.likelihoods import floored_log
@@ -72,6 +73,7 @@ class RegimeByMove(
     Family[ByMoveParameters, RegimeOptions, ByMoveState],
     AveragesPaths,
     DescribesState,
+    Explains,
     SamplesPaths,
     Simulates,
     Smooths,
@@ -148,6 +150,23 @@ class RegimeByMove(
         if isinstance(read.transitions, tuple):
             read_pair(scale, read.transitions)
         return read
+
+    def explain(self) -> Explanation:
+        method = (
+            "Each move that shows a cycle has a hidden Markov chain of its own, which sets its chance. The chains are "
+            "filtered apart and joined into one matrix, whose stayers take the rest."
+        )
+        title = f"Matrix of one {self.period}, for the moves without a chain"
+        tables = [Labelled.of_moves(title, self.scale, self.parameters["matrix"], "probability")]
+        for chain in self.parameters["chains"]:
+            names = numbered("regime", len(chain["initial"]))
+            switches = {
+                f"to {name}": column
+                for name, column in zip(names, np.transpose(chain["switching"]).tolist(), strict=True)
+            }
+            columns = {"chance of the move": chain["chances"], "first": chain["initial"], **switches}
+            tables.append(Labelled.of_columns("From {} to {}".format(*chain["move"]), names, columns, "probability"))
+        return Explanation(method, f"{SOURCE}, section 5.2.1.", tables)
 
     def start(self) -> ByMoveState:
         return ByMoveState(self.initial, self.initial)

@@ -94,7 +94,7 @@ class SensitivityAnswer(Tabular, Provenance):
 def get(database: Database, name: str, model_name: str, query: SensitivityQuery) -> SensitivityAnswer:
     horizon = Horizon.parse(query.horizon)
     model, observations, provenance = open_report(database, name, model_name, query, HasVariations, "sensitivity")
-    study = _Study(model, observations, provenance.as_of, horizon)
+    study = Study(model, observations, provenance.as_of, horizon)
     runs = None
     if query.parameter and query.values:
         runs = [study.run(query.parameter, float(value), query) for value in query.values.split(",")]
@@ -102,18 +102,21 @@ def get(database: Database, name: str, model_name: str, query: SensitivityQuery)
         **dict(provenance),
         change=query.change,
         horizon=str(horizon),
-        base=study.outcome(model, fold(model, observations)),
+        base=study.unchanged(),
         items=[] if runs else list(study.of_each_parameter(query.change)),
         runs=runs,
     )
 
 
 @dataclass(frozen=True)
-class _Study:
+class Study:
     model: Model
     observations: Observations
     as_of: date
     horizon: Horizon
+
+    def unchanged(self) -> SensitivityOutcome:
+        return self._outcome(self.model, fold(self.model, self.observations))
 
     def of_each_parameter(self, change: float) -> Iterator[Sensitivity]:
         assert isinstance(self.model, HasVariations)
@@ -129,9 +132,11 @@ class _Study:
             if (span.start or date.min) <= day <= (span.end or date.max):
                 state = describe_state(varied, position.state)
                 by_date.append(DatedState(as_of=day, log_likelihood=position.log_likelihood, **state))
-        return SensitivityRun(**dict(self.outcome(varied, position)), parameter=parameter, value=value, by_date=by_date)
+        return SensitivityRun(
+            **dict(self._outcome(varied, position)), parameter=parameter, value=value, by_date=by_date
+        )
 
-    def outcome(self, varied: Model, position: FilterPosition | None) -> SensitivityOutcome:
+    def _outcome(self, varied: Model, position: FilterPosition | None) -> SensitivityOutcome:
         assert position is not None
         forecast = ServedForecast(varied, position.state, varied.period.remaining(to_day(self.as_of)))
         pds = forecast.dated(self.as_of).pds(self.horizon)
@@ -146,4 +151,4 @@ class _Study:
             varied = reports.with_parameters(self.model, changes)
         except Invalid:
             return None
-        return self.outcome(varied, fold(varied, self.observations))
+        return self._outcome(varied, fold(varied, self.observations))

@@ -13,7 +13,7 @@ from app.forecasting.scenarios import Scenario, apply_scenarios
 from app.forecasting.served import ServedForecast
 from app.modelling.capabilities import HasVariations, levers_of, on_exact_engine
 from app.ratings.horizons import ONE_YEAR
-from app.service.forecasts.reports import SensitivityOutcome, vary_parameters
+from app.service.forecasts.sensitivities import SensitivityOutcome, Study
 from app.service.report.pd_tests import year_label
 from app.service.report.subject import Subject
 
@@ -95,18 +95,21 @@ def _find_bad_year(sensitivities: Section, subject: Subject, stressed: float) ->
 
 def _variations(subject: Subject) -> Table:
     view = subject.view
-    varied = vary_parameters(on_exact_engine(view.model), view.observed(), subject.origin.provenance, _CHANGE, ONE_YEAR)
+    study = Study(on_exact_engine(view.model), view.observed(), subject.origin.provenance.as_of, ONE_YEAR)
+    base = study.unchanged()
 
     def cells(outcome: SensitivityOutcome | None) -> list[Cell]:
         if outcome is None:
             return [None, None]
         pd = subject.portfolio_pd(np.array(list(outcome.default_probabilities.values())))
-        return [percent(pd), signed(outcome.log_likelihood - varied.base.log_likelihood, 1)]
+        return [percent(pd), signed(outcome.log_likelihood - base.log_likelihood, 1)]
 
-    rows: list[list[Cell]] = [[item.parameter, *cells(item.lowered), *cells(item.raised)] for item in varied.items]
+    rows: list[list[Cell]] = [
+        [item.parameter, *cells(item.lowered), *cells(item.raised)] for item in study.of_each_parameter(_CHANGE)
+    ]
     header = ["parameter", "lowered: PD", "lowered: log-likelihood", "raised: PD", "raised: log-likelihood"]
     note = (
-        f"The whole history is filtered again. Unchanged, the portfolio's one-year PD is {cells(varied.base)[0]}. "
+        f"The whole history is filtered again. Unchanged, the portfolio's one-year PD is {cells(base)[0]}. "
         "A change that costs little log-likelihood is one that the data cannot rule out."
     )
     return Table(f"Each parameter lowered and raised by {_CHANGE:.0%}", header, rows, note)
