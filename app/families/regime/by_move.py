@@ -8,7 +8,7 @@ from copy import copy
 from dataclasses import dataclass
 from fractions import Fraction
 from itertools import accumulate, count
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from pydantic import Field
@@ -19,18 +19,28 @@ from app.core.errors import Invalid, Notice
 from app.core.progress import Progress, sub_progress
 from app.core.schema import Json, Label, Strict, absent
 from app.families.regime.cells import Cells, read_pair
+from app.families.regime.drawing import LEAST_SHRINKAGE, draw_multiples, draw_switching
 from app.families.regime.fitting import MAX_REGIMES, RegimeOptions, fit_regimes
 from app.families.regime.switching import SOURCE, RegimeLaws
 from app.families.shared.products import interpolate, interpolated
 from app.families.shared.simulation import draw_cohorts, draw_states
-from app.inference.finite import posterior
-from app.modelling.capabilities import AveragesPaths, DescribesState, SamplesPaths, Simulates, Smooths
+from app.inference.finite import posterior, sample_path
+from app.modelling.capabilities import (
+    AveragesPaths,
+    DescribesState,
+    DrawsParameters,
+    Sampler,
+    SamplesPaths,
+    Simulates,
+    Smooths,
+)
 from app.modelling.explanations import Explains, Explanation, Labelled, numbered
 from app.modelling.family import Family, Fit, Step
 from app.modelling.forcing import UNFORCED, Forcing
 from app.modelling.likelihoods import floored_log
 from app.ratings.matrices import read_matrix, read_probabilities, read_stochastic, stationary
 from app.ratings.observations import Observation, Observations
+from app.ratings.rate_draws import PooledRates
 from app.ratings.scales import Scale
 from app.ratings.ttc_prior import ttc_matrix
 
@@ -73,6 +83,7 @@ class RegimeByMove(
     Family[ByMoveParameters, RegimeOptions, ByMoveState],
     AveragesPaths,
     DescribesState,
+    DrawsParameters,
     Explains,
     SamplesPaths,
     Simulates,
@@ -151,6 +162,29 @@ class RegimeByMove(
             read_pair(scale, read.transitions)
         return read
 
+    def sampler(self, observations: Observations, progress: Progress) -> Sampler:
+        """A draw takes a path of each chain, and then the chain's parameters given that path."""
+        rates = PooledRates(observations, True, self.options.shrinkage)
+        logs = self._logs_by_period(observations)
+        movers = observations.counts[:, self.origins, self.targets]
+        pooled = self.matrix[self.origins, self.targets]
+        expected = rates.at_risk[:, self.origins] * pooled
+        shrinkage = max(self.options.shrinkage, LEAST_SHRINKAGE)
+
+        def draw(random: np.random.Generator) -> "RegimeByMove":
+            chains = []
+            for c, size in enumerate(self.sizes):
+                path = sample_path(self.initial[c], self.switching[c], logs[:, c].copy(), random)
+                in_regime = np.eye(size)[path].T
+                multiples = draw_multiples(in_regime @ movers[:, c], in_regime @ expected[:, c], shrinkage, random)
+                chances = np.minimum(pooled[c] * multiples, 1)
+                chains.append(
+                    _stored_chain(self._move(c), self.initial[c, :size], draw_switching(path, size, random), chances)
+                )
+            return self.with_parameters({"matrix": rates.draw(random, with_cycle=True).tolist(), "chains": chains})
+
+        return draw
+
     def explain(self) -> Explanation:
         method = (
             "Each move that shows a cycle has a hidden Markov chain of its own, which sets its chance. The chains are "
@@ -209,7 +243,7 @@ class RegimeByMove(
     ) -> Iterator[Floats]:
         return interpolated(self._products(state, count, forcing.seed), steps)
 
-    def with_at_most(self, paths: int) -> "RegimeByMove":
+    def with_at_most(self, paths: int) -> Self:
         cheaper = copy(self)
         cheaper.path_count = min(paths, self.path_count)
         return cheaper
@@ -227,7 +261,7 @@ class RegimeByMove(
         }
 
     def smooth(self, observations: Observations) -> list[Json]:
-        logs = np.array([self._binomial_logs(counts, self.chances) for counts in observations.counts])
+        logs = self._logs_by_period(observations)
         smoothed = [
             posterior(self.initial[c], self.switching[c], logs[:, c].copy()).smoothed[:, :size]
             for c, size in enumerate(self.sizes)
@@ -251,6 +285,10 @@ class RegimeByMove(
         movers = counts[self.origins, self.targets, None]
         others = counts.sum(axis=1)[self.origins, None] - movers
         return np.asarray(movers * floored_log(chances) + others * floored_log(1 - chances))
+
+    def _logs_by_period(self, observations: Observations) -> Floats:
+        """Return [T, C, K]."""
+        return np.array([self._binomial_logs(counts, self.chances) for counts in observations.counts])
 
     def _matrices(self, chances: Floats) -> Floats:
         """Return the matrices [..., R, R] in which the chains' moves have the `chances` [..., C]."""

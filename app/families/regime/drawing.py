@@ -19,7 +19,7 @@ _SWEEPS = 4
 """Each draw starts from the fit, which is near the posterior's mode, so it needs few."""
 _KIND_SHRINKAGE = 1.0
 """In events, the strength of the prior on a regime's multiple of all downgrades, upgrades or defaults."""
-_LEAST_SHRINKAGE = 0.5  # Without any, a regime that a path does not visit would have no rates.
+LEAST_SHRINKAGE = 0.5  # Without any, a regime that a path does not visit would have no rates.
 _LEAST_SCALE = 1e-9
 # The prior of an unseen regime: how long it lasts, and the log of its multiple of downgrades and defaults. Most years
 # are calm, so what a short history misses is more often a recession than a boom.
@@ -51,13 +51,13 @@ def draw_regimes(
     if regimes == 1:
         return model_of(_with_unseen_regime(pooled, rates.observations, random))
     cells = Cells.of(fitted.scale, pooled, fitted.options.transitions, rates.cohort)
-    shrinkage = max(fitted.options.shrinkage, _LEAST_SHRINKAGE)
+    shrinkage = max(fitted.options.shrinkage, LEAST_SHRINKAGE)
     model = fitted
     for _ in range(_SWEEPS):
         path = sample_path(model.initial, model.switching, model.likelihood(observations), random) // model.ages
         scales = _draw_scales(cells, rates, path, regimes, shrinkage, random)
         initial = (np.eye(regimes)[path[0]] + 1 / regimes) / 2
-        model = model_of(GivenPath(cells.scaled(scales), initial, _draw_switching(path, regimes, random)))
+        model = model_of(GivenPath(cells.scaled(scales), initial, draw_switching(path, regimes, random)))
     return model
 
 
@@ -75,7 +75,7 @@ def _with_unseen_regime(pooled: Floats, observations: Observations, random: np.r
     return GivenPath(tables, np.array([1.0, 0.0]), np.array([[1 - arrives, arrives], [ends, 1 - ends]]))
 
 
-def _draw_switching(path: Ints, regimes: int, random: np.random.Generator) -> Floats:
+def draw_switching(path: Ints, regimes: int, random: np.random.Generator) -> Floats:
     """Return [K, K] rows from their Dirichlet posterior. As in the fit, the prior is one step spread over a row."""
     steps = np.full((regimes, regimes), 1 / regimes)
     np.add.at(steps, (path[:-1], path[1:]), 1)
@@ -99,10 +99,10 @@ def _draw_scales(
 
     # [3, C] the kind of each category that is a single move. Staying has none.
     kinds = kind_masks(observations.size).reshape(len(KINDS), -1) @ cells.members * (cells.members.sum(axis=0) == 1)
-    by_kind = _draw_multiples(observed @ kinds.T, expected @ kinds.T, _KIND_SHRINKAGE, random)
+    by_kind = draw_multiples(observed @ kinds.T, expected @ kinds.T, _KIND_SHRINKAGE, random)
     of_kind = np.exp(np.log(by_kind) @ kinds)
-    return np.asarray(of_kind * _draw_multiples(observed, of_kind * expected, shrinkage, random))
+    return np.asarray(of_kind * draw_multiples(observed, of_kind * expected, shrinkage, random))
 
 
-def _draw_multiples(observed: Floats, expected: Floats, shrinkage: float, random: np.random.Generator) -> Floats:
+def draw_multiples(observed: Floats, expected: Floats, shrinkage: float, random: np.random.Generator) -> Floats:
     return np.asarray(np.maximum(random.gamma(observed + shrinkage), _LEAST_SCALE) / (expected + shrinkage))
