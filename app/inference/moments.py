@@ -3,6 +3,7 @@
 A law is [1 + d, d]: the mean, and then the covariance. They move by van Kampen's linear noise approximation, which is
 exact for independent individuals. A number of exits is beta-binomial with its mean and variance, and a law is
 conditioned on it linearly. Shocks are far from normal, so a `Mixture` keeps one law for each number of them.
+A motion's `ever` bounds the sizes, so it must be set even where no rate depends on it.
 """
 
 import math
@@ -17,6 +18,7 @@ from app.inference.occupancy import Motion
 STRIDE_YEARS = 0.25
 """Shocks fall in the middle of strides that are no longer than this."""
 _MOVES_A_STEP = 0.3
+_NEGLIGIBLE = 1e-14
 _TINY = 1e-300
 
 
@@ -45,6 +47,19 @@ def _add_multiple(target: Floats, multiple: float, other: Floats) -> Floats:
 
 
 @kernel
+def _keep_possible(law: Floats, most: float) -> None:
+    """Hold a law to what sizes from 0 to `most` can have. In a small population, the approximation can leave that."""
+    classes = law.shape[1]
+    for i in range(classes):
+        law[0, i] = min(max(law[0, i], 0.0), most)
+        law[1 + i, i] = min(max(law[1 + i, i], 0.0), law[0, i] * (most - law[0, i]))
+    for i in range(classes):
+        for j in range(classes):
+            bound = math.sqrt(law[1 + i, i] * law[1 + j, j])
+            law[1 + i, j] = min(max(law[1 + i, j], -bound), bound)
+
+
+@kernel
 def resized(law: Floats, size: float, entering: Floats) -> Floats:
     """Add entrants, whose classes have the chances `entering`, or remove random individuals, to reach a size."""
     classes = law.shape[1]
@@ -61,6 +76,7 @@ def resized(law: Floats, size: float, entering: Floats) -> Floats:
             covariance = law[1 + i, j] - shares[i] * with_total[j] - shares[j] * with_total[i]
             covariance += shares[i] * shares[j] * with_total.sum()
             after[1 + i, j] = kept**2 * covariance + drawn * shares[i] * ((i == j) - shares[j])
+    _keep_possible(after, size)
     return after
 
 
@@ -74,13 +90,16 @@ def _change(law: Floats, motion: Motion) -> tuple[Floats, float]:
         weighted += motion.contagion[i] * law[0, i]
     total = max(total, 1.0)
     breeding = motion.contagion[classes] / max(motion.ever, 1.0)
-    multiple = 1 + weighted / total + breeding * max(motion.ever - total, 0.0)
+    highest = float(1 + motion.contagion[:classes].max() + motion.contagion[classes])
+    multiple = min(max(float(1 + weighted / total + breeding * (motion.ever - total)), 1.0), highest)
 
     # [d] the covariance of each class's size with the multiple.
     with_multiple = np.zeros(classes)
     for i in range(classes):
         for k in range(classes):
             with_multiple[i] += law[1 + i, k] * ((motion.contagion[k] - weighted / total) / total - breeding)
+        size = max(float(law[0, i]), 0.0)
+        with_multiple[i] = min(max(with_multiple[i], size * (1 - multiple)), size * (highest - multiple))
 
     change = np.zeros_like(law)
     fastest = _TINY
@@ -90,7 +109,7 @@ def _change(law: Floats, motion: Motion) -> tuple[Floats, float]:
                 continue
             downward = motion.rates[i, j] if j > i else 0.0
             rate = motion.rates[i, j] + downward * (multiple - 1)
-            fastest = max(fastest, -motion.rates[i, i] * multiple)
+            fastest = max(fastest, -motion.rates[i, i] * max(multiple, highest / 3))
             flow = max(rate * law[0, i] + downward * with_multiple[i], 0.0)
             change[0, i] -= flow
             change[1 + i, i] += flow
@@ -120,6 +139,7 @@ def _flow(law: Floats, motion: Motion, years: float) -> None:
         for reach, weight in ((1 / 2, 1 / 3), (1 / 2, 1 / 3), (1.0, 1 / 6)):
             slope, _ = _change(_add_multiple(start.copy(), step * reach, slope), motion)
             _add_multiple(law, step * weight, slope)
+        _keep_possible(law, motion.ever)
         years -= step
 
 
@@ -172,7 +192,7 @@ def _shocked(mixture: Mixture, expected: float, chance: float) -> Mixture:
             chances[earlier + shocks] += poisson * mixture.chances[earlier]
             _add(poisson * mixture.chances[earlier], law, sums[earlier + shocks])
     count = len(chances)
-    while count > 1 and chances[count - 1] < 1e-14 * chances.max():
+    while count > 1 and chances[count - 1] < _NEGLIGIBLE:
         count -= 1
     for n in range(count):
         _centre(sums[n], chances[n])
@@ -195,7 +215,8 @@ def advanced(mixture: Mixture, motion: Motion, years: float) -> Mixture:
     strides = max(math.ceil(years / STRIDE_YEARS - 1e-9), 1)
     for stride in range(strides + 1):
         for n in range(len(mixture.laws)):
-            _flow(mixture.laws[n], motion, years / strides * (0.5 if stride == 0 or stride == strides else 1.0))
+            if mixture.chances[n] > _NEGLIGIBLE:
+                _flow(mixture.laws[n], motion, years / strides * (0.5 if stride == 0 or stride == strides else 1.0))
         if stride < strides:
             mixture = _shocked(mixture, motion.shock_rate * years / strides, motion.shock_chance)
     return mixture
@@ -211,8 +232,24 @@ def log_chance_of_exits(exits: float, size: float, law: Floats) -> float:
         return log_ways + exits * math.log(share) + (size - exits) * math.log1p(-share)
     strength = max((size - 1) / excess - 1, 1e-3)
     a, b = share * strength, (1 - share) * strength
-    log_rises = math.lgamma(a + exits) - math.lgamma(a) + math.lgamma(b + size - exits) - math.lgamma(b)
+    log_rises = math.lgamma(a + exits) - math.lgamma(a) + math.lgamma(b + (size - exits)) - math.lgamma(b)
     return log_ways + log_rises - math.lgamma(strength + size) + math.lgamma(strength)
+
+
+@kernel
+def chances_of_exits(mixture: Mixture, size: int) -> Floats:
+    """Return the chance of each number of exits, from none to all, of a population that had this `size`."""
+    chances = np.zeros(size + 1)
+    for n in range(len(mixture.chances)):
+        if mixture.chances[n] > _NEGLIGIBLE:
+            law = mixture.laws[n]
+            expected = min(max(size - law[0].sum(), 0.0), size)
+            variance = max(law[1:].sum(), expected * (1 - expected / size))
+            # The tails of an overdispersed count fall off like a geometric one.
+            reach = 12 * math.sqrt(variance) + 30 * max(variance / max(min(expected, size - expected), 1.0), 1.0)
+            for exits in range(int(max(expected - reach, 0)), int(min(expected + reach, size)) + 1):
+                chances[exits] += mixture.chances[n] * math.exp(log_chance_of_exits(float(exits), float(size), law))
+    return chances
 
 
 @kernel
@@ -229,6 +266,7 @@ def _condition_on(law: Floats, total: float) -> None:
     rescaling = total / law[0].sum()
     for i in range(classes):
         law[0, i] *= rescaling
+    _keep_possible(law, total)
 
 
 @kernel

@@ -1,6 +1,7 @@
 """Common shocks, general contagion, joint lifetimes and large pools, through the service."""
 
 import math
+from fractions import Fraction
 from itertools import product
 
 import numpy as np
@@ -10,6 +11,7 @@ from scipy import linalg
 from app.families.hidden_classes.model import HiddenClasses
 from app.inference.occupancy import run_freely
 from app.modelling.filtering import fold
+from app.ratings.observations import Observations
 from app.ratings.periods import Period
 from benchmarks.papers import tardelli as paper
 from tests.support.histories import counts_csv
@@ -143,6 +145,21 @@ def test_moments_filter_like_the_exact_engine():
     ]
     np.testing.assert_allclose(occupancies[1]["mean"], occupancies[0]["mean"], rtol=0.03)
     np.testing.assert_allclose(occupancies[1]["sd"], occupancies[0]["sd"], rtol=0.06)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_moments_stay_finite_in_pools_that_empty_and_leap_in_size(seed):
+    random = np.random.default_rng(seed)
+    parameters = paper.THREE_CLASSES | {"contagion": random.choice([0.0, 1, 10], 4).tolist()}
+    if seed % 2:
+        parameters["shocks"] = {"rate": 1, "chance": float(random.choice([1e-4, 0.1, 1]))}
+    obligors = np.append(5, random.choice([0, 1, 8, 300, 10**4], 5))
+    defaults = (obligors * random.choice([0, 0.5, 1], 6)).astype(int)
+    counts = np.array([[[n - k, k], [0, 0]] for n, k in zip(obligors, defaults, strict=True)], float)
+    model = HiddenClasses(paper.SCALE, Period.YEAR, parameters, {"engine": "moments"})
+    position = fold(model, Observations.of_cohorts(Period.YEAR, 0, counts, obligors > 0, defaults_only=True))
+    assert np.isfinite([position.log_likelihood, *position.state.law.ravel()]).all()
+    assert np.isfinite(list(model.paths(position.state, [Fraction(1), Fraction(30)], 16))).all()
 
 
 def test_a_fit_of_a_large_pool_with_a_cycle_needs_no_particles(api):

@@ -1,6 +1,5 @@
 """The engine for large pools, which holds the mean and the covariance of the occupancy numbers."""
 
-import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -12,10 +11,8 @@ from app.families.hidden_classes.exact import Exact
 from app.families.hidden_classes.pool import Pool, PoolState
 from app.inference import moments
 from app.inference.moments import STRIDE_YEARS, Mixture
+from app.inference.occupancy import Motion
 from app.modelling.capabilities import DefaultCountForecast
-
-_SDS_REACHED = 12
-_NEGLIGIBLE = 1e-12
 
 
 @dataclass(frozen=True)
@@ -32,17 +29,18 @@ class Moments:
         else:
             mean = state.start * state.law
             covariance = np.diag(mean) - np.outer(mean, state.law)
-        return _state(np.vstack([mean, covariance]))
+        most = exact.most_firms(state) if state.name == "exact" else float(state.start)
+        return _state(np.vstack([mean, covariance]), most)
 
     def resize(self, state: PoolState, firms: int, random: np.random.Generator) -> PoolState:
-        return _state(moments.resized(state.law, float(firms), self.pool.initial))
+        return _state(moments.resized(state.law, float(firms), self.pool.initial), firms)
 
     def condition(self, state: PoolState, defaults: int, years: float, random: np.random.Generator) -> Conditioned:
-        law, evidence = moments.conditioned(state.law, self.pool.motion, float(defaults), years)
-        return _state(law), evidence
+        law, evidence = moments.conditioned(state.law, self._motion(state), float(defaults), years)
+        return _state(law, float(state.start) - defaults), evidence
 
     def drift(self, state: PoolState, years: float, random: np.random.Generator) -> PoolState:
-        return _state(moments.merged(self._advanced(moments.certain(state.law), years)))
+        return _state(moments.merged(self._advanced(moments.certain(state.law), state, years)), float(state.start))
 
     def moments(self, state: PoolState) -> tuple[Floats, Floats]:
         return state.law[0], np.sqrt(np.diag(state.law[1:]).clip(0))
@@ -56,9 +54,9 @@ class Moments:
         elapsed = 0.0
         for years in horizons:
             while years > elapsed + STRIDE_YEARS + 1e-12:
-                mixture = self._advanced(mixture, STRIDE_YEARS)
+                mixture = self._advanced(mixture, state, STRIDE_YEARS)
                 elapsed += STRIDE_YEARS
-            at_horizon = self._advanced(mixture, years - elapsed)
+            at_horizon = self._advanced(mixture, state, years - elapsed)
             pd = max(1 - float(moments.merged(at_horizon)[0].sum()) / firms, 0)
             first, chances = _law_of_defaults(at_horizon, firms) if laws else (0, np.zeros(0))
             yield DefaultCountForecast(pd * survivors, first, chances)
@@ -68,32 +66,27 @@ class Moments:
         firms = round(state.law[0].sum())
         mixture = moments.certain(state.law)
         for place, years in enumerate(np.diff(horizons, prepend=0).tolist()):
-            chances, laws = self._advanced(mixture, years)
+            chances, laws = self._advanced(mixture, state, years)
             shares = basket_shares(laws[:, 0].sum(axis=1), firms, place, len(horizons), defaulting)
             unsettled = firms - (place if defaulting else len(horizons) - 1 - place)
             slopes = np.divide(-1 if defaulting else 1, unsettled * shares, out=np.zeros(len(shares)), where=shares > 0)
             laws[:, 0] = (laws[:, 0] + slopes[:, None] * laws[:, 1:].sum(axis=2)).clip(0)
             laws[:, 1:] *= 1 - 1 / unsettled
             mixture = Mixture(chances * shares, laws)
-        return float(mixture.chances.sum())
+        return min(float(mixture.chances.sum()), 1.0)
 
-    def _advanced(self, mixture: Mixture, years: float) -> Mixture:
-        return moments.advanced(mixture, self.pool.motion, years)
+    def _advanced(self, mixture: Mixture, start: PoolState, years: float) -> Mixture:
+        return moments.advanced(mixture, self._motion(start), years)
+
+    def _motion(self, state: PoolState) -> Motion:
+        return self.pool.motion._replace(ever=max(self.pool.ever, float(state.start)))
 
 
-def _state(law: Floats) -> PoolState:
-    return PoolState.of("moments", 0, np.ascontiguousarray(law, float))
+def _state(law: Floats, most_firms: float) -> PoolState:
+    return PoolState.of("moments", float(most_firms), np.ascontiguousarray(law, float))
 
 
 def _law_of_defaults(mixture: Mixture, firms: int) -> tuple[int, Floats]:
     """Return the fewest defaults that have a chance, and the chances of those and more."""
-    chances = np.zeros(firms + 1)
-    for chance, law in zip(*mixture, strict=True):
-        if chance > _NEGLIGIBLE:
-            expected = firms - law[0].sum()
-            variance = max(law[1:].sum(), 0)
-            # The upper tail of an overdispersed count falls off like a geometric one.
-            reach = _SDS_REACHED * math.sqrt(variance) + 30 * max(variance / max(expected, _NEGLIGIBLE), 1)
-            for defaults in range(max(int(expected - reach), 0), min(int(expected + reach), firms) + 1):
-                chances[defaults] += chance * math.exp(moments.log_chance_of_exits(float(defaults), float(firms), law))
+    chances = moments.chances_of_exits(mixture, firms)
     return int(np.flatnonzero(chances)[0]), np.trim_zeros(chances) / chances.sum()

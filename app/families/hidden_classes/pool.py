@@ -88,7 +88,7 @@ class PoolState:
     engine: Floats
     """The engine's position in ENGINES."""
     start: Floats
-    """Closed form: the number of firms. Exact: the first vector's rank. Particles: their effective number."""
+    """Closed form, moments: the firms when last counted. Exact: the first rank. Particles: their effective number."""
     law: Floats
     """Closed form: [d] each firm's chance of each class. Exact: [S] each vector's chance. Particles: [N, d] vectors.
     Moments: [1 + d, d] the mean and the covariance."""
