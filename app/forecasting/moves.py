@@ -13,6 +13,7 @@ from app.core.schema import Strict, absent
 from app.forecasting.news import Seen
 from app.forecasting.nowcast import Nowcast, nowcasts
 from app.forecasting.origin import Origin
+from app.modelling.capabilities import with_fewer_paths
 from app.modelling.family import Model
 from app.modelling.filtering import FilterPosition
 from app.ratings.feed import Feed
@@ -91,11 +92,12 @@ class MoveSearch:
 
     def _ranked(self, moves: Iterable[Move]) -> list[Move]:
         """Order moves by the change of the coming period's default rate, which costs far less than a whole PD."""
+        rough_model = with_fewer_paths(self.model)
         rates: dict[int, float] = {}
 
         def rate(nowcast: Nowcast) -> float:
             if nowcast.day not in rates:
-                matrix = Origin(self.model, nowcast.state, nowcast.still_to_come).forecast([Fraction(1)])[0]
+                matrix = Origin(rough_model, nowcast.state, nowcast.still_to_come).forecast([Fraction(1)])[0]
                 rates[nowcast.day] = float(self.shares @ matrix[:-1, -1])
             return rates[nowcast.day]
 

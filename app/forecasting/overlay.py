@@ -5,13 +5,16 @@ overlay acts on the default hazard: `scale` multiplies it, and `add` adds a cons
 one-year PD come out exactly as stated.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from datetime import date
 
 import numpy as np
 
 from app.core.arrays import Floats
+from app.core.errors import Notice
 from app.forecasting.hazards import cumulative_hazards, hazards_of, matrices_of, survivors_of
+from app.modelling.family import Model
 from app.modelling.options import Overlay
 
 
@@ -35,3 +38,12 @@ class HazardOverlay:
         hazards = self.multiples * cumulative_hazards(matrices) + self.added * years
         is_changed = np.append((self.multiples != 1) | (self.added != 0), False)
         return np.where(is_changed[:, None], matrices_of(survivors_of(matrices), hazards), matrices)
+
+
+def inclusion_notices(model: Model, reporting_dates: Iterable[date]) -> list[Notice]:
+    """Warn if the PDs of any of these dates include an overlay."""
+    overlay = model.options.overlay
+    if overlay is None or not any(map(overlay.applies_on, reporting_dates)):
+        return []
+    dates = f"from {overlay.since} until {overlay.until}" if overlay.since else f"until {overlay.until}"
+    return [Notice("overlay", f"these PDs include an overlay that lasts {dates}: {overlay.reason}")]

@@ -10,6 +10,7 @@ from app.core.arrays import Floats
 from app.core.errors import Conflict, Notice
 from app.core.schema import Date, Strict, absent
 from app.forecasting.nowcast import Nowcast, nowcasts
+from app.forecasting.overlay import inclusion_notices
 from app.forecasting.served import ServedForecast
 from app.forecasting.timeline import observed_year, period_entry, provisional_entry
 from app.modelling.capabilities import smoothed_states
@@ -137,6 +138,7 @@ def get(database: Database, name: str, model_name: str, query: HistoryQuery) -> 
             entry["one_year"] = _year_ahead(nowcast.forecast().dated(entry["as_of"]), None, view.has_matrix)
         items.append(HistoryEntry.model_validate(entry))
     items.sort(key=lambda item: item.as_of)
+    provenance.warnings.extend(inclusion_notices(model, (item.as_of for item in items if item.one_year)))
     return HistoryAnswer(**dict(provenance), items=items, next_cursor=cursor)
 
 

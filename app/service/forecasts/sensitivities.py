@@ -11,6 +11,7 @@ from app.core.complaints import described
 from app.core.errors import Invalid
 from app.core.schema import Json, Label, Strict, absent
 from app.forecasting import reports
+from app.forecasting.overlay import inclusion_notices
 from app.forecasting.served import ServedForecast
 from app.modelling.capabilities import HasVariations, describe_state
 from app.modelling.family import Model
@@ -94,6 +95,7 @@ class SensitivityAnswer(Tabular, Provenance):
 def get(database: Database, name: str, model_name: str, query: SensitivityQuery) -> SensitivityAnswer:
     horizon = Horizon.parse(query.horizon)
     model, observations, provenance = open_report(database, name, model_name, query, HasVariations, "sensitivity")
+    provenance.warnings.extend(inclusion_notices(model, [provenance.as_of]))
     study = Study(model, observations, provenance.as_of, horizon)
     runs = None
     if query.parameter and query.values:

@@ -9,6 +9,7 @@ import numpy as np
 from app.core.errors import Invalid, Notice
 from app.core.schema import Date, Strict, absent
 from app.forecasting.dated import beyond_bounds
+from app.forecasting.overlay import inclusion_notices
 from app.forecasting.served import ServedForecast
 from app.modelling.capabilities import with_latest_covariates
 from app.modelling.options import Overlay
@@ -145,7 +146,7 @@ def _overlay_notices(view: ModelAsOf, start: date, wanted: date) -> Iterator[Not
         dates = f"ended on {overlay.until}" if start > overlay.until else f"begins on {overlay.since}"
         yield Notice("overlay_not_applied", f"the policy's overlay {dates}, and this forecast starts on {start}")
         return
-    yield Notice("overlay", f"these PDs include an overlay that lasts until {overlay.until}: {overlay.reason}")
+    yield from inclusion_notices(view.model, [start])
     if wanted > overlay.until:
         finding = f"the overlay has ended, but still applies because the data end on {start}"
         yield Notice("overlay_overdue", f"{finding}; send later data, or give a later `start`")

@@ -69,8 +69,9 @@ def test_every_forecast_shows_the_pd_with_and_without_it(model):
     for path, column in [("/default-probabilities", "without_overlay"), ("/obligors", "without_overlay_1y")]:
         rows = csv_module.DictReader(io.StringIO(model.raw("GET", path, headers={"Accept": "text/csv"}).text))
         assert float(next(row for row in rows if row["grade"] == "weak")[column]) == pytest.approx(0.1)
-    last = model.get("/history", one_year=True)["items"][-1]
-    assert last["one_year"]["predicted"]["default_probabilities"]["weak"] == pytest.approx(0.15)
+    history = model.get("/history", one_year=True)
+    assert "overlay" in codes(history) - codes(model.get("/history"))
+    assert history["items"][-1]["one_year"]["predicted"]["default_probabilities"]["weak"] == pytest.approx(0.15)
 
 
 def test_provisions_come_with_and_without_it(model):
