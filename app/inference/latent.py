@@ -90,9 +90,10 @@ def grid_evidence(likelihood: Likelihood, path: Path) -> Evidence:
     persistence = float(path.transition[0, 0])
     noises = np.sqrt(path.noises[:, 0, 0])
     shifts = path.shifts[:, 0]
-    # The first step's law is stationary, so it is also the law of a step before it.
-    law = grid.normal_law(noises[0], persistence, noises.min())
+    # A step with just enough noise to keep a law's spread leads from that law to the first step's.
+    first_sd = noises[0]
     noises[0] *= np.sqrt(1 - persistence**2)
+    law = grid.normal_law(first_sd, persistence, noises.min())
     filtered = []
     log_likelihood = 0.0
     for t in range(len(noises)):

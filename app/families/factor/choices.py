@@ -2,20 +2,23 @@
 
 import numpy as np
 
-from app.core.errors import Invalid
+from app.core.errors import Invalid, plural
 from app.core.schema import Json
-from app.families.factor.designs import cell_groups
-from app.families.factor.links import CellLink, Link, link_named
+from app.families.factor.designs import cell_groups, moved_kinds
+from app.families.factor.links import CellLink, Link, OrderedProbit, link_named
 from app.families.factor.schema import Engine, FactorOptions
 from app.ratings.observations import Observations
 from app.ratings.scales import Scale
+from app.ratings.ttc_prior import ttc_generator
 
 _WHY_NOT: dict[Engine, str] = {
     "grid": "a grid holds only one factor",
-    "particle_gpr": "its Gaussian process can search only a few loadings, and this link has many",
+    "particle_gpr": "it is the method of He, Khedher and Spreij, for their links; try logit",
     "stepwise": "only two_factor_probit splits into a default part and a migration part",
     "linearised": "the paper linearises only log rates and probits",
 }
+_BY_GROUP = (CellLink, OrderedProbit)
+"""The links with a loading for each group of moves, or for each grade."""
 
 
 def check_options(scale: Scale, options: FactorOptions, defaults_only: bool) -> tuple[Link, Engine]:
@@ -40,13 +43,62 @@ def check_options(scale: Scale, options: FactorOptions, defaults_only: bool) -> 
             raise _refusal("this engine, and `index`, need a latent factor; give the index as a covariate instead")
     if options.autoregression == "full" and engine in ("stepwise", "particle_gpr"):
         raise _refusal(f"{engine} fits a diagonal autoregression only")
-    if options.intercepts == "moments" and ("particle_gpr" not in link.engines or options.covariates or options.index):
+    _check_several_loadings(link, engine, options)
+    if options.intercepts == "moments" and (isinstance(link, _BY_GROUP) or options.covariates or options.index):
         raise _refusal("intercepts by moments are for default_probit, two_factor_probit and z_shift, without series")
     if (options.components or 0) > len(options.covariates):
         raise _refusal("components cannot outnumber the covariates")
     if options.components and any(covariate.worse for covariate in options.covariates):
         raise _refusal("a principal component has no sign of its own, so `worse` cannot go with components")
     return link, engine
+
+
+def _check_several_loadings(link: Link, engine: Engine, options: FactorOptions) -> None:
+    for name in ("cross_loadings", "loading_tests"):
+        if getattr(options, name) and not isinstance(link, _BY_GROUP):
+            raise _refusal(
+                f"all grades share the loadings of {link.name}; {name} needs intensity, logit or ordered_probit"
+            )
+    if options.loading_tests and options.factors == 0 and not options.covariates:
+        raise _refusal("without a factor or a covariate, loading_tests has nothing to test")
+    if options.cross_loadings and (engine == "grid" or options.factors in (0, 1)):
+        raise _refusal("cross_loadings needs two or three factors, and so an engine other than grid")
+    if is_crossed(link, options, options.factors if isinstance(options.factors, int) else 2 * options.cross_loadings):
+        reason = "only their persistence tells apart factors that drive the same moves"
+        if options.autoregression == "full":
+            raise _refusal(f"{reason}, so their autoregression must be diagonal")
+        if options.starting_law:
+            raise _refusal(f"{reason}; fit without starting_law, and then send it with the fitted parameters")
+
+
+def is_crossed(link: Link, options: FactorOptions, factors: int) -> bool:
+    """Say whether each group of moves, or each grade, loads on several factors."""
+    return factors > 1 and (options.cross_loadings or isinstance(link, OrderedProbit))
+
+
+def count_factors(
+    link: Link, engine: Engine, scale: Scale, observations: Observations, options: FactorOptions
+) -> tuple[int, Json]:
+    """Return the number of factors of a fit, and the figures of any PCA that chose it."""
+    wanted = options.factors
+    counts = link.factor_counts
+    if isinstance(link, CellLink):
+        kinds = len(moved_kinds(ttc_generator(observations, options.shrinkage)))
+        if not kinds:
+            raise Invalid("no_data", "nobody moves in these data, so without shrinkage there is nothing to fit")
+        if not options.cross_loadings:
+            counts = counts[: kinds + 1]
+        if isinstance(wanted, int) and wanted not in counts:
+            raise _refusal(f"these data have {plural(kinds, 'kind')} of move, too few for {wanted} factors")
+    takes_one = engine == "grid" or (isinstance(link, OrderedProbit) and not options.cross_loadings)
+    most = 1 if takes_one else counts[-1]
+    if wanted == "pca":
+        found, figures = factors_by_pca(scale, observations)
+        needed = bool(options.index) or engine in ("particle_gpr", "stepwise")
+        return min(count for count in counts if count >= min(max(found, needed), most)), {"pca": figures}
+    if wanted is None:
+        return 2 if options.cross_loadings else most, {}
+    return wanted, {}
 
 
 def check_drift(link: Link, options: FactorOptions) -> None:

@@ -1,7 +1,6 @@
 """What a fit varies for each link: free parameters on which the likelihood is well behaved, and their priors."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import singledispatch
 
 import numpy as np
@@ -18,114 +17,19 @@ from app.families.factor.links import (
     ZShift,
     thresholds_of,
 )
+from app.families.factor.parts import Design, DesignBasis, Part, drivers_of, loading_parts
 from app.families.factor.responses import NEVER
-from app.families.factor.schema import FactorOptions
 from app.ratings.matrices import KINDS, kind_masks
 
 _UPPER_SHARE = 0.55  # Of the live grades. On the agency scales this is about investment grade.
 # At the default shrinkage, the standard deviations of the normal priors.
-_SD_LOADING = 1.0
-_SD_COVARIATE = 0.5
-_SD_AMONG_LOADINGS = 0.2
-_SD_AMONG_COVARIATE_LOADINGS = 0.1
 _SD_SHAPE = 1.0
 _SD_LEVEL = 1.0  # About the smoothed rates.
-
-
-@dataclass(frozen=True)
-class Part:
-    """Some free parameters. A scalar field holds for all of them."""
-
-    labels: list[str]
-    start: Floats | float
-    scale: Floats | float
-    """A rough standard error."""
-    lower: Floats | float
-    upper: Floats | float
-    prior_sd: float = np.inf
-    prior_mean: Floats | float = 0.0
-    contrasts: Floats | None = None
-    """Combinations that are standard normal under the prior."""
-    are_log_rates: bool = False
-    """Each is the level of some moves, and its `scale` is one over the root of their number."""
-
-
-@dataclass(frozen=True)
-class DesignBasis:
-    """What a design is made from."""
-
-    grades: tuple[str, ...]
-    pooled: Floats
-    """[R, R] the through-the-cycle matrix or generator."""
-    events: Floats
-    """[R, R] behind it, the prior's included."""
-    factors: int
-    covariates: list[str]
-    options: FactorOptions
-    directions: Sequence[int] = ()
-    """For each covariate, 1 if it may only raise risk, −1 if it may only lower it, and 0 if it is free."""
-    held: Floats | float | None = None
-    """For intercepts by moments, the loadings that they are worked out from."""
-
-
-@dataclass(frozen=True)
-class Design:
-    parts: dict[str, Part] = field(repr=False)
-    parameters: Callable[[Arrays], tuple[Arrays, Floats]]
-    """From the parts, with any leading axes, to the link's own arrays and its drivers' loadings."""
 
 
 @singledispatch
 def design_for(link: Link, given: DesignBasis) -> Design:
     raise NotImplementedError
-
-
-def _loading_parts(
-    given: DesignBasis, groups: list[str], events: Floats, kinds: Ints, signs: Floats, typical: float
-) -> dict[str, Part]:
-    """One latent loading a group, bounded so that larger factors are worse, and one for each covariate.
-
-    Groups of one kind are shrunk towards each other.
-    """
-    same = (kinds[:, None] == kinds).astype(float)
-    among = np.eye(len(kinds)) - same / same.sum(axis=1, keepdims=True)
-    scale = typical * 2 / np.sqrt(events + 4)
-    count = len(given.covariates)
-    # An unsigned group holds upgrades, which a rise in risk makes rarer.
-    allowed = np.outer(given.directions or np.zeros(count), np.where(signs, signs, -1)).ravel()
-    parts = {
-        "covariates": Part(
-            [f"the loading of {group} on {name}" for name in given.covariates for group in groups],
-            start=0.0,
-            scale=np.tile(scale, count),
-            lower=np.where(allowed > 0, 0.0, -5),
-            upper=np.where(allowed < 0, 0.0, 5),
-            prior_sd=_SD_COVARIATE,
-            contrasts=np.kron(np.eye(count), among) / _SD_AMONG_COVARIATE_LOADINGS,
-        )
-    }
-    if given.factors:
-        parts["loadings"] = Part(
-            [f"the loading of {group}" for group in groups],
-            start=typical * np.where(signs, signs, -0.5),
-            scale=np.hypot(scale, 0.03 * typical),
-            lower=np.where(signs > 0, 0.0, -5),
-            upper=np.where(signs < 0, 0.0, 5),
-            prior_sd=_SD_LOADING,
-            contrasts=among / _SD_AMONG_LOADINGS,
-        )
-    return parts
-
-
-def _drivers(free: Arrays, factor_of: Floats) -> Floats:
-    """[..., D, G] from the parts. `factor_of` [F, G] marks the factor that drives each group."""
-    covariates = free["covariates"]
-    covariates = covariates.reshape(
-        *covariates.shape[:-1], covariates.shape[-1] // factor_of.shape[1], factor_of.shape[1]
-    )
-    if not len(factor_of):
-        return covariates
-    return np.concatenate([free["loadings"][..., None, :] * factor_of, covariates], axis=-2)
 
 
 class _Levels:
@@ -157,7 +61,7 @@ def _survival(table: Floats) -> Floats:
 
 
 def _one_loading(given: DesignBasis, events: float) -> dict[str, Part]:
-    return _loading_parts(
+    return loading_parts(
         given, ["all grades"], np.array([events]), kinds=np.zeros(1, np.int64), signs=np.ones(1), typical=0.2
     )
 
@@ -167,7 +71,7 @@ def _(link: DefaultProbit, given: DesignBasis) -> Design:
     levels = _Levels(given, _survival(given.pooled), _survival(given.events), ["survival", "default"])
 
     def parameters(free: Arrays) -> tuple[Arrays, Floats]:
-        drivers = _drivers(free, np.ones((given.factors, 1)))
+        drivers = drivers_of(free, np.ones((given.factors, 1)))
         return {
             "intercepts": thresholds_of(levels.chances(free["levels"]))[..., 0]
             * _stretch(drivers, given.factors, given.held)
@@ -181,7 +85,7 @@ def _(link: ZShift, given: DesignBasis) -> Design:
     levels = _Levels(given, given.pooled[:-1], given.events[:-1], list(given.grades))
 
     def parameters(free: Arrays) -> tuple[Arrays, Floats]:
-        drivers = _drivers(free, np.ones((given.factors, 1)))
+        drivers = drivers_of(free, np.ones((given.factors, 1)))
         # The link stretches its thresholds by the loading that is tried, which intercepts by moments must not follow.
         ratio = _stretch(drivers, given.factors, given.held) / _stretch(drivers, given.factors)
         return {"thresholds": thresholds_of(levels.chances(free["levels"])) * ratio[..., None]}, drivers[..., 0]
@@ -197,20 +101,23 @@ def _(link: TwoFactorProbit, given: DesignBasis) -> Design:
     events = np.array([given.events[:, -1].sum(), survivors.sum() - survivors.trace()])
 
     def parameters(free: Arrays) -> tuple[Arrays, Floats]:
-        drivers = _drivers(free, np.eye(2)[: given.factors])
+        drivers = drivers_of(free, np.eye(2)[: given.factors])
         stretch = _stretch(drivers, given.factors, given.held)
         return {
             "intercepts": thresholds_of(levels.chances(free["levels"]))[..., 0] * stretch[..., :1],
             "thresholds": thresholds_of(moves.chances(free["moves"])) * stretch[..., 1:, None],
         }, drivers
 
-    loadings = _loading_parts(given, ["defaults", "moves"], events, kinds=np.arange(2), signs=np.ones(2), typical=0.2)
+    loadings = loading_parts(given, ["defaults", "moves"], events, kinds=np.arange(2), signs=np.ones(2), typical=0.2)
     return Design({"levels": levels.part, "moves": moves.part, **loadings}, parameters)
 
 
 @design_for.register
 def _(link: OrderedProbit, given: DesignBasis) -> Design:
-    """The first two thresholds are 0 and −1. A grade is placed by its signals at its own two edges."""
+    """The first two thresholds are 0 and −1. A grade is placed by its signals at its own two edges.
+
+    Without shrinkage the tails are normal, as in the paper.
+    """
     live = link.live
     grades = given.grades[:-1]
     cuts = thresholds_of(given.pooled[:-1]).clip(-5, 5)
@@ -219,13 +126,21 @@ def _(link: OrderedProbit, given: DesignBasis) -> Design:
     widths = np.log(np.maximum(cuts[rows, gap] - cuts[rows, gap + 1], 0.2))
     moves = given.events[:-1].sum(axis=1) - np.diag(given.events)[:-1]
     scale = 0.4 / np.sqrt(moves + 1)
+    factor_of = np.ones((given.factors, live))
 
     def parameters(free: Arrays) -> tuple[Arrays, Floats]:
         gaps = np.exp(np.concatenate([np.zeros_like(free["levels"][..., :1]), free["gaps"]], axis=-1))
         thresholds = -np.concatenate([np.zeros_like(gaps[..., :1]), gaps.cumsum(axis=-1)], axis=-1)
-        scales = gaps[..., gap] / np.exp(free["widths"])
-        arrays = {"thresholds": thresholds, "intercepts": thresholds - scales * free["levels"], "scales": scales}
-        return arrays, _drivers(free, np.ones((given.factors, live))) * scales[..., None, :]
+        arrays = {"thresholds": thresholds}
+        lower_edges = free["levels"]
+        other_edges = lower_edges + np.where(rows, 1, -1) * np.exp(free["widths"])
+        if "tails" in free:
+            weight = np.exp(free["tails"])
+            arrays["tail_weight"] = weight[..., 0]
+            lower_edges, other_edges = (np.sinh(weight * edges) / weight for edges in (lower_edges, other_edges))
+        scales = gaps[..., gap] / np.abs(other_edges - lower_edges)
+        arrays |= {"intercepts": thresholds - scales * lower_edges, "scales": scales}
+        return arrays, drivers_of(free, factor_of) * scales[..., None, :]
 
     parts = {
         "levels": Part(
@@ -254,10 +169,14 @@ def _(link: OrderedProbit, given: DesignBasis) -> Design:
             prior_sd=3 * _SD_SHAPE,
         ),
     }
-    loadings = _loading_parts(
+    if given.options.shrinkage:
+        parts["tails"] = Part(
+            ["the weight of the tails"], start=0.0, scale=0.1, lower=-5.0, upper=1.0, prior_sd=_SD_SHAPE
+        )
+    loadings = loading_parts(
         given, list(grades), moves, kinds=np.zeros(live, np.int64), signs=np.ones(live), typical=0.15
     )
-    return Design(parts | loadings, parameters)
+    return Design(parts | loadings, parameters, factor_of)
 
 
 def far_moves(size: int) -> Bools:
@@ -315,6 +234,8 @@ def _(link: CellLink, given: DesignBasis) -> Design:
     elif given.factors == 2:  # Upgrades have the second factor.
         factor = np.where(kinds == 1, 1, 0)
     factor_of = (factor == np.arange(given.factors)[:, None]).astype(float)
+    if given.crossed:
+        factor_of = np.ones_like(factor_of)
     signs = np.where(kinds == 1, 0.0 if given.factors == 1 and len(present) > 1 else -1, 1)
 
     if given.options.smooth_grades:
@@ -325,10 +246,10 @@ def _(link: CellLink, given: DesignBasis) -> Design:
 
     def parameters(free: Arrays) -> tuple[Arrays, Floats]:
         intercepts = base + np.tensordot(free["levels"], blocks, 1)
-        return {"intercepts": intercepts}, np.tensordot(_drivers(free, factor_of), masks, 1)
+        return {"intercepts": intercepts}, np.tensordot(drivers_of(free, factor_of), masks, 1)
 
-    loadings = _loading_parts(given, list(named), np.tensordot(masks, given.events), kinds, signs, typical=0.5)
-    return Design({"levels": levels, **loadings}, parameters)
+    loadings = loading_parts(given, list(named), np.tensordot(masks, given.events), kinds, signs, typical=0.5)
+    return Design({"levels": levels, **loadings}, parameters, factor_of)
 
 
 def _levels_by_group_and_grade(given: DesignBasis, groups: dict[str, Floats]) -> tuple[Part, Floats]:

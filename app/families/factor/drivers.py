@@ -78,13 +78,14 @@ class Drivers:
             drivers = drivers @ transition.T + shift + shocks
 
     def simulated(self, start: FactorState, returns: Floats, random: np.random.Generator) -> Floats:
-        """Return [T + 1, D] a path from the long-run distribution `start`, pushed by `returns` [T]."""
+        """Return [T + 1, D] a path that follows the state `start`, pushed by `returns` [T]."""
         dynamics = self.filter.dynamics
         transition = self._transition
         noise = self._joint(dynamics.noise, self.components.noise)
-        spread = self._joint(start.covariance_matrix, start.spread)
+        mean, covariance = dynamics.first_law() if dynamics.start else (start.mean, start.covariance_matrix)
+        spread = self._joint(covariance, start.spread)
         push = np.append(dynamics.push, np.zeros_like(start.ahead))
-        drivers = [random.standard_normal(len(noise)) @ root(spread)]
+        drivers = [np.append(mean, start.ahead) + random.standard_normal(len(noise)) @ root(spread)]
         shocks = random.standard_normal((len(returns), len(noise))) @ root(noise)
         for lead, shock in zip(returns, shocks, strict=True):
             drivers.append(transition @ drivers[-1] + push * lead + shock)

@@ -9,11 +9,28 @@ from functools import cached_property
 import numpy as np
 
 from app.core.arrays import Floats
-from app.core.errors import Invalid
-from app.families.factor.designs import Part
+from app.core.errors import Invalid, plural
 from app.families.factor.links import Arrays
-from app.families.factor.schema import FactorParameters, covariance_of, shaped
+from app.families.factor.parts import Part
+from app.families.factor.schema import FactorParameters, StartingLaw, covariance_of, shaped
 from app.inference.latent import Evidence, Path, with_previous
+
+
+@dataclass(frozen=True)
+class Start:
+    """A given normal law of F factors, in the period before the first."""
+
+    mean: Floats
+    covariance: Floats
+
+    @classmethod
+    def read(cls, given: StartingLaw | None, factors: int) -> "Start | None":
+        if given is None:
+            return None
+        if len(given.mean) != factors:
+            detail = f"starting_law.mean needs one number a factor, and this model has {plural(factors, 'factor')}"
+            raise Invalid("invalid_parameters", detail)
+        return cls(np.array(given.mean), covariance_of(given.covariance, factors, "starting_law.covariance", -1e-12))
 
 
 @dataclass(frozen=True)
@@ -26,16 +43,18 @@ class Dynamics:
     """[..., F, F] the covariance of a period's shocks."""
     push: Floats
     """[..., F] how far a standardised return of one moves each factor."""
+    start: Start | None = None
+    """Without it, the factors start from their stationary law."""
 
     @classmethod
-    def of(cls, arrays: Arrays) -> "Dynamics":
+    def of(cls, arrays: Arrays, start: Start | None = None) -> "Dynamics":
         """Build the dynamics from a full autoregression, or from persistences and a correlation."""
         if "autoregression" in arrays:
-            return cls(arrays["autoregression"], arrays["noise_covariance"], arrays["push"])
+            return cls(arrays["autoregression"], arrays["noise_covariance"], arrays["push"], start)
         persistence = arrays["persistence"]
         sds = np.sqrt(1 - persistence**2)
         noise = arrays["correlation"] * sds[..., None] * sds[..., None, :]
-        return cls(persistence[..., None] * np.eye(sds.shape[-1]), noise, arrays["push"])
+        return cls(persistence[..., None] * np.eye(sds.shape[-1]), noise, arrays["push"], start)
 
     @cached_property
     def blind_noise(self) -> Floats:
@@ -50,15 +69,23 @@ class Dynamics:
         system = np.eye(entries) - kronecker.reshape(*leading, entries, entries)
         return np.linalg.solve(system, noise.reshape(*leading, entries, 1)).reshape(noise.shape)
 
+    def first_law(self) -> tuple[Floats, Floats]:
+        """Return the mean and the covariance of the factors in the first period."""
+        if self.start is None:
+            return np.zeros_like(self.push), self.stationary(self.blind_noise)
+        carried = self.transition @ self.start.covariance @ self.transition.swapaxes(-1, -2)
+        return self.transition @ self.start.mean, carried + self.blind_noise
+
     def path(self, leads: Floats) -> Path:
-        """Return the law of the factors' path, which starts from the stationary law.
+        """Return the law of the factors' path.
 
         `leads` [T] are the returns that push each period. They are NaN where unknown, as for the first.
         """
         unknown = np.isnan(leads)
         noises = np.where(unknown[:, None, None], self.blind_noise, self.noise)
-        noises[0] = self.stationary(self.blind_noise)
-        return Path(self.transition, np.outer(np.nan_to_num(leads), self.push), noises)
+        shifts = np.outer(np.nan_to_num(leads), self.push)
+        shifts[0], noises[0] = self.first_law()
+        return Path(self.transition, shifts, noises)
 
     def expected_log_density(self, evidence: Evidence, leads: Floats) -> Floats:
         """Return the expected log density of the factors' path, up to a constant."""
@@ -70,8 +97,9 @@ class Dynamics:
         eye = np.broadcast_to(np.eye(self.noise.shape[-1]), self.noise.shape)
         to_shock = np.concatenate([eye, -self.transition, -self.push[..., None]], axis=-1)
         is_first = np.arange(len(leads)) == 0
+        first_mean, first_covariance = self.first_law()
         periods_by_noise = (
-            (is_first, self.stationary(self.blind_noise)),
+            (is_first, first_covariance),
             (np.isnan(leads) & ~is_first, self.blind_noise),
             (~np.isnan(leads), self.noise),
         )
@@ -81,7 +109,9 @@ class Dynamics:
             _, log_determinant = np.linalg.slogdet(noise)
             trace = np.einsum("...ii", np.linalg.solve(noise, scatter))
             total -= (periods.sum() * log_determinant + trace) / 2
-        return total
+        # The first period's scatter was taken about zero, and this moves it to that period's mean.
+        pull = np.linalg.solve(first_covariance, first_mean[..., None])[..., 0]
+        return np.asarray(total + (pull * (evidence.means[0] - first_mean / 2)).sum(axis=-1))
 
 
 def read_dynamics(given: FactorParameters) -> Arrays:
@@ -105,11 +135,12 @@ def read_dynamics(given: FactorParameters) -> Arrays:
 
 
 def dynamics_parts(
-    factors: int, years: float, periods: int, full: bool, correlated: bool, index: bool
+    factors: int, years: float, periods: int, full: bool, correlated: bool, index: bool, staggered: bool
 ) -> dict[str, Part]:
     """Return the free parameters of the dynamics, for a fit on some `periods` that each last `years`.
 
-    The prior expects a factor to fade over about a year, and factors to move together.
+    The prior expects a factor to fade over about a year, and factors to move together. Factors that only their
+    persistence tells apart are `staggered`: the search starts each with a shorter memory than the one before.
     """
     usual_persistence = float(np.arctanh(np.exp(-years)))
     scale = 1.5 / periods**0.5
@@ -121,7 +152,7 @@ def dynamics_parts(
     return {
         "persistence": Part(
             persistences,
-            start=0.75 * usual_persistence,
+            start=usual_persistence / 3.0 ** np.arange(factors) if staggered else 0.75 * usual_persistence,
             scale=scale,
             lower=-3.0,
             upper=4.5,

@@ -29,6 +29,13 @@ def explain(parameters: Json, scale: Scale, covariates: Sequence[str], has_drift
     if covariates:
         drivers.append(f"the covariates ({', '.join(covariates)})")
     sentences = [f"The signal is the loadings times {' and '.join(drivers)}.", _LINKS[parameters["link"]]]
+    if parameters.get("tail_weight"):
+        sentences.append(
+            "Far moves are likelier than that: "
+"a tail weight w turns each z = (threshold − intercept) / scale into asinh(w · z) / w."
+        )
+    if parameters.get("starting_law"):
+        sentences.append("The factors start from a given law, which was not fitted.")
     if index := parameters.get("index_lead"):
         sentences.append(f"The return of {index['series']} pushes the factors of the next period.")
     if has_drift:
@@ -72,6 +79,9 @@ def _dynamics(parameters: Json, factors: Sequence[str]) -> Iterator[Labelled]:
     for name, title in squares.items():
         if parameters.get(name) and (len(factors) > 1 or name != "correlation"):
             yield Labelled(title, factors, factors, parameters[name])
+    if law := parameters.get("starting_law"):
+        covariances = {f"covariance with {name}": row for name, row in zip(factors, law["covariance"], strict=True)}
+        yield Labelled.of_columns("The factors' starting law", factors, {"mean": law["mean"]} | covariances)
     if parameters.get("asset_correlation") is not None:
         yield Labelled.of_scalars("Asset correlation", {"asset correlation": parameters["asset_correlation"]})
 
@@ -114,6 +124,8 @@ def _link(parameters: Json, scale: Scale, factors: Sequence[str], components: Se
         by_grade |= {f"loading on {driver}": row for driver, row in zip(drivers, loadings, strict=True)}
         yield Labelled.of_columns("By grade", scale.live, by_grade)
         yield Labelled.of_columns("Thresholds", or_worse, {"threshold": parameters["thresholds"]})
+        if weight := parameters.get("tail_weight"):
+            yield Labelled.of_scalars("Tails", {"tail weight": weight})
         return
 
     if link == "two_factor_probit":

@@ -17,6 +17,8 @@ from app.inference.laplace import find_mode
 from app.inference.latent import Path, grid_smooth, grid_step
 from app.modelling.family import NOT_STORED
 
+_LEAST_VARIANCE = 1e-8  # A grid cannot hold a law without any spread.
+
 
 @dataclass(frozen=True)
 class OwnPeriod:
@@ -75,13 +77,14 @@ class FactorFilter:
         law = grid.normal_law(covariance[0, 0] ** 0.5, self._persistence, self.dynamics.noise[0, 0] ** 0.5)
         return covariance.ravel(), _packed(law)
 
-    def believing(self, state: FactorState, mean: float, sd: float) -> FactorState:
-        """Return the state in which the one factor has a normal law."""
+    def believing(self, state: FactorState, mean: Floats, covariance: Floats) -> FactorState:
+        """Return the state in which the factors have a normal law."""
         exact = state.exact
         if self.on_grid:
+            sd = max(covariance[0, 0], _LEAST_VARIANCE) ** 0.5
             centred = grid.normal_law(sd, self._persistence, self.dynamics.noise[0, 0] ** 0.5)
-            exact = _packed(grid.Law(centred.start + mean, centred.spacing, centred.weights))
-        return replace(state, mean=np.array([mean]), covariance=np.array([sd**2]), exact=exact)
+            exact = _packed(grid.Law(centred.start + mean[0], centred.spacing, centred.weights))
+        return replace(state, mean=mean, covariance=covariance.ravel(), exact=exact)
 
     def condition(self, state: FactorState, observed: Observed) -> tuple[FactorState, float]:
         """Move the factors on by a period, and condition them on its data. Also return the data's log-likelihood."""

@@ -12,16 +12,18 @@ from app.core.arrays import Bools, Floats
 from app.core.errors import Invalid, Notice, plural
 from app.core.progress import Progress, sub_progress
 from app.core.schema import Json
-from app.families.factor.choices import check_options, factors_by_pca
+from app.families.factor.choices import check_options, count_factors, is_crossed
 from app.families.factor.covariates import Components
-from app.families.factor.designs import Design, DesignBasis, design_for, moved_kinds
-from app.families.factor.dynamics import dynamics_parts
-from app.families.factor.links import Arrays, CellLink
+from app.families.factor.designs import design_for
+from app.families.factor.dynamics import Start, dynamics_parts
+from app.families.factor.links import Arrays
+from app.families.factor.loading_tests import loading_tests
 from app.families.factor.objective import Objective, Sample
+from app.families.factor.particle_search import by_particles
+from app.families.factor.parts import Design, DesignBasis
 from app.families.factor.responses import Gaussian
 from app.families.factor.schema import FactorOptions
 from app.inference.maximise import Maximum, maximise
-from app.inference.particles import smoothed_maximum
 from app.modelling.family import Fit
 from app.ratings.covariates import Covariate, capped
 from app.ratings.observations import Observations
@@ -31,6 +33,7 @@ from app.ratings.ttc_prior import DEFAULT_SHRINKAGE, prior_counts, ttc_generator
 _FEWEST_WITH_COVARIATES = 8
 _PRIOR_SHARE = 0.5
 _MOMENT_ROUNDS = 2
+_TEST_ROUNDS = 10  # About as many fits as the tests of the loadings cost.
 _DIRECTIONS = {"higher": 1, "lower": -1, None: 0}
 
 
@@ -62,7 +65,9 @@ class Fitting:
         self.link, self.engine = check_options(scale, options, observations.defaults_only)
         observations, covariates = self._with_covariates(observations)
         self.observations = observations
-        self.factors = self._count_factors(observations)
+        self.factors, pca_figures = count_factors(self.link, self.engine, scale, observations, options)
+        self.figures |= pca_figures
+        crossed = is_crossed(self.link, options, self.factors)
         leads, self.index = self._leads(observations)
 
         response = self.link.response
@@ -78,6 +83,7 @@ class Fitting:
             covariates=self.names,
             options=options,
             directions=[] if options.components else [_DIRECTIONS[each.worse] for each in self.covariates],
+            crossed=crossed,
         )
         data = response.data(counts, observations.exposure)
         sample = Sample(response, data, covariates, leads, imagined=prior_data)
@@ -91,8 +97,10 @@ class Fitting:
             periods=len(observations),
             full=full,
             # Without correlation the two-factor likelihood is the product of the paper's two steps.
-            correlated=self.engine != "stepwise",
+            # Crossed loadings already make the moves' signals correlated.
+            correlated=self.engine != "stepwise" and not crossed,
             index=bool(self.index),
+            staggered=crossed,
         )
         self.objective = Objective(
             self.link,
@@ -102,6 +110,7 @@ class Fitting:
             strength=options.shrinkage / DEFAULT_SHRINKAGE,
             full=full,
             on_grid=self.engine == "grid",
+            starting_law=Start.read(options.starting_law, self.factors),
         )
         self._warn_of_defaults(counts.sum(axis=0), observations.defaults_only)
 
@@ -112,7 +121,8 @@ class Fitting:
         """Return the maximum with its curvature, and the covariates that are kept."""
         kept = list(range(len(self.names)))
         particle_rounds = 3 if self.engine == "particle_gpr" else 0
-        share = 1 / (1 + len(kept) + particle_rounds)
+        test_rounds = _TEST_ROUNDS if tests_wanted and self.options.loading_tests else 0
+        share = 1 / (1 + len(kept) + test_rounds + particle_rounds)
         maximum = self._maximise(kept, self._start(sub_progress(progress, 0, 0)), sub_progress(progress, 0, share))
         tests = []
         dropped = []
@@ -129,8 +139,14 @@ class Fitting:
             dropped.append(tests[weakest])
             del kept[weakest]
             maximum = self._maximise(kept, maximum.point, sub_progress(progress, 0, share))
+        if test_rounds:
+            of_tests = sub_progress(progress, 1 - (test_rounds + particle_rounds) * share, test_rounds * share)
+            self.figures["loading_tests"] = loading_tests(
+                self.objective, maximum.point, self.bounds(kept), self.names, of_tests
+            )
         if self.engine == "particle_gpr" and self.factors:
-            maximum = self._by_particles(maximum, sub_progress(progress, 1 - 3 * share, 3 * share))
+            of_particles = sub_progress(progress, 1 - 3 * share, 3 * share)
+            maximum = by_particles(self.objective, maximum, self.options, of_particles)
         if self.names:
             self.figures |= {"covariate_tests": tests, "covariates_dropped": dropped}
         return maximum, kept
@@ -196,26 +212,6 @@ class Fitting:
         # Those periods now have no data, so the number that stands for their covariates bears on nothing.
         return replace(observations, **emptied), np.nan_to_num(self.components.of(values))
 
-    def _count_factors(self, observations: Observations) -> int:
-        wanted = self.options.factors
-        counts = self.link.factor_counts
-        if isinstance(self.link, CellLink):
-            kinds = len(moved_kinds(ttc_generator(observations, self.options.shrinkage)))
-            if not kinds:
-                raise Invalid("no_data", "nobody moves in these data, so without shrinkage there is nothing to fit")
-            counts = counts[: kinds + 1]
-            if isinstance(wanted, int) and wanted > kinds:
-                raise Invalid(
-                    "invalid_options",
-                    f"options: these data have {plural(kinds, 'kind')} of move, too few for {wanted} factors",
-                )
-        most = 1 if self.engine == "grid" else counts[-1]
-        if wanted == "pca":
-            wanted, self.figures["pca"] = factors_by_pca(self.scale, observations)
-            needed = bool(self.options.index) or self.engine in ("particle_gpr", "stepwise")
-            return min(count for count in counts if count >= min(max(wanted, needed), most))
-        return most if wanted is None else wanted
-
     def _leads(self, observations: Observations) -> tuple[Floats, Json | None]:
         if self.options.index is None:
             return np.full(len(observations), np.nan), None
@@ -261,7 +257,27 @@ class Fitting:
                 self.objective.design = design_for(self.link, self.basis)
                 if again:
                     point = self._maximise([], point, progress, curvature=False).point
+        if self.basis.crossed:
+            point = self._in_order(self._maximise(list(range(len(self.names))), point, progress, curvature=False).point)
         return point
+
+    def _in_order(self, point: Floats) -> Floats:
+        """Put crossed factors in order of persistence, and turn each so that larger is worse on the whole.
+
+        Neither changes the likelihood.
+        """
+        part_of = self.objective.part_of
+        part = self.objective.parts["loadings"]
+        loadings = point[part_of == "loadings"].reshape(self.factors, -1)
+        precisions = np.reshape(part.scale, loadings.shape) ** -2
+        turns = np.where((loadings * precisions * np.asarray(part.signs)).sum(axis=1) < 0, -1, 1)
+        order = np.argsort(-point[part_of == "persistence"])
+        ordered = point.copy()
+        ordered[part_of == "loadings"] = (turns[:, None] * loadings)[order].ravel()
+        ordered[part_of == "persistence"] = point[part_of == "persistence"][order]
+        if self.index:
+            ordered[part_of == "push"] = (turns * point[part_of == "push"])[order]
+        return ordered
 
     def _free(self, kept: list[int]) -> Bools:
         """All but the loadings of the covariates that are not kept."""
@@ -288,26 +304,6 @@ class Fitting:
             "p_value": float(special.chdtrc(degrees, statistic)),
         }
 
-    def _by_particles(self, maximum: Maximum, progress: Progress) -> Maximum:
-        """Search the loadings and the dynamics around Laplace's estimate. The rest stay where that put them."""
-        searched = np.isin(self.objective.part_of, ["loadings", "persistence", "correlation", "push"])
-        point = maximum.point.copy()
-
-        def noisy(values: Floats) -> float:
-            point[searched] = values
-            return self.objective.by_particles(point, self.options.particles, self.options.seed)
-
-        spread = maximum.covariance + np.diag(np.where(maximum.identified, 0, self.objective.scales**2))
-        point[searched], inside = smoothed_maximum(
-            noisy,
-            maximum.point[searched],
-            spread[np.ix_(searched, searched)],
-            self.objective.bounds[searched],
-            self.options.seed,
-            progress,
-        )
-        return replace(maximum, point=point, converged=maximum.converged and inside)
-
     def _written(self, vector: Floats, kept: list[int], design: Design | None = None) -> Arrays:
         link_arrays, drivers, dynamics = self.objective.arrays(vector, design)
         used_drivers = [*range(self.factors), *(self.factors + covariate for covariate in kept)]
@@ -316,12 +312,17 @@ class Fitting:
     def _parameters(self, arrays: Arrays, kept: list[int]) -> Json:
         """Return the parameters as they are stored."""
         components, used = self.components.keeping(kept)
-        return {name: nullable(array) for name, array in arrays.items() if name != "push"} | {
-            "link": self.link.name,
-            "index_lead": self.index and self.index | {"loadings": arrays["push"].tolist()},
-            "covariates": [self.covariates[position].model_dump(mode="json") for position in used],
-            "covariate_model": components.written(),
-        }
+        written = {name: nullable(array) for name, array in arrays.items() if name != "push"}
+        return (
+            written
+            | self.options.model_dump(include={"starting_law"})
+            | {
+                "link": self.link.name,
+                "index_lead": self.index and self.index | {"loadings": arrays["push"].tolist()},
+                "covariates": [self.covariates[position].model_dump(mode="json") for position in used],
+                "covariate_model": components.written(),
+            }
+        )
 
     def _report(self, maximum: Maximum, kept: list[int]) -> Fit:
         arrays = self._written(maximum.point, kept)

@@ -210,10 +210,13 @@ class OrderedProbit(Link):
     """A grade or worse has the chance Φ((threshold − intercept + loading · x) / scale).
 
     These are Cousin and Kheliouen's equations 8 to 11, with the loadings' sign turned so that larger x is worse.
+    A `tail_weight` w turns each distance z = (threshold − intercept) / scale into asinh(w · z) / w, so that the
+    chances of far moves fall off much more slowly than a normal law's.
     """
 
     name = "ordered_probit"
     fields = ("thresholds", "intercepts", "scales")
+    factor_counts = (0, 1, 2, 3)
     engines = ("grid", "laplace", "linearised")
 
     def __init__(self, size: int) -> None:
@@ -227,7 +230,19 @@ class OrderedProbit(Link):
     def signals(self, link_parameters: Arrays, drivers: Floats, variance: Floats) -> tuple[Floats, Floats]:
         scales = link_parameters["scales"]
         distances = link_parameters["thresholds"][..., None, :] - link_parameters["intercepts"][..., None]
-        return _flatten(distances / scales[..., None]), np.repeat(drivers / scales[..., None, :], self.live, axis=-1)
+        distances = distances / scales[..., None]
+        if "tail_weight" in link_parameters:
+            weight = link_parameters["tail_weight"][..., None, None]
+            distances = np.arcsinh(weight * distances) / weight
+        return _flatten(distances), np.repeat(drivers / scales[..., None, :], self.live, axis=-1)
+
+    def read(
+        self, given: FactorParameters, factors: int, covariates: int, notices: list[Notice]
+    ) -> tuple[Arrays, Floats]:
+        link_parameters, drivers = super().read(given, factors, covariates, notices)
+        if given.tail_weight is not None:
+            link_parameters["tail_weight"] = np.array(given.tail_weight)
+        return link_parameters, drivers
 
 
 class CellLink(Link):
@@ -273,7 +288,7 @@ class MultinomialLogit(CellLink):
     """Log odds against staying (He, Khedher and Spreij, equation 2.9)."""
 
     name = "logit"
-    engines = ("grid", "laplace")
+    engines = ("grid", "laplace", "particle_gpr")
 
     def __init__(self, size: int) -> None:
         super().__init__(size)

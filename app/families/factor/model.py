@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
@@ -18,13 +18,13 @@ from app.families.factor.choices import check_drift, check_options
 from app.families.factor.covariates import Components
 from app.families.factor.drawing import Posterior
 from app.families.factor.drivers import Drivers, any_missing
-from app.families.factor.dynamics import Dynamics, read_dynamics
+from app.families.factor.dynamics import Dynamics, Start, read_dynamics
 from app.families.factor.effects import covariate_effects
 from app.families.factor.filtering import FactorFilter, FactorState, OwnPeriod
 from app.families.factor.fitting import Fitting, nullable
 from app.families.factor.links import link_named
 from app.families.factor.responses import Observed, Poisson
-from app.families.factor.schema import FactorOptions, FactorParameters
+from app.families.factor.schema import SHARED_FIELDS, FactorOptions, FactorParameters, check_extras
 from app.families.shared.factor_posterior import FactorSummary
 from app.families.shared.fading import retained
 from app.families.shared.simulation import draw_cohorts, draw_moves
@@ -54,16 +54,6 @@ from app.ratings.scales import Scale
 from app.ratings.unfinished import SoFar
 
 MAX_STEPS = 1200
-_SHARED_FIELDS = {
-    "link",
-    "loadings",
-    "covariate_loadings",
-    "index_lead",
-    "covariates",
-    "covariate_model",
-    "known_states",
-}
-"""The parameters that every link has."""
 
 
 class Factor(
@@ -137,8 +127,10 @@ class Factor(
         self.components = Components.read(given.covariate_model, len(self.covariates))
 
         dynamics_arrays = read_dynamics(given)
-        self.dynamics = Dynamics.of(dynamics_arrays)
-        self.factors = len(dynamics_arrays.pop("push"))
+        self.factors = len(dynamics_arrays["push"])
+        given = given.model_copy(update={"starting_law": given.starting_law or self.options.starting_law})
+        self.dynamics = Dynamics.of(dynamics_arrays, Start.read(given.starting_law, self.factors))
+        del dynamics_arrays["push"]
         if self.options.engine == "grid" and self.factors > 1:
             raise Invalid("invalid_options", "options: a grid holds only one factor; use the engine laplace")
         self.known_states = given.known_states
@@ -154,10 +146,10 @@ class Factor(
         arrays = self.link.written(link_arrays, drivers, self.factors) | dynamics_arrays
         written = {field: nullable(array) for field, array in arrays.items()}
         written |= self.link.derived(link_arrays, drivers, variance)
-        self._check_extras(given, written)
+        check_extras(link_name, given, written)
         covariates = [covariate.model_dump(mode="json") for covariate in self.covariates]
         return (
-            given.model_dump(mode="json", include=_SHARED_FIELDS)
+            given.model_dump(mode="json", include=SHARED_FIELDS)
             | written
             | {"link": link_name, "covariates": covariates}
         )
@@ -167,6 +159,11 @@ class Factor(
         return explaining.explain(self.parameters, self.scale, labels, has_drift=self.options.drift)
 
     def start(self) -> FactorState:
+        if (law := self.dynamics.start) is None:
+            return self.long_run_state()
+        return self.filter.believing(self.long_run_state(), law.mean, law.covariance)
+
+    def long_run_state(self) -> FactorState:
         covariance, exact = self.filter.stationary()
         persistence = self.components.persistence
         spread = self.components.noise / (1 - np.outer(persistence, persistence))
@@ -191,7 +188,8 @@ class Factor(
     def held_state(self, number: int) -> FactorState:
         assert self.known_states
         place = self.held_periods.index(number)
-        return self.filter.believing(self.start(), self.known_states.means[place], self.known_states.sds[place])
+        mean, sd = self.known_states.means[place], self.known_states.sds[place]
+        return self.filter.believing(self.long_run_state(), np.array([mean]), np.array([[sd**2]]))
 
     def step(self, state: FactorState, observation: Observation) -> Step[FactorState]:
         return self._step(state, observation, years_rated=self.period.years)
@@ -360,19 +358,6 @@ class Factor(
                 index_gap=np.full(periods, self.period.years),
             )
         return observations
-
-    def _check_extras(self, given: FactorParameters, written: Mapping[str, Any]) -> None:
-        """Refuse a parameter of another link, and one that contradicts the parameter for which it can stand in."""
-        stands_in_for = {"matrix": given.thresholds, "asset_correlation": given.loadings}
-        for field, value in given.model_dump(exclude=_SHARED_FIELDS, exclude_none=True).items():
-            if field not in written:
-                detail = f"the link {self.link.name} has no such parameter"
-                raise Invalid("invalid_parameters", f"parameters.{field}: {detail}")
-            if stands_in_for.get(field) is None:
-                continue
-            if np.shape(value) != np.shape(written[field]) or np.abs(np.subtract(value, written[field])).max() > 1e-6:
-                detail = "does not follow from the others; leave one of them out"
-                raise Invalid("invalid_parameters", f"parameters.{field} {detail}")
 
     def _one_period(self, components: Floats) -> Floats:
         """Return a period's matrices [N, R, R] at some `components` [N, C], with the factors at their mean."""

@@ -1,5 +1,6 @@
 """The log posterior of a design's free parameters, with its gradient."""
 
+import copy
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -7,9 +8,9 @@ import numpy as np
 from scipy import linalg
 
 from app.core.arrays import Bools, Floats
-from app.families.factor.designs import Design, Part
-from app.families.factor.dynamics import Dynamics, dynamics_arrays
+from app.families.factor.dynamics import Dynamics, Start, dynamics_arrays
 from app.families.factor.links import Arrays, Link
+from app.families.factor.parts import Design, Part
 from app.families.factor.responses import Observed, Response
 from app.inference.laplace import Mode, find_mode, laplace_evidence
 from app.inference.latent import Evidence, Path, grid_evidence
@@ -40,6 +41,7 @@ class Objective:
         strength: float,
         full: bool,
         on_grid: bool,
+        starting_law: Start | None,
     ) -> None:
         """`dynamics` are the parts that move the factors. `strength` multiplies the normal priors' precision."""
         self.link = link
@@ -47,6 +49,7 @@ class Objective:
         self.sample = sample
         self.full = full
         self.on_grid = on_grid
+        self.starting_law = starting_law
         self.parts = design.parts | dynamics
         self.factors = len(dynamics["persistence"].labels)
         self.labels = [label for part in self.parts.values() for label in part.labels]
@@ -84,9 +87,7 @@ class Objective:
             return np.asarray((moved - intercepts) @ by_intercept + np.tensordot(loadings, by_loading))
 
         def through_dynamics(vectors: Floats) -> Floats:
-            return Dynamics.of(dynamics_arrays(self._split(vectors), self.full)).expected_log_density(
-                evidence, self.sample.leads
-            )
+            return self._dynamics(vectors).expected_log_density(evidence, self.sample.leads)
 
         pull = self.precision @ (vector - self.centre)
         gradient = -pull
@@ -102,6 +103,12 @@ class Objective:
         prior = self.link.response.values(intercepts[None], self.sample.imagined)[0]
         return float(value + prior - (vector - self.centre) @ self.precision @ (vector - self.centre) / 2)
 
+    def without_contrasts(self) -> "Objective":
+        """Return the same objective without the prior that pulls groups' loadings towards each other."""
+        apart = copy.copy(self)
+        apart.precision = np.diag(self.own_precision)
+        return apart
+
     def mode(self, vector: Floats) -> Mode:
         return self._find_mode(*self._at(vector)[:2])
 
@@ -109,11 +116,10 @@ class Objective:
         intercepts, loadings = self._signals(vector)
         offsets = intercepts + self.sample.covariates @ loadings[self.factors :]
         observed = Observed(self.sample.response, self.sample.data, offsets, loadings[: self.factors].T)
-        return (
-            observed,
-            Dynamics.of(dynamics_arrays(self._split(vector), self.full)).path(self.sample.leads),
-            intercepts,
-        )
+        return observed, self._dynamics(vector).path(self.sample.leads), intercepts
+
+    def _dynamics(self, vectors: Floats) -> Dynamics:
+        return Dynamics.of(dynamics_arrays(self._split(vectors), self.full), self.starting_law)
 
     def _evidence(self, observed: Observed, path: Path) -> Evidence:
         if not self.factors:

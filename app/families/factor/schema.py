@@ -1,5 +1,6 @@
 """The parameters and options of `factor`."""
 
+from collections.abc import Mapping
 from datetime import date
 from typing import Annotated, Any, Literal, Self
 
@@ -24,6 +25,17 @@ Nested = list[Any]
 """Numbers, nested as the link says."""
 MAX_FACTORS = 6
 _LARGEST = 1e3
+SHARED_FIELDS = {
+    "link",
+    "loadings",
+    "covariate_loadings",
+    "index_lead",
+    "covariates",
+    "covariate_model",
+    "known_states",
+    "starting_law",
+}
+"""The parameters that every link has."""
 
 
 class IndexLead(Strict):
@@ -61,12 +73,22 @@ class KnownStates(Strict):
         return self
 
 
+class StartingLaw(Strict):
+    """The factors' normal law in the period before the first with ratings (He, Khedher and Spreij's a₀ and P₀)."""
+
+    mean: list[Annotated[float, Field(ge=-8, le=8)]] = Field(min_length=1, max_length=MAX_FACTORS)
+    covariance: list[list[Annotated[float, Field(ge=-64, le=64)]]]
+    """Zeros say that the factors are known."""
+
+
 class FactorParameters(Strict):
     link: LinkName | None = None
     """`options.link`, unless given."""
     intercepts: Nested | None = None
     thresholds: Nested | None = None
     scales: Nested | None = None
+    tail_weight: Annotated[float, Field(ge=1e-3, le=10)] | None = absent()
+    """`ordered_probit`: the larger, the likelier are far moves. Without it the tails are normal."""
     loadings: Nested | None = None
     covariate_loadings: Nested | None = None
     matrix: list[list[float]] | None = None
@@ -84,6 +106,8 @@ class FactorParameters(Strict):
     covariate_model: CovariateModel | None = None
     known_states: KnownStates | None = absent()
     """Forecasts start from these until the portfolio has a whole period of ratings."""
+    starting_law: StartingLaw | None = absent()
+    """`options.starting_law`, unless given. Without either, the factors start from their stationary law."""
 
 
 class FactorOptions(CommonOptions):
@@ -92,7 +116,11 @@ class FactorOptions(CommonOptions):
     engine: Engine | None = None
     """`grid` for the default probit, and otherwise `laplace`."""
     factors: Annotated[int, Field(ge=0, le=3)] | Literal["pca"] | None = None
-    """As many as the link allows, unless given."""
+    """Unless given, one for `ordered_probit`, two with `cross_loadings`, and otherwise as many as the link allows."""
+    cross_loadings: bool = False
+    """`intensity` and `logit`: let every move load on every factor, as every grade does in `ordered_probit`."""
+    starting_law: StartingLaw | None = absent()
+    """It is given and not fitted. Without it, the factors start from their stationary law."""
     autoregression: Literal["diagonal", "full"] = "diagonal"
     grouping: Literal["kinds", "bands", "cells"] = "bands"
     """`intensity` and `logit`: the moves that share a loading."""
@@ -110,12 +138,28 @@ class FactorOptions(CommonOptions):
     selection: Literal["all", "stepwise"] = "all"
     significance: Annotated[float, Field(gt=0, lt=1)] = 0.05
     """Stepwise selection drops the weakest covariate while its p-value is above this."""
+    loading_tests: bool = False
+    """Test whether each group of moves, or each grade of `ordered_probit`, follows the cycle. Each test is a refit."""
     shrinkage: Shrinkage = DEFAULT_SHRINKAGE
     smooth_grades: SmoothGrades = False
     paths: Annotated[int, Field(ge=64, le=2048)] = 2048
     """The paths of the factors over which a forecast is averaged."""
     particles: Annotated[int, Field(ge=10, le=100_000)] = 1000
     seed: Annotated[int, Field(ge=0, lt=2**63)] = 0
+
+
+def check_extras(link: LinkName, given: FactorParameters, written: Mapping[str, Any]) -> None:
+    """Refuse a parameter of another link, and one that contradicts the parameter for which it can stand in."""
+    stands_in_for = {"matrix": given.thresholds, "asset_correlation": given.loadings}
+    for field, value in given.model_dump(exclude=SHARED_FIELDS, exclude_none=True).items():
+        if field not in written:
+            detail = f"the link {link} has no such parameter"
+            raise Invalid("invalid_parameters", f"parameters.{field}: {detail}")
+        if stands_in_for.get(field) is None:
+            continue
+        if np.shape(value) != np.shape(written[field]) or np.abs(np.subtract(value, written[field])).max() > 1e-6:
+            detail = "does not follow from the others; leave one of them out"
+            raise Invalid("invalid_parameters", f"parameters.{field} {detail}")
 
 
 def shaped(values: Any, shape: tuple[int, ...], name: str, null: float | None = None) -> Floats:
