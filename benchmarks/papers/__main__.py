@@ -10,7 +10,7 @@ from concurrent.futures import ProcessPoolExecutor
 from importlib import import_module
 from multiprocessing import get_context
 
-PAPERS = ("cousin_lelong_picard", "nakagawa_takada", "tardelli")
+PAPERS = ("cousin_lelong_picard", "nakagawa_takada", "he_khedher_spreij", "cousin_kheliouen", "tardelli")
 
 
 def main() -> int:

@@ -45,6 +45,8 @@ class Figure:
 
     @property
     def _allowed(self) -> str:
+        if (self.lowest, self.highest) == (-math.inf, math.inf):
+            return "any"
         if self.lowest == -math.inf:
             return f"up to {self.highest:.4g}"
         return f"from {self.lowest:.4g}" if self.highest == math.inf else f"{self.lowest:.4g} to {self.highest:.4g}"

@@ -32,7 +32,7 @@ def explain(parameters: Json, scale: Scale, covariates: Sequence[str], has_drift
     if parameters.get("tail_weight"):
         sentences.append(
             "Far moves are likelier than that: "
-"a tail weight w turns each z = (threshold − intercept) / scale into asinh(w · z) / w."
+            "a tail weight w turns each z = (threshold − intercept) / scale into asinh(w · z) / w."
         )
     if parameters.get("starting_law"):
         sentences.append("The factors start from a given law, which was not fitted.")

@@ -17,7 +17,7 @@ from app.inference.laplace import find_mode
 from app.inference.latent import Path, grid_smooth, grid_step
 from app.modelling.family import NOT_STORED
 
-_LEAST_VARIANCE = 1e-8  # A grid cannot hold a law without any spread.
+_LEAST_VARIANCE = 1e-12  # A grid cannot hold a law without any spread.
 
 
 @dataclass(frozen=True)

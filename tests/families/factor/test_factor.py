@@ -265,7 +265,7 @@ def test_a_covariate_without_consecutive_values_is_refused():
 def test_a_link_that_cannot_fit_the_matrix_says_so():
     observations = build(EXAMPLES["ttc"]).simulate(POPULATION, 30, np.random.default_rng(0))
     for link, worse in [("ordered_probit", True), ("z_shift", False)]:
-        notices = calibrate(Factor, SCALE, observations, {"link": link}).notices
+        notices = calibrate(Factor, SCALE, observations, {"link": link, "shrinkage": 0}).notices
         assert ("worse_than_constant" in {notice.code for notice in notices}) == worse
 
 
