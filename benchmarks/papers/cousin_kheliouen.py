@@ -87,13 +87,13 @@ def figures(pool: Executor, quick: bool) -> Iterator[Figure]:
     for table, truth in NULLS.items():
         rejected = np.less(list(pool.map(partial(null_p_value, truth), histories)), LEVEL)
         name = "how often a true zero is rejected at 5%"
-        yield Figure.near(table, name, LEVEL, mean_of(rejected), tolerance, "theory")
+        yield Figure(table, name, LEVEL, mean_of(rejected), max(LEVEL - tolerance, 0), LEVEL + tolerance, "theory")
 
     for where, link in (("eq. 20, 23 to 28", "intensity"), ("eq. 32 to 37", "ordered_probit")):
         ratios = np.array(list(pool.map(partial(covariance_ratios, link), range(20 if quick else 100))))
+        # Over 400 periods, the slow factor's sample variance is up to 3% too low, with a relative sd of 0.15.
+        allowed = 0.03 + 3 * 0.15 / math.sqrt(len(ratios))
         for name, ours in zip(("covariance", "covariance a period apart"), map(mean_of, ratios.T), strict=True):
-            # Over 400 periods, estimating the mean takes up to 3% off a covariance.
-            allowed = 0.03 + 3 * ours.error
             yield Figure.near(where, f"two factors: the signals' {name} over the true one", 1, ours, allowed, "theory")
 
     if not (DATA / "sp_monthly_counts.csv").exists():

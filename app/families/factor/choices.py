@@ -63,7 +63,7 @@ def _check_several_loadings(link: Link, engine: Engine, options: FactorOptions) 
         raise _refusal("without a factor or a covariate, loading_tests has nothing to test")
     if options.cross_loadings and (engine == "grid" or options.factors in (0, 1)):
         raise _refusal("cross_loadings needs two or three factors, and so an engine other than grid")
-    if is_crossed(link, options, options.factors if isinstance(options.factors, int) else 2 * options.cross_loadings):
+    if options.cross_loadings or (isinstance(options.factors, int) and is_crossed(link, options, options.factors)):
         reason = "only their persistence tells apart factors that drive the same moves"
         if options.autoregression == "full":
             raise _refusal(f"{reason}, so their autoregression must be diagonal")

@@ -312,17 +312,12 @@ class Fitting:
     def _parameters(self, arrays: Arrays, kept: list[int]) -> Json:
         """Return the parameters as they are stored."""
         components, used = self.components.keeping(kept)
-        written = {name: nullable(array) for name, array in arrays.items() if name != "push"}
-        return (
-            written
-            | self.options.model_dump(include={"starting_law"})
-            | {
-                "link": self.link.name,
-                "index_lead": self.index and self.index | {"loadings": arrays["push"].tolist()},
-                "covariates": [self.covariates[position].model_dump(mode="json") for position in used],
-                "covariate_model": components.written(),
-            }
-        )
+        return {name: nullable(array) for name, array in arrays.items() if name != "push"} | {
+            "link": self.link.name,
+            "index_lead": self.index and self.index | {"loadings": arrays["push"].tolist()},
+            "covariates": [self.covariates[position].model_dump(mode="json") for position in used],
+            "covariate_model": components.written(),
+        }
 
     def _report(self, maximum: Maximum, kept: list[int]) -> Fit:
         arrays = self._written(maximum.point, kept)
