@@ -140,7 +140,7 @@ def two_factor_estimates(
 def two_factor_fits(truth: Floats, engines: Sequence[str], seed: int, rescaled: bool = False) -> Floats:
     """Return [engines, 5] the estimates on one history of section 4.3.
 
-    Table 2 says that it rescales the noise, but its spreads are those of paths that are `rescaled` to variance one.
+    Table 2 says that it rescales the noise, but its spreads are those of paths `rescaled` to a sample variance of one.
     """
     pds, population = MANY_DEFAULTS
     parameters = {
@@ -154,7 +154,7 @@ def two_factor_fits(truth: Floats, engines: Sequence[str], seed: int, rescaled: 
     random = np.random.default_rng(seed)
     path = factor_paths(truth, 1, random)[:, 0]
     if rescaled:
-        path /= path.std(axis=0)
+        path /= path.std(axis=0, ddof=1)
     matrices = model.link.response.matrices(model.intercepts + path @ model.loadings, Period.MONTH.years)
     history = draw_cohorts(Period.MONTH, matrices / matrices.sum(axis=2, keepdims=True), population, random)
     return fits(history, "two_factor_probit", engines, seed)
