@@ -118,8 +118,6 @@ def _request(view: ModelAsOf) -> BacktestRequest:
         detail = "this version was not fitted to the portfolio's ratings, and a backtest would fit other parameters"
         raise Invalid("no_backtest", detail)
     history = view.feed.history
-    if view.model.period is Period.WEEK or history.period is Period.DAY:
-        raise Invalid("no_backtest", "a backtest cannot score a weekly model, or daily or weekly counts")
     first = Period.MONTH.first_whole(history.first_day or 0)
     last = Period.MONTH.last_whole(view.feed.rated_day or 0)
     start = max(

@@ -1,8 +1,10 @@
 import re
+from datetime import date
 
 import pytest
 
 from app.documents.workbook import MEDIA_TYPE
+from app.ratings.periods import Period, to_date, to_day
 from tests.support.api import Api
 from tests.support.documents import ReadPage, workbook_rows
 from tests.support.histories import csv, random_events
@@ -247,4 +249,22 @@ def test_daily_counts_have_a_report_without_yearly_tests(api):
     portfolio.post("/counts", "period,from,to,count\n" + rows)
     page = read(portfolio.calibrated(family="ttc"))
     assert page.says("weak", "Counts by day do not add up to years")
-    assert page.says("weak", "a backtest cannot score")
+    assert page.says("weak", "the ratings span less than three years")
+
+
+def test_a_weekly_model_is_offered_its_backtest(portfolio):
+    model = portfolio.calibrated("weekly", family="ttc", period="week")
+    job = backtested(portfolio, model)
+    assert job["id"] in read(model).text
+
+
+@pytest.mark.parametrize("period", [Period.WEEK, Period.DAY])
+def test_weekly_counts_and_those_of_working_days_are_offered_their_backtest(api, period):
+    first, last = (period.number(to_day(day)) for day in (date(2020, 1, 6), date(2023, 3, 26)))
+    labels = [period.label(n) for n in range(first, last + 1) if to_date(period.first_day(n)).weekday() < 5]
+    rows = "".join(f"{label},weak,weak,999\n{label},weak,D,{n % 2}\n" for n, label in enumerate(labels))
+    portfolio = api.portfolio(period=period)
+    portfolio.post("/counts", "period,from,to,count\n" + rows)
+    model = portfolio.calibrated(family="ttc")
+    job = backtested(portfolio, model)
+    assert f"They forecast {job['result']['periods']} {period}s" in read(model).text
