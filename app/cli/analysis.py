@@ -4,12 +4,15 @@ import os
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from app.cli import display
 from app.cli.arguments import read_file
+from app.core.arrays import Floats
 from app.core.errors import Invalid
 from app.core.schema import parse
 from app.dashboard.report import render
-from app.ratings.matrices import KINDS
+from app.ratings.matrices import KINDS, kind_masks
 from app.ratings.new_scales import new_scale
 from app.service.tools import analysis
 
@@ -33,7 +36,7 @@ def analyze(
         ticks = read_file(index) if index else None
         result = analysis.analyze(ratings, ticks, new_scale(scale), request, progress)
     if report_file:
-        page = render(file.name, result.model_dump(mode="json", exclude={"parameters"}))
+        page = render(file.name, result.model_dump(mode="json"))
         report_file.write_text(page, encoding="utf-8", errors="replace")
     answer = result.model_dump(mode="json", exclude={"history", "terms"})
     if as_json:
@@ -47,10 +50,10 @@ def analyze(
     if members := answer["state"].get("members"):
         weights = ([member["family"], f"{member['weight']:.0%}"] for member in members)
         display.print_table("Pooled models", ["family", "weight"], weights)
-        for member, fit in zip(members, result.fit["members"], strict=True):
-            _print_state(member, fit, result)
+        for member, fit, stored in zip(members, result.fit["members"], result.parameters["members"], strict=True):
+            _print_state(member, fit, stored["parameters"], result)
     else:
-        _print_state(answer["state"], result.fit, result)
+        _print_state(answer["state"], result.fit, result.parameters, result)
     _print_spells(result)
     _print_forecasts(result)
     display.print_warnings(answer["warnings"])
@@ -64,7 +67,9 @@ def _require_writable(report_file: Path, inputs: list[Path]) -> None:
         raise Invalid("unwritable_file", f"--report: {report_file} is an input, and would be overwritten")
 
 
-def _print_state(state: dict[str, Any], fit: dict[str, Any], result: analysis.Analysis) -> None:
+def _print_state(
+    state: dict[str, Any], fit: dict[str, Any], parameters: dict[str, Any], result: analysis.Analysis
+) -> None:
     if multipliers := state.get("multipliers"):
         migrates = result.point_in_time.matrix is not None
         rows = [
@@ -78,10 +83,16 @@ def _print_state(state: dict[str, Any], fit: dict[str, Any], result: analysis.An
         display.print_table("Regimes", header, rows)
     if factor := state.get("factor"):
         bands = zip(factor["mean"], factor["quantiles"]["0.05"], factor["quantiles"]["0.95"], strict=True)
-        # Only a fit by kinds of move has three factors.
-        names = [f"{kind}s" for kind in KINDS] if len(factor["mean"]) == len(KINDS) else range(len(factor["mean"]))
+        count = len(factor["mean"])
+        is_by_kind = count == len(KINDS) and _drives_only_downgrades(np.array(parameters["loadings"][0]))
+        names = [f"{kind}s" for kind in KINDS] if is_by_kind else range(count)
         rows = [[str(name), *(f"{value:+.2f}" for value in band)] for name, band in zip(names, bands, strict=True)]
         display.print_table("Factors (0 is average; larger is worse)", ["factor", "mean", "5%", "95%"], rows)
+
+
+def _drives_only_downgrades(loadings: Floats) -> bool:
+    """Say so of one factor's loadings. Crossed factors drive every move, and those of the probit go by grade."""
+    return loadings.ndim == 2 and not loadings[kind_masks(len(loadings))[0] == 0].any()
 
 
 def _print_spells(result: analysis.Analysis) -> None:

@@ -46,6 +46,14 @@ def test_load_calibrate_and_forecast_give_what_analyze_gives(api, file):
     assert (failed.returncode, "nobody is at risk" in failed.stderr) == (1, True)
 
 
+@pytest.mark.parametrize("option", ["cross_loadings=false", "cross_loadings=true", "link=ordered_probit"])
+def test_analyze_names_three_factors_after_kinds_of_move_only_if_each_drives_one(file, option):
+    result = run("analyze", file, *SCALE, "--family", "factor", "--period", "quarter", "-o", "factors=3", "-o", option)
+    assert result.returncode == 0, result.stderr
+    table = result.stdout.split("Factors (0 is average")[1].split("\n\n")[0]
+    assert ("upgrades" in table) == (option == "cross_loadings=false")
+
+
 def test_a_bad_file_names_its_lines_and_leaves_no_portfolio(api, file):
     name = uuid.uuid4().hex
     result = run("load", name, file, "--url", api.url)

@@ -8,7 +8,7 @@ from playwright.sync_api import expect
 from tests.support import servers
 from tests.support.api import Api
 from tests.support.histories import START, csv, random_events
-from tests.support.models import EXAMPLES, market_model, provisional
+from tests.support.models import EXAMPLES, LINKS, factor_model, market_model, provisional
 from tests.support.processes import run
 
 MARKUP = ['<img src=x onerror="console.error(1)">', '<a href="//x.example">b</a>', "<b>c</b> %{y}", "D"]
@@ -111,6 +111,28 @@ def test_a_provisional_model_says_so_and_shows_its_pds_day_by_day(page, api):
         assert (table[1][0], len(table) - 1) == ("2021-06-15", rows)
     served = model.get("/default-probabilities", as_of="2021-06-15")["cumulative"]
     assert [[float(pd)] for pd in downloaded(page, "One-year PDs, day by day")[1][1:]] == list(served.values())
+
+
+@pytest.mark.parametrize(
+    ("body", "column"),
+    [
+        (EXAMPLES["factor intensity"], "Factor: Fewer upgrades"),
+        (factor_model("intensity", loadings=LINKS["logit"]["loadings"] * 3), "Factor: Factor 1"),
+        (
+            factor_model("ordered_probit", loadings=[[0.1, 0.08, 0.04]] * 3, persistence=[0.9, 0.6, 0.3]),
+            "Factor: Factor 1",
+        ),
+        (EXAMPLES["regime_by_move"], "Defaults: Observed"),
+    ],
+)
+def test_three_factors_are_named_after_kinds_of_move_only_if_each_drives_one(page, api, body, column):
+    p = api.portfolio()
+    p.post("/events", csv(random_events(6)))
+    p.model(body)
+    page.goto(f"{api.url}/#/models/{p.id}/m")
+    drawn(page, 3)
+    page.get_by_text("Show as a table").first.click()
+    assert column in downloaded(page, "History")[0]
 
 
 @pytest.mark.parametrize("width", [1280, 375])

@@ -54,10 +54,11 @@ function historyCard(modelRef) {
     if (outlook.provisional && !outlook.stale) {
       pages.push(await getAsOf(modelRef, "history", { by: "day", from: outlook.as_of }));
     }
-    return [outlook, ...pages];
+    return [outlook, await get(modelPath(modelRef)), ...pages];
   }
-  function draw(outlook, ...pages) {
-    figure.show(itemsOf(pages), { period: outlook.period, migrates: Boolean(outlook.point_in_time.matrix) });
+  function draw(outlook, { parameters }, ...pages) {
+    const migrates = Boolean(outlook.point_in_time.matrix);
+    figure.show(itemsOf(pages), { period: outlook.period, migrates, parameters });
     return figure;
   }
   return card("The cycle over time", panel(load, draw));

@@ -28,7 +28,7 @@ function drawReport(analysis) {
       migrates && card("Its ratio to through the cycle", ratios),
     ),
   );
-  history.show(analysis.history, { period, migrates });
+  history.show(analysis.history, { period, migrates, parameters: analysis.parameters });
   terms.show(analysis.grades, analysis.terms);
   if (migrates) {
     probabilities.show(analysis, { asRatio: false });

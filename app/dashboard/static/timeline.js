@@ -14,14 +14,15 @@ const DOWNGRADE_RATE = { key: "downgrade", verb: "downgraded", shortTitle: "Down
 const DEFAULT_RATE = { key: "default", verb: "defaulting", shortTitle: "Defaults" };
 const TIME_AXIS_HEIGHT = 30;
 
-/** An element whose `show(history, { period, migrates })` draws the items of a model's history. */
+/** An element whose `show(history, { period, migrates, parameters })` draws the items of a model's history. */
 export function timeline() {
   const graph = chart("The hidden state, the downgrade and default rates, and the index, over time");
   const numbers = h(".stack");
   const element = h(".stack", graph, numbers);
-  element.show = (history, { period, migrates }) => {
+  element.show = (history, { period, migrates, parameters }) => {
     const rates = migrates ? [DOWNGRADE_RATE, DEFAULT_RATE] : [DEFAULT_RATE];
-    const subplots = [...stateSubplots(history), ...rateSubplots(history, period, rates), ...indexSubplots(history)];
+    const states = stateSubplots(history, parameters);
+    const subplots = [...states, ...rateSubplots(history, period, rates), ...indexSubplots(history)];
     const { traces, layout } = stackSubplots(subplots);
     graph.plot(traces, layout);
     fill(numbers, historyTable(history, subplots));
@@ -44,22 +45,22 @@ function historyTable(history, subplots) {
 }
 
 /** A subplot for the model's hidden state, or one for each member of an ensemble that has one. */
-function stateSubplots(history) {
+function stateSubplots(history, parameters) {
   const dates = history.map((item) => item.as_of);
   const membersOf = (item) => item.members ?? [item];
   return membersOf(history.at(-1)).flatMap((latest, member) => {
     const states = history.map((item) => membersOf(item)[member]);
-    const subplot = stateSubplot(dates, states);
+    const subplot = stateSubplot(dates, states, parameters.members?.[member].parameters ?? parameters);
     if (!subplot) return [];
     if (latest.family) subplot.title += `, ${Math.round(100 * latest.weight)}% of the forecast`;
     return [subplot];
   });
 }
 
-function stateSubplot(dates, states) {
+function stateSubplot(dates, states, parameters) {
   const latest = states.at(-1);
   if (latest.regimes) return regimeSubplot(dates, states);
-  if (latest.factor) return factorSubplot(dates, states);
+  if (latest.factor) return factorSubplot(dates, states, parameters);
   if (latest.occupancy) return occupancySubplot(dates, states);
   return null;
 }
@@ -85,12 +86,12 @@ function regimeName(regime, count) {
   return `${regime}`;
 }
 
-function factorSubplot(dates, states) {
+function factorSubplot(dates, states, parameters) {
   const count = states.at(-1).factor.mean.length;
   const means = Array.from({ length: count }, (_, factor) => ({
     x: dates,
     y: states.map((state) => state.factor.mean[factor]),
-    name: factorName(factor, count),
+    name: factorName(factor, count, parameters),
     line: {
       color: FACTOR_COLOURS[factor % FACTOR_COLOURS.length],
       width: factor === 0 ? 2 : 1.2,
@@ -111,9 +112,15 @@ function factorSubplot(dates, states) {
   return { title: "Factor with its 90% band, higher is worse", shortTitle: "Factor", traces: [...band, ...means] };
 }
 
-function factorName(factor, count) {
-  if (count === 3) return THREE_FACTOR_NAMES[factor];
+function factorName(factor, count, parameters) {
+  if (count === 3 && drivesOnlyDowngrades(parameters.loadings[0])) return THREE_FACTOR_NAMES[factor];
   return count > 1 ? `Factor ${factor}` : "Mean";
+}
+
+/** Whether a factor's loadings are a matrix with nothing on upgrades or defaults. Crossed factors drive every move. */
+function drivesOnlyDowngrades(loadings) {
+  const isDowngrade = (from, to) => from < to && to < loadings.length - 1;
+  return loadings.every((row, from) => Array.isArray(row) && row.every((each, to) => !each || isDowngrade(from, to)));
 }
 
 function occupancySubplot(dates, states) {
