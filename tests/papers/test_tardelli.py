@@ -197,6 +197,7 @@ def test_what_cannot_be_done_is_refused_with_advice(api):
 
     assert "particles know no shocks" in refusal(paper.WITH_EVERYTHING, engine="particles")
     assert "a weight for each class" in refusal(paper.THREE_CLASSES | {"contagion": [1, 1]})
+    assert "shocks.rate" in refusal(paper.one_class(0.01, shocks={"rate": 5e-324, "chance": 0.1}))
     assert "leave out `engine`" in refusal(paper.one_class(0.01, shocks={"rate": 1, "chance": 0.1}), engine="exact")
     assert (
         "the pool only 2"

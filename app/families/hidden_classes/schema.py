@@ -15,7 +15,7 @@ Weight = Annotated[float, Field(ge=0, le=100)]
 class Shocks(Strict):
     """Common shocks, in which many firms default at once."""
 
-    rate: Annotated[float, Field(gt=0, le=5)]
+    rate: Annotated[float, Field(ge=1e-6, le=5)]
     """Per year."""
     chance: Annotated[float, Field(gt=0, le=1)]
     """A shock takes each firm with this chance, whatever its class."""
