@@ -13,6 +13,7 @@ from app.ratings.periods import Period
 from app.ratings.scales import custom_scale
 from benchmarks.papers import he_khedher_spreij as paper
 from tests.support.factors import GRADES, counted, log_likelihood_by_quadrature, report_of
+from tests.support.histories import csv, random_events
 
 SCALE = custom_scale(GRADES)
 LOGIT = {
@@ -124,6 +125,10 @@ def test_a_fit_from_a_known_start_has_the_gradient_of_its_own_value(engine):
 def test_a_faulty_starting_law_is_refused(api, law, words):
     p = api.portfolio({"grades": GRADES})
     assert words in p.put("/models/m", body(PROBIT | {"starting_law": law}), 422)["detail"]
+    p = api.portfolio()
+    p.post("/events", csv(random_events(1)))
+    request = {"family": "factor", "options": {"link": "default_probit", "factors": 1, "starting_law": law}}
+    assert words in p.post("/models/m/calibrations", request, 422)["detail"]
 
 
 @pytest.mark.parametrize(

@@ -5,6 +5,7 @@ import numpy as np
 from app.core.errors import Invalid, plural
 from app.core.schema import Json
 from app.families.factor.designs import cell_groups, moved_kinds
+from app.families.factor.dynamics import Start
 from app.families.factor.links import CellLink, Link, OrderedProbit, link_named
 from app.families.factor.schema import Engine, FactorOptions
 from app.ratings.observations import Observations
@@ -44,6 +45,7 @@ def check_options(scale: Scale, options: FactorOptions, defaults_only: bool) -> 
     if options.autoregression == "full" and engine in ("stepwise", "particle_gpr"):
         raise _refusal(f"{engine} fits a diagonal autoregression only")
     _check_several_loadings(link, engine, options)
+    _check_starting_law(options)
     if options.intercepts == "moments" and (isinstance(link, _BY_GROUP) or options.covariates or options.index):
         raise _refusal("intercepts by moments are for default_probit, two_factor_probit and z_shift, without series")
     if (options.components or 0) > len(options.covariates):
@@ -69,6 +71,15 @@ def _check_several_loadings(link: Link, engine: Engine, options: FactorOptions) 
             raise _refusal(f"{reason}, so their autoregression must be diagonal")
         if options.starting_law:
             raise _refusal(f"{reason}; fit without starting_law, and then send it with the fitted parameters")
+
+
+def _check_starting_law(options: FactorOptions) -> None:
+    """Unless `factors` is a number, only the fit can tell whether the law has the right size."""
+    if law := options.starting_law:
+        try:
+            Start.read(law, options.factors if isinstance(options.factors, int) else len(law.mean))
+        except Invalid as problem:
+            raise _refusal(problem.detail) from None
 
 
 def is_crossed(link: Link, options: FactorOptions, factors: int) -> bool:
