@@ -166,6 +166,11 @@ def test_the_best_sovereigns_have_a_pd_near_that_of_a_constant_matrix(api, refer
     assert 0.1 < ours / usual < 10
     assert "worse_than_constant" not in [warning["code"] for warning in probit.get()["warnings"]]
 
+    monthly = p.calibrated("monthly", family="factor", options={"link": "ordered_probit"})
+    warnings = {each["code"]: each["message"] for each in monthly.get("/default-probabilities")["warnings"]}
+    assert "for AAA (" in warnings["link_misfits"]
+    assert "use the link logit" in warnings["link_misfits"]
+
 
 def test_on_s_and_p_s_counts_the_intensity_model_misses_less_than_the_paper_s_probit(reference):
     constant, intensity, probit = (

@@ -22,7 +22,8 @@ from app.families.factor.dynamics import Dynamics, Start, read_dynamics
 from app.families.factor.effects import covariate_effects
 from app.families.factor.filtering import FactorFilter, FactorState, OwnPeriod
 from app.families.factor.fitting import Fitting, nullable
-from app.families.factor.links import link_named
+from app.families.factor.links import OrderedProbit, link_named
+from app.families.factor.misfit import misfit_notices
 from app.families.factor.responses import Observed, Poisson
 from app.families.factor.schema import SHARED_FIELDS, FactorOptions, FactorParameters, check_extras
 from app.families.shared.factor_posterior import FactorSummary
@@ -77,7 +78,9 @@ class Factor(
     state_type = FactorState
     summary_type = FactorSummary
     limited_fields: ClassVar = {"particles": "particles"}
-    fit_warnings = frozenset({"contrary_sign", "missing_values", "no_effect", "no_migration", "not_identified"})
+    fit_warnings = frozenset(
+        {"contrary_sign", "link_misfits", "missing_values", "no_effect", "no_migration", "not_identified"}
+    )
     warm_up = WarmUp(
         models=[({"link": "z_shift", "matrix": np.eye(3).tolist(), "loadings": [0.1], "persistence": [0.5]}, {})]
     )
@@ -99,6 +102,8 @@ class Factor(
     def calibrate(cls, scale: Scale, observations: Observations, options: FactorOptions, progress: Progress) -> Fit:
         fit = Fitting(scale, observations, options).run(progress)
         model = cls(scale, observations.period, fit.parameters, options.model_dump())
+        if isinstance(model.link, OrderedProbit):
+            fit = replace(fit, notices=[*fit.notices, *misfit_notices(model, observations)])
         if not model.covariates:
             return fit
         followed = select_inputs(observations, cls.inputs_for(options), model.inputs)
