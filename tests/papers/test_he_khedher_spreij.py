@@ -113,7 +113,7 @@ def test_a_fit_from_a_known_start_has_the_gradient_of_its_own_value(engine):
     objective, point = fitting.objective, fitting.objective.start + 0.3
     slopes = [(objective(point + step)[0] - objective(point - step)[0]) / 2e-5 for step in 1e-5 * np.eye(len(point))]
     np.testing.assert_allclose(objective(point)[1], slopes, atol=1e-3)
-    served = Factor(SCALE, Period.MONTH, fitting.parameters_at(point, []), {"engine": "grid"})
+    served = Factor(SCALE, Period.MONTH, fitting.parameters_at(point, []), {"engine": "grid", "starting_law": known})
     tolerance = 1e-7 if engine == "grid" else 0.01
     assert objective(point)[0] == pytest.approx(fold(served, history).log_likelihood, abs=tolerance)
 
