@@ -269,6 +269,8 @@ ANSWERS: dict[str, Any] = {
         "horizon": "1y",
         "end": "2025-03-31",
         "grades": _GRADES,
+        "obligors": dict.fromkeys(_GRADES[:-1], 400),
+        "empty_grades": [],
         "stress": 1.4,
         "level": "stressed",
     }

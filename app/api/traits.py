@@ -69,7 +69,6 @@ _WITHOUT_A_ROUTE = (
     ("GET", "/static-offline-docs/{file:path}", Traits(scope=PUBLIC)),
     # A browser, or a read key that misspells a tool, is told 404 and not that it lacks a right.
     ("GET", "/favicon.ico", Traits(scope=PUBLIC)),
-    ("GET", "/dashboard/{unknown:path}", Traits(scope=PUBLIC)),
     ("POST", "/v1/files/{unknown}", Traits(scope="read")),
     ("POST", "/v1/matrices/{unknown}", Traits(scope="read")),
     ("POST", "/v1/validation/{unknown}", Traits(scope="read")),

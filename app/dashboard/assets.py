@@ -11,8 +11,9 @@ POLICY = (
 
 
 def files() -> dict[str, Path]:
-    """Return the path of each file that the dashboard needs, by its name."""
+    """Return the path of each file that the dashboard needs, by its name below `static`."""
     plotly = find_spec("plotly")  # Importing it would take a second.
     assert plotly is not None and plotly.origin is not None
-    static = {path.name: path for path in Path(__file__).with_name("static").iterdir()}
+    folder = Path(__file__).with_name("static")
+    static = {path.relative_to(folder).as_posix(): path for path in folder.rglob("*.*")}
     return static | {PLOTLY: Path(plotly.origin).parent / "package_data" / PLOTLY}

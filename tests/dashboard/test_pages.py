@@ -1,10 +1,10 @@
-import csv as csv_module
 import re
 import secrets
 
 import pytest
 from playwright.sync_api import expect
 
+from tests.dashboard.support import cell, downloaded, drawn
 from tests.support import servers
 from tests.support.api import Api
 from tests.support.histories import START, csv, random_events
@@ -12,26 +12,6 @@ from tests.support.models import EXAMPLES, LINKS, factor_model, market_model, pr
 from tests.support.processes import run
 
 MARKUP = ['<img src=x onerror="console.error(1)">', '<a href="//x.example">b</a>', "<b>c</b> %{y}", "D"]
-
-
-def cell(page, row, column):
-    return (
-        page.get_by_role("row")
-        .filter(has=page.get_by_role("rowheader", name=row, exact=True))
-        .locator("td")
-        .nth(column)
-    )
-
-
-def drawn(page, count):
-    expect(page.locator(".chart:has(svg)")).to_have_count(count)
-    expect(page.locator(".loading")).to_have_count(0)
-
-
-def downloaded(page, name):
-    with page.expect_download() as download:
-        page.get_by_role("button", name=f"Download CSV: {name}").click()
-    return list(csv_module.reader(download.value.path().read_text("utf-8-sig").splitlines()))
 
 
 def test_from_an_empty_service_to_a_forecast_and_its_evidence(page, processes, new_database):

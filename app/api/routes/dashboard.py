@@ -35,7 +35,7 @@ def get_dashboard(request: Request) -> Response:
     return _respond(request, "index.html")
 
 
-@router.get("/dashboard/{name}")
+@router.get("/dashboard/{name:path}")
 @traits(scope=PUBLIC)
 def get_file(request: Request, name: str) -> Response:
     if name == "index.html":  # Its links are relative to the root.

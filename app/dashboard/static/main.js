@@ -1,17 +1,18 @@
 // Show the view that the address names, keep it fresh, and ask for a key when the service wants one.
 //
-// A view is a function that returns elements, built with `h` (dom.js). Its settings live in the address (route.js).
+// A view is a function that returns elements, built with `h` (common/dom.js). Its settings live in the address (route.js).
 // Its figures are panels (panel.js), which poll the API (api.js) and are drawn again when an answer changes.
+// Each folder beside `common` is one view, or one tab of a model.
 
-import { apiKey } from "./api.js";
-import { calibrationView } from "./calibrating.js";
-import { card, field, fill, h } from "./dom.js";
-import { capitalise } from "./format.js";
+import { apiKey } from "./common/api.js";
+import { card, field, fill, h } from "./common/dom.js";
+import { capitalise } from "./common/format.js";
+import { isServiceAway, refreshPanels } from "./common/panel.js";
+import { currentAddress } from "./common/route.js";
+import { startView } from "./data/view.js";
 import { modelView } from "./model.js";
 import { overview } from "./overview.js";
-import { isServiceAway, refreshPanels } from "./panel.js";
-import { currentAddress } from "./route.js";
-import { startView } from "./start.js";
+import { calibrationView } from "./versions/calibrating.js";
 
 const POLL_MS = 2000;
 const main = document.querySelector("main");

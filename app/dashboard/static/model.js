@@ -1,12 +1,12 @@
 // One model: its tabs, and the as-of date that they share.
 
-import { cycleTab } from "./cycle.js";
-import { field, h } from "./dom.js";
-import { evidenceTab } from "./evidence.js";
-import { obligorsTab } from "./obligors.js";
-import { address, changeSettings, setting } from "./route.js";
-import { versionsTab } from "./versions.js";
-import { whatIfTab } from "./whatif.js";
+import { field, h } from "./common/dom.js";
+import { address, changeSettings, setting } from "./common/route.js";
+import { cycleTab } from "./cycle/tab.js";
+import { evidenceTab } from "./evidence/tab.js";
+import { obligorsTab } from "./obligors/tab.js";
+import { whatIfTab } from "./stress/tab.js";
+import { versionsTab } from "./versions/tab.js";
 
 const TABS = [
   { name: "cycle", title: "Cycle", build: cycleTab, hasAsOf: true },
@@ -28,11 +28,13 @@ export function modelView(modelRef, tabName) {
   function updateLinks() {
     for (const [index, tab] of TABS.entries()) links[index].href = addressOf(tab);
   }
-  return [
-    h(".row.apart", h("h1", `${portfolio} / ${model}`), openTab.hasAsOf && asOfControls(updateLinks)),
+  return h(
+    ".stack",
+    { "data-owner": `${portfolio} ${model}` },
+    h(".row.apart.title", h("h1", `${portfolio} / ${model}`), openTab.hasAsOf && asOfControls(updateLinks)),
     h("nav.tabs", { "aria-label": "Model" }, links),
     openTab.build(modelRef),
-  ];
+  );
 }
 
 function asOfControls(afterChange) {

@@ -1,12 +1,13 @@
 // Every portfolio and model at a glance.
 
-import { getPages, itemsOf, portfolioPath } from "./api.js";
-import { card, foldedTable, h } from "./dom.js";
-import { cycleSummary } from "./figures.js";
-import { ago, counted, percent, times } from "./format.js";
-import { freshness, loadOutlooks } from "./outlooks.js";
-import { panel } from "./panel.js";
-import { address } from "./route.js";
+import { getPages, itemsOf, portfolioPath } from "./common/api.js";
+import { card, h } from "./common/dom.js";
+import { ago, counted, percent, times } from "./common/format.js";
+import { panel } from "./common/panel.js";
+import { address } from "./common/route.js";
+import { foldedTable } from "./common/tables.js";
+import { cycleSummary } from "./cycle/figures.js";
+import { freshness, loadOutlooks } from "./cycle/outlooks.js";
 
 const COLUMNS = [
   ["Model"],

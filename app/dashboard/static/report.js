@@ -1,11 +1,11 @@
 // Draw the analysis that a report file holds.
 //
-// report.py joins this module and those that it imports into one script. So their top-level names must all differ,
-// and each of their imports must fit on one line.
+// report.py joins this module and those that it imports into one script. So their top-level names must all differ.
 
-import { card, h, warningList } from "./dom.js";
-import { cycleSummary, heatMap, pdTable, termStructure } from "./figures.js";
-import { timeline } from "./timeline.js";
+import { card, h } from "./common/dom.js";
+import { warningList } from "./common/warnings.js";
+import { cycleSummary, heatMap, pdTable, termStructure } from "./cycle/figures.js";
+import { timeline } from "./cycle/timeline.js";
 
 function drawReport(analysis) {
   const { family, period, fit } = analysis;

@@ -3,9 +3,10 @@
 // The chart is a stack of subplots. Each is { title, shortTitle, traces }, with `isShare` if its values are shares,
 // and a `range` if its axis is fixed.
 
-import { AXIS, COLOURS, chart, isNarrow, rankColour } from "./charts.js";
-import { fill, foldedTable, h } from "./dom.js";
-import { fixed, percent } from "./format.js";
+import { AXIS, COLOURS, chart, isNarrow, rankColour } from "../common/charts.js";
+import { fill, h } from "../common/dom.js";
+import { fixed, percent } from "../common/format.js";
+import { foldedTable } from "../common/tables.js";
 
 const THREE_FACTOR_NAMES = ["Downgrades", "Fewer upgrades", "Defaults"];
 const FACTOR_COLOURS = [COLOURS.blue, COLOURS.green, COLOURS.orange];

@@ -1,17 +1,12 @@
 // From a file to a portfolio: drop it, see how it was read, correct that, and load it.
 
-import { getPages, itemsOf, Problem, portfolioPath, send } from "./api.js";
-import { card, field, fill, h, list, note, select, table } from "./dom.js";
-import { counted } from "./format.js";
-import { action, failureNote } from "./panel.js";
-import { address, setting } from "./route.js";
-
-/** The attributes of an input that takes an id. */
-export const ID_ATTRIBUTES = {
-  required: true,
-  pattern: "[A-Za-z0-9._\\-]{1,64}",
-  title: "1 to 64 letters, digits, dots, dashes or underscores",
-};
+import { getPages, itemsOf, Problem, portfolioPath, send } from "../common/api.js";
+import { card, field, fill, h, list, note, select } from "../common/dom.js";
+import { dropZone, ID_ATTRIBUTES, idFromFile } from "../common/files.js";
+import { counted } from "../common/format.js";
+import { action, failureNote } from "../common/panel.js";
+import { address, setting } from "../common/route.js";
+import { table } from "../common/tables.js";
 
 // Each option of the reader is typed, perhaps after an example, or chosen from a list.
 const READER_OPTIONS = [
@@ -43,13 +38,6 @@ const READER_OPTIONS = [
     ],
   },
 ];
-
-/** An id for a portfolio or a series, made from a file's name. */
-export function idFromFile(file) {
-  const stem = file.name.replace(/\..*/, "");
-  const slug = stem.replace(/[^\w-]+/g, "-").replace(/^-|-$/g, "");
-  return slug.slice(0, 64) || "ratings";
-}
 
 /** The view that loads a file into a new or existing portfolio. */
 export function startView() {
@@ -87,8 +75,7 @@ export function startView() {
     return portfolios.find((portfolio) => portfolio.id === idInput.value);
   }
 
-  function chooseFile(chosen) {
-    if (!chosen) return;
+  function chooseFile([chosen]) {
     file = chosen;
     idInput.value ||= idFromFile(file);
     showPreview();
@@ -135,7 +122,7 @@ export function startView() {
   return h(
     ".narrow.stack",
     h("h1", "From a file to a forecast"),
-    card("1. Choose a file", dropZone(chooseFile), fileAdvice()),
+    card("1. Choose a file", dropZone("Drop a file of ratings here", chooseFile), fileAdvice()),
     form,
   );
 }
@@ -144,26 +131,6 @@ function optionField({ name, title, example, choices }) {
   const placeholder = example ? `e.g. ${example}` : "";
   const control = choices ? select(choices, "", { name }) : h("input", { name, placeholder });
   return field(`${title} (${name})`, control);
-}
-
-function dropZone(onFile) {
-  const input = h("input", { type: "file", onchange: () => onFile(input.files[0]) });
-  const zone = h("label.drop", h("strong", "Drop a file of ratings here"), input);
-  zone.addEventListener("dragover", (event) => {
-    event.preventDefault();
-    zone.classList.add("over");
-  });
-  zone.addEventListener("dragleave", (event) => {
-    event.preventDefault();
-    zone.classList.remove("over");
-  });
-  zone.addEventListener("drop", (event) => {
-    event.preventDefault();
-    zone.classList.remove("over");
-    input.files = event.dataTransfer.files;
-    onFile(input.files[0]);
-  });
-  return zone;
 }
 
 function fileAdvice() {

@@ -72,8 +72,9 @@ export function chart(description) {
       hoverlabel: { namelength: -1 },
       ...layout,
     };
+    // plotly writes into the layout that it is given, such as an axis's type, so it gets a copy of what charts share.
     loadPlotly().then(
-      () => window.Plotly.react(element, traces, fullLayout, { ...PLOTLY_CONFIG }),
+      () => window.Plotly.react(element, traces, structuredClone(fullLayout), { ...PLOTLY_CONFIG }),
       () => {
         element.textContent = "The chart library did not load. Reload the page, or open the table below.";
       },

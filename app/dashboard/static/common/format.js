@@ -35,10 +35,15 @@ export function signed(value) {
   return `${sign}${Math.abs(value).toFixed(1)}`;
 }
 
+/** A number rounded to a whole one, with its thousands apart: 1,200. */
+export function wholeNumber(value) {
+  return value == null ? NONE : Math.round(value).toLocaleString("en");
+}
+
 /** A count with its noun: 1 row, or 1,200 rows. */
 export function counted(count, noun) {
   const ending = count === 1 ? "" : "s";
-  return `${count.toLocaleString("en")} ${noun}${ending}`;
+  return `${wholeNumber(count)} ${noun}${ending}`;
 }
 
 /** The text with a capital first letter. */

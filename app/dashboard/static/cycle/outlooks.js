@@ -1,8 +1,8 @@
 // A model's outlook with that of a quarter before, and how fresh it is.
 
-import { get, modelPath, portfolioPath } from "./api.js";
-import { h, note } from "./dom.js";
-import { ago, monthsBefore } from "./format.js";
+import { get, modelPath, portfolioPath } from "../common/api.js";
+import { h, note } from "../common/dom.js";
+import { ago, monthsBefore } from "../common/format.js";
 
 /** The pair [outlook, earlier]. The earlier one is of a quarter or a year before, and null in a short history. */
 export async function loadOutlooks(modelRef, asOf) {

@@ -1,10 +1,11 @@
 // How a model's past forecasts did beside the baselines, and the supervisors' traffic lights.
 
-import { get, modelPath, portfolioPath, send } from "./api.js";
-import { card, field, h, table } from "./dom.js";
-import { counted, fixed, NONE, signed, timestamp } from "./format.js";
-import { isUnfinished, jobProgress } from "./jobs.js";
-import { action, panel } from "./panel.js";
+import { get, modelPath, portfolioPath, send } from "../common/api.js";
+import { card, field, h } from "../common/dom.js";
+import { counted, fixed, NONE, signed, timestamp } from "../common/format.js";
+import { isUnfinished, jobProgress } from "../common/jobs.js";
+import { action, panel } from "../common/panel.js";
+import { table } from "../common/tables.js";
 
 const BASELINES = { ttc: "the long-run average (ttc)", trailing: "a three-month average (trailing)" };
 const LIGHTS = { green: "● green", amber: "▲ amber", red: "■ red" };

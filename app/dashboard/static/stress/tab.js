@@ -3,12 +3,13 @@
 // The outlook's `levers` name the inputs that a scenario can force. Each becomes { name, title, control, forcing }:
 // `control()` builds its field, and `forcing()` gives its part of the scenario, or null while it has no value.
 
-import { get, modelPath, send } from "./api.js";
-import { AXIS, COLOURS, chart, escapeLabel, gradeLabel, logPercentAxis } from "./charts.js";
-import { card, field, h, note, select, table } from "./dom.js";
-import { percent, times } from "./format.js";
-import { panel } from "./panel.js";
-import { bindSetting, setting } from "./route.js";
+import { get, modelPath, send } from "../common/api.js";
+import { AXIS, COLOURS, chart, escapeLabel, gradeLabel, logPercentAxis } from "../common/charts.js";
+import { card, field, h, note, select } from "../common/dom.js";
+import { percent, times } from "../common/format.js";
+import { panel } from "../common/panel.js";
+import { bindSetting, setting } from "../common/route.js";
+import { table } from "../common/tables.js";
 
 const SHORT_DURATIONS = [
   ["1q", "a quarter"],

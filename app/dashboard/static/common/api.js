@@ -88,6 +88,29 @@ export async function send(method, path, body, query = {}) {
   return answer;
 }
 
+/**
+ * A function that POSTs a question which stores nothing, for a panel. A POST has no ETag, so it is sent again only when
+ * the question differs, or one of the answers or files in `dependsOn` is no longer the same object.
+ */
+export function repeatedPost(path) {
+  let last = null;
+  return (body, query, dependsOn) => {
+    const question = [JSON.stringify([body, query]), body instanceof Blob && body, ...dependsOn];
+    if (areSame(last?.question, question)) return last.answer;
+    const answer = send("POST", path, body, query);
+    answer.catch((problem) => {
+      if (problem.isTransient) last = null;
+    });
+    last = { question, answer };
+    return answer;
+  };
+}
+
+/** Whether a list, which may be missing, holds the very same things as another. */
+export function areSame(first, second) {
+  return first?.length === second.length && second.every((value, index) => value === first[index]);
+}
+
 function remember(url, entry) {
   answerCache.delete(url); // A Map keeps the order of insertion, so this moves the entry to the end.
   answerCache.set(url, entry);

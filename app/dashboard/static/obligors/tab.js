@@ -1,10 +1,11 @@
 // Each obligor's grade and PDs.
 
-import { get, getPages, itemsOf, modelPath, portfolioPath } from "./api.js";
-import { card, field, h, table } from "./dom.js";
-import { percent } from "./format.js";
-import { panel } from "./panel.js";
-import { changeSettings, setting } from "./route.js";
+import { get, getPages, itemsOf, modelPath, portfolioPath } from "../common/api.js";
+import { card, field, h } from "../common/dom.js";
+import { percent } from "../common/format.js";
+import { panel } from "../common/panel.js";
+import { changeSettings, setting } from "../common/route.js";
+import { table } from "../common/tables.js";
 
 const COLUMNS = [
   ["Obligor"],
@@ -32,16 +33,19 @@ export function obligorsTab(modelRef) {
     return [page, setting("cursor")];
   }
 
-  async function loadAllRows() {
+  async function loadDownload() {
     const pages = await getPages(path, query());
-    return itemsOf(pages).map(obligorRow);
+    return [COLUMNS.map(([title]) => title), ...itemsOf(pages).map(obligorRow)];
   }
 
   function draw(page, cursor) {
     search.hidden = !page;
     if (!page) return h("p.soft", COUNTS_NOTE);
     if (page.items.length === 0) return h("p.soft", "No obligor's id holds that text. Try a shorter one.");
-    return [table("Obligors", COLUMNS, page.items.map(obligorRow), loadAllRows), pager(cursor, page.next_cursor)];
+    return [
+      table("Obligors", COLUMNS, page.items.map(obligorRow), { about: page, loadDownload }),
+      pager(cursor, page.next_cursor),
+    ];
   }
 
   return card(null, h(".row", search), panel(load, draw));

@@ -1,11 +1,12 @@
 // Each grade's one-year PD over the last month, day by day.
 
-import { get, modelPath } from "./api.js";
-import { AXIS, chart, gradeLabel, logPercentAxis, rankColour } from "./charts.js";
-import { card, foldedTable } from "./dom.js";
-import { monthsBefore, percent } from "./format.js";
-import { panel } from "./panel.js";
-import { setting } from "./route.js";
+import { get, modelPath } from "../common/api.js";
+import { AXIS, chart, gradeLabel, logPercentAxis, rankColour } from "../common/charts.js";
+import { card } from "../common/dom.js";
+import { monthsBefore, percent } from "../common/format.js";
+import { panel } from "../common/panel.js";
+import { setting } from "../common/route.js";
+import { foldedTable } from "../common/tables.js";
 
 const MONTHS_SHOWN = 1;
 const TITLE = "One-year PDs, day by day";

@@ -1,8 +1,18 @@
 // A forecast beside the through-the-cycle (TTC) one: in words, as a heat map, and by horizon.
 
-import { AXIS, COLOURS, chart, escapeLabel, gradeLabel, isNarrow, logPercentAxis, rankColour } from "./charts.js";
-import { fill, foldedTable, h, table } from "./dom.js";
-import { capitalise, horizonInYears, percent, times } from "./format.js";
+import {
+  AXIS,
+  COLOURS,
+  chart,
+  escapeLabel,
+  gradeLabel,
+  isNarrow,
+  logPercentAxis,
+  rankColour,
+} from "../common/charts.js";
+import { fill, h } from "../common/dom.js";
+import { capitalise, horizonInYears, percent, times } from "../common/format.js";
+import { foldedTable, table } from "../common/tables.js";
 
 export const TERM_HORIZONS = ["3m", "6m", "1y", "2y", "3y", "5y", "7y", "10y"];
 const PD_COLUMNS = [["Grade"], ["Point in time", percent], ["Through the cycle", percent], ["Ratio", times]];

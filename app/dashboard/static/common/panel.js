@@ -1,6 +1,6 @@
 // Parts of a view that poll the service, and are drawn again only when their answers change.
 
-import { Problem } from "./api.js";
+import { areSame, Problem } from "./api.js";
 import { fill, h, list } from "./dom.js";
 import { capitalise } from "./format.js";
 
@@ -80,9 +80,7 @@ class Panel {
   }
 
   #showValues(values) {
-    const shown = this.#shownValues;
-    const isUnchanged = shown?.length === values.length && values.every((value, index) => value === shown[index]);
-    if (isUnchanged) return;
+    if (areSame(this.#shownValues, values)) return;
     this.#shownValues = values;
     this.#shownFailure = null;
     keepingPlace(this.element, () => fill(this.element, this.#draw(...values)));

@@ -1,13 +1,14 @@
 // Where a model says that the cycle stands, how it got there, and what it forecasts.
 
-import { get, getPages, itemsOf, modelPath } from "./api.js";
+import { get, getPages, itemsOf, modelPath } from "../common/api.js";
+import { card, field, h, select } from "../common/dom.js";
+import { horizonInYears } from "../common/format.js";
+import { panel } from "../common/panel.js";
+import { bindSetting, setting } from "../common/route.js";
+import { warningList } from "../common/warnings.js";
 import { recentDays } from "./days.js";
-import { card, field, h, select, warningList } from "./dom.js";
 import { cycleSummary, heatMap, pdTable, TERM_HORIZONS, termStructure } from "./figures.js";
-import { horizonInYears } from "./format.js";
 import { freshness, loadOutlooks } from "./outlooks.js";
-import { panel } from "./panel.js";
-import { bindSetting, setting } from "./route.js";
 import { timeline } from "./timeline.js";
 
 const PERIODS_A_YEAR = { day: 365.25, week: 365.25 / 7, month: 12, quarter: 4, year: 1 };

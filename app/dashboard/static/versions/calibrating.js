@@ -1,11 +1,11 @@
 // Fit a model to a portfolio, follow the job, and go to the result.
 
-import { get, getPages, itemsOf, modelPath, portfolioPath, send } from "./api.js";
-import { card, field, h, select } from "./dom.js";
-import { isUnfinished, jobProgress } from "./jobs.js";
-import { action, panel } from "./panel.js";
-import { address, changeSettings, setting } from "./route.js";
-import { ID_ATTRIBUTES, idFromFile } from "./start.js";
+import { get, getPages, itemsOf, modelPath, portfolioPath, send } from "../common/api.js";
+import { card, field, h, select } from "../common/dom.js";
+import { ID_ATTRIBUTES, idFromFile } from "../common/files.js";
+import { isUnfinished, jobProgress } from "../common/jobs.js";
+import { action, panel } from "../common/panel.js";
+import { address, changeSettings, setting } from "../common/route.js";
 
 const ADVICE =
   "auto tries several families on the later part of your history, and pools those that forecast it best. " +

@@ -1,10 +1,12 @@
 // A model's versions, and the parameters of one.
 
-import { getPages, itemsOf, modelPath, send } from "./api.js";
-import { card, field, h, select, table, warningList } from "./dom.js";
-import { fixed, NONE, timestamp } from "./format.js";
-import { action, panel } from "./panel.js";
-import { address, bindSetting, setting } from "./route.js";
+import { getPages, itemsOf, modelPath, send } from "../common/api.js";
+import { card, field, h, select } from "../common/dom.js";
+import { fixed, NONE, timestamp } from "../common/format.js";
+import { action, panel } from "../common/panel.js";
+import { address, bindSetting, setting } from "../common/route.js";
+import { table } from "../common/tables.js";
+import { warningList } from "../common/warnings.js";
 
 const COLUMNS = [
   ["Version"],
