@@ -72,6 +72,13 @@ class TtcComparison:
             portfolio_pd=self._latest_population @ pds / self._latest_population.sum(),
         )
 
+    def empty_grades(self, obligors: Floats) -> list[str]:
+        """Return the live grades that have none of the `obligors` [R], and in which neither filter nor fit saw any."""
+        ever = (obligors + self.observations.exposure.sum(axis=0))[:-1]
+        if evidence := self.model.common.evidence:
+            ever += [of_grade.obligor_years for of_grade in evidence]
+        return [grade for grade, size in zip(self.model.scale.live, ever, strict=True) if size == 0]
+
     @cached_property
     def _latest_population(self) -> Floats:
         """[R − 1] the obligors of the last period that had any."""
@@ -95,6 +102,11 @@ class TtcComparison:
     def _worsening(self, origin: Origin) -> float:
         counts = expected_counts(origin, self._pooled_population)
         return float(np.triu(counts, 1).sum() if self._migrates else counts[:-1, -1].sum())
+
+
+def by_live_grade(model: Model, obligors: Floats) -> dict[str, int]:
+    """Name the counts [R] of a population."""
+    return dict(zip(model.scale.live, map(round, obligors[:-1].tolist()), strict=True))
 
 
 def stressed_spells(period: Period, first: int, stresses: Sequence[Stress]) -> list[Spell]:

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any, Literal
 
 import numpy as np
@@ -69,6 +70,14 @@ def explanation_of(model: Model) -> Explanation:
         source="None is stated.",
         parameters=[table for name, value in own.items() for table in _tables(name, value, model.scale)],
     )
+
+
+def hazard_factor_table(model: Model) -> Labelled | None:
+    """Label the hazard factors, which a version of any family may have."""
+    if not (factors := model.common.hazard_factors):
+        return None
+    stretches = [f"{start + 1}–{end}" if end > start + 1 else str(end) for start, end in pairwise([0, *factors.months])]
+    return Labelled("Multiples of the default hazard, by months ahead", model.scale.live, stretches, factors.factors)
 
 
 def numbered(noun: str, count: int) -> list[str]:

@@ -99,15 +99,23 @@ class History:
 
     def obligors_on(self, day: int) -> Floats:
         """Return [R] the live obligors on a day, or for counts at the end of the last period up to it."""
-        population = np.zeros(self.scale.size)
+        return np.asarray(self.obligors_on_each(np.array([day]))[0])
+
+    def obligors_on_each(self, days: Ints) -> Floats:
+        """Return [D, R] the same for each of some days."""
+        populations = np.zeros((len(days), self.scale.size))
+        nobody = np.zeros((1, self.scale.size))
         if self.population is not None:
-            population += self.population - self.tallies_from(Period.DAY, day + 1).growth().sum(axis=0)
+            later = self.tallies_from(Period.DAY, int(days.min()) + 1)
+            growth_from = np.vstack([later.growth(), nobody])[::-1].cumsum(axis=0)[::-1]
+            populations += self.population - growth_from[np.searchsorted(later.numbers, days, side="right")]
         elif self.period and self.first_day is not None:
-            first = self.period.number(self.first_day)
-            tables = self.tallies_from(self.period, first).between(first, self.period.last_whole(day))
-            population += tables.cells[-1:].sum(axis=(0, 1))
-        population[-1] = 0
-        return population
+            tables = self.tallies_from(self.period, self.period.number(self.first_day))
+            closing = np.vstack([nobody, tables.cells.sum(axis=1)])
+            last_whole = [self.period.last_whole(day) for day in days.tolist()]
+            populations += closing[np.searchsorted(tables.numbers, last_whole, side="right")]
+        populations[:, -1] = 0
+        return populations
 
     def whole_periods(self, period: Period, start: date | None = None, end: date | None = None) -> Observations:
         """Return the complete periods that lie between two dates. Refuse a range in which nobody is at risk."""

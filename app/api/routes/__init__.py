@@ -2,7 +2,7 @@
 
 A route takes typed arguments, calls one service function, and replies. It holds no logic and opens no transaction:
 
-    @router.get("/history", response_model=history.HistoryAnswer, responses=CSV)
+    @router.get("/history", response_model=HistoryAnswer, responses=CSV)
     @traits(scope="read", heavy=True, cached=True)
     def get_history(request: Request, db: Db, portfolio: Name, model: Name, query: ...) -> Response:
         return reply(request, history.get(db, portfolio, model, query))

@@ -20,6 +20,7 @@ from app.service.forecasts import (
     states,
 )
 from app.service.forecasts.change_schema import ChangesAnswer, ChangesQuery
+from app.service.forecasts.history_schema import HistoryAnswer, HistoryQuery
 
 _OBLIGOR_PATTERN = described(r"^[^\x00]{1,200}$", "an id of 1 to 200 characters")
 router = APIRouter(prefix="/v1/portfolios/{portfolio}/models/{model}", tags=["forecasts"])
@@ -43,10 +44,10 @@ def get_outlook(
     return reply(request, outlooks.get(db, portfolio, model, query))
 
 
-@router.get("/history", response_model=history.HistoryAnswer, responses=CSV)
+@router.get("/history", response_model=HistoryAnswer, responses=CSV)
 @traits(scope="read", heavy=True, cached=True)
 def get_history(
-    request: Request, db: Db, portfolio: Name, model: Name, query: Annotated[history.HistoryQuery, Query()]
+    request: Request, db: Db, portfolio: Name, model: Name, query: Annotated[HistoryQuery, Query()]
 ) -> Response:
     """The state after each period or day, with the rates that were predicted for it and those that were observed."""
     return reply(request, history.get(db, portfolio, model, query))

@@ -44,7 +44,7 @@ def put_model(
 def get_model(
     request: Request, db: Db, portfolio: Name, model: Name, query: Annotated[versions.VersionQuery, Query()]
 ) -> Response:
-    return reply(request, versions.get(db, portfolio, model, query.version))
+    return reply(request, versions.get(db, portfolio, model, query.version, explained=query.explain))
 
 
 @router.get(MODEL + "/versions", response_model=Page[versions.ModelAnswer], responses=CSV)

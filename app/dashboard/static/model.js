@@ -1,7 +1,7 @@
 // One model: its tabs, and the as-of date that they share.
 
 import { field, h } from "./common/dom.js";
-import { address, changeSettings, setting } from "./common/route.js";
+import { address, bindDate, setting } from "./common/route.js";
 import { cycleTab } from "./cycle/tab.js";
 import { evidenceTab } from "./evidence/tab.js";
 import { obligorsTab } from "./obligors/tab.js";
@@ -38,18 +38,15 @@ export function modelView(modelRef, tabName) {
 }
 
 function asOfControls(afterChange) {
-  const asOf = setting("as_of");
-  const dateInput = h("input", { type: "date", min: "1900-01-01", max: "2199-12-31", value: asOf, onchange: apply });
-  const latestButton = h("button", { disabled: !asOf, onclick: clear }, "Latest");
-  function apply() {
-    if (!dateInput.validity.valid) return; // A year is typed one digit at a time.
-    changeSettings({ as_of: dateInput.value });
-    latestButton.disabled = !dateInput.value;
+  const dateInput = h("input", bindDate("as_of"));
+  const latestButton = h("button", { disabled: !setting("as_of"), onclick: clear }, "Latest");
+  dateInput.addEventListener("change", () => {
+    latestButton.disabled = !setting("as_of");
     afterChange();
-  }
+  });
   function clear() {
     dateInput.value = "";
-    apply();
+    dateInput.dispatchEvent(new Event("change"));
   }
   return h(".row", field("As of", dateInput), latestButton);
 }

@@ -6,8 +6,9 @@ import { ago, counted, percent, times } from "./common/format.js";
 import { panel } from "./common/panel.js";
 import { address } from "./common/route.js";
 import { foldedTable } from "./common/tables.js";
-import { cycleSummary } from "./cycle/figures.js";
-import { freshness, loadOutlooks } from "./cycle/outlooks.js";
+import { warningList } from "./common/warnings.js";
+import { freshness, loadOutlooks, SAID_BY_SUMMARY } from "./cycle/outlooks.js";
+import { cycleSummary, portfolioPd } from "./cycle/summary.js";
 
 const COLUMNS = [
   ["Model"],
@@ -25,7 +26,7 @@ export function overview() {
   const panelsByPortfolio = new Map();
   function section(portfolio) {
     if (!panelsByPortfolio.has(portfolio.id)) panelsByPortfolio.set(portfolio.id, modelsPanel(portfolio.id));
-    return h("section.stack", heading(portfolio), panelsByPortfolio.get(portfolio.id));
+    return h("section.stack", { "data-owner": portfolio.id }, heading(portfolio), panelsByPortfolio.get(portfolio.id));
   }
   function draw(...pages) {
     const portfolios = itemsOf(pages);
@@ -83,7 +84,9 @@ async function loadSummary(portfolio, model) {
   if (!model.active) return { model, failure: "No version is active" };
   try {
     const [outlook, earlier] = await loadOutlooks({ portfolio, model: model.id });
-    return { model, outlook, earlier };
+    return outlook.unrated
+      ? { model, failure: "It serves PDs, but has no ratings to follow" }
+      : { model, outlook, earlier };
   } catch (problem) {
     if (problem.isTransient) throw problem;
     return { model, failure: problem.message };
@@ -91,8 +94,8 @@ async function loadSummary(portfolio, model) {
 }
 
 function summaryRow({ model, outlook }) {
-  const pd = outlook.point_in_time.portfolio_pd;
-  const ttcPd = outlook.through_the_cycle.portfolio_pd;
+  const pd = portfolioPd(outlook);
+  const ttcPd = portfolioPd(outlook, "through_the_cycle");
   return [model.id, outlook.as_of, outlook.level, outlook.stress, pd, ttcPd];
 }
 
@@ -101,6 +104,12 @@ function tile(portfolio, { model, outlook, earlier, failure }) {
   const family = model.family === model.id ? "" : `${model.family}, `;
   const subtitle = h("span.soft", `${family}by ${model.period}, version ${model.version}`);
   const header = h(".row.apart", h("h3", link), subtitle);
-  if (!outlook) return card(null, header, h("p.soft", `${failure}. Open the model to see what to do.`));
-  return card(null, header, cycleSummary(outlook, earlier), freshness(outlook));
+  if (!outlook) return card(null, header, h("p.soft", `${failure}. Open the model to see more.`));
+  return card(
+    null,
+    header,
+    cycleSummary(outlook, earlier),
+    freshness(outlook, { portfolio, model: model.id }),
+    warningList(outlook.warnings, SAID_BY_SUMMARY),
+  );
 }

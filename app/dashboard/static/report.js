@@ -4,13 +4,17 @@
 
 import { card, h } from "./common/dom.js";
 import { warningList } from "./common/warnings.js";
-import { cycleSummary, heatMap, pdTable, termStructure } from "./cycle/figures.js";
+import { comparison, sideOf } from "./cycle/comparison.js";
+import { heatMap } from "./cycle/matrix.js";
+import { cycleSummary } from "./cycle/summary.js";
+import { termStructure } from "./cycle/terms.js";
 import { timeline } from "./cycle/timeline.js";
 
 function drawReport(analysis) {
   const { family, period, fit } = analysis;
   const migrates = Boolean(analysis.point_in_time.matrix);
   const history = timeline();
+  const byGrade = comparison();
   const terms = termStructure();
   const probabilities = heatMap();
   const ratios = heatMap();
@@ -18,19 +22,20 @@ function drawReport(analysis) {
   const main = document.querySelector("main");
   main.append(
     h("p.soft", `As of ${analysis.as_of}${analysis.provisional ? ", provisionally" : ""}. ${fitted}`),
-    card(null, cycleSummary(analysis), warningList(analysis.warnings)),
+    card(null, cycleSummary(analysis), warningList(analysis.warnings, ["row_from_prior"])),
     card("The cycle over time", history),
-    h(
-      ".columns",
-      card("One-year PDs", pdTable(analysis)),
-      card("Cumulative PDs", terms),
-      migrates && card("One-year transition matrix, in percent", probabilities),
-      migrates && card("Its ratio to through the cycle", ratios),
-    ),
+    card("One-year PDs", byGrade),
+    card("Cumulative PDs", terms),
   );
-  history.show(analysis.history, { period, migrates, parameters: analysis.parameters });
-  terms.show(analysis.grades, analysis.terms);
+  history.show(analysis.history, { period, migrates, parameters: analysis.parameters, about: analysis });
+  const sides = [sideOf("Point in time", analysis), sideOf("Through the cycle", analysis, "through_the_cycle")];
+  byGrade.show("1y PDs", analysis, sides);
+  terms.show(analysis, analysis.terms);
   if (migrates) {
+    main.append(
+      card("One-year transition matrix, in percent", probabilities),
+      card("Its ratio to through the cycle", ratios),
+    );
     probabilities.show(analysis, { asRatio: false });
     ratios.show(analysis, { asRatio: true });
   }

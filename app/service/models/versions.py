@@ -25,6 +25,7 @@ from app.service.common.idempotency import IdempotentRequest
 from app.service.common.paging import Page, PageQuery
 from app.service.common.preconditions import require_preconditions
 from app.service.ledger.portfolios import require_addressable
+from app.service.models.explanations import ExplanationAnswer, explain
 from app.service.models.published_tables import TableQuery, model_of
 from app.service.models.refiltering import catch_up, require_index
 from app.store import checkpoints, derived, draws, models, portfolios, series
@@ -64,6 +65,7 @@ class ModelAnswer(Strict):
     fit: FitAnswer | None
     """Null for parameters that were sent."""
     warnings: list[Notice]
+    explanation: ExplanationAnswer | None = absent()
 
 
 class NewVersion(Strict):
@@ -96,6 +98,8 @@ class Protection(Strict):
 class VersionQuery(Strict):
     version: Serial | None = None
     """The active one unless given."""
+    explain: bool = False
+    """Add the `explanation`: the method in words, and the parameters as labelled tables."""
 
 
 class FamilyAnswer(Strict):
@@ -234,10 +238,14 @@ def protect(database: Database, name: str, model_name: str, request: Protection)
     return request
 
 
-def get(database: Database, name: str, model_name: str, number: int | None = None) -> ModelAnswer:
+def get(
+    database: Database, name: str, model_name: str, number: int | None = None, *, explained: bool = False
+) -> ModelAnswer:
     with database.read() as connection:
         portfolio = portfolios.get(connection, name)
-        return _answer(portfolio, models.get(connection, portfolio, model_name, number))
+        version = models.get(connection, portfolio, model_name, number)
+    explanation = explain(version.build(portfolio.scale)) if explained else None
+    return _answer(portfolio, version).model_copy(update={"explanation": explanation})
 
 
 def page(database: Database, name: str, query: PageQuery) -> Page[ModelAnswer]:

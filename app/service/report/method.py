@@ -2,12 +2,11 @@
 
 from collections.abc import Iterator
 from datetime import date
-from itertools import pairwise
 
 from app.core.errors import plural
 from app.core.schema import Json
 from app.documents.structure import Cell, Figure, Heading, Section, Table, fixed, percent, signed
-from app.modelling.explanations import Explanation, Labelled, explanation_of
+from app.modelling.explanations import Explanation, Labelled, explanation_of, hazard_factor_table
 from app.modelling.family import Model
 from app.modelling.options import DefaultRateTable
 from app.ratings.periods import DAYS_A_YEAR
@@ -147,11 +146,7 @@ def parameters(subject: Subject) -> Section:
         "The page rounds each figure, and the workbook holds it in full."
     )
     _add_parameters(appendix, explanation_of(model))
-    if factors := model.common.hazard_factors:
-        stretches = [
-            f"{start + 1}–{end}" if end > start + 1 else str(end) for start, end in pairwise([0, *factors.months])
-        ]
-        table = Labelled("Multiples of the default hazard, by months ahead", subject.grades, stretches, factors.factors)
+    if table := hazard_factor_table(model):
         appendix.add(Heading("Hazard factors"), _table(table))
     return appendix
 

@@ -12,7 +12,7 @@ from app.core.progress import Progress
 from app.core.schema import Date, Json, Strict, absent
 from app.families.baselines.ttc import pooled_counterpart
 from app.families.registry import DEFAULT_FAMILY, family_named
-from app.forecasting.cycle import Outlook, Spell, TtcComparison, stressed_spells
+from app.forecasting.cycle import Outlook, Spell, TtcComparison, by_live_grade, stressed_spells
 from app.forecasting.fitting.version import check_options, checked_against, fit_version
 from app.forecasting.nowcast import Nowcaster
 from app.forecasting.served import ServedForecast
@@ -58,6 +58,10 @@ class Analysis(Strict):
     provisional: bool
     """The state has used a period whose ratings are not complete."""
     state: Summary
+    obligors: dict[str, int]
+    """By live grade, on the last day of ratings."""
+    empty_grades: list[str]
+    """Nobody was ever in these."""
     stress: float
     """Downgrades and defaults expected in the coming period, as a multiple of through the cycle."""
     level: str
@@ -105,6 +109,7 @@ def analyze(data: bytes, index: bytes | None, scale: Scale, request: AnalysisReq
     stress = comparison.stress(nowcast.state, nowcast.still_to_come)
     forecast = nowcast.forecast().dated(as_of)
     one_year = forecast.term_structure([ONE_YEAR])
+    obligors = history.obligors_on(cast(int, feed.rated_day))
     timeline = None
     if request.charts:
         steps = pairwise([None, *positions])
@@ -121,6 +126,8 @@ def analyze(data: bytes, index: bytes | None, scale: Scale, request: AnalysisReq
         as_of=as_of,
         provisional=nowcast.is_provisional,
         state=Summary(**describe_state(model, forecast.state)),
+        obligors=by_live_grade(model, obligors),
+        empty_grades=comparison.empty_grades(obligors),
         stress=stress.ratio,
         level=stress.level,
         stressed_spells=stressed_spells(period, positions[0].number, stresses[:rated_periods]),

@@ -7,6 +7,8 @@ const TRANSIENT_STATUSES = [UNREACHABLE, 429, 502, 503, 504];
 
 /** The last `{ answer, etag }` of each URL, the least recently used first. */
 const answerCache = new Map();
+/** The answers that are on their way, by URL. Panels that want the same one share a request. */
+const pendingAnswers = new Map();
 
 /** An error that the service answered with, or its failure to answer. */
 export class Problem extends Error {
@@ -28,6 +30,7 @@ export const apiKey = {
   get: () => sessionStorage.getItem("key"),
   set(value) {
     answerCache.clear();
+    pendingAnswers.clear();
     if (value) sessionStorage.setItem("key", value);
     else sessionStorage.removeItem("key");
   },
@@ -50,8 +53,17 @@ export function queryString(query) {
 }
 
 /** The answer to a GET. While it is unchanged the very same object comes back, so callers compare by identity. */
-export async function get(path, query = {}) {
+export function get(path, query = {}) {
   const url = `v1${path}?${queryString(query)}`;
+  if (!pendingAnswers.has(url))
+    pendingAnswers.set(
+      url,
+      revalidate(url).finally(() => pendingAnswers.delete(url)),
+    );
+  return pendingAnswers.get(url);
+}
+
+async function revalidate(url) {
   const cached = answerCache.get(url);
   const headers = cached ? { "If-None-Match": cached.etag } : {};
   const fetched = await request(url, { method: "GET", headers });
@@ -85,6 +97,7 @@ export async function send(method, path, body, query = {}) {
     headers: { "Content-Type": isFile ? "application/octet-stream" : "application/json" },
     body: isFile ? body : JSON.stringify(body),
   });
+  pendingAnswers.clear(); // They may be from before this write.
   return answer;
 }
 

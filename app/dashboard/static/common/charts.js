@@ -17,7 +17,10 @@ export const AXIS = {
   ticklabelstandoff: 4,
   fixedrange: true,
 };
-const BEST_TO_WORST = ["#08508a", "#2f88c5", "#7fbde4", "#c3d9e8", "#f4d08a", "#eba23f", "#d55e00", "#7a2800"];
+/** Each is darker than the one before, so the order holds in grey and for colour-blind readers. */
+const CALM_TO_WORST = ["#fbf5e4", "#f3c969", "#e5812f", "#b3361b", "#4d1020"];
+/** A line needs a darker start than an area, to show on white. */
+const FIRST_LINE_POSITION = 0.28;
 const MAX_GRADE_LABEL = 14;
 const PLOTLY_CONFIG = { responsive: true, displayModeBar: false, showTips: false };
 
@@ -36,12 +39,26 @@ export function gradeLabel(grade) {
   return escapeLabel(grade.slice(0, MAX_GRADE_LABEL));
 }
 
-/** The colour of one of `count` ordered things, from blue for rank 0, the best, to dark orange for the worst. */
+/** The colour of a line for one of `count` ordered things, from the lightest for rank 0, the best or calmest. */
 export function rankColour(rank, count) {
-  if (count > 3) return BEST_TO_WORST[Math.round(((BEST_TO_WORST.length - 1) * rank) / (count - 1))];
-  const [, blue, , , yellow, , orange] = BEST_TO_WORST;
-  if (rank === 0) return blue;
-  return rank === count - 1 ? orange : yellow;
+  return rampColour(FIRST_LINE_POSITION + ((1 - FIRST_LINE_POSITION) * rank) / Math.max(count - 1, 1));
+}
+
+/** The same for an area. Of only two, the worse is not quite the darkest, which would be too heavy. */
+export function rankShade(rank, count) {
+  return rampColour(rank / Math.max(count - 0.6, 1));
+}
+
+function rampColour(position) {
+  const scaled = position * (CALM_TO_WORST.length - 1);
+  const step = Math.min(Math.floor(scaled), CALM_TO_WORST.length - 2);
+  const channel = (colour, start) => Number.parseInt(colour.slice(start, start + 2), 16);
+  const mixed = [1, 3, 5].map((start) => {
+    const from = channel(CALM_TO_WORST[step], start);
+    const to = channel(CALM_TO_WORST[step + 1], start);
+    return Math.round(from + (scaled - step) * (to - from));
+  });
+  return `rgb(${mixed.join(",")})`;
 }
 
 /** A logarithmic axis that spans some probabilities, with powers of ten marked as percentages. */

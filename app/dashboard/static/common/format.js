@@ -35,6 +35,15 @@ export function signed(value) {
   return `${sign}${Math.abs(value).toFixed(1)}`;
 }
 
+/** A change of a probability in basis points, with its sign: +12.5 bp. */
+export function basisPoints(change) {
+  if (change == null) return NONE;
+  const size = Math.abs(1e4 * change);
+  const sign = change < 0 ? "−" : "+";
+  if (size === 0) return "0 bp";
+  return size < 0.005 ? `${sign}<0.01 bp` : `${sign}${size.toFixed(size < 1 ? 2 : 1)} bp`;
+}
+
 /** A number rounded to a whole one, with its thousands apart: 1,200. */
 export function wholeNumber(value) {
   return value == null ? NONE : Math.round(value).toLocaleString("en");

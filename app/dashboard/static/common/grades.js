@@ -61,6 +61,11 @@ export function gradeTable(name, outlook, { columns, valuesOf, total, about = ou
   ];
 }
 
+/** A sentence for below a chart of `usedGrades`, if it leaves any out. */
+export function emptyGradesNote({ empty_grades: emptyGrades = [] }) {
+  return emptyGrades.length > 0 && h("p.soft", `Nobody was ever in ${emptyGrades.join(", ")}, so they are left out.`);
+}
+
 function emptyGradesSection(name, emptyGrades, columns, rows) {
   const names = emptyGrades.length > 3 ? `${emptyGrades[0]}, …, ${emptyGrades.at(-1)}` : emptyGrades.join(", ");
   const summary = h("summary", `${counted(emptyGrades.length, "grade")} in which nobody ever was: ${names}`);

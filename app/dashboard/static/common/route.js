@@ -42,3 +42,17 @@ export function bindSetting(name, fallback) {
     },
   };
 }
+
+/** The attributes of an input that shows and changes a setting which is a date. */
+export function bindDate(name, fallback) {
+  return {
+    type: "date",
+    min: "1900-01-01",
+    max: "2199-12-31",
+    value: setting(name, fallback),
+    onchange({ target }) {
+      // A year is typed one digit at a time, so an invalid date is passed over in silence.
+      if (target.validity.valid) changeSettings({ [name]: target.value });
+    },
+  };
+}

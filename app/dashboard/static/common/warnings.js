@@ -4,21 +4,28 @@ import { h, list } from "./dom.js";
 import { capitalise } from "./format.js";
 
 /** These tell how a fit went about its work, and do not change how its numbers are read. Any other warning does. */
-const REMARKS_ON_THE_FIT = ["engine_changed", "fewer_regimes", "window_shortened", "weak_covariate"];
+const REMARKS_ON_THE_FIT = ["candidate_left_out", "engine_changed", "fewer_regimes", "percent", "renormalised"];
 
 /**
  * Warnings in the open, and below them any remarks on the fit, folded.
- * `shownElsewhere` are the codes of those that the view says in its own way, as a table of grades does `row_from_prior`.
+ * `shownElsewhere` are the codes of those that the view says in its own way, as a table by grade does `row_from_prior`.
+ * `subject` names what they are about, where a card shows two things.
  */
-export function warningList(warnings, shownElsewhere = []) {
+export function warningList(warnings, shownElsewhere = [], subject = null) {
   const shown = warnings.filter(({ code }) => !shownElsewhere.includes(code));
   const isRemark = ({ code }) => REMARKS_ON_THE_FIT.includes(code);
   const cautions = shown.filter((warning) => !isRemark(warning)).map(asSentence);
   const remarks = shown.filter(isRemark).map(asSentence);
+  const lead = subject && h("strong", `${subject}: `);
   return [
-    cautions.length > 0 && h(".note", cautions.length === 1 ? cautions : list(cautions)),
-    remarks.length > 0 && h("details", h("summary", "Remarks on the fit"), list(remarks)),
+    cautions.length > 0 && h(".note", lead, cautions.length === 1 ? cautions : list(cautions)),
+    remarks.length > 0 && h("details", h("summary", lead, "Remarks on the fit"), list(remarks)),
   ];
+}
+
+/** The warnings of an answer that another, whose own are already on the page, does not have. */
+export function warningsBeyond(answer, shownAnswer) {
+  return answer.warnings.filter(({ message }) => !shownAnswer.warnings.some((shown) => shown.message === message));
 }
 
 function asSentence({ message }) {

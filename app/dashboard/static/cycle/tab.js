@@ -4,11 +4,15 @@ import { get, getPages, itemsOf, modelPath } from "../common/api.js";
 import { card, field, h, select } from "../common/dom.js";
 import { horizonInYears } from "../common/format.js";
 import { panel } from "../common/panel.js";
-import { bindSetting, setting } from "../common/route.js";
-import { warningList } from "../common/warnings.js";
-import { recentDays } from "./days.js";
-import { cycleSummary, heatMap, pdTable, TERM_HORIZONS, termStructure } from "./figures.js";
-import { freshness, loadOutlooks } from "./outlooks.js";
+import { address, bindSetting, setting } from "../common/route.js";
+import { warningList, warningsBeyond } from "../common/warnings.js";
+import { changesCard } from "./changes.js";
+import { comparingCard } from "./comparing.js";
+import { courseCard } from "./course.js";
+import { heatMap } from "./matrix.js";
+import { freshness, loadOutlook, SAID_BY_SUMMARY } from "./outlooks.js";
+import { cycleSummary } from "./summary.js";
+import { TERM_HORIZONS, termStructure } from "./terms.js";
 import { timeline } from "./timeline.js";
 
 const PERIODS_A_YEAR = { day: 365.25, week: 365.25 / 7, month: 12, quarter: 4, year: 1 };
@@ -17,19 +21,27 @@ const MATRIX_MODES = [
   ["", "Chances, in percent"],
   ["ratio", "Ratio to through the cycle"],
 ];
-const IN_SAMPLE_NOTE =
-  "The parameters were fitted on later data too, so this is not quite what was known then. " +
-  "Evidence shows true forecasts.";
+const IN_SAMPLE_NOTE = "The parameters were fitted on later data too, so this is not quite what was known then.";
 
-/** The Cycle tab of a model. */
+/** The Cycle tab of a model. One without ratings to follow has only its PDs to show. */
 export function cycleTab(modelRef) {
-  return [
-    summaryCard(modelRef),
-    recentDays(modelRef),
-    historyCard(modelRef),
-    h(".columns", pdCard(modelRef), termsCard(modelRef)),
-    matrixCard(modelRef),
-  ];
+  const loadIsUnrated = async () => [Boolean((await outlookAsOf(modelRef)).unrated)];
+  function drawCards(isUnrated) {
+    if (isUnrated) return [summaryCard(modelRef), comparingCard(modelRef), termsCard(modelRef)];
+    return [
+      summaryCard(modelRef),
+      h(".lead-and-aside", courseCard(modelRef), changesCard(modelRef)),
+      comparingCard(modelRef),
+      termsCard(modelRef),
+      matrixCard(modelRef),
+      historyCard(modelRef),
+    ];
+  }
+  return panel(loadIsUnrated, drawCards);
+}
+
+function outlookAsOf(modelRef, query) {
+  return loadOutlook(modelRef, { as_of: setting("as_of"), ...query });
 }
 
 function getAsOf(modelRef, route, query) {
@@ -37,49 +49,32 @@ function getAsOf(modelRef, route, query) {
 }
 
 function summaryCard(modelRef) {
-  const load = () => loadOutlooks(modelRef, setting("as_of"));
-  const draw = (outlook, earlier) => [
-    cycleSummary(outlook, earlier),
-    freshness(outlook),
-    outlook.in_sample && h("p.soft", IN_SAMPLE_NOTE),
-    warningList(outlook.warnings),
-  ];
-  return card(null, panel(load, draw));
-}
-
-function historyCard(modelRef) {
-  const figure = timeline();
-  async function load() {
-    const outlook = await getAsOf(modelRef, "outlook");
-    const pages = await getPages(`${modelPath(modelRef)}/history`, { as_of: setting("as_of") });
-    if (outlook.provisional && !outlook.stale) {
-      pages.push(await getAsOf(modelRef, "history", { by: "day", from: outlook.as_of }));
+  function draw(outlook) {
+    if (outlook.unrated) {
+      const link = h("a", { href: address(["start"], { portfolio: modelRef.portfolio }) }, "Load ratings");
+      const finding = `These PDs are as of ${outlook.as_of}, and do not come from this portfolio's ratings. `;
+      return [h("p", finding, link, " to follow its cycle."), warningList(outlook.warnings)];
     }
-    return [outlook, await get(modelPath(modelRef)), ...pages];
+    return [
+      cycleSummary(outlook),
+      freshness(outlook, modelRef),
+      outlook.in_sample && h("p.soft", IN_SAMPLE_NOTE),
+      warningList(outlook.warnings, SAID_BY_SUMMARY),
+    ];
   }
-  function draw(outlook, { parameters }, ...pages) {
-    const migrates = Boolean(outlook.point_in_time.matrix);
-    figure.show(itemsOf(pages), { period: outlook.period, migrates, parameters });
-    return figure;
-  }
-  return card("The cycle over time", panel(load, draw));
-}
-
-function pdCard(modelRef) {
-  const load = async () => [await getAsOf(modelRef, "outlook")];
-  return card("One-year PDs", panel(load, pdTable));
+  const load = async () => [await outlookAsOf(modelRef)];
+  return card(null, panel(load, draw));
 }
 
 function termsCard(modelRef) {
   const figure = termStructure();
   async function load() {
-    const outlook = await getAsOf(modelRef, "outlook");
-    const pds = await getAsOf(modelRef, "default-probabilities", { horizons: reachableHorizons(outlook) });
-    return [outlook, pds];
+    const outlook = await outlookAsOf(modelRef);
+    return [outlook, await getAsOf(modelRef, "default-probabilities", { horizons: reachableHorizons(outlook) })];
   }
   function draw(outlook, pds) {
-    figure.show(outlook.grades, pds);
-    return figure;
+    figure.show(outlook, pds);
+    return [warningList(warningsBeyond(pds, outlook)), figure];
   }
   return card("Cumulative PDs", panel(load, draw));
 }
@@ -93,12 +88,12 @@ function reachableHorizons(outlook) {
 function matrixCard(modelRef) {
   const figure = heatMap();
   async function load() {
-    const outlook = await getAsOf(modelRef, "outlook", { horizon: setting("horizon", "1y") });
-    return [outlook, setting("show") === "ratio"];
+    const outlook = await outlookAsOf(modelRef, { horizon: setting("horizon", "1y") });
+    return [outlook, await outlookAsOf(modelRef), setting("show") === "ratio"];
   }
-  function draw(outlook, asRatio) {
+  function draw(outlook, headline, asRatio) {
     figure.show(outlook, { asRatio });
-    return figure;
+    return [warningList(warningsBeyond(outlook, headline)), figure];
   }
   const controls = h(
     ".row",
@@ -106,4 +101,22 @@ function matrixCard(modelRef) {
     field("Show", select(MATRIX_MODES, setting("show"), bindSetting("show"))),
   );
   return card(null, h(".row.apart", h("h2", "Transition matrix"), controls), panel(load, draw));
+}
+
+function historyCard(modelRef) {
+  const figure = timeline();
+  async function load() {
+    const outlook = await outlookAsOf(modelRef);
+    const pages = await getPages(`${modelPath(modelRef)}/history`, { as_of: setting("as_of") });
+    if (outlook.provisional && !outlook.stale) {
+      pages.push(await getAsOf(modelRef, "history", { by: "day", from: outlook.as_of }));
+    }
+    return [outlook, await get(modelPath(modelRef)), ...pages];
+  }
+  function draw(outlook, { parameters }, ...pages) {
+    const migrates = Boolean(outlook.point_in_time.matrix);
+    figure.show(itemsOf(pages), { period: outlook.period, migrates, parameters, about: outlook });
+    return figure;
+  }
+  return card("The hidden state, and what it saw", panel(load, draw));
 }

@@ -1,11 +1,10 @@
 // The hidden state over time, above the rates that were observed and predicted, and the index.
-//
-// The chart is a stack of subplots. Each is { title, shortTitle, traces }, with `isShare` if its values are shares,
-// and a `range` if its axis is fixed.
+// Each subplot also has a `shortTitle`, for the table.
 
-import { AXIS, COLOURS, chart, isNarrow, rankColour } from "../common/charts.js";
+import { COLOURS, chart, escapeLabel, isNarrow, rankColour, rankShade } from "../common/charts.js";
 import { fill, h } from "../common/dom.js";
 import { fixed, percent } from "../common/format.js";
+import { stackSubplots } from "../common/subplots.js";
 import { foldedTable } from "../common/tables.js";
 
 const THREE_FACTOR_NAMES = ["Downgrades", "Fewer upgrades", "Defaults"];
@@ -13,26 +12,26 @@ const FACTOR_COLOURS = [COLOURS.blue, COLOURS.green, COLOURS.orange];
 const FACTOR_DASHES = ["solid", "dot", "dash"];
 const DOWNGRADE_RATE = { key: "downgrade", verb: "downgraded", shortTitle: "Downgrades" };
 const DEFAULT_RATE = { key: "default", verb: "defaulting", shortTitle: "Defaults" };
-const TIME_AXIS_HEIGHT = 30;
+const MOST_CHAINS_NAMED = 6;
 
-/** An element whose `show(history, { period, migrates, parameters })` draws the items of a model's history. */
+/** An element whose `show(history, { period, migrates, parameters, about })` draws a history's items. */
 export function timeline() {
   const graph = chart("The hidden state, the downgrade and default rates, and the index, over time");
   const numbers = h(".stack");
   const element = h(".stack", graph, numbers);
-  element.show = (history, { period, migrates, parameters }) => {
+  element.show = (history, { period, migrates, parameters, about }) => {
     const rates = migrates ? [DOWNGRADE_RATE, DEFAULT_RATE] : [DEFAULT_RATE];
     const states = stateSubplots(history, parameters);
     const subplots = [...states, ...rateSubplots(history, period, rates), ...indexSubplots(history)];
     const { traces, layout } = stackSubplots(subplots);
     graph.plot(traces, layout);
-    fill(numbers, historyTable(history, subplots));
+    fill(numbers, historyTable(history, subplots, about));
   };
   return element;
 }
 
 /** A table with a column for each trace, newest period first. */
-function historyTable(history, subplots) {
+function historyTable(history, subplots, about) {
   const columns = [["As of"]];
   const rows = history.map((item) => [item.as_of]);
   for (const subplot of subplots) {
@@ -42,7 +41,7 @@ function historyTable(history, subplots) {
       for (const row of rows) row.push(valueByDate.get(row[0]));
     }
   }
-  return foldedTable("History", columns, rows.reverse());
+  return foldedTable("History", columns, rows.reverse(), { about });
 }
 
 /** A subplot for the model's hidden state, or one for each member of an ensemble that has one. */
@@ -61,6 +60,7 @@ function stateSubplots(history, parameters) {
 function stateSubplot(dates, states, parameters) {
   const latest = states.at(-1);
   if (latest.regimes) return regimeSubplot(dates, states);
+  if (latest.chains?.length > 0) return chainSubplot(dates, states);
   if (latest.factor) return factorSubplot(dates, states, parameters);
   if (latest.occupancy) return occupancySubplot(dates, states);
   return null;
@@ -75,16 +75,38 @@ function regimeSubplot(dates, states) {
     name: regimeName(regime, count),
     showlegend: legendFitsAll || regime === 0 || regime === count - 1,
     stackgroup: "all",
-    fillcolor: rankColour(regime, count),
-    line: { width: 0, color: rankColour(regime, count) },
+    fillcolor: rankShade(regime, count),
+    line: { width: 0, color: rankShade(regime, count) },
   }));
-  return { title: "Chance of each regime", shortTitle: "Regime", traces, isShare: true, range: [0, 1] };
+  return { title: "Chance of each regime", shortTitle: "Regime", traces, isShare: true, axis: { range: [0, 1] } };
 }
 
 function regimeName(regime, count) {
   if (count > 1 && regime === 0) return `${regime} calm`;
   if (count > 1 && regime === count - 1) return `${regime} worst`;
   return `${regime}`;
+}
+
+/** For a model that has a chain of regimes for each move. */
+function chainSubplot(dates, states) {
+  const { chains } = states.at(-1);
+  const chanceOfHighest = (chain) => chain.filtered.at(-1);
+  const mean = (values) => values.reduce((sum, value) => sum + value, 0) / values.length;
+  const ofChain = ({ move }, index) => ({
+    x: dates,
+    y: states.map((state) => chanceOfHighest(state.chains[index])),
+    name: escapeLabel(move.join(" to ")),
+    line: { color: rankColour(index, chains.length), width: 1.5 },
+  });
+  const ofAll = {
+    x: dates,
+    y: states.map((state) => mean(state.chains.map(chanceOfHighest))),
+    name: `Mean of ${chains.length} moves`,
+    line: { color: COLOURS.orange, width: 2 },
+  };
+  const traces = chains.length <= MOST_CHAINS_NAMED ? chains.map(ofChain) : [ofAll];
+  const title = "Chance that a move is in its last regime";
+  return { title, shortTitle: "Regime", traces, isShare: true, axis: { range: [0, 1] } };
 }
 
 function factorSubplot(dates, states, parameters) {
@@ -131,7 +153,7 @@ function occupancySubplot(dates, states) {
     y: states.map((state) => state.occupancy.mean[rank]),
     name: `Class ${rank + 1}`,
     stackgroup: "all",
-    fillcolor: rankColour(rank, count),
+    fillcolor: rankShade(rank, count),
     line: { width: 0 },
   }));
   return { title: "Firms in each hidden class, best first", shortTitle: "Firms", traces };
@@ -184,68 +206,4 @@ function indexSubplots(history) {
     showlegend: false,
   };
   return [{ title: "Market index, from 100", shortTitle: "Index", traces: [trace] }];
-}
-
-/** The traces and layout of subplots one above the other, all on one axis of time. */
-function stackSubplots(subplots) {
-  const headerHeight = isNarrow() ? 62 : 36;
-  const plotHeight = isNarrow() ? 110 : 125;
-  const stackHeight = subplots.length * (headerHeight + plotHeight);
-  const layout = {
-    height: stackHeight + TIME_AXIS_HEIGHT,
-    margin: { l: 8, r: 8, t: 0, b: TIME_AXIS_HEIGHT },
-    hovermode: "x unified",
-    annotations: [],
-    bargap: 0.1,
-    showlegend: true,
-    dragmode: isNarrow() ? false : "zoom",
-    xaxis: { ...AXIS, type: "date", fixedrange: isNarrow(), anchor: "free", position: 0, hoverformat: "%Y-%m-%d" },
-  };
-  const traces = [];
-  for (const [index, subplot] of subplots.entries()) {
-    const suffix = index === 0 ? "" : index + 1; // plotly's axes are y, y2, y3, and so are its legends.
-    const top = 1 - (index * (headerHeight + plotHeight) + headerHeight) / stackHeight;
-    const bottom = Math.max(top - plotHeight / stackHeight, 0);
-    layout[`yaxis${suffix}`] = subplotAxis(subplot, [bottom, top]);
-    layout[`legend${suffix}`] = subplotLegend(top);
-    layout.annotations.push(subplotTitle(subplot, top));
-    for (const trace of subplot.traces) {
-      const defaults = trace.type === "bar" ? {} : { mode: "lines" };
-      traces.push({ ...defaults, ...trace, yaxis: `y${suffix}`, legend: `legend${suffix}` });
-    }
-  }
-  return { traces, layout };
-}
-
-function subplotAxis({ isShare, range }, domain) {
-  const format = isShare ? { tickformat: "~%", hoverformat: ".2%", rangemode: "tozero" } : { hoverformat: ".2f" };
-  return { ...AXIS, ...format, range, nticks: 5, domain };
-}
-
-function subplotLegend(top) {
-  const side = isNarrow() ? { x: 0, xanchor: "left" } : { x: 1, xanchor: "right" };
-  return {
-    orientation: "h",
-    ...side,
-    y: top,
-    yanchor: "bottom",
-    traceorder: "normal",
-    bgcolor: "rgba(0,0,0,0)",
-    font: { size: 11 },
-  };
-}
-
-function subplotTitle({ title }, top) {
-  const text = isNarrow() ? title.split(",")[0] : title;
-  return {
-    text: `<b>${text}</b>`,
-    xref: "paper",
-    yref: "paper",
-    x: 0,
-    y: top,
-    yshift: isNarrow() ? 28 : 4,
-    xanchor: "left",
-    yanchor: "bottom",
-    showarrow: false,
-  };
 }
