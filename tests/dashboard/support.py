@@ -5,13 +5,10 @@ import csv
 from playwright.sync_api import expect
 
 
-def cell(page, row, column):
-    return (
-        page.get_by_role("row")
-        .filter(has=page.get_by_role("rowheader", name=row, exact=True))
-        .locator("td")
-        .nth(column)
-    )
+def cell(within, row, column):
+    """`within` is the page or a part of it."""
+    header = getattr(within, "page", within).get_by_role("rowheader", name=row, exact=True)
+    return within.get_by_role("row").filter(has=header).locator("td").nth(column)
 
 
 def card(page, title):

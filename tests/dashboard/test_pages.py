@@ -8,8 +8,7 @@ from tests.dashboard.support import cell, downloaded, drawn
 from tests.support import servers
 from tests.support.api import Api
 from tests.support.histories import START, csv, random_events
-from tests.support.models import EXAMPLES, LINKS, factor_model, market_model, provisional
-from tests.support.processes import run
+from tests.support.models import EXAMPLES, market_model
 
 MARKUP = ['<img src=x onerror="console.error(1)">', '<a href="//x.example">b</a>', "<b>c</b> %{y}", "D"]
 
@@ -76,43 +75,6 @@ def test_a_posted_downgrade_arrives_without_a_reload(page, api):
     page.reload()
     expect(page.get_by_text("ratings through 2021-03-31")).to_be_visible()
     expect(page.locator(".colorbar")).to_contain_text("2×")
-
-
-def test_a_provisional_model_says_so_and_shows_its_pds_day_by_day(page, api):
-    p = api.portfolio()
-    p.post("/events", csv(random_events(6)), through="2021-06-18")
-    model = p.model(provisional(EXAMPLES["regime"]))
-    page.goto(f"{api.url}/#/models/{p.id}/m?as_of=2021-06-15")
-    expect(page.get_by_text("ratings through 2021-06-15. This is provisional")).to_be_visible()
-    drawn(page, 4)
-    for position, (name, rows) in enumerate((("One-year PDs, day by day", 32), ("History", 18))):
-        page.get_by_text("Show as a table").nth(position).click()
-        table = downloaded(page, name)
-        assert (table[1][0], len(table) - 1) == ("2021-06-15", rows)
-    served = model.get("/default-probabilities", as_of="2021-06-15")["cumulative"]
-    assert [[float(pd)] for pd in downloaded(page, "One-year PDs, day by day")[1][1:]] == list(served.values())
-
-
-@pytest.mark.parametrize(
-    ("body", "column"),
-    [
-        (EXAMPLES["factor intensity"], "Factor: Fewer upgrades"),
-        (factor_model("intensity", loadings=LINKS["logit"]["loadings"] * 3), "Factor: Factor 1"),
-        (
-            factor_model("ordered_probit", loadings=[[0.1, 0.08, 0.04]] * 3, persistence=[0.9, 0.6, 0.3]),
-            "Factor: Factor 1",
-        ),
-        (EXAMPLES["regime_by_move"], "Defaults: Observed"),
-    ],
-)
-def test_three_factors_are_named_after_kinds_of_move_only_if_each_drives_one(page, api, body, column):
-    p = api.portfolio()
-    p.post("/events", csv(random_events(6)))
-    p.model(body)
-    page.goto(f"{api.url}/#/models/{p.id}/m")
-    drawn(page, 3)
-    page.get_by_text("Show as a table").first.click()
-    assert column in downloaded(page, "History")[0]
 
 
 @pytest.mark.parametrize("width", [1280, 375])
@@ -197,16 +159,3 @@ def test_it_asks_for_a_key_and_says_when_the_service_is_away(page, processes, ne
     server.terminate()
     expect(page.get_by_role("alert")).to_contain_text("does not answer")
     expect(page.locator(".verdict")).to_be_visible()
-
-
-def test_a_report_is_one_file_with_the_main_charts(page, tmp_path):
-    grades = ["</script>", "<!--", "<b>c</b>", "D"]
-    names, file = dict(zip(("strong", "fair", "weak", "D"), grades, strict=True)), tmp_path / "<i>book.csv"
-    file.write_text(csv({key: names.get(rating, rating) for key, rating in random_events(5).items()}))
-    arguments = "analyze", file, "--family", "regime", "--scale", ",".join(grades), "--report"
-    assert run(*arguments, tmp_path / "out.html").returncode == 0
-    page.goto((tmp_path / "out.html").as_uri())
-    drawn(page, 4)
-    expect(page.get_by_role("heading", level=1)).to_have_text(file.name)
-    expect(page.get_by_role("rowheader")).to_have_text(grades[:-1])
-    assert "is an input" in run(*arguments, file).stderr

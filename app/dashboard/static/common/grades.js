@@ -62,8 +62,9 @@ export function gradeTable(name, outlook, { columns, valuesOf, total, about = ou
 }
 
 /** A sentence for below a chart of `usedGrades`, if it leaves any out. */
-export function emptyGradesNote({ empty_grades: emptyGrades = [] }) {
-  return emptyGrades.length > 0 && h("p.soft", `Nobody was ever in ${emptyGrades.join(", ")}, so they are left out.`);
+export function emptyGradesNote({ empty_grades: emptyGrades = [] }, addition = null) {
+  if (emptyGrades.length === 0) return null;
+  return h("p.soft", `Left out, because nobody was ever there: ${emptyGrades.join(", ")}.`, addition);
 }
 
 function emptyGradesSection(name, emptyGrades, columns, rows) {

@@ -9,7 +9,7 @@ const TIME_AXIS_HEIGHT = 30;
 
 /** The traces and layout of subplots one above the other, all on one axis of time. */
 export function stackSubplots(subplots, plotHeight = 125) {
-  const headerHeight = isNarrow() ? 62 : 36;
+  const headerHeight = isNarrow() ? 76 : 36;
   const stackHeight = subplots.length * (headerHeight + plotHeight);
   const layout = {
     height: stackHeight + TIME_AXIS_HEIGHT,
@@ -57,7 +57,9 @@ function subplotLegend(top) {
   };
 }
 
-function subplotTitle({ title }, top) {
+/** On a narrow screen the legend, which may take two lines, lies below the title and not beside it. */
+function subplotTitle({ title, traces }, top) {
+  const hasLegend = traces.some((trace) => trace.showlegend !== false);
   const text = isNarrow() ? title.split(",")[0] : title;
   return {
     text: `<b>${text}</b>`,
@@ -65,7 +67,8 @@ function subplotTitle({ title }, top) {
     yref: "paper",
     x: 0,
     y: top,
-    yshift: isNarrow() ? 28 : 4,
+    xshift: isNarrow() ? -30 : 0,
+    yshift: isNarrow() && hasLegend ? 46 : 4,
     xanchor: "left",
     yanchor: "bottom",
     showarrow: false,

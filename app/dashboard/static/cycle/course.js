@@ -14,7 +14,7 @@ import { loadOutlook } from "./outlooks.js";
 const TITLE = "One-year PD and stress";
 const MONTHS_BY_DAY = 2;
 const PLOT_HEIGHT = 170;
-const LEVEL_LABEL_WIDTH = 58;
+const LEVEL_LABEL_WIDTH = 64;
 /** The lower bound of each level of stress. */
 const LEVELS = [
   ["benign", 1e-3],
@@ -24,8 +24,8 @@ const LEVELS = [
 ];
 const STRESS_TICKS = [0.1, 0.25, 0.5, 1, 2, 4, 8, 16];
 const SPANS = [
-  ["", "all of it, by month"],
-  ["days", "two months, by day"],
+  ["", "all of it"],
+  ["days", "the last days"],
 ];
 const COLUMNS = [
   ["As of"],
@@ -129,7 +129,12 @@ function stressSubplot(points) {
     fillcolor: rankShade(rank, LEVELS.length + 1),
     opacity: 0.4,
     line: { width: 0 },
-    label: { text: level, textposition: "middle right", xanchor: "left", font: { size: 11, color: COLOURS.ink } },
+    label: {
+      text: `\u2003${level}`,
+      textposition: "middle right",
+      xanchor: "left",
+      font: { size: 11, color: COLOURS.ink },
+    },
   }));
   const ticks = { tickvals: STRESS_TICKS, ticktext: STRESS_TICKS.map((tick) => `${tick}×`) };
   return {
@@ -148,8 +153,9 @@ function endOfRatingsMark({ stale, ratings_through: through, as_of: asOf }, [{ d
   return [{ type: "rect", ...span, fillcolor: "rgba(124,135,150,0.15)", line: { width: 0 }, label }];
 }
 
-function caption({ fit }, grade) {
-  const mix = grade ? "" : "The dotted line moves with the mix of grades alone, so the gap is the cycle. ";
+function caption({ fit, options }, grade) {
+  const gap = options.pd_policy ? "the cycle and the PD policy" : "the cycle";
+  const mix = grade ? "" : `The dotted line moves with the mix of grades alone, so the gap is ${gap}. `;
   const stress = "Stress is the downgrades and defaults expected, over their average of the whole history. ";
   const hindsight = fit ? `The parameters were fitted on data to ${fit.to}; Evidence shows true forecasts.` : "";
   return mix + stress + hindsight;

@@ -10,6 +10,7 @@ import { foldedTable } from "../common/tables.js";
 const CELL_WIDTH = 38;
 const CELL_HEIGHT = 30;
 const AXIS_SIZE = 70;
+const EMPTY_GRADES_LABEL = "other";
 
 // The two ways to draw a matrix. `shade` gives a cell's place on the colour scale, and `cellText` its short label.
 const PROBABILITY_STYLE = {
@@ -56,35 +57,48 @@ export function heatMap() {
   const element = h(".stack", frame, numbers);
   element.show = (outlook, { asRatio }) => {
     const { grades } = outlook;
-    frame.hidden = !outlook.point_in_time.matrix;
-    if (frame.hidden) {
-      fill(numbers, h("p.soft", "This model sees only defaults, so it has no transition matrix."));
-      return;
-    }
     const style = asRatio ? RATIO_STYLE : PROBABILITY_STYLE;
-    const matrix = asRatio ? ratiosToTtc(outlook) : outlook.point_in_time.matrix;
     const origins = usedGrades(outlook);
-    const cells = origins.map((grade) => matrix[grades.indexOf(grade)]);
-    graph.style.minWidth = `${AXIS_SIZE + CELL_WIDTH * grades.length}px`;
-    graph.plot([heatMapTrace(cells, origins, grades, style)], {
+    const targets = chartedTargets(outlook);
+    const labels = targets.map((group) => (group.length === 1 ? group[0] : EMPTY_GRADES_LABEL));
+    graph.style.minWidth = `${AXIS_SIZE + CELL_WIDTH * targets.length}px`;
+    graph.plot([heatMapTrace(cellsOf(outlook, targets, asRatio), origins, labels, style)], {
       height: Math.max(AXIS_SIZE + CELL_HEIGHT * origins.length, 260),
-      xaxis: { ...gradeAxis("to", grades), side: "top" },
+      xaxis: { ...gradeAxis("to", labels), side: "top" },
       yaxis: { ...gradeAxis("from", origins), autorange: "reversed" },
     });
     const columns = [["From"], ...grades.map((grade) => [grade, style.format])];
-    const rows = mapCells(cells, (value) => value).map((row, from) => [origins[from], ...row]);
+    const singleGrades = grades.map((grade) => [grade]);
+    const rows = cellsOf(outlook, singleGrades, asRatio).map((row, from) => [origins[from], ...row]);
     const name = `${outlook.horizon ?? "1y"} transition matrix${asRatio ? " over through the cycle" : ""}`;
-    fill(numbers, emptyGradesNote(outlook), foldedTable(name, columns, rows, { about: outlook }));
+    const mergeNote =
+      labels.includes(EMPTY_GRADES_LABEL) && ` Moves to them are added up under "${EMPTY_GRADES_LABEL}".`;
+    fill(numbers, emptyGradesNote(outlook, mergeNote), foldedTable(name, columns, rows, { about: outlook }));
   };
   return element;
 }
 
-function ratiosToTtc(outlook) {
-  const ttcMatrix = outlook.through_the_cycle.matrix;
-  return mapCells(outlook.point_in_time.matrix, (probability, from, to) => probability / ttcMatrix[from][to]);
+/** The chart's columns, each a list of grades. Those in which nobody ever was share the first. */
+function chartedTargets({ grades, empty_grades: emptyGrades }) {
+  if (emptyGrades.length <= 1) return grades.map((grade) => [grade]);
+  return [emptyGrades, ...grades.filter((grade) => !emptyGrades.includes(grade)).map((grade) => [grade])];
 }
 
-/** A matrix of `transform(value, from, to)`, with null where the value is not finite. */
+/** The chance of going from each used grade to each group of `targets`, or its ratio to the TTC chance. */
+function cellsOf(outlook, targets, asRatio) {
+  const position = (grade) => outlook.grades.indexOf(grade);
+  const chance = ({ matrix }, origin, group) =>
+    group.reduce((sum, target) => sum + matrix[position(origin)][position(target)], 0);
+  function cell(origin, group) {
+    const pointInTime = chance(outlook.point_in_time, origin, group);
+    if (!asRatio) return pointInTime;
+    const throughTheCycle = chance(outlook.through_the_cycle, origin, group);
+    return throughTheCycle > 0 ? pointInTime / throughTheCycle : null;
+  }
+  return usedGrades(outlook).map((origin) => targets.map((group) => cell(origin, group)));
+}
+
+/** A matrix of `transform(value, from, to)`, with null where there is no value. */
 function mapCells(matrix, transform) {
   return matrix.map((row, from) =>
     row.map((value, to) => (Number.isFinite(value) ? transform(value, from, to) : null)),
@@ -103,7 +117,7 @@ function heatMapTrace(rows, origins, grades, style) {
     colorbar: { ...style.ticks, thickness: 10, outlinewidth: 0 },
     text: mapCells(rows, style.cellText),
     texttemplate: "%{text}",
-    textfont: { size: 11, color: COLOURS.ink },
+    textfont: { size: isNarrow() || grades.length > 12 ? 11 : 12, color: COLOURS.ink },
     hovertext: mapCells(rows, hoverText),
     hoverinfo: "text",
     hovertemplate: "%{hovertext}<extra></extra>",

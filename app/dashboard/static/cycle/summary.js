@@ -16,13 +16,14 @@ export function cycleSummary(outlook, earlier) {
   const figure = (title, text) => h("div", h("dt", title), h("dd", text));
   const figures = h(
     "dl.figures",
-    figure(`One-year PD of ${counted(obligorCount(outlook), "obligor")}`, percent(pd)),
+    figure("One-year PD", percent(pd)),
     figure("Through the cycle", percent(ttcPd)),
     figure("Ratio", times(pd / ttcPd)),
   );
-  if (outlook.family === "ttc") return h(".standing", noCycleVerdict(), h(".stack", figures));
+  const basis = `The mean of ${counted(obligorCount(outlook), "live obligor")}.`;
+  if (outlook.family === "ttc") return h(".standing", noCycleVerdict(), h(".stack", figures, h("p.soft", basis)));
   const trend = earlier && h("p.soft", describeTrend(outlook, earlier));
-  return h(".standing", stressVerdict(outlook), h(".stack", figures, trend));
+  return h(".standing", stressVerdict(outlook), h(".stack", figures, h("p.soft", basis), trend));
 }
 
 function noCycleVerdict() {

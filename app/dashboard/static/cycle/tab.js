@@ -23,21 +23,24 @@ const MATRIX_MODES = [
 ];
 const IN_SAMPLE_NOTE = "The parameters were fitted on later data too, so this is not quite what was known then.";
 
-/** The Cycle tab of a model. One without ratings to follow has only its PDs to show. */
+/** The Cycle tab of a model. One without ratings to follow has only PDs, and one that sees only defaults no matrix. */
 export function cycleTab(modelRef) {
-  const loadIsUnrated = async () => [Boolean((await outlookAsOf(modelRef)).unrated)];
-  function drawCards(isUnrated) {
+  async function load() {
+    const outlook = await outlookAsOf(modelRef);
+    return [Boolean(outlook.unrated), Boolean(outlook.point_in_time.matrix)];
+  }
+  function drawCards(isUnrated, hasMatrix) {
     if (isUnrated) return [summaryCard(modelRef), comparingCard(modelRef), termsCard(modelRef)];
     return [
       summaryCard(modelRef),
       h(".lead-and-aside", courseCard(modelRef), changesCard(modelRef)),
       comparingCard(modelRef),
       termsCard(modelRef),
-      matrixCard(modelRef),
+      hasMatrix && matrixCard(modelRef),
       historyCard(modelRef),
     ];
   }
-  return panel(loadIsUnrated, drawCards);
+  return panel(load, drawCards);
 }
 
 function outlookAsOf(modelRef, query) {
@@ -79,10 +82,10 @@ function termsCard(modelRef) {
   return card("Cumulative PDs", panel(load, draw));
 }
 
-/** The horizons of the term structure that the model can forecast. */
-function reachableHorizons(outlook) {
-  const mostYears = (outlook.max_periods ?? Infinity) / PERIODS_A_YEAR[outlook.period];
-  return TERM_HORIZONS.filter((horizon) => horizonInYears(horizon) <= mostYears);
+/** The horizons of the term structure that the model can forecast, from one of its periods on. */
+function reachableHorizons({ period, max_periods: mostPeriods = Infinity }) {
+  const periodsIn = (horizon) => horizonInYears(horizon) * PERIODS_A_YEAR[period];
+  return TERM_HORIZONS.filter((horizon) => periodsIn(horizon) >= 1 && periodsIn(horizon) <= mostPeriods);
 }
 
 function matrixCard(modelRef) {

@@ -114,7 +114,8 @@ function parsedOptions(text) {
 
 /** The choice of a market index. `prepare()` gives its id, after it has uploaded any file of closes. */
 function indexFields(series, chosen) {
-  const ids = series.filter((each) => each.index).map((each) => each.id);
+  const couldBeIndex = ({ index, frequency }) => index || frequency === "day" || frequency === "week";
+  const ids = series.filter(couldBeIndex).map((each) => each.id);
   const seriesSelect = select([["", "none"], ...new Set([...ids, chosen].filter(Boolean))], chosen);
   const closesInput = h("input", { type: "file" });
   async function prepare() {
@@ -124,7 +125,7 @@ function indexFields(series, chosen) {
     await send("POST", `/series/${id}/ticks`, closes, { kind: "index" });
     return id;
   }
-  const element = h(".fields", field("Market index", seriesSelect), field("Or a file of its closes", closesInput));
+  const element = h(".row", field("Market index", seriesSelect), field("Or a file of its closes", closesInput));
   return { element, prepare };
 }
 

@@ -15,9 +15,11 @@ export function loadCalibrations(portfolio) {
  */
 export function settingsOf(version, calibrations) {
   const { id, family, period, options, fit } = version;
+  const jobs = calibrations.items.filter(({ result }) => result?.model === id);
   // A version that was stored again under a new PD policy has the fit of an earlier one.
-  const madeIt = ({ result }) => result?.model === id && fit && result.fit.log_likelihood === fit.log_likelihood;
-  const job = calibrations.items.find(madeIt);
+  const job =
+    jobs.find(({ result }) => result.version === version.version) ??
+    jobs.find(({ result }) => result.fit.log_likelihood === fit?.log_likelihood);
   const { from, to } = job?.request ?? { from: fit?.from };
   return { family, period, options, from: from ?? null, to: to ?? null, parameter_draws: fit?.parameter_draws ?? null };
 }
