@@ -67,7 +67,7 @@ function subplotTitle({ title, traces }, top) {
     yref: "paper",
     x: 0,
     y: top,
-    xshift: isNarrow() ? -30 : 0,
+    xshift: isNarrow() ? -22 : 0,
     yshift: isNarrow() && hasLegend ? 46 : 4,
     xanchor: "left",
     yanchor: "bottom",

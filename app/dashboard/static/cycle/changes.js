@@ -21,6 +21,7 @@ const CAUSES = {
   mix: "The mix of grades",
 };
 
+const SMALLEST_INDEX_MOVE = 0.0005; // A smaller one would read as 0.0%.
 const DAY_COLUMNS = [["Day"], ["Change", basisPoints], ["What arrived"]];
 
 /** The card, for the portfolio or for the grade that is chosen beside it. */
@@ -93,7 +94,8 @@ function describeArrivals({ downgrades, upgrades, defaults, index_return: indexR
     downgrades > 0 && counted(downgrades, "downgrade"),
     defaults > 0 && counted(defaults, "default"),
     upgrades > 0 && counted(upgrades, "upgrade"),
-    indexReturn && `the index ${indexMove < 0 ? "down" : "up"} ${Math.abs(100 * indexMove).toFixed(1)}%`,
+    Math.abs(indexMove) >= SMALLEST_INDEX_MOVE &&
+      `the index ${indexMove < 0 ? "down" : "up"} ${Math.abs(100 * indexMove).toFixed(1)}%`,
     ...Object.entries(covariates).map(([series, { value }]) => `${series} at ${value}`),
   ];
   return arrivals.filter(Boolean).join(", ") || "no rating change";

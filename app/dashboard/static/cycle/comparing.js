@@ -75,15 +75,17 @@ function namedSides(first, second) {
 function otherChoice(modelRef) {
   async function load() {
     const models = await getPages(`${portfolioPath(modelRef.portfolio)}/models`);
-    return [...models, ...(await getPages(`${modelPath(modelRef)}/versions`))];
+    const versions = await getPages(`${modelPath(modelRef)}/versions`);
+    const { unrated } = await loadOutlook(modelRef, { as_of: setting("as_of") });
+    return [unrated, ...models, ...versions];
   }
-  function draw(...pages) {
+  function draw(unrated, ...pages) {
     const versions = itemsOf(pages);
     const otherModels = versions.filter(({ id, active }) => id !== modelRef.model && active);
     const otherVersions = versions.filter(({ id, active }) => id === modelRef.model && !active);
     const numbers = new Set(otherVersions.map(({ version }) => version).reverse());
     const choices = [
-      ["", "through the cycle"],
+      ["", unrated ? "nothing" : "through the cycle"],
       ["date", "another date"],
       ...otherModels.map(({ id }) => [`model:${id}`, `the model ${id}`]),
       ...[...numbers].map((number) => [`version:${number}`, `version ${number}`]),

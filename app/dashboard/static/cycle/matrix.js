@@ -7,9 +7,9 @@ import { emptyGradesNote, usedGrades } from "../common/grades.js";
 import { foldedTable } from "../common/tables.js";
 
 // Each cell has room for its figure. On a narrow screen the chart scrolls sideways.
-const CELL_WIDTH = 38;
+const CELL_WIDTH = 32;
 const CELL_HEIGHT = 30;
-const AXIS_SIZE = 70;
+const AXIS_SIZE = 58;
 const EMPTY_GRADES_LABEL = "other";
 
 // The two ways to draw a matrix. `shade` gives a cell's place on the colour scale, and `cellText` its short label.
@@ -117,7 +117,7 @@ function heatMapTrace(rows, origins, grades, style) {
     colorbar: { ...style.ticks, thickness: 10, outlinewidth: 0 },
     text: mapCells(rows, style.cellText),
     texttemplate: "%{text}",
-    textfont: { size: isNarrow() || grades.length > 12 ? 11 : 12, color: COLOURS.ink },
+    textfont: { size: isNarrow() ? 10 : 12, color: COLOURS.ink },
     hovertext: mapCells(rows, hoverText),
     hoverinfo: "text",
     hovertemplate: "%{hovertext}<extra></extra>",
