@@ -35,7 +35,7 @@ def page_of(view: ModelAsOf, query: HistoryQuery, before: FilterPosition | None,
     if query.by == "day":
         return _by_day(view, query, before, first_filtered)
     if query.by == "month":
-        return _by_month(view, query, before, first_filtered)
+        return _by_month(view, query, first_filtered)
     return _by_period(view, query, first_filtered)
 
 
@@ -61,7 +61,7 @@ def _by_day(view: ModelAsOf, query: HistoryQuery, before: FilterPosition | None,
     return HistoryPage(range(period.number(first), last_number + 1), provisional, cursor)
 
 
-def _by_month(view: ModelAsOf, query: HistoryQuery, before: FilterPosition | None, first_filtered: int) -> HistoryPage:
+def _by_month(view: ModelAsOf, query: HistoryQuery, first_filtered: int) -> HistoryPage:
     period = view.model.period
     latest = view.nowcast.day
     last_filtered = view.position.number
@@ -77,7 +77,7 @@ def _by_month(view: ModelAsOf, query: HistoryQuery, before: FilterPosition | Non
     days, cursor = query.cut([day for day in (*number_by_day, *later_days) if day in wanted], to_date)
     provisional = [
         nowcast
-        for day, nowcast in _provisional_nowcasts(view, [day for day in days if day > filtered_until], before)
+        for day, nowcast in _provisional_nowcasts(view, [day for day in days if day > filtered_until], view.position)
         if Period.MONTH.number(nowcast.day) == Period.MONTH.number(day)
     ]
     return HistoryPage([number_by_day[day] for day in days if day in number_by_day], provisional, cursor)
