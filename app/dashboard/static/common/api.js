@@ -77,14 +77,22 @@ export function itemsOf(pages) {
   return pages.flatMap((page) => page.items);
 }
 
-/** The answer to a request with a body. A file is sent as it is, and anything else as JSON. */
+/** The answer to a request with a body. A file or a form is sent as it is, and anything else as JSON. */
 export async function send(method, path, body, query = {}) {
+  if (body instanceof FormData) return (await request(`v1${path}?${queryString(query)}`, { method, body })).answer;
   const isFile = body instanceof Blob;
   const { answer } = await request(`v1${path}?${queryString(query)}`, {
     method,
     headers: { "Content-Type": isFile ? "application/octet-stream" : "application/json" },
     body: isFile ? body : JSON.stringify(body),
   });
+  return answer;
+}
+
+/** The answer to a GET that is a document, such as a workbook, as a blob. */
+export async function getBlob(path, query = {}) {
+  const url = `v1${path}?${queryString(query)}`;
+  const { answer } = await request(url, { method: "GET", headers: { Accept: "*/*" }, isBlob: true });
   return answer;
 }
 
@@ -121,14 +129,15 @@ function remember(url, entry) {
 }
 
 /** A response's `{ answer, etag }`, with no answer after a 304. Any failure is thrown as a Problem. */
-async function request(url, { method, headers, body }) {
+async function request(url, { method, headers, body, isBlob = false }) {
   const authorization = apiKey.get() ? { Authorization: `Bearer ${apiKey.get()}` } : {};
   const allHeaders = { Accept: "application/json", ...authorization, ...headers };
   let response;
   let answer;
   try {
     response = await fetch(url, { method, body, cache: "no-store", headers: allHeaders });
-    if (response.status !== 304) answer = await response.json();
+    if (isBlob && response.ok) answer = await response.blob();
+    else if (response.status !== 304) answer = await response.json();
   } catch {
     const status = response && !response.ok ? response.status : UNREACHABLE;
     throw new Problem(status, { code: "unreachable", detail: "the service does not answer" });
