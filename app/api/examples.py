@@ -52,6 +52,12 @@ _MODEL = _NEW_MODEL | {
 _CALIBRATION = {"family": "regime", "period": "month", "from": "2010-01-01", "options": {"regimes": 2}}
 _SCHEDULE = {"every": "quarter", "calibration": {"family": "auto", "policy": {"max_pd_ratio": 1.5}}}
 _BACKTEST = {"models": {"cycle": {"family": "regime"}}, "start": "2015-01-01", "refit": "year"}
+_OTHER_BACKTEST = {
+    "job": "5d1c2b9e-3f47-4e0a-8b6d-92a7c41e0f35",
+    "label": "cycle",
+    "finished_at": _TIMESTAMP,
+    "differences": [{"setting": "regimes", "backtest": 3, "version": 2}],
+}
 _DEFAULTS = {"obligors": 200, "defaults": 8, "pd": 0.02}
 _GREEN = {"p_value": 1.0, "light": "green"}
 _PD_TEST = _DEFAULTS | {
@@ -234,7 +240,7 @@ ANSWERS: dict[str, Any] = {
     "list_jobs": _page(_JOB),
     "get_job": _JOB | {"status": "running", "progress": 0.4, "started_at": _TIMESTAMP},
     "cancel_job": _JOB | {"status": "cancelled", "finished_at": _TIMESTAMP},
-    "get_state": _PROVENANCE | _REGIMES | {"log_likelihood": -8123.4, "impossible_events": 0},
+    "get_state": _PROVENANCE | _REGIMES | {"log_likelihood": -8123.4, "impossible_events": 0} | {"lever_shares": {"regimes": 1.0, "one_in": 1.0}},
     "get_history": _PROVENANCE
     | _page(
         {"period": "2024-03", "as_of": "2024-03-31", "obligors": 1000, "log_likelihood": -171.2, **_REGIMES}
@@ -324,7 +330,7 @@ ANSWERS: dict[str, Any] = {
         "years": [_VALIDATED_YEAR],
         "all_years": _COHORT_TESTS,
         "initial": {"start": "2023-04-01", "end": "2024-03-31", "auc": 0.5, "population": {"strong": 0, "weak": 1}},
-        "backtest": {"job": None, "outdated": False, "request": _BACKTEST, "reason": None},
+        "backtest": {"job": None, "other": _OTHER_BACKTEST, "outdated": False, "request": _BACKTEST, "reason": None},
     },
     "get_report": '<!doctype html>\n<html lang="en">\n<title>Model report: corporates, cycle, version 2</title>\n',
     "find_generator": {"generator": [[-0.10536, 0.10536], [0.0, 0.0]], "error": 0.0, "exact_exists": True}

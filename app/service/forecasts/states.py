@@ -3,7 +3,7 @@
 from app.core.errors import Conflict
 from app.core.schema import Strict, absent
 from app.forecasting import reports
-from app.modelling.capabilities import HasOneFactor, describe_state, on_exact_engine
+from app.modelling.capabilities import HasOneFactor, describe_state, levers_of, on_exact_engine
 from app.modelling.filtering import fold
 from app.service.forecasts.summary import Summary
 from app.service.models.as_of import AsOfQuery, ModelAsOf, Provenance
@@ -29,6 +29,8 @@ class StateAnswer(Summary, Provenance):
     """Of every period filtered. A provisional step adds nothing."""
     impossible_events: int
     """Observed outcomes to which the parameters gave no chance. Their likelihood was floored."""
+    lever_shares: dict[str, float]
+    """What a scenario can set, such as `one_in` or `covariates.gdp`, each with the share of the forecast that moves."""
     distribution: FactorDistribution | None = absent()
 
 
@@ -40,6 +42,7 @@ def state(database: Database, name: str, model_name: str, query: StateQuery) -> 
             **describe_state(view.model, view.nowcast.state),
             log_likelihood=view.position.log_likelihood,
             impossible_events=view.position.impossible,
+            lever_shares=levers_of(view.model),
             distribution=_distribution(view) if query.distribution else None,
         )
 

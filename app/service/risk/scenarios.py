@@ -1,6 +1,7 @@
 """Matrices and PDs under scenarios. Nothing is stored."""
 
 from collections.abc import Sequence
+from datetime import date, timedelta
 from typing import Annotated
 
 from app.core.errors import Invalid, Notice
@@ -9,12 +10,13 @@ from app.forecasting.scenarios import Scenario, Scenarios, require_affordable, w
 from app.forecasting.term_structure import TermStructure
 from app.intake.readers.panels import PanelOptions
 from app.ratings.horizons import parse_horizons
+from app.ratings.periods import to_day
 from app.service.common.fields import JOINED
 from app.service.common.tables import Record, Tabular
 from app.service.forecasts.by_grade import MEASURES, by_live_grade, pds_without_overlay
 from app.service.forecasts.start import ForecastQuery, ForecastStart, Horizons
 from app.service.models.as_of import ModelAsOf
-from app.service.risk.scenario_files import NamedFile, Weights, scenarios_in, weighted
+from app.service.risk.scenario_files import NamedFile, Weights, first_date, scenarios_in, weighted
 from app.service.risk.stressing import under_scenarios
 from app.store.postgres.database import Database
 
@@ -30,6 +32,8 @@ class ScenarioQuery(ForecastQuery, PanelOptions):
     """Rising, such as `1y,5y`. By default `1y`."""
     weights: Weights | None = None
     """One for each scenario, in order."""
+    from_eve: bool = False
+    """Without a `start` or an `as_of`, start on the eve of the dated scenarios, and leave out any later data."""
 
 
 class Projection(Strict):
@@ -85,7 +89,7 @@ def _run(
     database: Database,
     name: str,
     model_name: str,
-    query: ForecastQuery,
+    query: ScenarioQuery,
     scenarios: list[Scenario],
     horizons_text: str,
     file_notices: list[Notice],
@@ -94,7 +98,10 @@ def _run(
     require_affordable(scenarios, horizons[-1])
     with database.read() as connection:
         view = ModelAsOf.open(connection, name, model_name, query)
-        origin = ForecastStart.of(view, query.start)
+        eve = _eve_to_start_on(query, scenarios)
+        if eve and to_day(eve) < view.nowcast.day:
+            view = view.cut_off_at(eve)
+        origin = ForecastStart.of(view, eve or query.start)
         forecasts, notices = under_scenarios(view, origin, scenarios)
     scale = view.portfolio.scale
 
@@ -123,3 +130,11 @@ def _run(
         ],
         weighted=projection("weighted", TermStructure.mean_of(structures, weights)) if weights else None,
     )
+
+
+def _eve_to_start_on(query: ScenarioQuery, scenarios: Sequence[Scenario]) -> date | None:
+    """Return the day before the scenarios' first period, if the query asks for it and names no date of its own."""
+    if not query.from_eve or query.start or query.as_of:
+        return None
+    first = first_date(scenarios)
+    return first - timedelta(days=1) if first else None

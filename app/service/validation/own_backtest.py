@@ -2,15 +2,16 @@
 
 from dataclasses import dataclass
 from datetime import date, datetime
-from typing import cast
+from typing import Any, cast
 
 from app.core.errors import Invalid
-from app.core.schema import Json, Strict
+from app.core.schema import Json, Strict, absent
 from app.families.registry import family_named
 from app.modelling.capabilities import held_periods
 from app.modelling.options import PdPolicy
 from app.ratings.periods import DAYS_A_YEAR, Period, to_date, to_day
 from app.ratings.scales import Scale
+from app.service.common.fields import Moment
 from app.service.models.as_of import ModelAsOf
 from app.service.models.calibrations import Recipe
 from app.service.validation.backtests import BASELINES, KIND, BacktestRequest
@@ -23,9 +24,30 @@ _FEWEST_MONTHS_FORECAST = 12
 _MOST_YEARS_FORECAST = 10
 
 
+class SettingDifference(Strict):
+    setting: str
+    """`family`, `period` or the name of an option."""
+    backtest: Any
+    version: Any
+
+
+class OtherBacktest(Strict):
+    """It ran under the model's name, but is no evidence on this version."""
+
+    job: str
+    label: str
+    finished_at: Moment
+    differences: list[SettingDifference]
+    """Of another family, only that. It may be empty for a version that was not fitted to the portfolio's ratings."""
+
+
 class BacktestStatus(Strict):
     job: str | None
     """The latest backtest that had this version's family, period and options, and had succeeded by `known_at`."""
+    label: str | None = absent()
+    """The name under which that job holds them."""
+    other: OtherBacktest | None = absent()
+    """Without such a job, the latest backtest under the model's name."""
     outdated: bool
     """That backtest ends a year or more before the ratings."""
     request: Json | None
@@ -69,23 +91,66 @@ def latest(view: ModelAsOf) -> OwnBacktest | None:
         return None
     scale = view.portfolio.scale
     own = _settings(_recipe(view), scale)
-    for id, plan in jobs.succeeded(view.connection, view.portfolio, KIND, view.query.known_at):
-        if date.fromisoformat(plan["end"]) > (view.query.as_of or date.max):
-            continue
+    for id, plan in _succeeded(view):
         for label, recipe in plan["models"].items():
             if recipe["family"] == view.version.family and _settings(Recipe(**recipe), scale) == own:
                 return OwnBacktest(jobs.get(view.connection, id), label)
     return None
 
 
-def status(view: ModelAsOf, backtest: OwnBacktest | None) -> BacktestStatus:
+def latest_namesake(view: ModelAsOf) -> OtherBacktest | None:
+    """Find the latest backtest under the model's name, and say how its settings differ from the version's."""
+    name = view.version.model
+    labels = [_label(name)]
+    if name in BASELINES and view.version.family == name:
+        labels.append(name)
+    for id, plan in _succeeded(view):
+        if label := next((each for each in labels if each in plan["models"]), None):
+            job = jobs.get(view.connection, id)
+            differences = _differences(Recipe(**plan["models"][label]), _recipe(view), view.portfolio.scale)
+            finished_at = cast(datetime, job.finished_at)
+            return OtherBacktest(job=str(job.id), label=label, finished_at=finished_at, differences=differences)
+    return None
+
+
+def status(view: ModelAsOf, backtest: OwnBacktest | None, other: OtherBacktest | None) -> BacktestStatus:
     request = reason = None
     try:
         request = _request(view).model_dump(mode="json", exclude_none=True, exclude={"refit"})
     except Invalid as problem:
         reason = problem.detail
     outdated = backtest is not None and (view.feed.rated_day or 0) - to_day(backtest.end) >= int(DAYS_A_YEAR)
-    return BacktestStatus(job=backtest and str(backtest.job.id), outdated=outdated, request=request, reason=reason)
+    return BacktestStatus(
+        job=backtest and str(backtest.job.id),
+        label=backtest and backtest.label,
+        other=other,
+        outdated=outdated,
+        request=request,
+        reason=reason,
+    )
+
+
+def _succeeded(view: ModelAsOf) -> list[tuple[str, Json]]:
+    """List the id and the plan of each backtest that ends by `as_of`, the latest first."""
+    backtests = jobs.succeeded(view.connection, view.portfolio, KIND, view.query.known_at)
+    return [(id, plan) for id, plan in backtests if date.fromisoformat(plan["end"]) <= (view.query.as_of or date.max)]
+
+
+def _label(name: str) -> str:
+    """Return the name under which a model is backtested. Those of the baselines are taken."""
+    return f"{name}-version" if name in BASELINES else name
+
+
+def _differences(backtested: Recipe, own: Recipe, scale: Scale) -> list[SettingDifference]:
+    if backtested.family != own.family:
+        return [SettingDifference(setting="family", backtest=backtested.family, version=own.family)]
+    theirs = _settings(backtested, scale)
+    ours = _settings(own, scale)
+    return [
+        SettingDifference(setting=name, backtest=theirs.get(name), version=ours.get(name))
+        for name in theirs | ours
+        if theirs.get(name) != ours.get(name)
+    ]
 
 
 def _recipe(view: ModelAsOf) -> Recipe:
@@ -127,8 +192,7 @@ def _request(view: ModelAsOf) -> BacktestRequest:
     )
     if last - start + 1 < _FEWEST_MONTHS_FORECAST:
         raise Invalid("no_backtest", "the ratings span less than three years: two to fit on, and one to forecast")
-    name = view.version.model
-    label = f"{name}-version" if name in BASELINES else name
+    label = _label(view.version.model)
     return BacktestRequest(
         models={label: _recipe(view)}, start=to_date(Period.MONTH.first_day(start)), end=view.query.as_of
     )

@@ -22,7 +22,7 @@ from app.ratings.series import held_in_memory
 from app.ratings.years import CohortYear, are_chained, cohort_years
 from app.service.models.as_of import AsOfQuery, ModelAsOf, Provenance
 from app.service.validation import own_backtest
-from app.service.validation.own_backtest import BacktestStatus, OwnBacktest
+from app.service.validation.own_backtest import BacktestStatus, OtherBacktest, OwnBacktest
 from app.service.validation.supervisory import MigrationAnswer, MigrationRequest, of_migrations
 from app.store.postgres.database import Database
 
@@ -94,10 +94,11 @@ class ValidationAnswer(Provenance):
 def get(database: Database, name: str, model_name: str, query: AsOfQuery) -> ValidationAnswer:
     with database.read() as connection:
         view = ModelAsOf.open(connection, name, model_name, query)
-        return validate(view, own_backtest.latest(view))
+        own = own_backtest.latest(view)
+        return validate(view, own, None if own else own_backtest.latest_namesake(view))
 
 
-def validate(view: ModelAsOf, backtest: OwnBacktest | None) -> ValidationAnswer:
+def validate(view: ModelAsOf, backtest: OwnBacktest | None, other: OtherBacktest | None = None) -> ValidationAnswer:
     history = replace(view.feed.history, through=view.feed.rated_day)
     cohorts = []
     if history.period in (Period.DAY, Period.WEEK):
@@ -110,8 +111,8 @@ def validate(view: ModelAsOf, backtest: OwnBacktest | None) -> ValidationAnswer:
     if view.model.options.overlay:
         notices.append(Notice("overlay_left_out", "the tests judge the model, so their PDs are without the overlay"))
     provenance = view.provenance(*notices)
-    if backtest:
-        provenance = provenance.model_copy(update={"known_at": max(provenance.known_at, backtest.finished_at)})
+    if named := backtest or other:
+        provenance = provenance.model_copy(update={"known_at": max(provenance.known_at, named.finished_at)})
     years, all_years, initial = _test(view, cohorts) if cohorts else ([], None, None)
     return ValidationAnswer(
         **dict(provenance),
@@ -119,7 +120,7 @@ def validate(view: ModelAsOf, backtest: OwnBacktest | None) -> ValidationAnswer:
         years=years,
         all_years=all_years,
         initial=initial,
-        backtest=own_backtest.status(view, backtest),
+        backtest=own_backtest.status(view, backtest, other),
     )
 
 

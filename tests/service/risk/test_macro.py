@@ -115,6 +115,14 @@ def test_a_file_of_scenarios_gives_the_true_model_s_pds(auto):
         np.testing.assert_allclose(pds(scenario), true_pds(macro, COMING), rtol=0.2)
 
 
+def test_a_forecast_can_start_on_the_eve_of_its_scenarios(auto):
+    coming = macro_csv(SLUMP, COMING)
+    assert auto.post("/scenarios", coming, from_eve=True) == auto.post("/scenarios", coming, start=eve(LATER))
+    past = macro_csv(MACRO, range(100, 104))
+    assert auto.post("/scenarios", past, from_eve=True) == auto.post("/scenarios", past, as_of=eve(100))
+    assert auto.post("/scenarios", past, from_eve=True, as_of=eve(101))["start"] == eve(101)
+
+
 def test_a_file_a_form_dated_json_and_transformed_json_agree(auto, names):
     query = {"start": eve(LATER)}
     by_file = auto.post("/scenarios", macro_csv(SLUMP, COMING), **query)["scenarios"][0]["cumulative"]

@@ -42,6 +42,18 @@ def test_a_past_date_and_a_table(p):
     assert "'=a,,strong,1y" in table
 
 
+@pytest.mark.parametrize(
+    ("body", "shares"),
+    [
+        (EXAMPLES["ttc"], {}),
+        (EXAMPLES["regime"], {"regimes": 1, "one_in": 1}),
+        (ensemble_of("trailing", "regime"), {"regimes": 2 / 3, "one_in": 1}),
+    ],
+)
+def test_the_state_lists_the_levers_with_the_share_that_each_moves(p, body, shares):
+    assert p.model(body, "levers").get("/state")["lever_shares"] == pytest.approx(shares)
+
+
 def test_an_ensemble_says_how_much_of_it_heeds_a_scenario(p):
     answer = p.model(ensemble_of("trailing", "regime"), "pool").post(
         "/scenarios", {"scenarios": [SLUMP | {"weight": 1}]}

@@ -106,8 +106,12 @@ def test_only_a_backtest_of_the_very_settings_counts(portfolio):
         assert portfolio.finished(job)["status"] == "succeeded"
         return job["id"]
 
+    assert "other" not in model.get("/validation")["backtest"]
     run({"family": "trailing", "options": {"window": 5}})
-    run({"family": "trailing", "period": "quarter", "options": {"window": 6}})
+    quarterly = run({"family": "trailing", "period": "quarter", "options": {"window": 6}})
+    other = model.get("/validation")["backtest"]["other"]
+    assert (other["job"], other["label"]) == (quarterly, "own")
+    assert other["differences"] == [{"setting": "period", "backtest": "quarter", "version": "month"}]
     run({"family": "trailing", "options": {"window": 6, "pd_policy": {"floor": 0.01}}})
     before = model.get("/validation")
     assert before["backtest"]["job"] is None
@@ -115,6 +119,8 @@ def test_only_a_backtest_of_the_very_settings_counts(portfolio):
     job = run({"family": "trailing", "options": spelt_out})
     after = model.get("/validation")
     assert after["backtest"]["job"] == job
+    assert after["backtest"]["label"] == "own"
+    assert "other" not in after["backtest"]
     assert model.get("/validation", known_at=after["known_at"])["backtest"]["job"] == job
     assert model.get("/validation", known_at=before["known_at"])["backtest"]["job"] is None
     assert model.get("/validation", as_of="2023-06-30")["backtest"]["job"] is None
