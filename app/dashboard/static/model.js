@@ -5,13 +5,13 @@ import { address, changeSettings, setting } from "./common/route.js";
 import { cycleTab } from "./cycle/tab.js";
 import { evidenceTab } from "./evidence/tab.js";
 import { obligorsTab } from "./obligors/tab.js";
-import { whatIfTab } from "./stress/tab.js";
+import { stressTab } from "./stress/tab.js";
 import { versionsTab } from "./versions/tab.js";
 
 const TABS = [
   { name: "cycle", title: "Cycle", build: cycleTab, hasAsOf: true },
   { name: "obligors", title: "Obligors", build: obligorsTab, hasAsOf: true },
-  { name: "what-if", title: "What if", build: whatIfTab, hasAsOf: true },
+  { name: "what-if", title: "Stress and provisions", build: stressTab, hasAsOf: true },
   { name: "evidence", title: "Evidence", build: evidenceTab, hasAsOf: false },
   { name: "versions", title: "Versions", build: versionsTab, hasAsOf: false },
 ];

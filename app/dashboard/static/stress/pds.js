@@ -1,0 +1,42 @@
+// The PDs of some forecasts: the portfolio's, and by grade as a chart and a table.
+
+import { logPercentAxis } from "../common/charts.js";
+import { field, h, select } from "../common/dom.js";
+import { percent } from "../common/format.js";
+import { portfolioMean, usedGrades } from "../common/grades.js";
+import { bindSetting, setting } from "../common/route.js";
+import { plotByGrade } from "./grade-chart.js";
+
+const HORIZONS = [
+  ["1y", "1 year"],
+  ["2y", "2 years"],
+  ["3y", "3 years"],
+  ["5y", "5 years"],
+];
+
+/** The control of a setting that holds a horizon. */
+export function horizonField(label, settingName) {
+  return field(label, select(HORIZONS, chosenHorizon(settingName), bindSetting(settingName)));
+}
+
+export function chosenHorizon(settingName) {
+  return setting(settingName, "1y");
+}
+
+/** A forecast to draw: a style, a PD for each grade, and the portfolio's `total`, which is null without obligors. */
+export function forecastLine(style, outlook, valueAt) {
+  return { ...style, valueAt, total: portfolioMean(outlook, valueAt) };
+}
+
+/** The PD of each grade at the only horizon of a forecast. */
+export function pdsOf({ cumulative }) {
+  return (grade) => cumulative[grade][0];
+}
+
+/** A chart of the forecasts' PDs, beside their `table`. */
+export function chartBesideTable(graph, outlook, lines, table) {
+  const grades = usedGrades(outlook);
+  const yaxis = logPercentAxis(lines.flatMap((line) => grades.map(line.valueAt)));
+  plotByGrade(graph, grades, lines, { yaxis, format: percent, height: grades.length > 10 ? 480 : 320 });
+  return h(".columns", graph, h(".stack", table));
+}

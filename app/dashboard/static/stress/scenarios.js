@@ -1,0 +1,75 @@
+// The card of PDs under the scenario files, each alone and weighted, with the controls of the weights.
+
+import { chart } from "../common/charts.js";
+import { card, field, h, note } from "../common/dom.js";
+import { counted, percent } from "../common/format.js";
+import { gradeTable, obligorCount } from "../common/grades.js";
+import { bindSetting, setting } from "../common/route.js";
+import { BASE_STYLE, headline, scenarioStyles, sum, WEIGHTED_STYLE } from "./figures.js";
+import { newWarnings, quietPanel, sourceLine } from "./model.js";
+import { asShares, chosenWeights, initialWeights, weightSetting } from "./options.js";
+import { chartBesideTable, forecastLine, horizonField, pdsOf } from "./pds.js";
+import { stepPanel } from "./requests.js";
+
+/** The PDs by grade and of the portfolio, under each scenario of the files. */
+export function scenariosCard(requests) {
+  const graph = chart("PDs by grade under each scenario");
+  const weights = quietPanel(
+    async () => [(await requests.runUpTo("scenarios")).scenarios],
+    (answer) => answer?.scenarios.length > 1 && h(".row", weightFields(answer.scenarios)),
+  );
+  const weightSettings = ({ scenarios: answer }) => answer.scenarios.map((each) => setting(weightSetting(each)));
+  return card(
+    "PDs under the scenarios",
+    h(".row", horizonField("Horizon", "scenario_horizon"), weights),
+    stepPanel(requests, "scenarios", (run) => drawPds(graph, run), weightSettings),
+  );
+}
+
+function weightFields(scenarios) {
+  const initial = initialWeights(scenarios);
+  return scenarios.map((scenario, position) => {
+    const binding = bindSetting(weightSetting(scenario), initial[position]);
+    const input = h("input", { type: "number", min: 0, max: 100, step: "any", required: true, ...binding });
+    return field(`Weight of ${scenario.name}, in percent`, input);
+  });
+}
+
+function drawPds(graph, { state, outlook: ownOutlook, scenarios: answer }) {
+  const outlook = ownOutlook ?? answer;
+  const styles = scenarioStyles(answer);
+  const stressed = answer.scenarios.map((each, position) => forecastLine(styles[position], outlook, pdsOf(each)));
+  const lines = [forecastLine(BASE_STYLE, outlook, pdsOf(answer.base)), ...stressed];
+  const shares = asShares(chosenWeights(answer.scenarios));
+  if (shares && stressed.length > 1) {
+    const weightedPd = (grade) => sum(stressed.map((line, position) => shares[position] * line.valueAt(grade)));
+    lines.push(forecastLine(WEIGHTED_STYLE, outlook, weightedPd));
+  }
+  const table = gradeTable("PDs under the scenarios", outlook, {
+    columns: lines.map(({ name }) => [name, percent]),
+    valuesOf: (grade) => lines.map((line) => line.valueAt(grade)),
+    total: lines.map(({ total }) => total),
+    about: answer,
+  });
+  const obligors = obligorCount(outlook);
+  const whose = obligors > 0 ? `the mean PDs of the portfolio's ${counted(obligors, "obligor")}` : "PDs";
+  return [
+    weightsNote(answer.scenarios),
+    obligors > 0 && headline(lines.map(({ name, total }) => [name, percent(total)])),
+    h("p.soft", `These are ${whose}, from ${answer.start} to ${answer.ends[0]}. The base forecast has no scenario.`),
+    newWarnings(answer, [state]),
+    chartBesideTable(graph, outlook, lines, table),
+    sourceLine(answer),
+  ];
+}
+
+function weightsNote(scenarios) {
+  const weights = chosenWeights(scenarios);
+  if (!asShares(weights)) {
+    const total = Number(sum(weights).toFixed(3));
+    return h("p.note.bad", { role: "alert" }, `The weights sum to ${total}%. Make them sum to 100%.`);
+  }
+  const isGiven = (scenario) => scenario.weight != null || setting(weightSetting(scenario)) !== "";
+  if (scenarios.length === 1 || scenarios.some(isGiven)) return null;
+  return note("The files give no weights, so the scenarios count equally here and below, until you set your own.");
+}

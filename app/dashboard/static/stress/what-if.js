@@ -1,0 +1,124 @@
+// The card What if: one lever's scenario beside the model's own forecast.
+
+import { modelPath, repeatedPost } from "../common/api.js";
+import { chart } from "../common/charts.js";
+import { card, field, h, note, select } from "../common/dom.js";
+import { counted, percent, times } from "../common/format.js";
+import { gradeTable, obligorCount } from "../common/grades.js";
+import { failureNote, panel } from "../common/panel.js";
+import { bindSetting, setting } from "../common/route.js";
+import { BASE_STYLE, headline, ratio, scenarioStyles } from "./figures.js";
+import { chosenLever, isPartial, leversOf } from "./levers.js";
+import { loadOutlook, loadState, newWarnings, quietPanel, revisionOf, sourceLine } from "./model.js";
+import { chartBesideTable, chosenHorizon, forecastLine, horizonField, pdsOf } from "./pds.js";
+
+const SHORT_DURATIONS = [
+  ["1q", "a quarter"],
+  ["6m", "six months"],
+];
+const YEARLY_DURATIONS = [
+  ["1y", "a year"],
+  ["2y", "two years"],
+  ["3y", "three years"],
+];
+const COLUMNS = [
+  ["Base forecast", percent],
+  ["Scenario", percent],
+  ["Ratio", times],
+];
+const NO_LEVERS_NOTE =
+  "This model has no good or bad years, so no scenario moves it. " +
+  "To try scenarios, calibrate a model of the family auto, regime, factor or market_factor.";
+
+/** The controls of one scenario, and its PDs. */
+export function whatIfCard(modelRef) {
+  const post = repeatedPost(`${modelPath(modelRef)}/scenarios`);
+  const graph = chart("PDs by grade, in the scenario and in the base forecast");
+
+  async function loadControls() {
+    return [await loadState(modelRef, setting("as_of")), setting("lever")];
+  }
+
+  async function loadScenario() {
+    const asOf = setting("as_of");
+    const state = await loadState(modelRef, asOf);
+    const lever = chosenLever(leversOf(state));
+    const forcing = lever?.forcing();
+    if (!forcing) return [state];
+    const scenario = { name: "Scenario", ...forcing, ...(lever.lasts && { step: chosenDuration(state) }) };
+    const request = { horizons: chosenHorizon("horizon"), scenarios: [scenario] };
+    // A failure is drawn in the figures' place, so that those of other settings never stay.
+    const answer = post(request, { as_of: asOf }, [revisionOf(state)]).catch((problem) => problem);
+    return [state, await loadOutlook(modelRef, state, asOf), await answer];
+  }
+
+  function drawScenario(state, outlook, answer) {
+    if (!answer) return leversOf(state).length > 0 && h("p.soft", "Give a value, to see the PDs.");
+    if (answer instanceof Error) return failureNote(answer, { retries: true });
+    return drawPds(graph, state, outlook ?? answer, answer);
+  }
+
+  return card("What if", quietPanel(loadControls, drawControls), panel(loadScenario, drawScenario));
+}
+
+function chosenDuration({ period }) {
+  return setting("for", period === "year" ? "1y" : "6m");
+}
+
+function drawControls(state) {
+  const levers = leversOf(state);
+  if (levers.length === 0) return h("p.soft", NO_LEVERS_NOTE);
+  const lever = chosenLever(levers);
+  const choices = levers.map((each) => [each.name, leverTitle(each)]);
+  const durations = state.period === "year" ? YEARLY_DURATIONS : [...SHORT_DURATIONS, ...YEARLY_DURATIONS];
+  return [
+    h(
+      ".row",
+      field("Suppose that", select(choices, lever.name, bindSetting("lever"))),
+      lever.control(),
+      lever.lasts && field("For", select(durations, chosenDuration(state), bindSetting("for"))),
+      horizonField("PD horizon", "horizon"),
+    ),
+    isPartial(lever) &&
+      note(`This lever moves only ${reach(lever)}. The rest keeps its own PDs, so the effect is understated.`),
+  ];
+}
+
+function leverTitle(lever) {
+  return isPartial(lever) ? `${lever.title} (moves ${reach(lever)})` : lever.title;
+}
+
+function reach({ share }) {
+  const wholePercent = Math.min(Math.round(100 * share), 99);
+  return `${wholePercent === 0 ? "under 1" : wholePercent}% of the forecast`;
+}
+
+function drawPds(graph, state, outlook, answer) {
+  const base = forecastLine(BASE_STYLE, outlook, pdsOf(answer.base));
+  const stressed = forecastLine(scenarioStyles(answer)[0], outlook, pdsOf(answer.scenarios[0]));
+  const compared = (basePd, stressedPd) => [basePd, stressedPd, ratio(stressedPd, basePd)];
+  const table = gradeTable("Scenario PDs", outlook, {
+    columns: COLUMNS,
+    valuesOf: (grade) => compared(base.valueAt(grade), stressed.valueAt(grade)),
+    total: compared(base.total, stressed.total),
+    about: answer,
+  });
+  const [end] = answer.ends;
+  const hasTotal = base.total !== null;
+  const meaning = `The portfolio's PD is the mean of its ${counted(obligorCount(outlook), "obligor")}, up to ${end}.`;
+  return [
+    hasTotal &&
+      headline([
+        ["Portfolio PD, base forecast", percent(base.total)],
+        ["Portfolio PD, scenario", percent(stressed.total)],
+        ["Ratio", times(ratio(stressed.total, base.total))],
+      ]),
+    h(
+      "p.soft",
+      hasTotal ? meaning : `These PDs are up to ${end}. The portfolio has no obligors, so there is no total.`,
+    ),
+    newWarnings(answer, [state], ["partly_applied"]),
+    chartBesideTable(graph, outlook, [base, stressed], table),
+    sourceLine(answer),
+  ];
+}
