@@ -120,7 +120,7 @@ function refitWarnings(refits) {
   const latestByCode = new Map(refits.flatMap(({ warnings }) => warnings.map((each) => [each.code, each])));
   const warnings = [...latestByCode.values()].map(({ code, message }) => {
     const count = refits.filter((refit) => refit.warnings.some((each) => each.code === code)).length;
-    return { code, message: `in ${count} of the backtest's ${counted(refits.length, "fit")}, lastly: ${message}` };
+    return { code, message: `${count} of the backtest's ${counted(refits.length, "fit")} warned of this: ${message}` };
   });
   return [
     failed > 0 && note(`Of the backtest's ${counted(refits.length, "fit")}, ${failed} did not converge.`),

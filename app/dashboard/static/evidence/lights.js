@@ -16,7 +16,7 @@ const LIGHTS_NOTE =
 
 /** The tests by year for the portfolio, and by grade for one year. */
 export function drawLights(version, validation, backtest) {
-  const sources = [backtest && backtestSource(backtest), validationSource(validation)].filter(
+  const sources = [validationSource(validation), backtest && backtestSource(backtest)].filter(
     (each) => each?.years.length,
   );
   const warnings = warningList(validation.warnings);
@@ -43,7 +43,7 @@ function backtestSource({ job, scores }) {
   const isYearly = period === "year";
   return {
     name: "walked-forward",
-    title: "Walked forward, in the backtest",
+    title: `One ${period} ahead: walked forward`,
     meaning:
       `Each ${period}'s defaults were forecast at its start, by a fit on earlier data alone.` +
       (isYearly ? "" : ` So these PDs are over one ${period}, and an obligor counts once in each.`),
@@ -58,7 +58,7 @@ function validationSource(validation) {
   const titleOf = ({ end }) => (end.endsWith("-12-31") ? end.slice(0, "YYYY".length) : `To ${end}`);
   return {
     name: "by-version",
-    title: validationTitle(validation),
+    title: `One year ahead: ${validationTitle(validation).toLowerCase()}`,
     meaning:
       "These are the version's one-year PDs on the eve of each year. In sample, its fit had already seen that year. " +
       "An obligor that was withdrawn counts for the part of the year that it stayed.",

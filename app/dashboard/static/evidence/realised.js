@@ -25,7 +25,7 @@ const CHAINED_NOTE =
   "That understates a good grade's defaults over several years.";
 const CHART_NOTE =
   "The scale is logarithmic. A realised rate to the right of its PD is more than was forecast. " +
-  "Grades that held nobody are left out.";
+  "Grades that held nobody are left out, and one whose obligors were all withdrawn has no realised rate.";
 
 /** A function that draws the comparison from a version, its validation and its own backtest. It keeps its charts. */
 export function realisedDrawer() {
@@ -147,8 +147,13 @@ function horizonChart(graph, check, grades, xaxis) {
   graph.plot(traces, { height: FRAME_HEIGHT + ROW_HEIGHT * cells.length, showlegend: false, xaxis, yaxis });
 
   const { expected_rate: served, actual_rate: came } = check.portfolio;
-  const totals = `All grades: served ${percent(served)}, realised ${percent(came)}, in ${counted(check.cohorts, "cohort")}.`;
-  return h(".stack.tight", h("h3", `Over ${counted(check.years, "year")}`), h("p.soft", totals), graph);
+  const totals = `All grades: served ${percent(served)}, realised ${percent(came)}.`;
+  return h(
+    ".stack.tight",
+    h("h3", `Over ${counted(check.years, "year")}, in ${counted(check.cohorts, "cohort")}`),
+    h("p.soft", totals),
+    graph,
+  );
 }
 
 /** The charts share one key. */

@@ -19,7 +19,7 @@ export function sourceField(label, sources, settingName) {
 export function validationTitle({ version, years }) {
   const samples = new Set(years.map(({ sample }) => sample));
   const [only] = samples.size === 1 ? samples : [];
-  if (only === "unknown") return `Version ${version}, whose parameters come from elsewhere`;
+  if (only === "unknown") return `Version ${version}, not fitted here`;
   if (only === "out") return `Version ${version}, out of sample`;
   return `Version ${version}, ${samples.has("out") ? "partly in sample" : "in sample"}`;
 }

@@ -1,7 +1,7 @@
 // A backtest's scores beside the baselines', and its verdicts in words. Losses are told first.
 
 import { h } from "../common/dom.js";
-import { NONE } from "../common/format.js";
+import { capitalise, NONE } from "../common/format.js";
 import { table } from "../common/tables.js";
 
 const BASELINES = {
@@ -21,16 +21,26 @@ export function drawScores({ request, result }, label, { subject, about, isOwn }
     ...baselines.map((baseline) => sentence("lost to", baseline, measures, (test) => test.difference < 0)),
     lossToStaticPools(measures, label),
   ].filter(Boolean);
-  const wins = baselines.map((baseline) => sentence("beat", baseline, measures, (test) => test.difference > 0));
+  const wins = baselines.map((baseline) => sentence("beat", baseline, measures, isClearWin)).filter(Boolean);
+  const unbeaten = baselines.filter((baseline) => !measures.some(({ against }) => isClearWin(against(baseline))));
   const paragraph = ([verb, rest]) => h("p", h("strong", `${subject} ${verb} `), rest);
   return [
     losses.length > 0
       ? h(".note.bad.stack.tight", losses.map(paragraph))
       : h("p", h("strong", `${subject} lost to no baseline, on any score.`)),
-    h(".stack.tight", wins.filter(Boolean).map(paragraph)),
+    h(".stack.tight", wins.map(paragraph), unbeaten.length > 0 && h("p", leadWithinNoise(unbeaten))),
     scoreTable(measures, label, baselines, { about, isOwn }),
     h("p.soft", SCORES_NOTE),
   ];
+}
+
+function isClearWin(test) {
+  return Boolean(test?.beyond_noise) && test.difference > 0;
+}
+
+function leadWithinNoise(baselines) {
+  const phrases = baselines.map((baseline) => BASELINES[baseline].phrase);
+  return `No score shows a lead beyond noise over ${phrases.join(" or ")}.`;
 }
 
 /** A measure has each model's `scoreOf(name)`, and `against(baseline)` gives the model's difference from that one. */
@@ -92,7 +102,7 @@ function certainty({ beyond_noise: beyondNoise }) {
 }
 
 function scoreTable(measures, label, baselines, { about, isOwn }) {
-  const titleOf = ({ what, unit }) => `${what[0].toUpperCase()}${what.slice(1)} (${unit})`;
+  const titleOf = ({ what }) => capitalise(what);
   const decimalsByTitle = new Map(measures.map((measure) => [titleOf(measure), measure.decimals]));
   const score = (value, [title]) => (value == null ? NONE : signedScore(value, decimalsByTitle.get(title)));
   const columns = [
@@ -102,13 +112,16 @@ function scoreTable(measures, label, baselines, { about, isOwn }) {
       [BASELINES[baseline].title, score],
       [`Against ${baseline}`, verdictCell],
     ]),
+    ["Score"],
   ];
   const rows = measures.map((measure) => [
     titleOf(measure),
     measure.scoreOf(label),
     ...baselines.flatMap((baseline) => [measure.scoreOf(baseline), verdictText(measure.against(baseline))]),
+    measure.unit,
   ]);
-  return table(isOwn ? "Backtest scores" : "Backtest scores of other settings", columns, rows, { about });
+  const name = isOwn ? "Backtest scores" : "Backtest scores of other settings";
+  return h(".stack.tight.long-names", table(name, columns, rows, { about }));
 }
 
 function signedScore(value, decimals) {

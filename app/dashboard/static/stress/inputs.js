@@ -7,7 +7,7 @@ import { followsSeries, loadState, quietPanel } from "./model.js";
 import { givenOptions, LOAN_SETTINGS, SCENARIO_READING_SETTINGS, TAPE_READING_SETTINGS } from "./options.js";
 
 const SCENARIOS_HINT = "A row for each period and a column for each macro series, as supervisors publish them.";
-const NO_SERIES_HINT = "This model follows no macro series, so it takes no scenario file. What if, below, needs none.";
+const NO_SERIES_HINT = "This model follows no macro series, so it takes no scenario file.";
 const TAPE_HINT =
   "A row for each loan, with its grade or PD and its exposure. The service stores neither kind of file.";
 const LOAN_HINT = "An LGD, a discount rate and a maturity that you give here are for the loans that have none.";

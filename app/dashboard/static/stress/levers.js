@@ -33,18 +33,20 @@ export function isPartial({ share }) {
 }
 
 function leverNamed(name, state) {
-  if (name === "one_in") return badYearLever();
+  if (name === "one_in") return badYearLever(state);
   if (name === "index_shock") return indexShockLever();
   if (name === "factors") return factorLever();
   if (name === "regimes") return regimeLever(state);
   return covariateLever(name);
 }
 
-function badYearLever() {
+function badYearLever({ family }) {
+  // Whether a pool of hidden classes has bad years at all depends on its contagion, so it waits to be asked.
+  const usual = family === "hidden_classes" ? "" : "25";
   return {
     title: "The coming year is a bad one",
-    control: () => field("As bad as one year in", numberInput("one_in", "25", { min: 2, max: 200, step: 1 })),
-    forcing: () => ({ one_in: Number(setting("one_in", "25")) }),
+    control: () => field("As bad as one year in", numberInput("one_in", usual, { min: 2, max: 200, step: 1 })),
+    forcing: () => (setting("one_in", usual) ? { one_in: Number(setting("one_in", usual)) } : null),
   };
 }
 

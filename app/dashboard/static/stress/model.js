@@ -27,9 +27,10 @@ export function revisionOf(state) {
   return `${state.version} ${state.known_at}`;
 }
 
-/** Whether the model takes any macro series from a scenario. */
+/** Whether the model takes any macro series from a scenario file. A file has too few values to give a volatility. */
 export function followsSeries(state) {
-  return Object.keys(state.lever_shares).some((lever) => lever.startsWith("covariates."));
+  const covariates = Object.keys(state.lever_shares).filter((lever) => lever.startsWith("covariates."));
+  return covariates.some((lever) => !lever.startsWith("covariates.volatility of "));
 }
 
 /** A panel of controls or remarks. It is empty while it loads or fails, since the figures beside it say so. */
@@ -49,10 +50,14 @@ export function newWarnings(answer, above, shownElsewhere = []) {
 }
 
 /** A line that says where an answer's figures come from. */
-export function sourceLine({ version, as_of: asOf, start, provisional, in_sample: inSample }) {
+export function sourceLine(answer) {
+  const { version, as_of: asOf, ratings_through: through, start, provisional, in_sample: inSample } = answer;
+  const hasRatings = answer.warnings.every(({ code }) => code !== "no_ratings");
+  const index = asOf > through ? ` and the index through ${asOf}` : "";
+  const seen = hasRatings ? `, which has seen ratings through ${through}${index}` : "";
   return h(
     "p.soft",
-    `From version ${version}, which has seen the data through ${asOf}. The forecast starts on ${start}.`,
+    `From version ${version}${seen}. The forecast starts on ${start}.`,
     provisional && " It is provisional, until the period's ratings are complete.",
     inSample && " The version was fitted on later data too, so this is in sample.",
   );

@@ -1,12 +1,16 @@
 // The PDs of some forecasts: the portfolio's, and by grade as a chart and a table.
 
-import { logPercentAxis } from "../common/charts.js";
+import { isNarrow, logPercentAxis } from "../common/charts.js";
 import { field, h, select } from "../common/dom.js";
 import { percent } from "../common/format.js";
 import { portfolioMean, usedGrades } from "../common/grades.js";
 import { bindSetting, setting } from "../common/route.js";
 import { plotByGrade } from "./grade-chart.js";
 
+const MOST_LINES_BESIDE = 2;
+const USUAL_HEIGHT = 320;
+const ROW_HEIGHT = 34;
+const TALLEST_TABLE = 540;
 const HORIZONS = [
   ["1y", "1 year"],
   ["2y", "2 years"],
@@ -33,10 +37,13 @@ export function pdsOf({ cumulative }) {
   return (grade) => cumulative[grade][0];
 }
 
-/** A chart of the forecasts' PDs, beside their `table`. */
-export function chartBesideTable(graph, outlook, lines, table) {
+/** A chart of the forecasts' PDs, beside their `table`, or above a wide one. */
+export function chartWithTable(graph, outlook, lines, table) {
   const grades = usedGrades(outlook);
   const yaxis = logPercentAxis(lines.flatMap((line) => grades.map(line.valueAt)));
-  plotByGrade(graph, grades, lines, { yaxis, format: percent, height: grades.length > 10 ? 480 : 320 });
-  return h(".columns", graph, h(".stack", table));
+  const isBeside = lines.length <= MOST_LINES_BESIDE && !isNarrow();
+  const tableHeight = Math.min(ROW_HEIGHT * (grades.length + 2), TALLEST_TABLE);
+  const height = isBeside ? Math.max(tableHeight, USUAL_HEIGHT) : USUAL_HEIGHT;
+  plotByGrade(graph, grades, lines, { yaxis, format: percent, height });
+  return h(isBeside ? ".columns" : ".stack", graph, h(".stack", table));
 }

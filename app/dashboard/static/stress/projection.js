@@ -78,12 +78,13 @@ function timeChart(graph, paths, figure, format) {
   return graph;
 }
 
-/** A grade in which no obligor ever was is drawn only if the tape begins there. Default is the last grade. */
+/** Grades in which no obligor ever was are drawn only for a tape that has loans in some. The last grade is default. */
 function mixChart(graph, paths, scale, outlook) {
   const opening = paths[0].steps[0].mix;
-  const isFounded = (grade) => opening[grade] > 0 || !outlook?.empty_grades.includes(grade);
+  const emptyGrades = outlook?.empty_grades ?? [];
+  const leftOut = emptyGrades.some((grade) => opening[grade] > 0) ? [] : emptyGrades;
   const isReached = (grade) => paths.some(({ steps }) => steps.at(-1).mix[grade] >= FEWEST_OBLIGORS_DRAWN);
-  const grades = scale.filter((grade) => isFounded(grade) && (opening[grade] > 0 || isReached(grade)));
+  const grades = scale.filter((grade) => !leftOut.includes(grade) && (opening[grade] > 0 || isReached(grade)));
   const start = { name: "At the start", colour: COLOURS.grey, symbol: "circle", dash: "dot" };
   const lines = [
     { ...start, valueAt: (grade) => opening[grade] },
@@ -104,7 +105,7 @@ function summaryTable(answer, paths, amount) {
     const largestStage2 = Math.max(...steps.map((step) => step.stages["2"].exposure));
     return [...row, sum(steps.map((step) => step.loss)), steps.at(-1).provision, largestStage2];
   });
-  return table("Projection in total", columns, rows, { about: answer });
+  return h(".stack.tight.long-names", table("Projection in total", columns, rows, { about: answer }));
 }
 
 function stepTable(answer, paths, amount, grades) {

@@ -80,7 +80,7 @@ function scenarioTable(answer, amount) {
   const rows = answer.scenarios.map((each) => [each.name, each.weight, ...lossCells(each)]);
   return [
     h("h3", "By scenario, with each loan in its stage under the weighted PDs"),
-    table("Provisions by scenario", columns, rows, { about: answer }),
+    h(".stack.tight.long-names", table("Provisions by scenario", columns, rows, { about: answer })),
   ];
 }
 

@@ -1,10 +1,11 @@
-// The requests about one set of files. They are heavy, so they go one after another, in the order of their cards.
+// The requests about the held files. They are heavy, so they go one after another, in the order of their cards.
 //
 // A run is an object with the scale's `grades`, the model's `state` and `outlook`, and an answer for each step so far. It ends early with a `stop`, which
 // has the `step` that could not be done, and either the service's `problem` or a `reason` of this page.
 
-import { get, modelPath, portfolioPath, repeatedPost } from "../common/api.js";
+import { areSame, get, modelPath, portfolioPath, repeatedPost } from "../common/api.js";
 import { h } from "../common/dom.js";
+import { heldFiles } from "../common/files.js";
 import { panel } from "../common/panel.js";
 import { setting } from "../common/route.js";
 import { followsSeries, loadOutlook, loadState, revisionOf } from "./model.js";
@@ -24,12 +25,14 @@ const RUN_FIELDS = ["grades", "state", "outlook", ...STEPS];
 const ROUTES = { scenarios: "scenarios", provisions: "losses", projection: "projections", distribution: "losses" };
 
 /** An object whose `runUpTo(step)` gives a run. A step is sent again only when its question or the model changes. */
-export function requestsFor(modelRef, files) {
+export function requestsFor(modelRef) {
   const posts = Object.fromEntries(STEPS.map((step) => [step, formPost(`${modelPath(modelRef)}/${ROUTES[step]}`)]));
 
   async function runUpTo(lastStep) {
     const address = location.hash;
-    const isWanted = () => location.hash === address;
+    const files = { scenarios: [...heldFiles.scenarios], tape: heldFiles.tape };
+    const hasSameFiles = () => files.tape === heldFiles.tape && areSame(files.scenarios, heldFiles.scenarios);
+    const isWanted = () => location.hash === address && hasSameFiles();
     const { grades } = await get(portfolioPath(modelRef.portfolio));
     const run = { grades, state: await loadState(modelRef, setting("as_of")) };
     for (const step of STEPS.slice(0, STEPS.indexOf(lastStep) + 1)) {

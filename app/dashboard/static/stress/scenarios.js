@@ -8,7 +8,7 @@ import { bindSetting, setting } from "../common/route.js";
 import { BASE_STYLE, headline, scenarioStyles, sum, WEIGHTED_STYLE } from "./figures.js";
 import { newWarnings, quietPanel, sourceLine } from "./model.js";
 import { asShares, chosenWeights, initialWeights, weightSetting } from "./options.js";
-import { chartBesideTable, forecastLine, horizonField, pdsOf } from "./pds.js";
+import { chartWithTable, forecastLine, horizonField, pdsOf } from "./pds.js";
 import { stepPanel } from "./requests.js";
 
 /** The PDs by grade and of the portfolio, under each scenario of the files. */
@@ -58,7 +58,7 @@ function drawPds(graph, { state, outlook: ownOutlook, scenarios: answer }) {
     obligors > 0 && headline(lines.map(({ name, total }) => [name, percent(total)])),
     h("p.soft", `These are ${whose}, from ${answer.start} to ${answer.ends[0]}. The base forecast has no scenario.`),
     newWarnings(answer, [state]),
-    chartBesideTable(graph, outlook, lines, table),
+    chartWithTable(graph, outlook, lines, table),
     sourceLine(answer),
   ];
 }

@@ -3,7 +3,7 @@
 // inputs.js takes the files and their settings, and requests.js asks the service about them, one request after another.
 // scenarios.js, provisions.js, projection.js and distribution.js each draw one answer. what-if.js needs no file.
 
-import { fill, h, note } from "../common/dom.js";
+import { fill, h } from "../common/dom.js";
 import { heldFiles } from "../common/files.js";
 import { setting } from "../common/route.js";
 import { warningList } from "../common/warnings.js";
@@ -18,27 +18,26 @@ import { whatIfCard } from "./what-if.js";
 
 /** The Stress and provisions tab of a model. */
 export function stressTab(modelRef) {
+  const requests = requestsFor(modelRef);
   const results = h(".stack");
 
   /** The cards are built anew for other files, so that no figure of the old ones stays. */
   function showResults() {
-    fill(results, resultCards(modelRef));
+    fill(results, resultCards(requests));
   }
 
   showResults();
   return [modelWarnings(modelRef), inputsCard(modelRef, showResults), results, whatIfCard(modelRef)];
 }
 
-function resultCards(modelRef) {
-  const files = { scenarios: [...heldFiles.scenarios], tape: heldFiles.tape };
-  const hasScenarios = files.scenarios.length > 0;
-  if (!hasScenarios && !files.tape) return null;
-  const requests = requestsFor(modelRef, files);
+function resultCards(requests) {
+  const hasScenarios = heldFiles.scenarios.length > 0;
+  const hasTape = Boolean(heldFiles.tape);
   return [
     hasScenarios && scenariosCard(requests),
-    files.tape && provisionsCard(requests),
-    projectionCard(requests),
-    files.tape && distributionCard(requests, hasScenarios),
+    hasTape && provisionsCard(requests),
+    (hasScenarios || hasTape) && projectionCard(requests),
+    hasTape && distributionCard(requests, hasScenarios),
   ];
 }
 
@@ -46,10 +45,12 @@ function resultCards(modelRef) {
 function modelWarnings(modelRef) {
   return quietPanel(
     async () => [await loadState(modelRef, setting("as_of"))],
-    (state) => [state.stale && staleNote(state), warningList(state.warnings)],
+    (state) => warningList([...staleWarnings(state), ...state.warnings]),
   );
 }
 
-function staleNote({ ratings_through: through }) {
-  return note(`Stale: the ratings end on ${through}, so these forecasts know of no later downgrade or default.`);
+/** The warning `index_only` already says when the ratings end. */
+function staleWarnings({ stale, warnings, ratings_through: through }) {
+  if (!stale || warnings.some(({ code }) => code === "index_only")) return [];
+  return [{ code: "stale", message: `the ratings are stale: no downgrade or default after ${through} is known` }];
 }

@@ -10,7 +10,7 @@ import { bindSetting, setting } from "../common/route.js";
 import { BASE_STYLE, headline, ratio, scenarioStyles } from "./figures.js";
 import { chosenLever, isPartial, leversOf } from "./levers.js";
 import { loadOutlook, loadState, newWarnings, quietPanel, revisionOf, sourceLine } from "./model.js";
-import { chartBesideTable, chosenHorizon, forecastLine, horizonField, pdsOf } from "./pds.js";
+import { chartWithTable, chosenHorizon, forecastLine, horizonField, pdsOf } from "./pds.js";
 
 const SHORT_DURATIONS = [
   ["1q", "a quarter"],
@@ -27,7 +27,7 @@ const COLUMNS = [
   ["Ratio", times],
 ];
 const NO_LEVERS_NOTE =
-  "This model has no good or bad years, so no scenario moves it. " +
+  "This model has no hidden state that a scenario could move. " +
   "To try scenarios, calibrate a model of the family auto, regime, factor or market_factor.";
 
 /** The controls of one scenario, and its PDs. */
@@ -118,7 +118,7 @@ function drawPds(graph, state, outlook, answer) {
       hasTotal ? meaning : `These PDs are up to ${end}. The portfolio has no obligors, so there is no total.`,
     ),
     newWarnings(answer, [state], ["partly_applied"]),
-    chartBesideTable(graph, outlook, [base, stressed], table),
+    chartWithTable(graph, outlook, [base, stressed], table),
     sourceLine(answer),
   ];
 }
