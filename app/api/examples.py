@@ -240,7 +240,10 @@ ANSWERS: dict[str, Any] = {
     "list_jobs": _page(_JOB),
     "get_job": _JOB | {"status": "running", "progress": 0.4, "started_at": _TIMESTAMP},
     "cancel_job": _JOB | {"status": "cancelled", "finished_at": _TIMESTAMP},
-    "get_state": _PROVENANCE | _REGIMES | {"log_likelihood": -8123.4, "impossible_events": 0} | {"lever_shares": {"regimes": 1.0, "one_in": 1.0}},
+    "get_state": _PROVENANCE
+    | _REGIMES
+    | {"log_likelihood": -8123.4, "impossible_events": 0}
+    | {"lever_shares": {"regimes": 1.0, "one_in": 1.0}},
     "get_history": _PROVENANCE
     | _page(
         {"period": "2024-03", "as_of": "2024-03-31", "obligors": 1000, "log_likelihood": -171.2, **_REGIMES}

@@ -10,6 +10,7 @@ import { newWarnings } from "./model.js";
 import { stepPanel } from "./requests.js";
 
 const HEIGHT = 260;
+const MOST_TICKS = 4;
 const FROM_ZERO = { ...AXIS, rangemode: "tozero" };
 const STAGES = ["1", "2", "3"];
 const FEWEST_OBLIGORS_DRAWN = 0.005;
@@ -73,7 +74,11 @@ function timeChart(graph, paths, figure, format) {
       hovertemplate: "%{text}",
     };
   });
-  const xaxis = { ...AXIS, type: "date", hoverformat: "%Y-%m-%d" };
+  // The ticks stand at the steps' ends, since a date axis's own would put 31 December under the next year.
+  const ends = paths[0].steps.map((step) => step.end);
+  const stride = Math.ceil((ends.length - 1) / MOST_TICKS);
+  const ticks = { tickvals: ends.filter((_, position) => position % stride === 0), tickformat: "%b %Y" };
+  const xaxis = { ...AXIS, ...ticks, type: "date", hoverformat: "%Y-%m-%d" };
   graph.plot(traces, { height: HEIGHT, hovermode: "x unified", showlegend: true, xaxis, yaxis: FROM_ZERO });
   return graph;
 }
@@ -95,7 +100,7 @@ function mixChart(graph, paths, scale, outlook) {
 }
 
 function summaryTable(answer, paths, amount) {
-  const columns = [["Scenario"], ["Defaults", expectedCount], ["Default rate", percent]];
+  const columns = [["Scenario"], ["Defaults", expectedCount], ["Cumulative default rate", percent]];
   if (amount) columns.push(["Losses", amount], ["Provision at the end", amount], ["Largest stage 2 exposure", amount]);
   const rows = paths.map(({ name, steps }) => {
     const defaults = sum(steps.map((step) => step.defaults));

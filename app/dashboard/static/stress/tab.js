@@ -52,5 +52,5 @@ function modelWarnings(modelRef) {
 /** The warning `index_only` already says when the ratings end. */
 function staleWarnings({ stale, warnings, ratings_through: through }) {
   if (!stale || warnings.some(({ code }) => code === "index_only")) return [];
-  return [{ code: "stale", message: `the ratings are stale: no downgrade or default after ${through} is known` }];
+  return [{ code: "stale", message: `the ratings are stale: the model has seen none after ${through}` }];
 }
