@@ -51,7 +51,7 @@ def test_a_past_date_and_a_table(p):
     ],
 )
 def test_the_state_lists_the_levers_with_the_share_that_each_moves(p, body, shares):
-    assert p.model(body, "levers").get("/state")["lever_shares"] == pytest.approx(shares)
+    assert p.model(body, f"levers-{body['family']}").get("/state")["lever_shares"] == pytest.approx(shares)
 
 
 def test_an_ensemble_says_how_much_of_it_heeds_a_scenario(p):
