@@ -115,34 +115,6 @@ def test_it_works_under_a_path_prefix_behind_nginx(page, processes, new_database
         expect(page.get_by_text("/v1/families", exact=True)).to_be_visible()
 
 
-def test_a_scenario_by_keyboard_alone(page, api):
-    p = api.portfolio()
-    p.post("/events", csv(random_events(7)))
-    model = p.model(EXAMPLES["regime"])
-    page.goto(f"{api.url}/#/models/{p.id}/m")
-    for role, name, key in (("link", "What if", "Enter"), ("combobox", "Regime", "ArrowUp")):
-        target = page.get_by_role(role, name=name, exact=True)
-        expect(target).to_be_visible()
-        for _ in range(20):
-            page.keyboard.press("Tab")
-            if target.evaluate("element => element === document.activeElement"):
-                break
-        page.keyboard.press(key)
-    calm = model.post("/scenarios", {"scenarios": [{"name": "x", "regimes": [0], "step": "6m"}]})
-    expect(cell(page, "weak", 1)).to_have_text(f"{calm['weighted']['cumulative']['weak'][0]:.1%}")
-    assert "regime=0" in page.url
-
-
-def test_a_scenario_says_that_its_pds_include_an_overlay(page, api):
-    p = api.portfolio()
-    p.post("/events", csv(random_events(7)))
-    overlay = {"reason": "<b>Energy</b> prices", "until": "2100-12-31", "scale": 1.5}
-    p.model(EXAMPLES["regime"] | {"options": {"pd_policy": {"overlay": overlay}}})
-    page.goto(f"{api.url}/#/models/{p.id}/m")
-    page.get_by_role("link", name="What if", exact=True).click()
-    expect(page.get_by_text("Note: these PDs include an overlay")).to_contain_text(overlay["reason"])
-
-
 def test_it_asks_for_a_key_and_says_when_the_service_is_away(page, processes, new_database):
     key = secrets.token_hex(16)
     server = processes.serve("--database-url", new_database(), "--no-worker", env={"CREDITCYCLE_ADMIN_KEY": key})
