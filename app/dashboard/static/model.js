@@ -1,7 +1,7 @@
 // One model: its tabs, and the as-of date that they share.
 
 import { field, h } from "./common/dom.js";
-import { address, bindDate, setting } from "./common/route.js";
+import { address, bindDate, currentAddress, setting } from "./common/route.js";
 import { cycleTab } from "./cycle/tab.js";
 import { evidenceTab } from "./evidence/tab.js";
 import { obligorsTab } from "./obligors/tab.js";
@@ -16,14 +16,26 @@ const TABS = [
   { name: "versions", title: "Versions", build: versionsTab, hasAsOf: false },
 ];
 
+/** The settings with which each tab of each model was left, so that a look at another tab does not lose them. */
+const settingsByTab = new Map();
+
 /** The view of a model, open at the named tab, or else at the first. */
 export function modelView(modelRef, tabName) {
   const { portfolio, model } = modelRef;
   const openTab = TABS.find((tab) => tab.name === tabName) ?? TABS[0];
-  const addressOf = (tab) => address(["models", portfolio, model, tab.name], { as_of: setting("as_of") });
+  const partsOf = (tab) => ["models", portfolio, model, tab.name];
+  const keyOf = (tab) => partsOf(tab).join("/");
+  function addressOf(tab) {
+    const settings = tab === openTab ? currentAddress().settings : settingsByTab.get(keyOf(tab));
+    return address(partsOf(tab), { ...settings, as_of: setting("as_of") });
+  }
+  function leave() {
+    settingsByTab.set(keyOf(openTab), currentAddress().settings);
+    updateLinks();
+  }
   const links = TABS.map((tab) => {
     const current = tab === openTab ? "page" : null;
-    return h("a", { href: addressOf(tab), "aria-current": current }, tab.title);
+    return h("a", { href: addressOf(tab), "aria-current": current, onclick: leave }, tab.title);
   });
   function updateLinks() {
     for (const [index, tab] of TABS.entries()) links[index].href = addressOf(tab);
