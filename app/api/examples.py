@@ -232,7 +232,7 @@ ANSWERS: dict[str, Any] = {
     "validate_migrations": {"upper_bandwidth": 1.0, "lower_bandwidth": 1.0, "warnings": []}
     | {"stability": [[None, {"z": 13.33, **_GREEN}], [{"z": 6.2, **_GREEN}, None]]},
     "list_jobs": _page(_JOB),
-    "get_job": _JOB | {"status": "running", "progress": 0.4, "started_at": _TIMESTAMP},
+    "get_job": _JOB | {"status": "running", "progress": 0.4, "stage": "Fitting regime", "started_at": _TIMESTAMP},
     "cancel_job": _JOB | {"status": "cancelled", "finished_at": _TIMESTAMP},
     "get_state": _PROVENANCE | _REGIMES | {"log_likelihood": -8123.4, "impossible_events": 0},
     "get_history": _PROVENANCE

@@ -8,11 +8,13 @@ from typing import Any
 
 from rich import box
 from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+from rich.progress import BarColumn, TaskProgressColumn, TextColumn, TimeElapsedColumn
+from rich.progress import Progress as Bar
 from rich.table import Table
 from rich.text import Text
 
 from app.core.errors import plural
+from app.core.progress import Progress
 
 _errors = Console(stderr=True, markup=False, highlight=False, soft_wrap=True)
 _CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f]+")
@@ -86,9 +88,9 @@ def describe_fit(family: str, period: str, fit: Mapping[str, Any]) -> str:
 
 
 @contextmanager
-def progress_bar(task: str) -> Iterator[Callable[[float], None]]:
+def progress_bar(task: str) -> Iterator[Progress]:
     """Show a progress bar if standard error is a terminal, and yield the function that moves it."""
-    columns = TextColumn(task), BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
-    with Progress(*columns, console=_errors, transient=True, disable=not _errors.is_terminal) as bar:
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
+    with Bar(*columns, console=_errors, transient=True, disable=not _errors.is_terminal) as bar:
         id = bar.add_task(task, total=1)
-        yield lambda done: bar.update(id, completed=done)
+        yield lambda done, stage=None: bar.update(id, completed=done, description=stage)

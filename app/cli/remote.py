@@ -189,7 +189,7 @@ def _follow(client: Client, job: dict[str, Any]) -> dict[str, Any]:
             while job["status"] in ("queued", "running"):
                 time.sleep(_POLL_SECONDS)
                 job = client.call("GET", "jobs", job["id"])
-                progress(job["progress"])
+                progress(job["progress"], job.get("stage"))
     except KeyboardInterrupt:
         job = client.call("DELETE", "jobs", job["id"])
     return job

@@ -56,12 +56,12 @@ def calibrate(
     """Fit a family to the observations, and filter them once with the result."""
     observations = fitting_range(family, observations)
     checked_options = family.read_options(scale, options)
+    progress(0, f"Fitting {family.name}")
     fit = family.calibrate(scale, observations, checked_options, sub_progress(progress, 0, _FITTING_SHARE))
     model = family(scale, observations.period, fit.parameters, options)
 
-    states, log_likelihood = filter_fitted(
-        model, observations, sub_progress(progress, _FITTING_SHARE, 1 - _FITTING_SHARE)
-    )
+    filtering = sub_progress(progress, _FITTING_SHARE, 1 - _FITTING_SHARE, "Following the cycle through the history")
+    states, log_likelihood = filter_fitted(model, observations, filtering)
     first_date, last_date = observations.dates
     figures = {
         **fit.diagnostics,

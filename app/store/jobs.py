@@ -50,6 +50,8 @@ class Job:
     created_at: datetime
     started_at: datetime | None
     finished_at: datetime | None
+    stage: str | None
+    """What it was last said to be doing."""
 
 
 @dataclass(frozen=True)
@@ -239,8 +241,10 @@ def _count_part(connection: sa.Connection, parent_id: uuid.UUID) -> None:
         _defer(connection, parent_id)
 
 
-def advance(connection: sa.Connection, id: uuid.UUID, progress: float) -> bool:
-    return change(connection, id, progress=sa.func.greatest(jobs.c.progress, progress))
+def advance(connection: sa.Connection, id: uuid.UUID, progress: float, stage: str | None = None) -> bool:
+    """Raise a job's progress, and name its stage if one is given. Return False if the job has already ended."""
+    furthest = sa.func.greatest(jobs.c.progress, progress)
+    return change(connection, id, progress=furthest, stage=stage or jobs.c.stage)
 
 
 def change(connection: sa.Connection, id: uuid.UUID, **values: Any) -> bool:

@@ -254,6 +254,7 @@ jobs = sa.Table(
     _required("created_at", _MOMENT),
     sa.Column("started_at", _MOMENT),
     sa.Column("finished_at", _MOMENT),
+    sa.Column("stage", sa.Text),
 )
 
 schedules = sa.Table(

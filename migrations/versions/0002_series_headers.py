@@ -1,4 +1,4 @@
-"""The header under which a series' values came, the cures that a batch of counts left out, and parameter draws."""
+"""A series' header, the cures that a batch of counts left out, a job's stage, and parameter draws."""
 
 import sqlalchemy as sa
 from alembic import op
@@ -10,6 +10,7 @@ down_revision = "0001"
 def upgrade() -> None:
     op.add_column("series", sa.Column("header", sa.Text))
     op.add_column("batches", sa.Column("cures", sa.JSON))
+    op.add_column("jobs", sa.Column("stage", sa.Text))
     op.create_table(
         "parameter_draws",
         sa.Column("version_id", sa.BigInteger(), nullable=False),

@@ -308,6 +308,7 @@ def fit_members(
     share = 1 / len(members)
     stored, diagnostics, notices = [], [], []
     for n, member in enumerate(members):
+        progress(n * share, f"Fitting {member.family}, member {n + 1} of {len(members)}")
         fit = member.fit(scale, observations, offered, sub_progress(progress, n * share, share))
         stored.append(member.model_dump() | {"parameters": fit.parameters})
         diagnostics.append({"family": member.family, **fit.diagnostics})

@@ -62,6 +62,7 @@ class Trial:
         year_ahead = []
         share = 1 / (len(self.cuts) - 1)
         for n, (start, end) in enumerate(pairwise(self.cuts)):
+            progress(n * share, f"Trying {variants[0].family} on {self._years_of(start, end - 1)}")
             past = self.observations.between(self.observations.first, start - 1)
             parameters = variants[0].estimated(self.scale, past, self.offered, sub_progress(progress, n * share, share))
             models = [
@@ -105,6 +106,13 @@ class Trial:
         imagined_wins = np.repeat(1 / np.array(variants), variants)
         weights = stack(np.hstack(chances), np.concatenate(discounted_counts), imagined_wins)
         return np.split(weights, np.cumsum(variants)[:-1])
+
+    def _years_of(self, first: int, last: int) -> str:
+        """Return the calendar years of the periods `first` to `last`, in words."""
+        first_date, last_date = self.observations.between(first, last).dates
+        if first_date.year == last_date.year:
+            return str(first_date.year)
+        return f"{first_date.year} to {last_date.year}"
 
     @cached_property
     def _scored(self) -> Observations:

@@ -85,8 +85,10 @@ def fit_version(
             "no_data", "options.term_structure: cohorts need a whole month of ratings, and the range has none"
         )
     if cohorts and fits_factors_to(cohorts, model):
+        progress(_FAMILY_SHARE, "Fitting the PDs to realised default rates")
         states = states_before(cohorts, model, calibration.states)
         model = model.with_common(hazard_factors=fit_to_cohorts(with_fewer_paths(model), states, cohorts))
+    progress(_FAMILY_SHARE, "Checking the PDs")
     model, table_notices = with_table(model)
     if _serves_grades_apart(model):
         model = model.with_common(evidence=evidence_of(observations, model.reads_cohorts))

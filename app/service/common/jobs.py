@@ -27,7 +27,10 @@ _REPORT_SECONDS = 0.25
 _log = structlog.get_logger()
 
 Runner = Callable[[Database, Job, Progress], None]
-"""A runner does a job's work, and calls `succeed` in the transaction that stores it."""
+"""A runner does a job's work, and calls `succeed` in the transaction that stores it.
+
+Users see only a part's parent, so the part reports the progress and the stage of the parent.
+"""
 
 
 class JobQuery(PageQuery):
@@ -42,6 +45,8 @@ class JobAnswer(Strict):
     status: Literal["queued", "running", "succeeded", "failed", "cancelled"]
     progress: float
     """From 0 to 1."""
+    stage: str | None = None
+    """What a running job is doing, in words that are for people and may change."""
     error: str | None
     error_code: str | None
     result: Json | None
@@ -108,6 +113,8 @@ def _visible_job(connection: sa.Connection, id: str) -> Job:
 def answer(job: Job) -> JobAnswer:
     fields = {name: getattr(job, name) for name in JobAnswer.model_fields}
     fields["id"] = str(job.id)
+    if job.status != "running":
+        fields["stage"] = None
     return JobAnswer(**fields)
 
 
@@ -152,7 +159,7 @@ def give_back(database: Database, job: Job) -> None:
     with database.write() as connection:
         jobs.uncount_attempt(connection, job)
         if jobs.try_claim(connection, str(job.id)):  # Otherwise another worker has begun it already.
-            jobs.change(connection, job.id, status="queued", progress=0)
+            jobs.change(connection, job.id, status="queued", progress=0, stage=None)
 
 
 def fail(database: Database, job: Job, problem: Problem) -> None:
@@ -172,17 +179,23 @@ def is_wanted(database: Database, job: Job) -> bool:
 
 
 def _reporter(database: Database, job: Job) -> Progress:
-    """Return a `Progress` that is stored a few times a second, and stops the work once the job is no longer wanted."""
+    """Return a `Progress` that is stored a few times a second, and stops the work once the job is no longer wanted.
+
+    A new stage is stored at once, since a long silence may follow it.
+    """
     lock = threading.Lock()
     next_report = 0.0
+    stored_stage = None
     wanted = True
 
-    def progress(done: float) -> None:
-        nonlocal next_report, wanted
+    def progress(done: float, stage: str | None = None) -> None:
+        nonlocal next_report, stored_stage, wanted
         with lock:
-            if wanted and time.monotonic() >= next_report:
+            is_new_stage = stage is not None and stage != stored_stage
+            if wanted and (is_new_stage or time.monotonic() >= next_report):
                 with database.write() as connection:
-                    wanted = jobs.advance(connection, job.id, min(done, 0.99))
+                    wanted = jobs.advance(connection, job.parent_id or job.id, min(done, 0.99), stage)
+                stored_stage = stage or stored_stage
                 next_report = time.monotonic() + _REPORT_SECONDS
         if not wanted:
             raise _AlreadyEnded

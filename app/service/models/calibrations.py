@@ -124,6 +124,7 @@ def fit(database: Database, job: Job, progress: Progress) -> Fitted:
     request = request_of(job)
     assert request.period is not None
     family = family_named(request.family)
+    progress(0, "Reading the ratings")
     with database.read() as connection:
         portfolio = portfolios.get(connection, job.portfolio_id)
         history = derived.history(connection, portfolio)

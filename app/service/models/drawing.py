@@ -4,6 +4,7 @@ Its first part fits the version, and adds a part for each lot of draws. When the
 the version together with its draws.
 """
 
+import math
 from dataclasses import asdict, replace
 from datetime import datetime
 from typing import cast
@@ -12,7 +13,7 @@ import sqlalchemy as sa
 
 from app.core.callers import Caller, acting_as
 from app.core.errors import Invalid, Notice
-from app.core.progress import Progress
+from app.core.progress import Progress, sub_progress
 from app.core.schema import Json
 from app.families.registry import family_named
 from app.forecasting.fitting.draws import draw_versions
@@ -38,8 +39,8 @@ _DRAWS_A_PART = 25
 def run_fit(database: Database, job: Job, progress: Progress) -> None:
     with database.read() as connection:
         parent = jobs.get(connection, str(job.parent_id))
-    fitted = calibrations.fit(database, parent, progress)
     wanted = parent.request["parameter_draws"]
+    fitted = calibrations.fit(database, parent, sub_progress(progress, 0, _share_of_a_part(wanted)))
     lots = [
         {"fit": str(job.id), "first": first, "count": min(_DRAWS_A_PART, wanted - first)}
         for first in range(0, wanted, _DRAWS_A_PART)
@@ -78,14 +79,26 @@ def run_draws(database: Database, job: Job, progress: Progress) -> None:
     numbers = range(job.request["first"], job.request["first"] + job.request["count"])
     draws: list[Json | None] = []
 
-    def report(_: float) -> None:
-        progress(len(draws) / len(numbers))
+    wanted = parent.request["parameter_draws"]
+    share = _share_of_a_part(wanted)
+    parts_before = 1 + numbers.start // _DRAWS_A_PART
+    of_this_part = sub_progress(progress, parts_before * share, share)
 
+    def report(_done: float, _stage: str | None = None) -> None:
+        """Count whole draws, whatever the work on one says of itself."""
+        of_this_part(len(draws) / len(numbers), f"Drawing parameters, {numbers.start + len(draws)} of {wanted}")
+
+    report(0)
     for draw in draw_versions(model, observations, cohorts, numbers, report, filtered):
         draws.append(draw)
         report(0)
     with database.write() as connection:
         succeed(connection, job, {"draws": draws})
+
+
+def _share_of_a_part(wanted: int) -> float:
+    """The fit, each lot of the `wanted` draws and the storing count alike towards the job's progress."""
+    return 1 / (math.ceil(wanted / _DRAWS_A_PART) + 2)
 
 
 def run(database: Database, job: Job, progress: Progress) -> None:

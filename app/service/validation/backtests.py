@@ -10,7 +10,7 @@ import sqlalchemy as sa
 from pydantic import Field
 
 from app.core.errors import Invalid, Notice
-from app.core.progress import Progress
+from app.core.progress import Progress, sub_progress
 from app.core.schema import Date, Id, Json, Strict, absent
 from app.evaluation.scoreboard import Scoreboard, reference_forecasts
 from app.evaluation.scores import ForecastErrors
@@ -145,7 +145,7 @@ def run_part(database: Database, job: Job, progress: Progress) -> None:
         inputs = family.inputs_for(family.read_options(history.scale, recipe.options))
         feed = Feed(history, series.reader(connection, plan.known_at), step, inputs)
         try:
-            forecasts = forecast_window(family, recipe.options, feed, window, progress)
+            forecasts = forecast_window(family, recipe.options, feed, window, _of_refit(progress, plan, job))
         except Invalid as error:
             detail = f'model "{label}", fitted up to {to_date(window.fit_through)}: {error.detail}'
             raise Invalid(error.code, detail) from None
@@ -161,11 +161,21 @@ def run_part(database: Database, job: Job, progress: Progress) -> None:
         succeed(connection, job, result)
 
 
+def _of_refit(progress: Progress, plan: _Plan, part: Job) -> Progress:
+    """Return the `Progress` of one part. They are queued by stretch and then by model, and the scoring comes last."""
+    label = part.request["model"]
+    refits = len(plan.refit_windows()) * len(plan.models)
+    before = part.request["stretch"] * len(plan.models) + list(plan.models).index(label)
+    share = 1 / (refits + 1)
+    return sub_progress(progress, before * share, share, f"Refit {before + 1} of {refits}: {label}")
+
+
 def _refit(fit: Json, notices: Sequence[Notice]) -> Json:
     return {name: fit[name] for name in ("from", "to", "converged")} | {"warnings": list(map(asdict, notices))}
 
 
 def run(database: Database, job: Job, progress: Progress) -> None:
+    progress(job.progress, "Scoring the forecasts")
     plan = _Plan.model_validate(job.request)
     planned = plan.refit_windows()
     with database.read() as connection:

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
+from app.core.progress import no_progress
 from app.core.errors import Invalid
 from app.families.baselines.ttc import Ttc
 from app.families.ensemble.model import Ensemble
@@ -92,7 +93,7 @@ def test_one_years_defaults_get_the_mid_p_interval_of_a_binomial(defaults):
 def test_a_refit_also_gives_width_to_a_grade_without_defaults():
     observations = default_counts([[0, 100, 200]], [2000, 2000, 2000])
     model = fit_version(Ttc, SCALE, observations, None, {"shrinkage": 0}).model
-    sampler = refitting_sampler(model, observations, lambda done: None)
+    sampler = refitting_sampler(model, observations, no_progress)
     random = np.random.default_rng(0)
     defaults = 2000 * np.array([sampler(random).table[:3, -1] for _ in range(1000)])
     # Half of the draws have a Poisson number of defaults with an exponential mean, which is geometric.

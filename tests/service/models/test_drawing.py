@@ -8,6 +8,7 @@ from app.service.common import jobs
 from app.service.forecasts.by_grade import GradesQuery, default_probabilities
 from app.service.ledger import portfolios, uploads
 from app.service.models import calibrations, versions
+from app.store import jobs as stored_jobs
 from app.store.jobs import parts
 from app.store.postgres.database import Database
 from app.store.postgres.migrate import migrate
@@ -88,3 +89,27 @@ def test_a_job_that_ends_between_its_parts_stores_nothing(database, ending):
         assert sorted(part.status for part in parts(connection, job.id)) == ["cancelled"] * 2 + ["succeeded"] * 2
         stored = connection.exec_driver_sql("SELECT portfolio_id FROM models").scalars().all()
     assert lots[0].portfolio_id not in stored
+
+
+def test_a_job_in_parts_says_what_each_part_is_doing_and_how_far_the_whole_has_come(database, monkeypatch):
+    seen = {}
+
+    def advance(connection, id, progress, stage=None, store=stored_jobs.advance):
+        is_wanted = store(connection, id, progress, stage)
+        parent = jobs.answer(stored_jobs.get(connection, str(id)))
+        seen.setdefault(parent.stage, parent.progress)
+        return is_wanted
+
+    portfolios.create(database, portfolios.NewPortfolio(id="told", scale={"grades": GRADES}))
+    uploads.upload_events(database, "told", csv(random_events(7)).encode(), uploads.EventUpload())
+    job = calibrations.submit(database, "told", "m", REQUEST)
+    monkeypatch.setattr(stored_jobs, "advance", advance)
+    while queued := waiting(database, job):
+        first = min(queued, key=lambda part: part.request.get("first", 0))
+        jobs.begin(database, str(first.id))
+        work(database, first)
+    work(database, job)
+    assert list(seen)[:2] == ["Reading the ratings", "Fitting ttc"]
+    assert seen["Fitting the PDs to realised default rates"] == pytest.approx(0.9 / 5)
+    assert seen["Drawing parameters, 40 of 60"] == pytest.approx((2 + 15 / 25) / 5)
+    assert jobs.get(database, job.id).stage is None

@@ -5,6 +5,8 @@ import { h, note } from "./dom.js";
 import { capitalise } from "./format.js";
 import { action } from "./panel.js";
 
+const SECOND_MS = 1000;
+
 /** Whether a job is queued or running. */
 export function isUnfinished(job) {
   return job.status === "queued" || job.status === "running";
@@ -28,6 +30,24 @@ export function jobProgress(job) {
 }
 
 function statusText(job) {
-  if (job.status === "running") return `Fitting: ${Math.round(100 * job.progress)}%`;
+  if (job.status === "running") {
+    return [h("strong", job.stage ?? "Starting"), ` · ${Math.round(100 * job.progress)}% · `, stopwatch(job.started_at)];
+  }
   return ["Waiting for a worker. If this lasts, start one with ", h("code", "creditcycle worker"), "."];
+}
+
+/** The time since a moment. It counts on by itself, since a job's answer may stay the same for long. */
+function stopwatch(since) {
+  const element = h("span", elapsed(since));
+  const timer = setInterval(() => {
+    if (element.isConnected) element.textContent = elapsed(since);
+    else clearInterval(timer);
+  }, SECOND_MS);
+  return element;
+}
+
+function elapsed(since) {
+  const seconds = Math.max(Math.floor((Date.now() - Date.parse(since)) / SECOND_MS), 0);
+  if (seconds < 60) return `${seconds} s so far`;
+  return `${Math.floor(seconds / 60)} min ${seconds % 60} s so far`;
 }
