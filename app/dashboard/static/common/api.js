@@ -43,10 +43,11 @@ export function modelPath({ portfolio, model }) {
   return `${portfolioPath(portfolio)}/models/${encodeURIComponent(model)}`;
 }
 
-/** The query string of an object, without its empty values. */
+/** The query string of an object, without its empty values. A list repeats its name for each of its values. */
 export function queryString(query) {
   const entries = Object.entries(query).filter(([, value]) => value != null && value !== "");
-  return new URLSearchParams(entries).toString();
+  const pairs = entries.flatMap(([name, value]) => [value].flat().map((each) => [name, each]));
+  return new URLSearchParams(pairs).toString();
 }
 
 /** The answer to a GET. While it is unchanged the very same object comes back, so callers compare by identity. */
