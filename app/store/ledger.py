@@ -70,16 +70,6 @@ class StoredEvent:
 
 
 @dataclass(frozen=True)
-class RatingInForce:
-    """An obligor's rating, with the day on which it was given."""
-
-    obligor: str
-    day: date
-    rating: str
-    grade: int
-
-
-@dataclass(frozen=True)
 class Receipt:
     """The answer to a request with an idempotency key, which a retry gets again."""
 
@@ -153,7 +143,7 @@ def effective_events(
 ) -> pl.DataFrame:
     """Return the events that hold, of some obligors or of all, sorted by obligor and day."""
     conditions = [] if obligors is None else [among(events.c.obligor, obligors)]
-    holding = _holding(portfolio, known_at, *conditions)
+    holding = holding_events(portfolio, known_at, *conditions)
     query = sa.select(holding.c.obligor, as_day(holding.c.day), holding.c.grade).where(holding.c.grade.is_not(None))
     return copy_out(connection, query, EVENT_COLUMNS).sort("obligor", "day")
 
@@ -163,28 +153,8 @@ def last_event(
 ) -> date | None:
     """Return the latest date among the events that hold, counting only batches with an id below `before`."""
     conditions = [] if before is None else [events.c.batch_id < before]
-    holding = _holding(portfolio, known_at, *conditions)
+    holding = holding_events(portfolio, known_at, *conditions)
     return connection.execute(sa.select(sa.func.max(holding.c.day)).where(holding.c.grade.is_not(None))).scalar()
-
-
-def latest_ratings(
-    connection: sa.Connection,
-    portfolio: Portfolio,
-    day: date,
-    known_at: datetime | None,
-    start: str,
-    limit: int,
-    search: str | None,
-) -> list[RatingInForce]:
-    """Return the rating in force on a day, for each obligor from the id `start` whose id contains `search`."""
-    conditions = [events.c.obligor >= start, events.c.day <= day]
-    if search:
-        # The column's own collation knows the case of ASCII letters only.
-        conditions.append(events.c.obligor.collate("default").icontains(search, autoescape=True))
-    holding = _holding(portfolio, known_at, *conditions)
-    query = sa.select(holding).where(holding.c.grade.is_not(None)).ext(distinct_on(holding.c.obligor))
-    rows = connection.execute(query.order_by(holding.c.obligor, holding.c.day.desc()).limit(limit))
-    return [RatingInForce(**row._asdict()) for row in rows]
 
 
 def grades_of(
@@ -273,7 +243,7 @@ def _standing(portfolio: Portfolio, known_at: datetime | None) -> Query:
     return sa.select(batches).where(of_portfolio(portfolio), stands(batches.c.id, known_at))
 
 
-def _holding(portfolio: Portfolio, known_at: datetime | None, *conditions: sa.ColumnElement[bool]) -> sa.Subquery:
+def holding_events(portfolio: Portfolio, known_at: datetime | None, *conditions: sa.ColumnElement[bool]) -> sa.Subquery:
     """Select the latest standing row of each obligor and day, retractions included."""
     return (
         sa.select(events.c.obligor, events.c.day, events.c.rating, events.c.grade)

@@ -83,7 +83,7 @@ def get_changes(
 def list_obligors(
     request: Request, db: Db, portfolio: Name, model: Name, query: Annotated[obligors.ObligorsQuery, Query()]
 ) -> Response:
-    """Each obligor's grade at `through`, or at `as_of`, with that grade's PDs."""
+    """Each obligor's grade at `through`, or at `as_of`, with that grade's PDs. Filters combine."""
     return reply(request, obligors.page(db, portfolio, model, query))
 
 
