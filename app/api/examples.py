@@ -123,7 +123,15 @@ _AUDIT_ENTRY = {
     "details": {"model": "cycle", "version": 2},
     "request_id": "3f9c2a71b0de-118",
 }
-_OBLIGOR = {"obligor": "acme", "grade": "weak", "rating": "watch", "rated_on": "2024-03-15"} | _WEAK
+_OBLIGOR = {
+    "obligor": "acme",
+    "grade": "weak",
+    "rating": "watch",
+    "rated_on": "2024-03-15",
+    "grade_since": "2024-03-15",
+    "previous_grade": "strong",
+    **_WEAK,
+}
 
 
 def _page(item: dict[str, Any]) -> dict[str, Any]:
@@ -153,6 +161,7 @@ _SERIES = {
     "first_date": "2001-06-25",
     "through": "2024-04-01",
     "last_close": 2721.22,
+    "closes": 5583,
     "frequency": "day",
     "header": None,
     "known_at": _TIMESTAMP,
@@ -256,6 +265,8 @@ ANSWERS: dict[str, Any] = {
     "run_projections": _PROVENANCE
     | {"start": "2024-03-31", "step": "1q", "horizon": "1q", "scenarios": [{"name": "base", "steps": _STEPS}]},
     "preview_file": {
+        "kind": "ratings",
+        "has_notches": True,
         "scale": "letter",
         "holds": "events",
         "added": 12,

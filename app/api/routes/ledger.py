@@ -128,6 +128,6 @@ def get_empirical(
 @router.post("/files/preview", openapi_extra=_EVENTS_BODY)
 @traits(scope="read", large_body=True)
 def preview_file(db: Db, file: File, query: Annotated[previews.PreviewQuery, Query()]) -> previews.Preview:
-    """Whether a file holds events or counts, and how it is read. A file that would be refused is answered too."""
+    """What a file holds, and how it is read. A file that would be refused is answered too."""
     options = file.options(query, type(query))
     return previews.preview(db, file.data, options)

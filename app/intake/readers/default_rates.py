@@ -74,6 +74,11 @@ def _stated_units(table: Table, horizons: list[Column], captions: list[str], col
     return [] if may_be_formatted else units
 
 
+def is_horizon(name: str) -> bool:
+    """Return whether a column is headed like one of cumulative default rates."""
+    return bool(_HORIZON.fullmatch(UNIT_SUFFIX.sub("", name)))
+
+
 def _years_of(column: Column, in_months: bool) -> float:
     if not (match := _HORIZON.fullmatch(UNIT_SUFFIX.sub("", column.name))):
         detail = f'the column "{column.name[:40]}" is not a horizon, such as 1, 5y or 6m'

@@ -11,6 +11,7 @@ from app.core.errors import Invalid
 from app.core.schema import ID_PATTERN, Label
 from app.intake.cells.columns import candidates, has
 from app.intake.cells.contents import Contents, is_date_or_period, unused
+from app.intake.cells.numbers import no_tick
 from app.intake.options import FileOptions
 from app.intake.table import Column, Table
 
@@ -60,7 +61,7 @@ def numeric_columns(table: Table, others: list[Column]) -> list[Contents]:
 def series_columns(table: Table, time: Column, choices: list[str]) -> dict[str, Column]:
     """Return the column of each series by its name: as the `choices` say, or every numeric one after its header."""
     pairs = [_chosen(table, choice) for choice in choices]
-    pairs = pairs or [(_name_of(each.name), each.column) for each in numeric_columns(table, [time])]
+    pairs = pairs or [(series_name(each.name), each.column) for each in numeric_columns(table, [time])]
     columns: dict[str, Column] = {}
     for name, column in pairs:
         if not re.fullmatch(ID_PATTERN, name):
@@ -73,15 +74,25 @@ def series_columns(table: Table, time: Column, choices: list[str]) -> dict[str, 
     return columns
 
 
+def as_one_series(table: Table, column: Column) -> Table:
+    """Return the rows that a column's series spans, with that column as their value.
+
+    Series begin and end in different years, so only a gap between two values is worth a warning.
+    """
+    is_filled = ~no_tick(column.cell)
+    is_within = is_filled.cum_max() & is_filled.cum_max(reverse=True) | ~is_filled.any()
+    return replace(table.filter(is_within), roles={**table.roles, "value": column.place})
+
+
 def _chosen(table: Table, choice: str) -> tuple[str, Column]:
     """Read `name:Column`, or a column alone."""
     name, colon, header = choice.partition(":")
     if not colon or table.matching([choice]):
-        return _name_of(choice), table.named(choice, "series")
+        return series_name(choice), table.named(choice, "series")
     return name.strip(), table.named(header.strip(), "series")
 
 
-def _name_of(header: str) -> str:
+def series_name(header: str) -> str:
     """Return `real_gdp_growth` for "Real GDP growth"."""
     ascii_only = unicodedata.normalize("NFKD", header).encode("ascii", "ignore").decode()
     return "_".join(re.findall("[a-z0-9]+", ascii_only.lower()))[:_LONGEST_NAME]

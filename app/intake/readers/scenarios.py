@@ -15,7 +15,9 @@ from app.intake.table import ROW, Column, Faults, Table
 from app.ratings.feed import FAR_FUTURE
 from app.ratings.periods import Period, to_date, to_day
 
-_NAME = Meaning("*scenario*, *szenario*, escenario*, cenario*, name, case, *シナリオ*")
+_SCENARIO_WORDS = "*scenario*, *szenario*, escenario*, cenario*, *シナリオ*"
+SCENARIO = Meaning(_SCENARIO_WORDS)
+_NAME = Meaning(_SCENARIO_WORDS, "name, case")
 _WEIGHT = Meaning("weight, scenario weight, probability, gewicht, poids, peso")
 _MOST_ROWS = 20_000
 _DEFAULT_NAME = "scenario"

@@ -19,7 +19,7 @@ from app.ratings.scales import Scale
 _COUNT_ROLES = {role for layout in CountOptions.layouts for role in layout}
 
 
-class _Either(CountOptions, EventOptions):
+class RatingOptions(CountOptions, EventOptions):
     lists = (*EventOptions.lists, *CountOptions.lists)  # type: ignore[assignment]
     layouts = (*EventOptions.layouts, *CountOptions.layouts)  # type: ignore[assignment]
     optional_roles = EventOptions.optional_roles  # type: ignore[assignment]
@@ -33,17 +33,25 @@ class Ratings:
     defaults_only: bool = False
 
 
-def read_ratings(data: bytes, options: Mapping[str, Any], scale: Scale, period: Period | None, today: date) -> Ratings:
+def read_ratings(
+    data: bytes,
+    options: Mapping[str, Any],
+    scale: Scale,
+    period: Period | None,
+    today: date,
+    *,
+    must_be_counts: bool = False,
+) -> Ratings:
     """Read a file of events or of counts.
 
     `options` are those of an upload of either kind. `period` is the length of counts' periods, if it is known.
     """
-    either = parse(_Either, options, "option")
+    either = parse(RatingOptions, options, "option")
     table = open_table(data, either, scale)
     holds_counts = table.names and layout_of(table, either)
     # The options and the portfolio may say that counts are meant. Then what they lack is the cause to name.
     is_meant_as_counts = either.period or period or either.chosen.keys() & _COUNT_ROLES
-    if table.names and not holds_counts and is_meant_as_counts and not has(table, "obligor"):
+    if not holds_counts and (must_be_counts or (table.names and is_meant_as_counts and not has(table, "obligor"))):
         require_layout(table, either, scale)
     if holds_counts:
         count_options = parse(CountOptions, options, "option")

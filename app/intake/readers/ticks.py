@@ -17,7 +17,7 @@ from app.intake.readers.misdirected import naming_other_kinds
 from app.intake.table import ROW, Faults, Table, key, require_some, skipped
 from app.ratings.series import END_OF_DAY
 
-_OTHER_FIGURES = ("open", "high", "low", "volume", "始値", "高値", "安値", "出来高")
+OTHER_FIGURES = ("open", "high", "low", "volume", "始値", "高値", "安値", "出来高")
 _SECOND = 10**6
 
 
@@ -102,7 +102,7 @@ def _pick(table: Table, options: TickOptions) -> tuple[pl.DataFrame, dict[str, s
         else [column for column in candidates(table, "time") if column not in clocks]
     )
     others = [column for column in table.columns if column.name and column not in (*dates, *clocks)]
-    if not options.value and not has(table, "value") and len(others) == 1 and key(others[0].name) not in _OTHER_FIGURES:
+    if not options.value and not has(table, "value") and len(others) == 1 and key(others[0].name) not in OTHER_FIGURES:
         chosen["value"] = others[0].name  # FRED names the column after the series.
     if len(dates) != 1 or len(clocks) != 1:
         return pick(table, chosen)

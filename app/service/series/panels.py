@@ -1,15 +1,13 @@
 """Store each column of a wide table as a series of its own, all in one transaction."""
 
-from dataclasses import replace
 from functools import partial
 
 from pydantic import Field
 
 from app.core.errors import Invalid
 from app.core.schema import Strict
-from app.intake.cells.numbers import no_tick
 from app.intake.formats.files import open_table
-from app.intake.readers.panels import PanelOptions, SeriesChoices, series_columns, with_time_column
+from app.intake.readers.panels import PanelOptions, SeriesChoices, as_one_series, series_columns, with_time_column
 from app.intake.readers.ticks import TickOptions
 from app.intake.table import Column, Table
 from app.service.common.idempotency import IdempotentRequest
@@ -54,10 +52,7 @@ def upload(database: Database, data: bytes, options: PanelUpload, key: str | Non
 
 
 def _add_column(batch: TickBatch, table: Table, column: Column, options: PanelUpload) -> None:
-    # Series begin and end in different years, so only a gap between two values is worth a warning.
-    is_filled = ~no_tick(column.cell)
-    is_within = is_filled.cum_max() & is_filled.cum_max(reverse=True) | ~is_filled.any()
-    of_column = replace(table.filter(is_within), roles={**table.roles, "value": column.place})
+    of_column = as_one_series(table, column)
     try:
         add_ticks(batch, of_column, TickOptions(date_format=options.date_format, decimal=options.decimal))
     except Invalid as problem:

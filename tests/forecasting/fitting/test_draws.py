@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
-from app.core.progress import no_progress
 from app.core.errors import Invalid
+from app.core.progress import no_progress
 from app.families.baselines.ttc import Ttc
 from app.families.ensemble.model import Ensemble
 from app.families.regime.cohort import Regime

@@ -31,7 +31,11 @@ export function jobProgress(job) {
 
 function statusText(job) {
   if (job.status === "running") {
-    return [h("strong", job.stage ?? "Starting"), ` · ${Math.round(100 * job.progress)}% · `, stopwatch(job.started_at)];
+    return [
+      h("strong", job.stage ?? "Starting"),
+      ` · ${Math.round(100 * job.progress)}% · `,
+      stopwatch(job.started_at),
+    ];
   }
   return ["Waiting for a worker. If this lasts, start one with ", h("code", "creditcycle worker"), "."];
 }
