@@ -14,7 +14,8 @@ from app.core.errors import Invalid
 from app.core.schema import parse
 from app.intake.cells.columns import candidates, has
 from app.intake.cells.contents import Contents, is_date_or_period, unused
-from app.intake.cells.dates import read_days
+from app.intake.cells.dates import read_days, read_headers
+from app.intake.cells.labels import read_label
 from app.intake.cells.numbers import read_numbers
 from app.intake.cells.words import Meaning
 from app.intake.formats.files import open_table
@@ -179,17 +180,18 @@ def _kind_by_date(table: Table, options: Mapping[str, Any], today: date) -> File
         table, time = with_time_column(table, options.get("time") or _date_beside_clock(table))
     except Invalid:
         return None
+    table = table.filter(time.cell != "")  # So that a remark below the rows names no scenario.
     others = unused(table, [time])
     if not any(each.holds_numbers for each in others) or candidates(table, "obligor", vague=False):
         return None
     names = [each for each in others if SCENARIO.is_in(each.name)]
     if any(not _HISTORY.is_in(name) for each in names for name in each.sample):
         return "scenarios"
-    dates = table.frame[time.place]
+    dates = Contents.of(table, time)
     if _days_ahead(dates, options.get("date_format"), today) > 1:  # A single one is more likely a slip.
         return "scenarios"
     may_repeat = has(table, "series") or has(table, "clock") or has(table, "value")
-    return "series" if may_repeat or 2 * dates.n_unique() > len(dates) else None
+    return "series" if may_repeat or 2 * dates.cells.n_unique() > len(dates.cells) else None
 
 
 def _date_beside_clock(table: Table) -> str | None:
@@ -199,10 +201,11 @@ def _date_beside_clock(table: Table) -> str | None:
     return dates[0].label if clocks and len(dates) == 1 else None
 
 
-def _days_ahead(dates: pl.Series, date_format: str | None, today: date) -> int:
+def _days_ahead(dates: Contents, date_format: str | None, today: date) -> int:
     """Count the different days that are too late for a series."""
+    read = read_headers if dates.mostly(read_label) else read_days
     try:
-        days, _ = read_days(dates, date_format)
+        days, _ = read(dates.cells, date_format)
     except Invalid:  # The reader of series says what is wrong with them.
         return 0
     return days.filter(days > to_day(today) + 1).n_unique()

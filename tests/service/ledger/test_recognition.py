@@ -23,6 +23,8 @@ FILES = [
     ("series", MACRO),
     ("scenarios", MACRO.replace("Actual", "Severe")),
     ("scenarios", "date,gdp\n2090-Q1,-2\n2090-Q2,-3\n"),
+    ("scenarios", "year,gdp\n2020,1\n2090,-2\n2091,-3\n"),
+    ("scenarios", "date,gdp\n2090-03-31,-2\n2090-06-30,-3\n"),
     ("tape", TAPE),
     ("tape", "borrower,reporting date,rating,balance\na,2020-12-31,BB,100\nb,2020-12-31,B,250\n"),
     ("tape", "obligor,ead\na,100\nb,250\n"),
