@@ -52,6 +52,6 @@ function stopwatch(since) {
 
 function elapsed(since) {
   const seconds = Math.max(Math.floor((Date.now() - Date.parse(since)) / SECOND_MS), 0);
-  if (seconds < 60) return `${seconds} s so far`;
-  return `${Math.floor(seconds / 60)} min ${seconds % 60} s so far`;
+  if (seconds < 60) return `${seconds}\u00a0s so far`;
+  return `${Math.floor(seconds / 60)}\u00a0min ${seconds % 60}\u00a0s so far`;
 }

@@ -27,7 +27,7 @@ const KINDS = [
 /** These say what the file seems to be. No option would mend them. */
 const OF_ANOTHER_KIND = ["published_table", "unknown_kind"];
 
-/** The form for a file. `read(file)` previews it, and `onLoaded` gets the confirmation once it is stored. */
+/** The form for a file. `read(file)` previews it, and `onLoaded` gets a confirmation and the file. */
 export function fileForm(firstFile, onLoaded) {
   const ratings = ratingsStep(firstFile, showPreview);
   const steps = {
@@ -100,7 +100,7 @@ export function fileForm(firstFile, onLoaded) {
 
   async function submit() {
     const confirmation = await steps[preview.kind].submit(file, options.values(), preview);
-    if (confirmation) onLoaded(confirmation);
+    if (confirmation) onLoaded(confirmation, file);
   }
 
   const element = h(

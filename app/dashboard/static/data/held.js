@@ -8,8 +8,8 @@ import { address } from "../common/route.js";
 
 const UNTIL = "until you close or reload this page";
 const NOT_HISTORY =
-  "It names a scenario, or has dates in the future, so it is kept out of the stored history that models are fitted to. " +
-  "If these figures did happen, read it as series.";
+  "Scenarios are kept out of the stored history that models are fitted to. A file is taken for one if it names a " +
+  "scenario, or has dates in the future. If these figures did happen, read it as series.";
 
 /** The step for a loan tape, which is held as soon as it is known to be one. */
 export function tapeStep() {

@@ -9,19 +9,25 @@ import { uploadList } from "./uploads.js";
 /** The view that loads files, lists what was loaded, and undoes it. */
 export function startView() {
   const fileArea = h(".stack");
+  const confirmationArea = h(".stack");
   let form = null;
 
   function chooseFile([file]) {
     // A file that was mended and dropped again keeps its options.
     if (form?.fileName !== file.name) form = fileForm(file, confirmLoading);
+    fill(confirmationArea);
     fill(fileArea, form.element);
     form.read(file);
   }
 
-  function confirmLoading(message) {
-    form = null;
+  function confirmLoading(message, file) {
+    // The user may have dropped the next file while this one was loading.
+    if (form?.fileName === file.name) {
+      form = null;
+      fill(fileArea);
+    }
     const confirmation = h(".note.good.stack", { role: "status", tabindex: -1 }, message);
-    fill(fileArea, confirmation);
+    fill(confirmationArea, confirmation);
     confirmation.focus();
   }
 
@@ -30,6 +36,7 @@ export function startView() {
     { "data-owner": "creditcycle" },
     h("h1", "Data"),
     card("Load a file", dropZone("Drop a file here", chooseFile), fileAdvice()),
+    confirmationArea,
     fileArea,
     card("Series", seriesList()),
     card("Uploads", uploadList()),
