@@ -43,10 +43,12 @@ export function modelPath({ portfolio, model }) {
   return `${portfolioPath(portfolio)}/models/${encodeURIComponent(model)}`;
 }
 
-/** The query string of an object, without its empty values. A list repeats its name for each of its values. */
+/** The query string of an object, without its empty values. A list is joined by commas, and a Set repeats its name. */
 export function queryString(query) {
   const entries = Object.entries(query).filter(([, value]) => value != null && value !== "");
-  const pairs = entries.flatMap(([name, value]) => [value].flat().map((each) => [name, each]));
+  const pairs = entries.flatMap(([name, value]) =>
+    (value instanceof Set ? [...value] : [value]).map((each) => [name, each]),
+  );
   return new URLSearchParams(pairs).toString();
 }
 

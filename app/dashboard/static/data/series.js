@@ -124,7 +124,7 @@ function severalSeries(afterChange) {
 
   async function upload(file, options) {
     const series = ticked().map(({ nameInput, column }) => `${nameInput.value}:${column.replace(/\s+/g, " ")}`);
-    const answer = await send("POST", "/series", file, { ...options, invalid: null, series });
+    const answer = await send("POST", "/series", file, { ...options, invalid: null, series: new Set(series) });
     return answer.series;
   }
 
