@@ -3,13 +3,14 @@
 import { get, getPages, itemsOf, modelPath, portfolioPath } from "../common/api.js";
 import { AXIS, COLOURS, chart, gradeLabel } from "../common/charts.js";
 import { card, h } from "../common/dom.js";
-import { counted, percent, timestamp } from "../common/format.js";
+import { counted, horizonInYears, percent, timestamp } from "../common/format.js";
 import { panel } from "../common/panel.js";
 import { setting } from "../common/route.js";
 import { table } from "../common/tables.js";
 import { warningList } from "../common/warnings.js";
 
 const YEARS = [1, 2, 3, 4, 5];
+const YEARS_BY_DAY = [1, 2, 3]; // A model that steps by days may reach no further.
 const CHART_HEIGHT = 220;
 const WITHDRAWN = "withdrawn";
 const EVENT_COLUMNS = [["Date"], ["Grade"], ["Rating as sent"], ["Loaded"]];
@@ -23,7 +24,8 @@ export function historyCard(modelRef, obligor, onClose) {
 
   // The id goes in the query, where any character is safe. A browser would resolve an id such as ".." in a path.
   async function load() {
-    const horizons = YEARS.map((years) => `${years}y`).join(",");
+    const { period } = await get(modelPath(modelRef));
+    const horizons = (period === "day" ? YEARS_BY_DAY : YEARS).map((years) => `${years}y`).join(",");
     const [{ grades }, answer, eventPages] = await Promise.all([
       get(portfolioPath(portfolio)),
       get(`${modelPath(modelRef)}/obligors`, { obligor, horizons, as_of: setting("as_of") }),
@@ -121,8 +123,9 @@ function plotRatings(element, events, grades, lastDate) {
 function termStructure(element, { grade, cumulative, conditional }, answer, grades) {
   if (!cumulative) return h("p.soft", "A withdrawn obligor has no PD.");
   if (grade === grades.at(-1)) return h("p.soft", "It is in default, so its PD is 100% at every horizon.");
+  const horizons = answer.horizons.map(horizonInYears);
   const trace = {
-    x: [0, ...YEARS],
+    x: [0, ...horizons],
     y: [0, ...cumulative],
     text: [0, ...cumulative].map(percent),
     mode: "lines+markers",
@@ -134,6 +137,6 @@ function termStructure(element, { grade, cumulative, conditional }, answer, grad
     xaxis: { ...AXIS, dtick: 1, title: { text: "Years ahead" } },
     yaxis: { ...AXIS, tickformat: "~%", rangemode: "tozero" },
   });
-  const rows = YEARS.map((years, index) => [counted(years, "year"), cumulative[index], conditional[index]]);
+  const rows = horizons.map((years, index) => [counted(years, "year"), cumulative[index], conditional[index]]);
   return [element, table("Term structure", PD_COLUMNS, rows, { about: answer }), warningList(answer.warnings)];
 }
