@@ -135,7 +135,7 @@ function macroFields(series, covariates) {
   const choices = [...covariates, ...others.map(({ id }) => ({ series: id }))];
   const boxes = choices.map((choice) => h("input", { type: "checkbox", checked: covariates.includes(choice) }));
   const labels = choices.map(({ series: id, transform }, position) =>
-    h("label.tick", boxes[position], transform && transform !== "level" ? `${id}, ${transform}` : id),
+    h("label.choice", boxes[position], transform && transform !== "level" ? `${id}, ${transform}` : id),
   );
   return {
     element: h("fieldset", h("legend", "Macro series to follow"), h(".row", labels), h("p.soft", MACRO_ADVICE)),
