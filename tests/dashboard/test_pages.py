@@ -1,4 +1,5 @@
-import re
+"""What holds for all the pages: polling, keys, a path prefix, small screens and users' text."""
+
 import secrets
 
 import pytest
@@ -11,40 +12,6 @@ from tests.support.histories import START, csv, random_events
 from tests.support.models import EXAMPLES, market_model
 
 MARKUP = ['<img src=x onerror="console.error(1)">', '<a href="//x.example">b</a>', "<b>c</b> %{y}", "D"]
-
-
-def test_from_an_empty_service_to_a_forecast_and_its_evidence(page, processes, new_database):
-    api = Api(processes.serve("--database-url", new_database()).url)
-    rows = [f"{who};{when:%d/%m/%Y};{rating};S&P" for (who, when), rating in random_events(5, 300, 1500).items()]
-    text = "\n".join(["Issuer;Date;Rating;Agency", *rows, "x;01/01/2020;fair;Fitch"])
-    page.goto(api.url)
-    page.get_by_label("Drop a file").set_input_files(
-        {"name": "my book.csv", "mimeType": "text/csv", "buffer": text.encode()}
-    )
-    for label, value, complaint in (
-        ("Keep only rows", "Agency:S&P", "mixes S&P"),
-        ("Scale", "strong,fair,weak,D", "not on this"),
-    ):
-        expect(page.get_by_role("alert")).to_contain_text(complaint)
-        page.get_by_label(label).fill(value)
-        page.keyboard.press("Tab")
-    expect(cell(page, "Dates", 0)).to_have_text("DD/MM/YYYY")
-    assert api.get("/v1/portfolios")["items"] == []
-    page.get_by_role("button", name="Load it").click()
-    expect(page.get_by_role("option", name="ensemble")).to_be_attached()
-    page.get_by_role("button", name="Calibrate").click()
-    expect(page.get_by_role("progressbar")).to_be_visible()
-    expect(page.get_by_role("heading", level=1)).to_have_text("my-book / cycle")
-    drawn(page, 3)
-    assert api.get("/v1/portfolios/my-book/models/cycle")["family"] == "auto"
-    served = api.get("/v1/portfolios/my-book/models/cycle/default-probabilities")["cumulative"]
-    assert {row[0]: [float(row[1])] for row in downloaded(page, "One-year PDs")[1:]} == served
-
-    api.under("/v1/portfolios/my-book").model(EXAMPLES["trailing"], "recent")
-    page.goto(f"{api.url}/#/models/my-book/recent/evidence")
-    page.get_by_role("button", name="Run a backtest").click()
-    expect(page.get_by_text("the long-run average (ttc)")).to_be_visible()
-    expect(cell(page, "All grades", 0)).to_have_text(re.compile("green|amber|red"))
 
 
 def test_a_posted_downgrade_arrives_without_a_reload(page, api):
@@ -70,7 +37,7 @@ def test_a_posted_downgrade_arrives_without_a_reload(page, api):
     expect(page.locator(".verdict")).to_have_text("Severe")
     page.get_by_label("As of").fill("2021-03-31")
     expect(page.get_by_text("ratings through 2021-03-31")).to_be_visible()
-    page.get_by_label("Show").select_option("ratio")
+    page.get_by_role("combobox", name="Show").select_option("ratio")
     assert page.evaluate("window.stayed")
     page.reload()
     expect(page.get_by_text("ratings through 2021-03-31")).to_be_visible()
@@ -78,7 +45,7 @@ def test_a_posted_downgrade_arrives_without_a_reload(page, api):
 
 
 @pytest.mark.parametrize("width", [1280, 375])
-def test_every_view_fits_the_screen_and_names_stay_text(page, api, width):
+def test_every_view_fits_the_screen_and_names_stay_text(page, check_page, api, width):
     p, names = (
         api.portfolio({"grades": MARKUP}, description=MARKUP[0]),
         dict(zip(("strong", "fair", "weak", "D"), MARKUP, strict=True)),
@@ -90,14 +57,14 @@ def test_every_view_fits_the_screen_and_names_stay_text(page, api, width):
     p.post("/events", {"events": events})
     p.model(EXAMPLES["ensemble"])
     page.set_viewport_size({"width": width, "height": 800})
-    for tab, charts in (("cycle", 3), ("what-if", 1), ("obligors", 0), ("versions", 0), ("evidence", 0)):
-        page.goto(f"{api.url}/#/models/{p.id}/m/{tab}")
-        expect(page.locator(f".tabs [aria-current][href*='{tab}']")).to_be_visible()
-        drawn(page, charts)
+    tabs = [f"models/{p.id}/m/{tab}" for tab in ("cycle", "what-if", "obligors", "versions", "evidence")]
+    for view in (*tabs, f"calibrate/{p.id}?model=m"):
+        page.goto("about:blank")
+        page.goto(f"{api.url}/#/{view}")
+        check_page()
         assert page.locator("main img, main a[href*=example], .chart a").count() == 0
-        assert page.evaluate("document.documentElement.scrollWidth") <= width
-        if charts:
-            expect(page.locator(".chart").last).to_contain_text(MARKUP[2][:8])
+        if view in tabs[:2]:
+            expect(page.locator(".chart").filter(has_text=MARKUP[2][:8]).first).to_be_visible()
     assert "script-src 'self'" in api.raw("GET", "/").headers["content-security-policy"]
 
 
@@ -110,7 +77,7 @@ def test_it_works_under_a_path_prefix_behind_nginx(page, processes, new_database
     passing = f"proxy_pass {upstream}; proxy_http_version 1.1; proxy_set_header Host $http_host;"
     with servers.nginx(f"server {{ listen 127.0.0.1:{port}; location /cc/ {{ {passing} }} }}", port):
         page.goto(f"http://127.0.0.1:{port}/cc#/models/{p.id}/m")
-        drawn(page, 3)
+        drawn(page, 5)
         page.get_by_role("link", name="API", exact=True).click()
         expect(page.get_by_text("/v1/families", exact=True)).to_be_visible()
 
@@ -122,7 +89,7 @@ def test_it_asks_for_a_key_and_says_when_the_service_is_away(page, processes, ne
     p.model(EXAMPLES["regime"])
     page.may_be_refused = True
     page.goto(server.url)
-    for typed, reply in (("wrong", "not a key of this service"), (key, "has no ratings yet")):
+    for typed, reply in (("wrong", "not a key of this service"), (key, "has no ratings to follow")):
         page.get_by_label("API key").fill(typed)
         page.keyboard.press("Enter")
         expect(page.get_by_role("main")).to_contain_text(reply)

@@ -33,7 +33,13 @@ export function calibrationView(portfolio) {
 
   const formPanel = panel(loadForm, (loaded) => calibrationForm(loaded, (name, body) => start(portfolio, name, body)));
   const jobPanel = panel(loadJob, drawJob);
-  return h(".narrow.stack", h("h1", `Calibrate a model of ${portfolio}`), card(null, formPanel, jobPanel));
+  const dataLink = h("a", { href: address(["start"]) }, "Load macro data");
+  return h(
+    ".narrow.stack",
+    h("h1", `Calibrate a model of ${portfolio}`),
+    card(null, formPanel, jobPanel),
+    h("p.soft", "Do you mean to stress the model with scenario files? ", dataLink, " before you calibrate it."),
+  );
 }
 
 /** What the form offers, and what it starts from: the model's active version, if there is such a model. */
