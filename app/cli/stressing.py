@@ -3,7 +3,7 @@
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import date, timedelta
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +13,7 @@ from app.cli.client import Client
 from app.core.schema import parse
 from app.forecasting.scenarios import Scenario
 from app.intake.readers.panels import PanelOptions
-from app.service.risk.scenario_files import NamedFile, first_date, listed_in, weighted
+from app.service.risk.scenario_files import NamedFile, eve_of, listed_in, weighted
 
 
 @dataclass(frozen=True)
@@ -30,10 +30,9 @@ class Target:
 
     def query_for(self, scenarios: Sequence[Scenario]) -> dict[str, Any]:
         """Return the query. Unless the user gave a date, the forecast starts on the eve of dated scenarios."""
-        first = first_date(scenarios)
-        if first is None or self.query.keys() & {"start", "as_of"}:
+        eve = eve_of(scenarios)
+        if eve is None or self.query.keys() & {"start", "as_of"}:
             return self.query
-        eve = first - timedelta(days=1)
         last_seen = date.fromisoformat(self.call("GET", "state", params=self.query)["as_of"])
         return self.query | {"start": eve.isoformat()} | ({"as_of": eve.isoformat()} if eve < last_seen else {})
 

@@ -104,8 +104,8 @@ class TtcComparison:
         return float(np.triu(counts, 1).sum() if self._migrates else counts[:-1, -1].sum())
 
 
-def by_live_grade(model: Model, obligors: Floats) -> dict[str, int]:
-    """Name the counts [R] of a population."""
+def obligors_by_grade(model: Model, obligors: Floats) -> dict[str, int]:
+    """Key the counts [R] of a population by the live grades."""
     return dict(zip(model.scale.live, map(round, obligors[:-1].tolist()), strict=True))
 
 

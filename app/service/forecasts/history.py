@@ -9,7 +9,7 @@ import numpy as np
 from app.core.arrays import Floats
 from app.core.errors import Notice
 from app.families.baselines.ttc import pooled_counterpart
-from app.forecasting.cycle import TtcComparison, by_live_grade
+from app.forecasting.cycle import TtcComparison, obligors_by_grade
 from app.forecasting.nowcast import Nowcast
 from app.forecasting.overlay import inclusion_notices
 from app.forecasting.timeline import observed_year, period_entry, provisional_entry
@@ -82,7 +82,9 @@ class _Standing:
         if not days:
             return None
         populations = view.feed.history.obligors_on_each(np.minimum(days, view.graded_day))
-        obligors = {day: by_live_grade(model, population) for day, population in zip(days, populations, strict=True)}
+        obligors = {
+            day: obligors_by_grade(model, population) for day, population in zip(days, populations, strict=True)
+        }
         observations = view.observed()
         return cls(TtcComparison(model, pooled_counterpart(model, observations), observations), obligors)
 

@@ -4,7 +4,7 @@ from datetime import date
 
 from app.core.schema import absent
 from app.families.baselines.ttc import pooled_counterpart
-from app.forecasting.cycle import Outlook, TtcComparison, by_live_grade
+from app.forecasting.cycle import Outlook, TtcComparison, obligors_by_grade
 from app.modelling.capabilities import levers_of
 from app.ratings.horizons import Horizon
 from app.service.forecasts.start import Forecast, ForecastStart
@@ -52,7 +52,7 @@ def get(database: Database, name: str, model_name: str, query: OutlookQuery) -> 
         horizon=str(horizon),
         end=horizon.shift(origin.start),
         grades=list(view.portfolio.scale.grades),
-        obligors=by_live_grade(view.model, obligors),
+        obligors=obligors_by_grade(view.model, obligors),
         empty_grades=comparison.empty_grades(obligors),
         stress=stress.ratio,
         level=stress.level,

@@ -84,14 +84,14 @@ def periods_of(labels: Sequence[str]) -> tuple[list[int], Period | None]:
     return days, Closes(rising[nearest : nearest + 2], np.zeros(2)).frequency
 
 
-def first_date(scenarios: Sequence[Scenario]) -> date | None:
-    """Return the first day of the first period that any of the scenarios dates."""
+def eve_of(scenarios: Sequence[Scenario]) -> date | None:
+    """Return the day before the first period that any of the scenarios dates."""
     labels = {label for scenario in scenarios for values in scenario.series.values() for label in values}
     if not labels:
         return None
     days, unit = periods_of(sorted(labels))
     unit = unit or Period.DAY
-    return to_date(unit.first_day(unit.number(min(days))))
+    return to_date(unit.first_day(unit.number(min(days))) - 1)
 
 
 def _days_of(series: dict[str, dict[str, float]]) -> list[int]:

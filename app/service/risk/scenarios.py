@@ -1,7 +1,6 @@
 """Matrices and PDs under scenarios. Nothing is stored."""
 
 from collections.abc import Sequence
-from datetime import date, timedelta
 from typing import Annotated
 
 from app.core.errors import Invalid, Notice
@@ -16,7 +15,7 @@ from app.service.common.tables import Record, Tabular
 from app.service.forecasts.by_grade import MEASURES, by_live_grade, pds_without_overlay
 from app.service.forecasts.start import ForecastQuery, ForecastStart, Horizons
 from app.service.models.as_of import ModelAsOf
-from app.service.risk.scenario_files import NamedFile, Weights, first_date, scenarios_in, weighted
+from app.service.risk.scenario_files import NamedFile, Weights, eve_of, scenarios_in, weighted
 from app.service.risk.stressing import under_scenarios
 from app.store.postgres.database import Database
 
@@ -98,7 +97,7 @@ def _run(
     require_affordable(scenarios, horizons[-1])
     with database.read() as connection:
         view = ModelAsOf.open(connection, name, model_name, query)
-        eve = _eve_to_start_on(query, scenarios)
+        eve = eve_of(scenarios) if query.from_eve and not (query.start or query.as_of) else None
         if eve and to_day(eve) < view.nowcast.day:
             view = view.cut_off_at(eve)
         origin = ForecastStart.of(view, eve or query.start)
@@ -130,11 +129,3 @@ def _run(
         ],
         weighted=projection("weighted", TermStructure.mean_of(structures, weights)) if weights else None,
     )
-
-
-def _eve_to_start_on(query: ScenarioQuery, scenarios: Sequence[Scenario]) -> date | None:
-    """Return the day before the scenarios' first period, if the query asks for it and names no date of its own."""
-    if not query.from_eve or query.start or query.as_of:
-        return None
-    first = first_date(scenarios)
-    return first - timedelta(days=1) if first else None

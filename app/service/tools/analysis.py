@@ -12,7 +12,7 @@ from app.core.progress import Progress
 from app.core.schema import Date, Json, Strict, absent
 from app.families.baselines.ttc import pooled_counterpart
 from app.families.registry import DEFAULT_FAMILY, family_named
-from app.forecasting.cycle import Outlook, Spell, TtcComparison, by_live_grade, stressed_spells
+from app.forecasting.cycle import Outlook, Spell, TtcComparison, obligors_by_grade, stressed_spells
 from app.forecasting.fitting.version import check_options, checked_against, fit_version
 from app.forecasting.nowcast import Nowcaster
 from app.forecasting.served import ServedForecast
@@ -126,7 +126,7 @@ def analyze(data: bytes, index: bytes | None, scale: Scale, request: AnalysisReq
         as_of=as_of,
         provisional=nowcast.is_provisional,
         state=Summary(**describe_state(model, forecast.state)),
-        obligors=by_live_grade(model, obligors),
+        obligors=obligors_by_grade(model, obligors),
         empty_grades=comparison.empty_grades(obligors),
         stress=stress.ratio,
         level=stress.level,
