@@ -3,12 +3,14 @@
 import { getPages, itemsOf, portfolioPath } from "./common/api.js";
 import { card, h } from "./common/dom.js";
 import { ago, counted, percent, times } from "./common/format.js";
+import { portfolioPd } from "./common/grades.js";
+import { loadOutlook, usualEarlierDate } from "./common/outlooks.js";
 import { panel } from "./common/panel.js";
 import { address } from "./common/route.js";
 import { foldedTable } from "./common/tables.js";
 import { warningList } from "./common/warnings.js";
-import { freshness, loadOutlooks, SAID_BY_SUMMARY } from "./cycle/outlooks.js";
-import { cycleSummary, portfolioPd } from "./cycle/summary.js";
+import { freshness, SAID_BY_SUMMARY } from "./cycle/freshness.js";
+import { cycleSummary } from "./cycle/summary.js";
 
 const COLUMNS = [
   ["Model"],
@@ -83,10 +85,12 @@ function modelsPanel(portfolio) {
 async function loadSummary(portfolio, model) {
   if (!model.active) return { model, failure: "No version is active" };
   try {
-    const [outlook, earlier] = await loadOutlooks({ portfolio, model: model.id });
-    return outlook.unrated
-      ? { model, failure: "It serves PDs, but has no ratings to follow" }
-      : { model, outlook, earlier };
+    const modelRef = { portfolio, model: model.id };
+    const outlook = await loadOutlook(modelRef);
+    if (outlook.unrated) return { model, failure: "It serves PDs, but has no ratings to follow" };
+    const earlierDate = await usualEarlierDate(modelRef, outlook);
+    const earlier = earlierDate && (await loadOutlook(modelRef, { as_of: earlierDate }).catch(() => null));
+    return { model, outlook, earlier };
   } catch (problem) {
     if (problem.isTransient) throw problem;
     return { model, failure: problem.message };

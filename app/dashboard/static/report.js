@@ -2,9 +2,9 @@
 //
 // report.py joins this module and those that it imports into one script. So their top-level names must all differ.
 
+import { comparison, sideOf } from "./common/comparison.js";
 import { card, h } from "./common/dom.js";
 import { warningList } from "./common/warnings.js";
-import { comparison, sideOf } from "./cycle/comparison.js";
 import { heatMap } from "./cycle/matrix.js";
 import { cycleSummary } from "./cycle/summary.js";
 import { termStructure } from "./cycle/terms.js";

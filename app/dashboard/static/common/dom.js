@@ -38,6 +38,12 @@ export function note(...children) {
   return h("p.note", children);
 }
 
+/** A row of large figures, from pairs of a title and a text. Blanks are left out. */
+export function headline(pairs) {
+  const figures = pairs.filter(Boolean).map(([title, text]) => h("div", h("dt", title), h("dd", text)));
+  return h("dl.figures", figures);
+}
+
 /** A bulleted list of texts. */
 export function list(texts) {
   const items = texts.map((text) => h("li", text));

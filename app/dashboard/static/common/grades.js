@@ -5,6 +5,7 @@
 
 import { h } from "./dom.js";
 import { counted, wholeNumber } from "./format.js";
+import { ratio, sum } from "./numbers.js";
 import { bareTable, table } from "./tables.js";
 
 const THIN_MARK = "†";
@@ -18,14 +19,18 @@ export function usedGrades({ grades, empty_grades: emptyGrades = [] }) {
 
 /** The mean of `pdOf(grade)` over the live obligors, or null if there are none. */
 export function portfolioMean({ obligors = {} }, pdOf) {
-  const total = obligorCount({ obligors });
-  if (total === 0) return null;
-  return Object.entries(obligors).reduce((sum, [grade, count]) => sum + count * pdOf(grade), 0) / total;
+  const expectedDefaults = sum(Object.entries(obligors).map(([grade, count]) => count * pdOf(grade)));
+  return ratio(expectedDefaults, obligorCount({ obligors }));
+}
+
+/** The mean PD of an outlook's live obligors, on its side `point_in_time` or `through_the_cycle`. */
+export function portfolioPd(outlook, side = "point_in_time") {
+  return portfolioMean(outlook, (grade) => outlook[side].default_probabilities[grade]);
 }
 
 /** The number of live obligors. */
 export function obligorCount({ obligors = {} }) {
-  return Object.values(obligors).reduce((sum, count) => sum + count, 0);
+  return sum(Object.values(obligors));
 }
 
 /**

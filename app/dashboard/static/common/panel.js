@@ -26,6 +26,15 @@ export function panel(load, draw) {
   return created.element;
 }
 
+/** A panel of controls or remarks. It is empty while it loads or fails, since the figures beside it say so. */
+export function quietPanel(load, draw) {
+  const element = panel(
+    () => load().catch(() => []),
+    (...values) => values.length > 0 && draw(...values),
+  );
+  return fill(element);
+}
+
 /** Refresh every panel on the page. `byUser` says that the user changed something, so answers on their way are old. */
 export function refreshPanels({ byUser = false } = {}) {
   for (const each of panels) {

@@ -23,9 +23,10 @@ export function warningList(warnings, shownElsewhere = [], subject = null) {
   ];
 }
 
-/** The warnings of an answer that another, whose own are already on the page, does not have. */
-export function warningsBeyond(answer, shownAnswer) {
-  return answer.warnings.filter(({ message }) => !shownAnswer.warnings.some((shown) => shown.message === message));
+/** An answer's warnings, without those of the answers whose own are already on the page. These may be blank. */
+export function warningsBeyond(answer, ...shownAnswers) {
+  const said = shownAnswers.filter(Boolean).flatMap(({ warnings }) => warnings.map(({ message }) => message));
+  return answer.warnings.filter(({ message }) => !said.includes(message));
 }
 
 function asSentence({ message }) {

@@ -3,12 +3,12 @@
 import { get, modelPath } from "../common/api.js";
 import { card, field, h } from "../common/dom.js";
 import { basisPoints, counted, percent, times } from "../common/format.js";
+import { loadOutlook, usualEarlierDate } from "../common/outlooks.js";
 import { panel } from "../common/panel.js";
 import { bindDate, setting } from "../common/route.js";
 import { table } from "../common/tables.js";
 import { warningList, warningsBeyond } from "../common/warnings.js";
 import { chosenGrade } from "./course.js";
-import { loadOutlook, usualEarlierDate } from "./outlooks.js";
 
 const CAUSES = {
   ratings: "Rating changes",

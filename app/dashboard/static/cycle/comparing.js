@@ -3,12 +3,13 @@
 // The setting `with` says which: it is empty, "date", "model:ID" or "version:N".
 
 import { getPages, itemsOf, modelPath, portfolioPath } from "../common/api.js";
+import { comparison, sideOf } from "../common/comparison.js";
 import { card, field, h, select } from "../common/dom.js";
+import { loadOutlook, usualEarlierDate } from "../common/outlooks.js";
 import { panel } from "../common/panel.js";
 import { bindDate, bindSetting, setting } from "../common/route.js";
 import { warningList, warningsBeyond } from "../common/warnings.js";
-import { comparison, sideOf } from "./comparison.js";
-import { loadOutlook, SAID_BY_SUMMARY, usualEarlierDate } from "./outlooks.js";
+import { SAID_BY_SUMMARY } from "./freshness.js";
 
 const PD_HORIZONS = ["3m", "6m", "1y", "2y", "3y", "5y", "10y"];
 const OWN_MIX_NOTE = "The obligors are those of the first column. Each portfolio figure weighs those of its own date.";

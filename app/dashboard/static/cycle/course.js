@@ -5,11 +5,11 @@ import { COLOURS, chart, gradeLabel, rankShade } from "../common/charts.js";
 import { card, field, h, select } from "../common/dom.js";
 import { monthsBefore, percent, times, wholeNumber } from "../common/format.js";
 import { obligorCount, portfolioMean, usedGrades } from "../common/grades.js";
+import { loadOutlook } from "../common/outlooks.js";
 import { panel } from "../common/panel.js";
 import { bindSetting, setting } from "../common/route.js";
 import { stackSubplots } from "../common/subplots.js";
 import { foldedTable } from "../common/tables.js";
-import { loadOutlook } from "./outlooks.js";
 
 const TITLE = "One-year PD and stress";
 const MONTHS_BY_DAY = 2;

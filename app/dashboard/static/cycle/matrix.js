@@ -4,6 +4,7 @@ import { AXIS, COLOURS, chart, escapeLabel, gradeLabel, isNarrow } from "../comm
 import { fill, h } from "../common/dom.js";
 import { percent, times } from "../common/format.js";
 import { emptyGradesNote, usedGrades } from "../common/grades.js";
+import { ratio, sum } from "../common/numbers.js";
 import { foldedTable } from "../common/tables.js";
 
 // Each cell has room for its figure. On a narrow screen the chart scrolls sideways.
@@ -34,7 +35,7 @@ const PROBABILITY_STYLE = {
 const RATIO_STYLE = {
   format: times,
   shade: Math.log2,
-  cellText: (ratio) => ratio.toFixed(ratio < 9.95 ? 1 : 0),
+  cellText: (multiple) => multiple.toFixed(multiple < 9.95 ? 1 : 0),
   colours: {
     colorscale: [
       [0, "#4f9fd1"],
@@ -87,13 +88,10 @@ function chartedTargets({ grades, empty_grades: emptyGrades }) {
 /** The chance of going from each used grade to each group of `targets`, or its ratio to the TTC chance. */
 function cellsOf(outlook, targets, asRatio) {
   const position = (grade) => outlook.grades.indexOf(grade);
-  const chance = ({ matrix }, origin, group) =>
-    group.reduce((sum, target) => sum + matrix[position(origin)][position(target)], 0);
+  const chance = ({ matrix }, origin, group) => sum(group.map((target) => matrix[position(origin)][position(target)]));
   function cell(origin, group) {
     const pointInTime = chance(outlook.point_in_time, origin, group);
-    if (!asRatio) return pointInTime;
-    const throughTheCycle = chance(outlook.through_the_cycle, origin, group);
-    return throughTheCycle > 0 ? pointInTime / throughTheCycle : null;
+    return asRatio ? ratio(pointInTime, chance(outlook.through_the_cycle, origin, group)) : pointInTime;
   }
   return usedGrades(outlook).map((origin) => targets.map((group) => cell(origin, group)));
 }

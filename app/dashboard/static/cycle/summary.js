@@ -1,25 +1,19 @@
 // Where the cycle stands, in a word and in three figures.
 
-import { h } from "../common/dom.js";
+import { h, headline } from "../common/dom.js";
 import { capitalise, counted, percent, times } from "../common/format.js";
-import { obligorCount, portfolioMean } from "../common/grades.js";
-
-/** The mean PD of an outlook's live obligors, on its side `point_in_time` or `through_the_cycle`. */
-export function portfolioPd(outlook, side = "point_in_time") {
-  return portfolioMean(outlook, (grade) => outlook[side].default_probabilities[grade]);
-}
+import { obligorCount, portfolioPd } from "../common/grades.js";
+import { ratio } from "../common/numbers.js";
 
 /** The stress in a word, and the portfolio's PD. `earlier`, if there is one, is the outlook of some months before. */
 export function cycleSummary(outlook, earlier) {
   const pd = portfolioPd(outlook);
   const ttcPd = portfolioPd(outlook, "through_the_cycle");
-  const figure = (title, text) => h("div", h("dt", title), h("dd", text));
-  const figures = h(
-    "dl.figures",
-    figure("One-year PD", percent(pd)),
-    figure("Through the cycle", percent(ttcPd)),
-    figure("Ratio", times(pd / ttcPd)),
-  );
+  const figures = headline([
+    ["One-year PD", percent(pd)],
+    ["Through the cycle", percent(ttcPd)],
+    ["Ratio", times(ratio(pd, ttcPd))],
+  ]);
   const basis = `The mean of ${counted(obligorCount(outlook), "live obligor")}.`;
   if (outlook.family === "ttc") return h(".standing", noCycleVerdict(), h(".stack", figures, h("p.soft", basis)));
   const trend = earlier && h("p.soft", describeTrend(outlook, earlier));

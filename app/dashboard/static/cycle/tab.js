@@ -3,14 +3,15 @@
 import { get, getPages, itemsOf, modelPath } from "../common/api.js";
 import { card, field, h, select } from "../common/dom.js";
 import { horizonInYears } from "../common/format.js";
+import { loadOutlook } from "../common/outlooks.js";
 import { panel } from "../common/panel.js";
 import { address, bindSetting, setting } from "../common/route.js";
 import { warningList, warningsBeyond } from "../common/warnings.js";
 import { changesCard } from "./changes.js";
 import { comparingCard } from "./comparing.js";
 import { courseCard } from "./course.js";
+import { freshness, SAID_BY_SUMMARY } from "./freshness.js";
 import { heatMap } from "./matrix.js";
-import { freshness, loadOutlook, SAID_BY_SUMMARY } from "./outlooks.js";
 import { cycleSummary } from "./summary.js";
 import { TERM_HORIZONS, termStructure } from "./terms.js";
 import { timeline } from "./timeline.js";

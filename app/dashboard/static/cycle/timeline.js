@@ -4,6 +4,7 @@
 import { COLOURS, chart, escapeLabel, isNarrow, rankColour, rankShade } from "../common/charts.js";
 import { fill, h } from "../common/dom.js";
 import { fixed, percent } from "../common/format.js";
+import { sum } from "../common/numbers.js";
 import { stackSubplots } from "../common/subplots.js";
 import { foldedTable } from "../common/tables.js";
 
@@ -91,7 +92,7 @@ function regimeName(regime, count) {
 function chainSubplot(dates, states) {
   const { chains } = states.at(-1);
   const chanceOfHighest = (chain) => chain.filtered.at(-1);
-  const mean = (values) => values.reduce((sum, value) => sum + value, 0) / values.length;
+  const mean = (values) => sum(values) / values.length;
   const ofChain = ({ move }, index) => ({
     x: dates,
     y: states.map((state) => chanceOfHighest(state.chains[index])),
@@ -165,7 +166,7 @@ function rateSubplots(history, period, rates) {
   const observed = history.filter((item) => item.observed);
   const groups = byMonth ? groupByMonth(observed) : observed.map((item) => [item]);
   const dates = groups.map((group) => group.at(-1).as_of);
-  const totals = (valueOfItem) => groups.map((group) => group.reduce((sum, item) => sum + valueOfItem(item), 0));
+  const totals = (valueOfItem) => groups.map((group) => sum(group.map(valueOfItem)));
   return rates.map(({ key, verb, shortTitle }) => {
     const observedRates = totals((item) => item.observed[key]);
     const predictedRates = totals((item) => item.predicted[key]);

@@ -4,7 +4,7 @@ import { portfolioPath, send } from "../common/api.js";
 import { card, field, h, note } from "../common/dom.js";
 import { counted, timestamp } from "../common/format.js";
 import { isUnfinished, jobProgress } from "../common/jobs.js";
-import { action, panel } from "../common/panel.js";
+import { action, panel, quietPanel } from "../common/panel.js";
 import { bareTable } from "../common/tables.js";
 import { warningList } from "../common/warnings.js";
 import { drawScores } from "./scores.js";
@@ -46,13 +46,7 @@ export function backtestCard(modelRef, loadEvidence) {
     ];
   }
 
-  // The form's panel is empty while it loads or fails, since the result's says so.
-  const form = panel(
-    () => loadForm().catch(() => []),
-    (validation, jobs) => validation && drawForm(validation, jobs),
-  );
-  form.replaceChildren();
-  return card("Backtest against the baselines", panel(loadResult, drawResult), form);
+  return card("Backtest against the baselines", panel(loadResult, drawResult), quietPanel(loadForm, drawForm));
 }
 
 function drawResult(version, { backtest }, job) {

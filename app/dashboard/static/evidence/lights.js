@@ -2,6 +2,7 @@
 
 import { field, h, select } from "../common/dom.js";
 import { fixed, NONE, percent, wholeNumber } from "../common/format.js";
+import { ratio } from "../common/numbers.js";
 import { bindSetting, setting } from "../common/route.js";
 import { table } from "../common/tables.js";
 import { warningList } from "../common/warnings.js";
@@ -81,7 +82,7 @@ function testColumns({ obligorsTitle, pdTitle }) {
 }
 
 function testCells({ obligors, pd, defaults, jeffreys, default_rate: exactRate }) {
-  const rate = exactRate ?? (obligors > 0 ? defaults / obligors : null);
+  const rate = exactRate ?? ratio(defaults, obligors);
   return [jeffreys.light, defaults, obligors * pd, pd, rate, obligors];
 }
 

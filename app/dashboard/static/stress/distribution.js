@@ -1,19 +1,18 @@
 // The card of a tape's loss distribution: a histogram with the expected loss and the quantiles marked.
 
-import { AXIS, COLOURS, chart, isNarrow } from "../common/charts.js";
-import { card, field, h, select } from "../common/dom.js";
+import { AXIS, COLOURS, chart, isNarrow, rankColour } from "../common/charts.js";
+import { card, field, h, headline, select } from "../common/dom.js";
 import { percent, wholeNumber } from "../common/format.js";
 import { bindSetting, setting } from "../common/route.js";
 import { foldedTable, table } from "../common/tables.js";
-import { amountsOf, expectedCount, headline } from "./figures.js";
-import { newWarnings } from "./model.js";
+import { warningList, warningsBeyond } from "../common/warnings.js";
+import { amountsOf, expectedCount } from "./figures.js";
 import { stepPanel } from "./requests.js";
 
 const BASES = [
   ["", "The scenarios"],
   ["base", "The base forecast, as for capital"],
 ];
-const MILDEST_TO_WORST = ["#a85f00", "#a32c00", "#5c1d00"];
 const LABEL_SPACING = 18;
 
 /** The distribution of the tape's losses over one year. */
@@ -49,7 +48,7 @@ function drawDistribution(graph, { state, scenarios, provisions, distribution: a
   return [
     headline(marks.map(([name, value]) => [name, amount(value)])),
     h("p.soft", meaning),
-    newWarnings(answer, [state, scenarios, provisions]),
+    warningList(warningsBeyond(answer, state, scenarios, provisions)),
     graph,
     histogramTable(answer, amount),
     table("Loss quantiles", columns, rows, { about: answer }),
@@ -72,7 +71,7 @@ function plotHistogram(graph, { edges, probabilities }, marks, amount) {
     }),
     hoverinfo: "text",
   };
-  const colours = [COLOURS.blue, ...MILDEST_TO_WORST];
+  const colours = marks.map((_, position) => (position === 0 ? COLOURS.blue : rankColour(position, marks.length)));
   const largest = Math.max(...marks.map(([, value]) => value));
   // The axis ends a little beyond the last mark, since the rare largest losses would squeeze all the others.
   const right = largest * (isNarrow() ? 1.45 : 1.15) || edges.at(-1);
@@ -85,7 +84,7 @@ function plotHistogram(graph, { edges, probabilities }, marks, amount) {
   });
   const annotations = marks.map(([text, x], position) => {
     const place = { x, xanchor: "left", yref: "paper", y: tops[position], yanchor: "top", borderpad: 0, xshift: 3 };
-    return { text, ...place, showarrow: false, font: { color: colours[position] } };
+    return { text, ...place, showarrow: false };
   });
   graph.plot([bars], {
     height,

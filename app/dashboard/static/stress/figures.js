@@ -1,10 +1,9 @@
-// How this tab shows its headline figures, its amounts and its forecasts.
+// How this tab shows its forecasts and its amounts.
 
-import { COLOURS } from "../common/charts.js";
-import { h } from "../common/dom.js";
+import { COLOURS, rankColour } from "../common/charts.js";
 import { NONE } from "../common/format.js";
+import { sum } from "../common/numbers.js";
 
-const MILDEST_TO_WORST = ["#e3a23c", "#de8120", "#d55e00", "#a84300", "#7a2800"];
 const SYMBOLS = ["diamond", "square", "triangle-up", "cross", "x", "star"];
 
 export const BASE_STYLE = { name: "Base forecast", colour: COLOURS.blue, symbol: "circle", dash: "solid" };
@@ -15,16 +14,10 @@ export function scenarioStyles({ scenarios }) {
   const severities = scenarios.map(({ cumulative }) => sum(Object.values(cumulative).flat()));
   return scenarios.map(({ name }, position) => {
     const milder = severities.filter((severity) => severity < severities[position]).length;
-    const place = scenarios.length === 1 ? 0.5 : milder / (scenarios.length - 1);
-    const colour = MILDEST_TO_WORST[Math.round(place * (MILDEST_TO_WORST.length - 1))];
+    // The ramp's last step is left out, since it is too like the weighted line's ink.
+    const colour = scenarios.length === 1 ? COLOURS.orange : rankColour(milder, scenarios.length + 1);
     return { name, colour, symbol: SYMBOLS[position % SYMBOLS.length], dash: "solid" };
   });
-}
-
-/** A row of large figures, from pairs of a title and a text. Blanks are left out. */
-export function headline(pairs) {
-  const figures = pairs.filter(Boolean).map(([title, text]) => h("div", h("dt", title), h("dd", text)));
-  return h("dl.figures.headline", figures);
 }
 
 /** A format for amounts of a book, with decimals only if the book is small, as one in millions is. */
@@ -38,13 +31,4 @@ export function amountsOf(exposure) {
 export function expectedCount(count) {
   const decimals = count > 0 && count < 1 ? 2 : 1;
   return count.toLocaleString("en", { minimumFractionDigits: decimals, maximumFractionDigits: decimals });
-}
-
-/** One number over another, or null where that has no meaning. */
-export function ratio(numerator, denominator) {
-  return denominator > 0 ? numerator / denominator : null;
-}
-
-export function sum(numbers) {
-  return numbers.reduce((total, number) => total + number, 0);
 }

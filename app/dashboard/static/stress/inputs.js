@@ -2,8 +2,9 @@
 
 import { card, field, fill, h } from "../common/dom.js";
 import { dropZone, heldFiles } from "../common/files.js";
-import { bindSetting, setting } from "../common/route.js";
-import { followsSeries, loadState, quietPanel } from "./model.js";
+import { quietPanel } from "../common/panel.js";
+import { bindDate, setting } from "../common/route.js";
+import { followsSeries, loadState } from "./model.js";
 import { givenOptions, LOAN_SETTINGS, SCENARIO_READING_SETTINGS, TAPE_READING_SETTINGS } from "./options.js";
 
 const SCENARIOS_HINT = "A row for each period and a column for each macro series, as supervisors publish them.";
@@ -71,7 +72,7 @@ function fileLine(file, remove) {
 function settingFields(hasScenarios, hasTape) {
   const reading = [...(hasTape ? TAPE_READING_SETTINGS : []), ...(hasScenarios ? SCENARIO_READING_SETTINGS : [])];
   const readingFields = reading.map((each) => each.field());
-  const date = h("input", { type: "date", min: "1900-01-01", max: "2199-12-31", ...dateBinding() });
+  const date = h("input", bindDate("start"));
   const usualDate = hasScenarios ? "the eve of the scenarios" : "the last day of the model's data";
   return [
     h(".fields", field("Reporting date", date), hasTape && LOAN_SETTINGS.map((each) => each.field())),
@@ -83,10 +84,4 @@ function settingFields(hasScenarios, hasTape) {
       h(".fields", readingFields),
     ),
   ];
-}
-
-/** A year is typed one digit at a time, so an unfinished date draws no complaint. */
-function dateBinding() {
-  const { value, onchange } = bindSetting("start");
-  return { value, onchange: (event) => event.target.validity.valid && onchange(event) };
 }

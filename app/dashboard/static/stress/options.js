@@ -3,8 +3,8 @@
 // Each is kept in the address under the name of its option. A blank one is not sent, so the service's own rule holds.
 
 import { field, h, select } from "../common/dom.js";
+import { sum } from "../common/numbers.js";
 import { bindSetting, setting } from "../common/route.js";
-import { sum } from "./figures.js";
 
 const WEIGHT_TOLERANCE = 0.05; // In percent.
 const FROM_TAPE = "from the tape";

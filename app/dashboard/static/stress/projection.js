@@ -3,10 +3,11 @@
 import { AXIS, COLOURS, chart, escapeLabel } from "../common/charts.js";
 import { card, h } from "../common/dom.js";
 import { percent } from "../common/format.js";
+import { ratio, sum } from "../common/numbers.js";
 import { foldedTable, table } from "../common/tables.js";
-import { amountsOf, BASE_STYLE, expectedCount, ratio, scenarioStyles, sum, WEIGHTED_STYLE } from "./figures.js";
+import { warningList, warningsBeyond } from "../common/warnings.js";
+import { amountsOf, BASE_STYLE, expectedCount, scenarioStyles, WEIGHTED_STYLE } from "./figures.js";
 import { plotByGrade } from "./grade-chart.js";
-import { newWarnings } from "./model.js";
 import { stepPanel } from "./requests.js";
 
 const HEIGHT = 260;
@@ -33,7 +34,7 @@ export function projectionCard(requests) {
   return card("Projection", figures);
 }
 
-function drawProjection(graphs, { state, grades, outlook, scenarios, provisions, projection: answer }) {
+function drawProjection(graphs, { state, outlook, scenarios, provisions, projection: answer }) {
   const styles = scenarios ? scenarioStyles(scenarios) : [BASE_STYLE];
   const paths = answer.scenarios.map(({ steps }, position) => ({ ...styles[position], steps }));
   if (answer.weighted) paths.push({ ...WEIGHTED_STYLE, steps: answer.weighted.steps });
@@ -44,14 +45,14 @@ function drawProjection(graphs, { state, grades, outlook, scenarios, provisions,
     amount && titled("Provision", timeChart(graphs.provision, paths, "provision", amount)),
     amount && titled(`Losses in each ${stepName}`, timeChart(graphs.loss, paths, "loss", amount)),
     titled(`Defaults in each ${stepName}`, timeChart(graphs.defaults, paths, "defaults", expectedCount)),
-    titled(`Obligors by grade on ${end}`, mixChart(graphs.mix, paths, grades, outlook)),
+    titled(`Obligors by grade on ${end}`, mixChart(graphs.mix, paths, outlook)),
   ];
   return [
     h("p.soft", `From ${answer.start} to ${end}. `, amount ? TAPE_NOTE : PORTFOLIO_NOTE),
-    newWarnings(answer, [state, scenarios, provisions]),
+    warningList(warningsBeyond(answer, state, scenarios, provisions)),
     summaryTable(answer, paths, amount),
     h(".columns", charts),
-    stepTable(answer, paths, amount, grades),
+    stepTable(answer, paths, amount, outlook.grades),
   ];
 }
 
@@ -84,9 +85,8 @@ function timeChart(graph, paths, figure, format) {
 }
 
 /** Grades in which no obligor ever was are drawn only for a tape that has loans in some. The last grade is default. */
-function mixChart(graph, paths, scale, outlook) {
+function mixChart(graph, paths, { grades: scale, empty_grades: emptyGrades = [] }) {
   const opening = paths[0].steps[0].mix;
-  const emptyGrades = outlook?.empty_grades ?? [];
   const leftOut = emptyGrades.some((grade) => opening[grade] > 0) ? [] : emptyGrades;
   const isReached = (grade) => paths.some(({ steps }) => steps.at(-1).mix[grade] >= FEWEST_OBLIGORS_DRAWN);
   const grades = scale.filter((grade) => !leftOut.includes(grade) && (opening[grade] > 0 || isReached(grade)));

@@ -1,10 +1,12 @@
 // The card of a tape's provisions, by stage and by scenario, and how the tape was read.
 
-import { card, h, note } from "../common/dom.js";
+import { card, h, headline, note } from "../common/dom.js";
 import { counted, percent, wholeNumber } from "../common/format.js";
+import { ratio } from "../common/numbers.js";
 import { bareTable, table } from "../common/tables.js";
-import { amountsOf, headline, ratio } from "./figures.js";
-import { newWarnings, sourceLine } from "./model.js";
+import { warningList, warningsBeyond } from "../common/warnings.js";
+import { amountsOf } from "./figures.js";
+import { sourceLine } from "./model.js";
 import { stepPanel } from "./requests.js";
 
 const STANDARDS = { ifrs9: "IFRS 9", cecl: "CECL" };
@@ -30,7 +32,7 @@ function drawProvisions({ state, outlook, scenarios, provisions: answer }) {
       withoutOverlay && ["Provision without the overlay", amount(withoutOverlay.provision)],
     ]),
     h("p.soft", meaning, " Amounts are in the tape's currency."),
-    newWarnings(answer, [state, scenarios]),
+    warningList(warningsBeyond(answer, state, scenarios)),
     emptyGradesNote(answer.reading, outlook),
     stageTable(answer, amount),
     answer.scenarios?.length > 1 && scenarioTable(answer, amount),
@@ -47,7 +49,7 @@ function basisOf({ scenarios }) {
 
 function emptyGradesNote(reading, outlook) {
   const onTape = Object.values(reading.grades);
-  const unfounded = (outlook?.empty_grades ?? []).filter((grade) => onTape.includes(grade));
+  const unfounded = (outlook.empty_grades ?? []).filter((grade) => onTape.includes(grade));
   if (unfounded.length === 0) return null;
   return note(
     `The tape has loans in ${unfounded.join(", ")}, where no obligor of this portfolio ever was. ` +

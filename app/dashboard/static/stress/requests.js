@@ -1,14 +1,16 @@
 // The requests about the held files. They are heavy, so they go one after another, in the order of their cards.
 //
-// A run is an object with the scale's `grades`, the model's `state` and `outlook`, and an answer for each step so far. It ends early with a `stop`, which
-// has the `step` that could not be done, and either the service's `problem` or a `reason` of this page.
+// A run is an object with the model's `state` and `outlook`, and an answer for each step so far. It ends early with a
+// `stop`, which has the `step` that could not be done, and either the service's `problem` or a `reason` of this page.
 
-import { areSame, get, modelPath, portfolioPath, repeatedPost } from "../common/api.js";
+import { areSame, modelPath, repeatedPost } from "../common/api.js";
 import { h } from "../common/dom.js";
 import { heldFiles } from "../common/files.js";
+import { obligorCount } from "../common/grades.js";
+import { loadOutlook } from "../common/outlooks.js";
 import { panel } from "../common/panel.js";
 import { setting } from "../common/route.js";
-import { followsSeries, loadOutlook, loadState, revisionOf } from "./model.js";
+import { followsSeries, loadState, revisionOf } from "./model.js";
 import {
   asShares,
   chosenWeights,
@@ -21,7 +23,7 @@ import { chosenHorizon } from "./pds.js";
 import { stopNote } from "./stops.js";
 
 const STEPS = ["scenarios", "provisions", "projection", "distribution"];
-const RUN_FIELDS = ["grades", "state", "outlook", ...STEPS];
+const RUN_FIELDS = ["state", "outlook", ...STEPS];
 const ROUTES = { scenarios: "scenarios", provisions: "losses", projection: "projections", distribution: "losses" };
 
 /** An object whose `runUpTo(step)` gives a run. A step is sent again only when its question or the model changes. */
@@ -33,11 +35,10 @@ export function requestsFor(modelRef) {
     const files = { scenarios: [...heldFiles.scenarios], tape: heldFiles.tape };
     const hasSameFiles = () => files.tape === heldFiles.tape && areSame(files.scenarios, heldFiles.scenarios);
     const isWanted = () => location.hash === address && hasSameFiles();
-    const { grades } = await get(portfolioPath(modelRef.portfolio));
-    const run = { grades, state: await loadState(modelRef, setting("as_of")) };
+    const run = { state: await loadState(modelRef, setting("as_of")) };
     for (const step of STEPS.slice(0, STEPS.indexOf(lastStep) + 1)) {
       if (!isNeeded(step, files)) continue;
-      if (step === "projection") run.outlook = await loadOutlook(modelRef, run.state, datesOf(run).as_of);
+      if (step === "projection") run.outlook = await loadOutlook(modelRef, { as_of: datesOf(run).as_of });
       const reason = reasonToStop(step, run, files);
       if (reason) return { ...run, stop: { step, reason } };
       try {
@@ -46,7 +47,7 @@ export function requestsFor(modelRef) {
         return { ...run, stop: { step, problem } };
       }
     }
-    run.outlook ??= await loadOutlook(modelRef, run.state, datesOf(run).as_of);
+    run.outlook ??= await loadOutlook(modelRef, { as_of: datesOf(run).as_of });
     return run;
   }
 
@@ -81,7 +82,7 @@ function isNeeded(step, files) {
 function reasonToStop(step, { state, outlook, scenarios }, files) {
   if (step === "scenarios") return followsSeries(state) ? null : "no_series";
   if (scenarios && !asShares(chosenWeights(scenarios.scenarios))) return "weights";
-  if (step === "projection" && !files.tape && !Object.values(outlook?.obligors ?? {}).some(Boolean)) return "no_book";
+  if (step === "projection" && !files.tape && obligorCount(outlook) === 0) return "no_book";
   return null;
 }
 

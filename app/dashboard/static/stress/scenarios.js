@@ -1,12 +1,15 @@
 // The card of PDs under the scenario files, each alone and weighted, with the controls of the weights.
 
 import { chart } from "../common/charts.js";
-import { card, field, h, note } from "../common/dom.js";
+import { card, field, h, headline, note } from "../common/dom.js";
 import { counted, percent } from "../common/format.js";
 import { gradeTable, obligorCount } from "../common/grades.js";
+import { sum } from "../common/numbers.js";
+import { quietPanel } from "../common/panel.js";
 import { bindSetting, setting } from "../common/route.js";
-import { BASE_STYLE, headline, scenarioStyles, sum, WEIGHTED_STYLE } from "./figures.js";
-import { newWarnings, quietPanel, sourceLine } from "./model.js";
+import { warningList, warningsBeyond } from "../common/warnings.js";
+import { BASE_STYLE, scenarioStyles, WEIGHTED_STYLE } from "./figures.js";
+import { sourceLine } from "./model.js";
 import { asShares, chosenWeights, initialWeights, weightSetting } from "./options.js";
 import { chartWithTable, forecastLine, horizonField, pdsOf } from "./pds.js";
 import { stepPanel } from "./requests.js";
@@ -35,8 +38,7 @@ function weightFields(scenarios) {
   });
 }
 
-function drawPds(graph, { state, outlook: ownOutlook, scenarios: answer }) {
-  const outlook = ownOutlook ?? answer;
+function drawPds(graph, { state, outlook, scenarios: answer }) {
   const styles = scenarioStyles(answer);
   const stressed = answer.scenarios.map((each, position) => forecastLine(styles[position], outlook, pdsOf(each)));
   const lines = [forecastLine(BASE_STYLE, outlook, pdsOf(answer.base)), ...stressed];
@@ -57,7 +59,7 @@ function drawPds(graph, { state, outlook: ownOutlook, scenarios: answer }) {
     weightsNote(answer.scenarios),
     obligors > 0 && headline(lines.map(({ name, total }) => [name, percent(total)])),
     h("p.soft", `These are ${whose}, from ${answer.start} to ${answer.ends[0]}. The base forecast has no scenario.`),
-    newWarnings(answer, [state]),
+    warningList(warningsBeyond(answer, state)),
     chartWithTable(graph, outlook, lines, table),
     sourceLine(answer),
   ];

@@ -5,11 +5,12 @@
 
 import { fill, h } from "../common/dom.js";
 import { heldFiles } from "../common/files.js";
+import { quietPanel } from "../common/panel.js";
 import { setting } from "../common/route.js";
 import { warningList } from "../common/warnings.js";
 import { distributionCard } from "./distribution.js";
 import { inputsCard } from "./inputs.js";
-import { loadState, quietPanel } from "./model.js";
+import { loadState } from "./model.js";
 import { projectionCard } from "./projection.js";
 import { provisionsCard } from "./provisions.js";
 import { requestsFor } from "./requests.js";

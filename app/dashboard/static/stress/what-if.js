@@ -2,14 +2,17 @@
 
 import { modelPath, repeatedPost } from "../common/api.js";
 import { chart } from "../common/charts.js";
-import { card, field, h, note, select } from "../common/dom.js";
+import { card, field, h, headline, note, select } from "../common/dom.js";
 import { counted, percent, times } from "../common/format.js";
 import { gradeTable, obligorCount } from "../common/grades.js";
-import { failureNote, panel } from "../common/panel.js";
+import { ratio } from "../common/numbers.js";
+import { loadOutlook } from "../common/outlooks.js";
+import { failureNote, panel, quietPanel } from "../common/panel.js";
 import { bindSetting, setting } from "../common/route.js";
-import { BASE_STYLE, headline, ratio, scenarioStyles } from "./figures.js";
+import { warningList, warningsBeyond } from "../common/warnings.js";
+import { BASE_STYLE, scenarioStyles } from "./figures.js";
 import { chosenLever, isPartial, leversOf } from "./levers.js";
-import { loadOutlook, loadState, newWarnings, quietPanel, revisionOf, sourceLine } from "./model.js";
+import { loadState, revisionOf, sourceLine } from "./model.js";
 import { chartWithTable, chosenHorizon, forecastLine, horizonField, pdsOf } from "./pds.js";
 
 const SHORT_DURATIONS = [
@@ -49,13 +52,13 @@ export function whatIfCard(modelRef) {
     const request = { horizons: chosenHorizon("horizon"), scenarios: [scenario] };
     // A failure is drawn in the figures' place, so that those of other settings never stay.
     const answer = post(request, { as_of: asOf }, [revisionOf(state)]).catch((problem) => problem);
-    return [state, await loadOutlook(modelRef, state, asOf), await answer];
+    return [state, await loadOutlook(modelRef, { as_of: asOf }), await answer];
   }
 
   function drawScenario(state, outlook, answer) {
     if (!answer) return leversOf(state).length > 0 && h("p.soft", "Give a value, to see the PDs.");
     if (answer instanceof Error) return failureNote(answer, { retries: true });
-    return drawPds(graph, state, outlook ?? answer, answer);
+    return drawPds(graph, state, outlook, answer);
   }
 
   return card("What if", quietPanel(loadControls, drawControls), panel(loadScenario, drawScenario));
@@ -117,7 +120,7 @@ function drawPds(graph, state, outlook, answer) {
       "p.soft",
       hasTotal ? meaning : `These PDs are up to ${end}. The portfolio has no obligors, so there is no total.`,
     ),
-    newWarnings(answer, [state], ["partly_applied"]),
+    warningList(warningsBeyond(answer, state), ["partly_applied"]),
     chartWithTable(graph, outlook, [base, stressed], table),
     sourceLine(answer),
   ];

@@ -1,14 +1,14 @@
 // A version that is not active, beside the one that is, with the button that swaps them.
 
 import { modelPath, send } from "../common/api.js";
+import { comparison, sideOf } from "../common/comparison.js";
 import { card, field, h, note, select } from "../common/dom.js";
 import { NONE } from "../common/format.js";
+import { loadOutlook } from "../common/outlooks.js";
 import { action, panel } from "../common/panel.js";
 import { bindSetting, setting } from "../common/route.js";
 import { bareTable } from "../common/tables.js";
 import { warningList, warningsBeyond } from "../common/warnings.js";
-import { comparison, sideOf } from "../cycle/comparison.js";
-import { loadOutlook } from "../cycle/outlooks.js";
 import { loadCalibrations, versionPairs } from "./settings.js";
 
 const HORIZONS = ["1y", "3y", "5y", "10y"];

@@ -1,10 +1,10 @@
 // Two sets of PDs side by side, grade by grade.
 
-import { AXIS, COLOURS, chart, escapeLabel, gradeLabel, logPercentAxis } from "../common/charts.js";
-import { fill, h } from "../common/dom.js";
-import { percent, times } from "../common/format.js";
-import { gradeTable, usedGrades } from "../common/grades.js";
-import { portfolioPd } from "./summary.js";
+import { AXIS, COLOURS, chart, escapeLabel, gradeLabel, logPercentAxis } from "./charts.js";
+import { fill, h } from "./dom.js";
+import { percent, times } from "./format.js";
+import { gradeTable, portfolioPd, usedGrades } from "./grades.js";
+import { ratio } from "./numbers.js";
 
 const SIDE_MARKERS = [
   { color: COLOURS.blue, symbol: "circle", size: 10 },
@@ -59,7 +59,7 @@ function comparisonTable(name, outlook, sides) {
   const hasRatio = sides.length === 2;
   const columns = sides.map(({ title }) => [title, percent]);
   if (hasRatio) columns.push(["Ratio", times]);
-  const withRatio = ([first, second]) => (hasRatio ? [first, second, second ? first / second : null] : [first]);
+  const withRatio = ([first, second]) => (hasRatio ? [first, second, ratio(first, second)] : [first]);
   const valuesOf = (grade) => withRatio(sides.map((side) => side.pds[grade]));
   return gradeTable(name, outlook, { columns, valuesOf, total: withRatio(sides.map((side) => side.total)) });
 }
