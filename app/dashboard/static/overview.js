@@ -3,13 +3,13 @@
 import { getPages, itemsOf, portfolioPath } from "./common/api.js";
 import { card, h } from "./common/dom.js";
 import { ago, counted, percent, times } from "./common/format.js";
+import { freshness, SAID_ELSEWHERE } from "./common/freshness.js";
 import { portfolioPd } from "./common/grades.js";
 import { loadOutlook, usualEarlierDate } from "./common/outlooks.js";
 import { panel } from "./common/panel.js";
 import { address } from "./common/route.js";
 import { foldedTable } from "./common/tables.js";
 import { warningList } from "./common/warnings.js";
-import { freshness, SAID_BY_SUMMARY } from "./cycle/freshness.js";
 import { cycleSummary } from "./cycle/summary.js";
 
 const COLUMNS = [
@@ -75,7 +75,7 @@ function modelsPanel(portfolio) {
     const ordered = [...withCycle, ...withoutCycle];
     const tiles = ordered.map((summary) => tile(portfolio, summary));
     const rows = ordered.filter(({ outlook }) => outlook).map(summaryRow);
-    return [h(".tiles", tiles), foldedTable(`Overview of ${portfolio}`, COLUMNS, rows)];
+    return [h(".tiles", tiles), rows.length > 0 && foldedTable(`Overview of ${portfolio}`, COLUMNS, rows)];
   }
 
   return panel(load, draw);
@@ -114,6 +114,6 @@ function tile(portfolio, { model, outlook, earlier, failure }) {
     header,
     cycleSummary(outlook, earlier),
     freshness(outlook, { portfolio, model: model.id }),
-    warningList(outlook.warnings, SAID_BY_SUMMARY),
+    warningList(outlook.warnings, SAID_ELSEWHERE),
   );
 }

@@ -49,6 +49,13 @@ export function wholeNumber(value) {
   return value == null ? NONE : Math.round(value).toLocaleString("en");
 }
 
+/** An expected number of obligors: 1,204.5. */
+export function expectedCount(count) {
+  if (count == null) return NONE;
+  const decimals = count > 0 && count < 1 ? 2 : 1;
+  return count.toLocaleString("en", { minimumFractionDigits: decimals, maximumFractionDigits: decimals });
+}
+
 /** A count with its noun: 1 row, or 1,200 rows. */
 export function counted(count, noun) {
   const ending = count === 1 ? "" : "s";

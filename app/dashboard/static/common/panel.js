@@ -74,17 +74,16 @@ class Panel {
     this.#isLoading = false;
     this.element.ariaBusy = false;
     this.isServiceAway = Boolean(result.isTransient);
-    if (result instanceof Error) this.#showFailure(result);
+    if (result instanceof Error) this.#showFailure(result, byUser);
     else this.#showValues(result);
   }
 
-  #showFailure(problem) {
-    // Through an outage the last figures stay, under the page's banner.
-    const keepsFigures = problem.isTransient && this.#shownValues !== null;
-    if (!keepsFigures && problem.message !== this.#shownFailure) {
-      fill(this.element, failureNote(problem, { retries: true }));
-    }
-    if (!problem.isTransient) this.#shownValues = null;
+  #showFailure(problem, byUser) {
+    // Through an outage the last figures stay, under the page's banner, unless they may be of other settings.
+    const keepsFigures = problem.isTransient && !byUser && this.#shownValues !== null;
+    if (keepsFigures) return;
+    if (problem.message !== this.#shownFailure) fill(this.element, failureNote(problem, { retries: true }));
+    this.#shownValues = null;
     this.#shownFailure = problem.message;
   }
 

@@ -5,11 +5,11 @@
 import { getPages, itemsOf, modelPath, portfolioPath } from "../common/api.js";
 import { comparison, sideOf } from "../common/comparison.js";
 import { card, field, h, select } from "../common/dom.js";
+import { SAID_ELSEWHERE } from "../common/freshness.js";
 import { loadOutlook, usualEarlierDate } from "../common/outlooks.js";
 import { panel } from "../common/panel.js";
 import { bindDate, bindSetting, setting } from "../common/route.js";
 import { warningList, warningsBeyond } from "../common/warnings.js";
-import { SAID_BY_SUMMARY } from "./freshness.js";
 
 const PD_HORIZONS = ["3m", "6m", "1y", "2y", "3y", "5y", "10y"];
 const OWN_MIX_NOTE = "The obligors are those of the first column. Each portfolio figure weighs those of its own date.";
@@ -42,8 +42,8 @@ export function comparingCard(modelRef) {
     figure.show(`${outlook.horizon} PDs`, outlook, other ? namedSides(outlook, other) : ownSides(outlook));
     const otherTitle = other && namedSides(outlook, other)[1].title;
     return [
-      warningList(warningsBeyond(outlook, headline), SAID_BY_SUMMARY),
-      other && warningList(warningsBeyond(other, outlook), SAID_BY_SUMMARY, otherTitle),
+      warningList(warningsBeyond(outlook, headline), SAID_ELSEWHERE),
+      other && warningList(warningsBeyond(other, outlook), SAID_ELSEWHERE, otherTitle),
       figure,
       other && other.as_of !== outlook.as_of && !outlook.unrated && h("p.soft", OWN_MIX_NOTE),
     ];

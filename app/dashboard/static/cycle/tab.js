@@ -3,6 +3,7 @@
 import { get, getPages, itemsOf, modelPath } from "../common/api.js";
 import { card, field, h, select } from "../common/dom.js";
 import { horizonInYears } from "../common/format.js";
+import { freshness, SAID_ELSEWHERE } from "../common/freshness.js";
 import { loadOutlook } from "../common/outlooks.js";
 import { panel } from "../common/panel.js";
 import { address, bindSetting, setting } from "../common/route.js";
@@ -10,7 +11,6 @@ import { warningList, warningsBeyond } from "../common/warnings.js";
 import { changesCard } from "./changes.js";
 import { comparingCard } from "./comparing.js";
 import { courseCard } from "./course.js";
-import { freshness, SAID_BY_SUMMARY } from "./freshness.js";
 import { heatMap } from "./matrix.js";
 import { cycleSummary } from "./summary.js";
 import { TERM_HORIZONS, termStructure } from "./terms.js";
@@ -63,7 +63,7 @@ function summaryCard(modelRef) {
       cycleSummary(outlook),
       freshness(outlook, modelRef),
       outlook.in_sample && h("p.soft", IN_SAMPLE_NOTE),
-      warningList(outlook.warnings, SAID_BY_SUMMARY),
+      warningList(outlook.warnings, SAID_ELSEWHERE),
     ];
   }
   const load = async () => [await outlookAsOf(modelRef)];

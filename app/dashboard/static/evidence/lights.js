@@ -1,7 +1,7 @@
 // The supervisors' traffic lights, each beside the obligors, the PD and the defaults that it judges.
 
 import { field, h, select } from "../common/dom.js";
-import { fixed, NONE, percent, wholeNumber } from "../common/format.js";
+import { expectedCount, NONE, percent, wholeNumber } from "../common/format.js";
 import { ratio } from "../common/numbers.js";
 import { bindSetting, setting } from "../common/route.js";
 import { table } from "../common/tables.js";
@@ -74,7 +74,7 @@ function testColumns({ obligorsTitle, pdTitle }) {
   return [
     ["Light", trafficLight],
     ["Defaults", wholeNumber],
-    ["Expected", fixed(1)],
+    ["Expected", expectedCount],
     [pdTitle, percent],
     ["Realised rate", percent],
     [obligorsTitle, wholeNumber],

@@ -2,7 +2,7 @@
 
 import { AXIS, COLOURS, chart, escapeLabel, gradeLabel, logPercentAxis } from "../common/charts.js";
 import { h } from "../common/dom.js";
-import { counted, fixed, percent, wholeNumber } from "../common/format.js";
+import { counted, expectedCount, percent, wholeNumber } from "../common/format.js";
 import { foldedTable } from "../common/tables.js";
 import { chosenSource, sourceField, validationTitle } from "./samples.js";
 
@@ -15,8 +15,8 @@ const COLUMNS = [
   ["Obligors", wholeNumber],
   ["Served PD", percent],
   ["Realised rate", percent],
-  ["Expected defaults", fixed(1)],
-  ["Defaults", fixed(1)],
+  ["Expected defaults", expectedCount],
+  ["Defaults", expectedCount],
 ];
 const NO_COHORTS_NOTE = "No cohort of obligors has been followed for a whole year, so there is nothing to compare yet.";
 const FOLLOWED_NOTE = "An obligor counts once in each cohort, and a withdrawal censors.";

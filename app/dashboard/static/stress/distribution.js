@@ -2,11 +2,11 @@
 
 import { AXIS, COLOURS, chart, isNarrow, rankColour } from "../common/charts.js";
 import { card, field, h, headline, select } from "../common/dom.js";
-import { percent, wholeNumber } from "../common/format.js";
+import { expectedCount, percent, wholeNumber } from "../common/format.js";
 import { bindSetting, setting } from "../common/route.js";
 import { foldedTable, table } from "../common/tables.js";
 import { warningList, warningsBeyond } from "../common/warnings.js";
-import { amountsOf, expectedCount } from "./figures.js";
+import { amountsOf } from "./figures.js";
 import { stepPanel } from "./requests.js";
 
 const BASES = [

@@ -26,9 +26,3 @@ export function amountsOf(exposure) {
   const digits = { minimumFractionDigits: decimals, maximumFractionDigits: decimals };
   return (amount) => (amount == null ? NONE : amount.toLocaleString("en", digits));
 }
-
-/** An expected number of obligors: 1,204.5. */
-export function expectedCount(count) {
-  const decimals = count > 0 && count < 1 ? 2 : 1;
-  return count.toLocaleString("en", { minimumFractionDigits: decimals, maximumFractionDigits: decimals });
-}

@@ -21,14 +21,14 @@ export function followsSeries(state) {
 
 /** A line that says where an answer's figures come from. */
 export function sourceLine(answer) {
-  const { version, as_of: asOf, ratings_through: through, start, provisional, in_sample: inSample } = answer;
+  const { version, as_of: asOf, ratings_through: through, start, provisional, stale, in_sample: inSample } = answer;
   const hasRatings = answer.warnings.every(({ code }) => code !== "no_ratings");
   const index = asOf > through ? ` and the index through ${asOf}` : "";
   const seen = hasRatings ? `, which has seen ratings through ${through}${index}` : "";
   return h(
     "p.soft",
     `From version ${version}${seen}. The forecast starts on ${start}.`,
-    provisional && " It is provisional, until the period's ratings are complete.",
+    provisional && !stale && " It is provisional, until the period's ratings are complete.",
     inSample && " The version was fitted on later data too, so this is in sample.",
   );
 }

@@ -2,11 +2,11 @@
 
 import { AXIS, COLOURS, chart, escapeLabel } from "../common/charts.js";
 import { card, h } from "../common/dom.js";
-import { percent } from "../common/format.js";
+import { expectedCount, percent } from "../common/format.js";
 import { ratio, sum } from "../common/numbers.js";
 import { foldedTable, table } from "../common/tables.js";
 import { warningList, warningsBeyond } from "../common/warnings.js";
-import { amountsOf, BASE_STYLE, expectedCount, scenarioStyles, WEIGHTED_STYLE } from "./figures.js";
+import { amountsOf, BASE_STYLE, scenarioStyles, WEIGHTED_STYLE } from "./figures.js";
 import { plotByGrade } from "./grade-chart.js";
 import { stepPanel } from "./requests.js";
 

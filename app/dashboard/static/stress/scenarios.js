@@ -17,10 +17,12 @@ import { stepPanel } from "./requests.js";
 /** The PDs by grade and of the portfolio, under each scenario of the files. */
 export function scenariosCard(requests) {
   const graph = chart("PDs by grade under each scenario");
-  const weights = quietPanel(
-    async () => [(await requests.runUpTo("scenarios")).scenarios],
-    (answer) => answer?.scenarios.length > 1 && h(".row", weightFields(answer.scenarios)),
-  );
+  // The fields depend only on names and weights, so new data do not redraw them under the user's hands.
+  async function loadNamesAndWeights() {
+    const { scenarios: answer } = await requests.runUpTo("scenarios");
+    return [JSON.stringify(answer?.scenarios.map(({ name, weight }) => ({ name, weight })) ?? [])];
+  }
+  const weights = quietPanel(loadNamesAndWeights, (written) => weightFields(JSON.parse(written)));
   const weightSettings = ({ scenarios: answer }) => answer.scenarios.map((each) => setting(weightSetting(each)));
   return card(
     "PDs under the scenarios",
@@ -30,12 +32,14 @@ export function scenariosCard(requests) {
 }
 
 function weightFields(scenarios) {
+  if (scenarios.length < 2) return null;
   const initial = initialWeights(scenarios);
-  return scenarios.map((scenario, position) => {
+  const fields = scenarios.map((scenario, position) => {
     const binding = bindSetting(weightSetting(scenario), initial[position]);
     const input = h("input", { type: "number", min: 0, max: 100, step: "any", required: true, ...binding });
     return field(`Weight of ${scenario.name}, in percent`, input);
   });
+  return h(".row", fields);
 }
 
 function drawPds(graph, { state, outlook, scenarios: answer }) {
@@ -56,6 +60,7 @@ function drawPds(graph, { state, outlook, scenarios: answer }) {
   const obligors = obligorCount(outlook);
   const whose = obligors > 0 ? `the mean PDs of the portfolio's ${counted(obligors, "obligor")}` : "PDs";
   return [
+    laterDataNote(state, answer),
     weightsNote(answer.scenarios),
     obligors > 0 && headline(lines.map(({ name, total }) => [name, percent(total)])),
     h("p.soft", `These are ${whose}, from ${answer.start} to ${answer.ends[0]}. The base forecast has no scenario.`),
@@ -63,6 +68,15 @@ function drawPds(graph, { state, outlook, scenarios: answer }) {
     chartWithTable(graph, outlook, lines, table),
     sourceLine(answer),
   ];
+}
+
+/** Scenarios that begin in the past take the model back with them, whereas What if stays at the latest state. */
+function laterDataNote(state, answer) {
+  if (answer.as_of >= state.as_of || setting("start")) return null;
+  return note(
+    `The scenarios begin after ${answer.start}, so the figures under them are as of that day. ` +
+      `They leave out the model's later data, which run to ${state.as_of}. To use those, set the reporting date.`,
+  );
 }
 
 function weightsNote(scenarios) {

@@ -5,6 +5,7 @@
 
 import { fill, h } from "../common/dom.js";
 import { heldFiles } from "../common/files.js";
+import { freshness } from "../common/freshness.js";
 import { quietPanel } from "../common/panel.js";
 import { setting } from "../common/route.js";
 import { warningList } from "../common/warnings.js";
@@ -46,12 +47,9 @@ function resultCards(requests) {
 function modelWarnings(modelRef) {
   return quietPanel(
     async () => [await loadState(modelRef, setting("as_of"))],
-    (state) => warningList([...staleWarnings(state), ...state.warnings]),
+    (state) => {
+      if (!state.stale) return warningList(state.warnings);
+      return [freshness(state, modelRef, "what-if"), warningList(state.warnings, ["index_only"])];
+    },
   );
-}
-
-/** The warning `index_only` already says when the ratings end. */
-function staleWarnings({ stale, warnings, ratings_through: through }) {
-  if (!stale || warnings.some(({ code }) => code === "index_only")) return [];
-  return [{ code: "stale", message: `the ratings are stale: the model has seen none after ${through}` }];
 }

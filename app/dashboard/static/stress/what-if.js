@@ -7,7 +7,7 @@ import { counted, percent, times } from "../common/format.js";
 import { gradeTable, obligorCount } from "../common/grades.js";
 import { ratio } from "../common/numbers.js";
 import { loadOutlook } from "../common/outlooks.js";
-import { failureNote, panel, quietPanel } from "../common/panel.js";
+import { panel, quietPanel } from "../common/panel.js";
 import { bindSetting, setting } from "../common/route.js";
 import { warningList, warningsBeyond } from "../common/warnings.js";
 import { BASE_STYLE, scenarioStyles } from "./figures.js";
@@ -37,9 +37,13 @@ const NO_LEVERS_NOTE =
 export function whatIfCard(modelRef) {
   const post = repeatedPost(`${modelPath(modelRef)}/scenarios`);
   const graph = chart("PDs by grade, in the scenario and in the base forecast");
+  let firstState = null;
 
+  // The controls are drawn from the first state of each version, so new data do not redraw them under the user's hands.
   async function loadControls() {
-    return [await loadState(modelRef, setting("as_of")), setting("lever")];
+    const state = await loadState(modelRef, setting("as_of"));
+    if (state.version !== firstState?.version) firstState = state;
+    return [firstState, setting("lever")];
   }
 
   async function loadScenario() {
@@ -50,14 +54,12 @@ export function whatIfCard(modelRef) {
     if (!forcing) return [state];
     const scenario = { name: "Scenario", ...forcing, ...(lever.lasts && { step: chosenDuration(state) }) };
     const request = { horizons: chosenHorizon("horizon"), scenarios: [scenario] };
-    // A failure is drawn in the figures' place, so that those of other settings never stay.
-    const answer = post(request, { as_of: asOf }, [revisionOf(state)]).catch((problem) => problem);
-    return [state, await loadOutlook(modelRef, { as_of: asOf }), await answer];
+    const answer = post(request, { as_of: asOf }, [revisionOf(state)]);
+    return Promise.all([state, loadOutlook(modelRef, { as_of: asOf }), answer]);
   }
 
   function drawScenario(state, outlook, answer) {
     if (!answer) return leversOf(state).length > 0 && h("p.soft", "Give a value, to see the PDs.");
-    if (answer instanceof Error) return failureNote(answer, { retries: true });
     return drawPds(graph, state, outlook, answer);
   }
 

@@ -85,10 +85,11 @@ export function calibrationForm(context, start) {
   );
 }
 
-function refitNotes({ id, version, active }, { to }) {
+function refitNotes({ id, version, active, fit }, { to }) {
   const promise = active ? `Version ${version} serves until you have compared the two and activate the new one.` : "";
   return [
     h("p", `These are the settings of version ${version} of ${id}. ${promise}`),
+    !fit && note("Its parameters were sent, not fitted here. The new version rests on this portfolio's ratings alone."),
     to && note(`Its fit was told to end on ${to}. Clear "Fit to" to use later ratings too.`),
   ];
 }

@@ -32,7 +32,7 @@ export function reviewCard(modelRef, candidate, active) {
     if (serving) sides.push(sideOf(`Version ${serving.version}, active`, serving));
     figure.show(`${proposed.horizon} PDs of both versions`, proposed, sides);
     return [
-      serving && settingDifferences(candidate, active, calibrations),
+      serving && [settingDifferences(candidate, active, calibrations), [candidate, active].map(sentNote)],
       warningList(proposed.warnings, ["row_from_prior"]),
       serving && warningList(warningsBeyond(serving, proposed), ["row_from_prior"], `Version ${serving.version}`),
       serving && serving.as_of !== proposed.as_of && datesNote(proposed, serving),
@@ -50,6 +50,11 @@ export function reviewCard(modelRef, candidate, active) {
 function datesNote(...outlooks) {
   const [first, second] = outlooks.map(({ version, as_of: asOf }) => `${version} is as of ${asOf}`);
   return note(`They have seen different days: version ${first}, and version ${second}.`);
+}
+
+/** Options say how to fit, so they do not account for the PDs of parameters that were sent. */
+function sentNote({ version, fit }) {
+  return !fit && note(`The parameters of version ${version} were sent, not fitted here.`);
 }
 
 function settingDifferences(candidate, active, calibrations) {
