@@ -70,6 +70,24 @@ def test_models_versions_and_dates_are_compared_by_grade(page, api):
         assert (column(rows, 2), column(rows, 3)) == (served(model, horizons="3y"), expected)
 
 
+def test_a_failed_request_leaves_no_pds_of_the_earlier_horizon(page, api):
+    p = api.portfolio()
+    p.post("/events", csv(random_events(6)))
+    model = p.model(EXAMPLES["regime"])
+    page.goto(f"{api.url}/#/models/{p.id}/m")
+    by_grade = card(page, "PDs by grade")
+    expect(cell(by_grade, "weak", 1)).to_be_visible()
+    page.may_be_refused = True
+    three_years = re.compile("/outlook.*horizon=3y")
+    problem = {"code": "busy", "detail": "the service is busy"}
+    page.route(three_years, lambda route: route.fulfill(status=503, json=problem))
+    page.get_by_label("PD horizon").select_option("3y")
+    expect(by_grade).to_contain_text("The service is busy")
+    expect(by_grade.get_by_role("table")).to_have_count(0)
+    page.unroute(three_years)
+    assert column(downloaded(page, "3y PDs"), 2) == served(model, horizons="3y")
+
+
 def test_a_grade_in_which_nobody_ever_was_is_set_apart_and_warnings_are_in_the_open(page, api, check_page):
     p = api.portfolio()
     p.post("/events", csv({key: rating for key, rating in random_events(6).items() if rating != "strong"}))

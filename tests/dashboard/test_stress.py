@@ -96,6 +96,7 @@ def test_scenario_files_and_a_tape_give_the_answers_of_the_api(page, check_page,
     scenario_files = [file("calm.csv", CALM_FILE), file("slump.csv", SLUMP_FILE)]
     page.get_by_label("Drop scenario files").set_input_files(scenario_files)
     expect(page.get_by_text("the scenarios count equally")).to_be_visible()
+    expect(page.get_by_text("are as of that day. They leave out the model's later data")).to_contain_text(eve(FIRST))
     enter(page, "Weight of calm", "80")
     expect(page.get_by_role("alert")).to_contain_text("sum to 130%")
     expect(card(page, "Projection")).to_contain_text("waits until")
@@ -173,6 +174,29 @@ def test_a_failed_request_leaves_no_figures_of_the_earlier_settings(page, api, r
     expect(figure(page, "Expected loss")).to_have_count(0)
     page.unroute("**/losses?*")
     expect(card(page, "Provisions")).to_contain_text("Under CECL")
+
+
+def test_new_data_leave_alone_what_is_being_typed(page, api):
+    p = api.portfolio()
+    p.post("/events", csv(random_events(7)), through="2021-12-31")
+    p.model(EXAMPLES["regime"])
+    open_tab(page, api, p)
+    expect(card(page, "What if")).to_contain_text("ratings through 2021-12-31")
+    page.get_by_label("As bad as one year in").press("End")
+    page.keyboard.press("Backspace")
+    p.put("/through", {"through": "2022-05-31"})
+    expect(card(page, "What if")).to_contain_text("ratings through 2022-05-31")
+    expect(page.get_by_text("Stale: the ratings end on 2022-05-31, counting whole months")).to_be_visible()
+    settled(page)
+    assert page.get_by_label("As bad as one year in").input_value() == "2"
+
+
+def test_a_warning_that_names_an_option_names_its_control(page, api, rated):
+    rated.model(EXAMPLES["regime"], "named")
+    open_tab(page, api, rated, "named")
+    tape = "grade,exposure,maturity_years,lgd,discount_rate,installment\nfair,25000,3,0.4,0.05,750\n"
+    page.get_by_label("Drop a loan tape").set_input_files(file("loans.csv", tape))
+    expect(card(page, "Provisions")).to_contain_text('give amortisation=annuity (under "Repayment", above)')
 
 
 def test_a_scenario_by_keyboard_alone(page, api):

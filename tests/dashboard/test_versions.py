@@ -6,6 +6,7 @@ from tests.dashboard.support import card, cell, downloaded
 from tests.dashboard.test_cycle import column, served
 from tests.service.forecasts.test_provisional import CLOSES, ticks
 from tests.support.histories import csv, random_events
+from tests.support.models import EXAMPLES
 
 
 def test_a_new_version_keeps_every_setting_and_waits_beside_the_old_one(page, api, check_page):
@@ -42,6 +43,17 @@ def test_a_new_version_keeps_every_setting_and_waits_beside_the_old_one(page, ap
     page.get_by_role("button", name="Activate version 2").click()
     expect(cell(card(page, "Versions"), "Version 2", 0)).to_have_text("active")
     assert model.get()["version"] == 2
+
+
+def test_a_fit_that_would_replace_sent_parameters_says_so(page, api):
+    p = api.portfolio()
+    p.post("/events", csv(random_events(6)))
+    model = p.model(EXAMPLES["ttc"])
+    page.goto(f"{api.url}/#/calibrate/{p.id}?model=m")
+    expect(page.get_by_text("Its parameters were sent, not fitted here")).to_be_visible()
+    page.get_by_role("button", name="Calibrate").click()
+    expect(card(page, "Version 2 is not active")).to_contain_text("The parameters of version 1 were sent")
+    assert model.get()["version"] == 1
 
 
 def test_the_name_of_an_existing_model_leads_to_its_settings_and_replaces_nothing(page, api):

@@ -59,7 +59,7 @@ export function gradeTable(name, outlook, { columns, valuesOf, total, about = ou
 
   const [grid, download] = table(name, allColumns, rows, { about, total: totalRow, loadDownload });
   return [
-    grid,
+    h(".by-grade", grid),
     usedGrades(outlook).some(isThin) && h("p.soft", THIN_NOTE),
     emptyGrades.length > 0 && emptyGradesSection(name, emptyGrades, allColumns, emptyGrades.map(rowOf)),
     download,

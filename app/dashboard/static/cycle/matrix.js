@@ -55,7 +55,11 @@ export function heatMap() {
   const graph = chart("The transition matrix");
   const frame = h(".scroll", { tabindex: 0, role: "group", "aria-label": "The heat map" }, graph);
   const numbers = h(".stack");
-  const element = h(".stack", frame, numbers);
+  const scrollHint = h("p.soft", { hidden: true }, "Scroll the matrix sideways for the worse grades and default.");
+  const element = h(".stack", scrollHint, frame, numbers);
+  new ResizeObserver(() => {
+    scrollHint.hidden = frame.scrollWidth <= frame.clientWidth;
+  }).observe(frame);
   element.show = (outlook, { asRatio }) => {
     const { grades } = outlook;
     const style = asRatio ? RATIO_STYLE : PROBABILITY_STYLE;
@@ -129,6 +133,7 @@ function gradeAxis(title, grades) {
     showgrid: false,
     zeroline: false,
     ticks: "",
+    tickfont: { size: isNarrow() ? 10 : 12 },
     tickvals: [...grades.keys()],
     ticktext: grades.map(gradeLabel),
   };

@@ -20,7 +20,7 @@ export function drawLights(version, validation, backtest) {
   const sources = [validationSource(validation), backtest && backtestSource(backtest)].filter(
     (each) => each?.years.length,
   );
-  const warnings = warningList(validation.warnings);
+  const warnings = warningList(validation.warnings, ["index_only"]); // That is about the time after the tested years.
   if (sources.length === 0) return [h("p.soft", NO_YEARS_NOTE), warnings];
   const source = chosenSource(sources, "tests");
   const choices = [source.allYears, ...source.years.toReversed()].filter(Boolean);

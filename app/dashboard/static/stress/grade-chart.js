@@ -1,6 +1,6 @@
 // A chart of some forecasts by grade.
 
-import { AXIS, escapeLabel, gradeLabel } from "../common/charts.js";
+import { AXIS, escapeLabel, gradeLabel, isNarrow } from "../common/charts.js";
 
 const MANY_GRADES = 10;
 
@@ -18,6 +18,7 @@ export function plotByGrade(graph, grades, lines, { yaxis, format, height = 340 
   }));
   const ticks = { tickvals: [...grades.keys()], ticktext: grades.map(gradeLabel) };
   const tickangle = grades.length > MANY_GRADES ? -90 : "auto";
-  const xaxis = { ...AXIS, ...ticks, tickangle, zeroline: false };
+  const tickfont = { size: grades.length > MANY_GRADES && isNarrow() ? 10 : 12 };
+  const xaxis = { ...AXIS, ...ticks, tickangle, tickfont, zeroline: false };
   graph.plot(traces, { height, hovermode: "x unified", showlegend: true, xaxis, yaxis });
 }

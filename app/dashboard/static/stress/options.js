@@ -50,6 +50,18 @@ export function givenOptions(settings) {
   return given.flatMap(({ name, valuesOf }) => valuesOf(setting(name).trim()).map((value) => [name, value]));
 }
 
+/** The label of the control for an option that a message of the service names, as in "give staging=lifetime". */
+export function controlNamedIn(message) {
+  const settings = [...LOAN_SETTINGS, ...TAPE_READING_SETTINGS];
+  return settings.find(({ name }) => new RegExp(`\\b${name}=`).test(message))?.label;
+}
+
+/** A warning that also says which control sets the option that it names. */
+export function withControl({ code, message }) {
+  const label = controlNamedIn(message);
+  return { code, message: label ? `${message} (under "${label}", above)` : message };
+}
+
 /** The setting that holds a scenario's weight, in percent. */
 export function weightSetting({ name }) {
   return `weight.${name}`;
@@ -75,7 +87,7 @@ export function asShares(weights) {
 
 function numberSetting(name, label, placeholder, bounds = { min: 0, max: 100 }) {
   const control = () => h("input", { type: "number", step: "any", placeholder, ...bounds, ...bindSetting(name) });
-  return { name, field: () => field(label, control()), valuesOf: (text) => [text] };
+  return { name, label, field: () => field(label, control()), valuesOf: (text) => [text] };
 }
 
 function percentSetting(name, label, placeholder) {
@@ -84,12 +96,12 @@ function percentSetting(name, label, placeholder) {
 
 function choiceSetting(name, label, choices) {
   const control = () => select(choices, setting(name), bindSetting(name));
-  return { name, field: () => field(label, control()), valuesOf: (text) => [text] };
+  return { name, label, field: () => field(label, control()), valuesOf: (text) => [text] };
 }
 
 function textSetting(name, label, placeholder) {
   const control = () => h("input", { placeholder, ...bindSetting(name) });
-  return { name, field: () => field(label, control()), valuesOf: (text) => [text] };
+  return { name, label, field: () => field(label, control()), valuesOf: (text) => [text] };
 }
 
 function listSetting(name, label, placeholder) {

@@ -8,6 +8,7 @@ import { foldedTable, table } from "../common/tables.js";
 import { warningList, warningsBeyond } from "../common/warnings.js";
 import { amountsOf, BASE_STYLE, scenarioStyles, WEIGHTED_STYLE } from "./figures.js";
 import { plotByGrade } from "./grade-chart.js";
+import { withControl } from "./options.js";
 import { stepPanel } from "./requests.js";
 
 const HEIGHT = 260;
@@ -17,7 +18,8 @@ const STAGES = ["1", "2", "3"];
 const FEWEST_OBLIGORS_DRAWN = 0.005;
 const TAPE_NOTE =
   "Every figure is an expected value for the tape, which runs off: no loan is added, cured or written off. " +
-  "So the provision includes the losses so far. From the first step on, each scenario is taken to be known.";
+  "So the provision includes the losses so far. From the first step on, each scenario is taken to be known. " +
+  "Amounts stop when a loan matures, but defaults and grades follow its obligor to the end.";
 const PORTFOLIO_NOTE =
   "Every figure is an expected value for the portfolio's own obligors, and none is added or withdrawn. " +
   "Drop a loan tape to see losses and provisions too.";
@@ -49,7 +51,7 @@ function drawProjection(graphs, { state, outlook, scenarios, provisions, project
   ];
   return [
     h("p.soft", `From ${answer.start} to ${end}. `, amount ? TAPE_NOTE : PORTFOLIO_NOTE),
-    warningList(warningsBeyond(answer, state, scenarios, provisions)),
+    warningList(warningsBeyond(answer, state, scenarios, provisions).map(withControl)),
     summaryTable(answer, paths, amount),
     h(".columns", charts),
     stepTable(answer, paths, amount, outlook.grades),

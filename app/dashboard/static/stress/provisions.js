@@ -7,6 +7,7 @@ import { bareTable, table } from "../common/tables.js";
 import { warningList, warningsBeyond } from "../common/warnings.js";
 import { amountsOf } from "./figures.js";
 import { sourceLine } from "./model.js";
+import { withControl } from "./options.js";
 import { stepPanel } from "./requests.js";
 
 const STANDARDS = { ifrs9: "IFRS 9", cecl: "CECL" };
@@ -32,7 +33,7 @@ function drawProvisions({ state, outlook, scenarios, provisions: answer }) {
       withoutOverlay && ["Provision without the overlay", amount(withoutOverlay.provision)],
     ]),
     h("p.soft", meaning, " Amounts are in the tape's currency."),
-    warningList(warningsBeyond(answer, state, scenarios)),
+    warningList(warningsBeyond(answer, state, scenarios).map(withControl)),
     emptyGradesNote(answer.reading, outlook),
     stageTable(answer, amount),
     answer.scenarios?.length > 1 && scenarioTable(answer, amount),

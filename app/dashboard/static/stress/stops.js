@@ -4,6 +4,7 @@ import { Problem } from "../common/api.js";
 import { h } from "../common/dom.js";
 import { failureNote } from "../common/panel.js";
 import { address } from "../common/route.js";
+import { controlNamedIn } from "./options.js";
 
 const REFUSED = 422;
 const SCENARIOS_ADVICE =
@@ -17,7 +18,7 @@ export function stopNote(step, cause, modelRef) {
   if (cause === "weights") return h("p.soft", "This waits until the scenarios' weights sum to 100%.");
   if (cause === "no_book") return h("p.soft", "The portfolio has no obligors to project. Drop a loan tape.");
   if (!(cause instanceof Problem)) return h("p.loading", { role: "status" }, "Loading…");
-  return [failureNote(cause, { retries: true }), cause.status === REFUSED && advice(step)];
+  return [failureNote(cause, { retries: true }), cause.status === REFUSED && advice(step, cause)];
 }
 
 function noSeriesNote({ portfolio }) {
@@ -32,11 +33,12 @@ function noSeriesNote({ portfolio }) {
   );
 }
 
-function advice(step) {
+function advice(step, { message }) {
   if (step === "scenarios") return h("p.soft", SCENARIOS_ADVICE);
   if (step !== "provisions") return null;
   const button = h("button.link", { type: "button", onclick: openReadingSettings }, "Set columns and units");
-  return h("p.soft", TAPE_ADVICE, button);
+  const label = controlNamedIn(message);
+  return h("p.soft", TAPE_ADVICE, label && `This setting is under "${label}". `, button);
 }
 
 function openReadingSettings() {
