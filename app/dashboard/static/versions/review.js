@@ -4,6 +4,7 @@ import { modelPath, send } from "../common/api.js";
 import { comparison, sideOf } from "../common/comparison.js";
 import { card, field, h, note, select } from "../common/dom.js";
 import { NONE } from "../common/format.js";
+import { freshness, SAID_ELSEWHERE } from "../common/freshness.js";
 import { loadOutlook } from "../common/outlooks.js";
 import { action, panel } from "../common/panel.js";
 import { bindSetting, setting } from "../common/route.js";
@@ -33,7 +34,8 @@ export function reviewCard(modelRef, candidate, active) {
     figure.show(`${proposed.horizon} PDs of both versions`, proposed, sides);
     return [
       serving && [settingDifferences(candidate, active, calibrations), [candidate, active].map(sentNote)],
-      warningList(proposed.warnings, ["row_from_prior"]),
+      proposed.stale && !proposed.unrated && freshness(proposed, modelRef),
+      warningList(proposed.warnings, SAID_ELSEWHERE),
       serving && warningList(warningsBeyond(serving, proposed), ["row_from_prior"], `Version ${serving.version}`),
       serving && serving.as_of !== proposed.as_of && datesNote(proposed, serving),
       figure,
