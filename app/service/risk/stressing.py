@@ -68,6 +68,7 @@ def _dated_paths(
         driving, warnings = covariate_path(covariate, histories[covariate.series], path, model.period, coming)
         paths[covariate] = driving.tolist()
         notices += warnings
+    notices += _under_way_notices(given, origin.start)
     notices += _late_notices(given, model.period, coming)
     if model.inputs.index and model.inputs.index not in {each.series for each in covariates}:
         message = f"the index {model.inputs.index} runs freely; to set its path, make it a covariate"
@@ -77,6 +78,14 @@ def _dated_paths(
             message = f"{covariate.label} runs freely, since a scenario has too few values to measure it"
             notices.append(Notice("volatility_not_forced", message))
     return paths, notices
+
+
+def _under_way_notices(given: Mapping[Covariate, DatedPath], start: date) -> Iterator[Notice]:
+    """Warn if a period of the scenario is over by the start. What is left of a slump may be only its recovery."""
+    if any(path.unit.last_day(int(path.numbers[0])) <= to_day(start) for path in given.values()):
+        eve = to_date(min(path.first_day for path in given.values()) - 1)
+        finding = f"its part from {eve} to {start} is already past, so the figures miss any slump in that time"
+        yield Notice("scenario_under_way", f"{finding}; for all of it, start on {eve}")
 
 
 def _late_notices(given: Mapping[Covariate, DatedPath], period: Period, coming: int) -> Iterator[Notice]:

@@ -123,6 +123,12 @@ def test_a_forecast_can_start_on_the_eve_of_its_scenarios(auto):
     assert auto.post("/scenarios", past, from_eve=True, as_of=eve(101))["start"] == eve(101)
 
 
+def test_a_scenario_warns_once_a_whole_period_of_it_is_past(auto):
+    past = macro_csv(MACRO, range(100, 104))
+    assert "scenario_under_way" not in codes(auto.post("/scenarios", past, as_of=eve(100)))
+    assert "scenario_under_way" in codes(auto.post("/scenarios", past, as_of=eve(101)))
+
+
 def test_a_file_a_form_dated_json_and_transformed_json_agree(auto, names):
     query = {"start": eve(LATER)}
     by_file = auto.post("/scenarios", macro_csv(SLUMP, COMING), **query)["scenarios"][0]["cumulative"]

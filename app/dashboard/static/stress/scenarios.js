@@ -75,7 +75,7 @@ function laterDataNote(state, answer) {
   if (answer.as_of >= state.as_of || setting("start")) return null;
   return note(
     `The scenarios begin after ${answer.start}, so the figures under them are as of that day. ` +
-      `They leave out the model's later data, which run to ${state.as_of}. To use those, set a later reporting date.`,
+      `They leave out the model's later data, which run to ${state.as_of}.`,
   );
 }
 
