@@ -26,6 +26,15 @@ export function panel(load, draw) {
   return created.element;
 }
 
+/** A panel of controls or remarks. It is empty while it loads or fails, since the figures beside it say so. */
+export function quietPanel(load, draw) {
+  const element = panel(
+    () => load().catch(() => []),
+    (...values) => values.length > 0 && draw(...values),
+  );
+  return fill(element);
+}
+
 /** Refresh every panel on the page. `byUser` says that the user changed something, so answers on their way are old. */
 export function refreshPanels({ byUser = false } = {}) {
   for (const each of panels) {
@@ -65,17 +74,16 @@ class Panel {
     this.#isLoading = false;
     this.element.ariaBusy = false;
     this.isServiceAway = Boolean(result.isTransient);
-    if (result instanceof Error) this.#showFailure(result);
+    if (result instanceof Error) this.#showFailure(result, byUser);
     else this.#showValues(result);
   }
 
-  #showFailure(problem) {
-    // Through an outage the last figures stay, under the page's banner.
-    const keepsFigures = problem.isTransient && this.#shownValues !== null;
-    if (!keepsFigures && problem.message !== this.#shownFailure) {
-      fill(this.element, failureNote(problem, { retries: true }));
-    }
-    if (!problem.isTransient) this.#shownValues = null;
+  #showFailure(problem, byUser) {
+    // Through an outage the last figures stay, under the page's banner, unless they may be of other settings.
+    const keepsFigures = problem.isTransient && !byUser && this.#shownValues !== null;
+    if (keepsFigures) return;
+    if (problem.message !== this.#shownFailure) fill(this.element, failureNote(problem, { retries: true }));
+    this.#shownValues = null;
     this.#shownFailure = problem.message;
   }
 

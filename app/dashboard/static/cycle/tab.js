@@ -3,6 +3,8 @@
 import { get, getPages, itemsOf, modelPath } from "../common/api.js";
 import { card, field, h, select } from "../common/dom.js";
 import { horizonInYears } from "../common/format.js";
+import { freshness, SAID_ELSEWHERE } from "../common/freshness.js";
+import { loadOutlook } from "../common/outlooks.js";
 import { panel } from "../common/panel.js";
 import { address, bindSetting, setting } from "../common/route.js";
 import { warningList, warningsBeyond } from "../common/warnings.js";
@@ -10,7 +12,6 @@ import { changesCard } from "./changes.js";
 import { comparingCard } from "./comparing.js";
 import { courseCard } from "./course.js";
 import { heatMap } from "./matrix.js";
-import { freshness, loadOutlook, SAID_BY_SUMMARY } from "./outlooks.js";
 import { cycleSummary } from "./summary.js";
 import { TERM_HORIZONS, termStructure } from "./terms.js";
 import { timeline } from "./timeline.js";
@@ -62,7 +63,7 @@ function summaryCard(modelRef) {
       cycleSummary(outlook),
       freshness(outlook, modelRef),
       outlook.in_sample && h("p.soft", IN_SAMPLE_NOTE),
-      warningList(outlook.warnings, SAID_BY_SUMMARY),
+      warningList(outlook.warnings, SAID_ELSEWHERE),
     ];
   }
   const load = async () => [await outlookAsOf(modelRef)];

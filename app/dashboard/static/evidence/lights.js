@@ -1,7 +1,8 @@
 // The supervisors' traffic lights, each beside the obligors, the PD and the defaults that it judges.
 
 import { field, h, select } from "../common/dom.js";
-import { fixed, NONE, percent, wholeNumber } from "../common/format.js";
+import { expectedCount, NONE, percent, wholeNumber } from "../common/format.js";
+import { ratio } from "../common/numbers.js";
 import { bindSetting, setting } from "../common/route.js";
 import { table } from "../common/tables.js";
 import { warningList } from "../common/warnings.js";
@@ -19,7 +20,7 @@ export function drawLights(version, validation, backtest) {
   const sources = [validationSource(validation), backtest && backtestSource(backtest)].filter(
     (each) => each?.years.length,
   );
-  const warnings = warningList(validation.warnings);
+  const warnings = warningList(validation.warnings, ["index_only"]); // That is about the time after the tested years.
   if (sources.length === 0) return [h("p.soft", NO_YEARS_NOTE), warnings];
   const source = chosenSource(sources, "tests");
   const choices = [source.allYears, ...source.years.toReversed()].filter(Boolean);
@@ -73,7 +74,7 @@ function testColumns({ obligorsTitle, pdTitle }) {
   return [
     ["Light", trafficLight],
     ["Defaults", wholeNumber],
-    ["Expected", fixed(1)],
+    ["Expected", expectedCount],
     [pdTitle, percent],
     ["Realised rate", percent],
     [obligorsTitle, wholeNumber],
@@ -81,7 +82,7 @@ function testColumns({ obligorsTitle, pdTitle }) {
 }
 
 function testCells({ obligors, pd, defaults, jeffreys, default_rate: exactRate }) {
-  const rate = exactRate ?? (obligors > 0 ? defaults / obligors : null);
+  const rate = exactRate ?? ratio(defaults, obligors);
   return [jeffreys.light, defaults, obligors * pd, pd, rate, obligors];
 }
 

@@ -1,14 +1,15 @@
 // A version that is not active, beside the one that is, with the button that swaps them.
 
 import { modelPath, send } from "../common/api.js";
+import { comparison, sideOf } from "../common/comparison.js";
 import { card, field, h, note, select } from "../common/dom.js";
 import { NONE } from "../common/format.js";
+import { freshness, SAID_ELSEWHERE } from "../common/freshness.js";
+import { loadOutlook } from "../common/outlooks.js";
 import { action, panel } from "../common/panel.js";
 import { bindSetting, setting } from "../common/route.js";
 import { bareTable } from "../common/tables.js";
 import { warningList, warningsBeyond } from "../common/warnings.js";
-import { comparison, sideOf } from "../cycle/comparison.js";
-import { loadOutlook } from "../cycle/outlooks.js";
 import { loadCalibrations, versionPairs } from "./settings.js";
 
 const HORIZONS = ["1y", "3y", "5y", "10y"];
@@ -32,8 +33,9 @@ export function reviewCard(modelRef, candidate, active) {
     if (serving) sides.push(sideOf(`Version ${serving.version}, active`, serving));
     figure.show(`${proposed.horizon} PDs of both versions`, proposed, sides);
     return [
-      serving && settingDifferences(candidate, active, calibrations),
-      warningList(proposed.warnings, ["row_from_prior"]),
+      serving && [settingDifferences(candidate, active, calibrations), [candidate, active].map(sentNote)],
+      proposed.stale && !proposed.unrated && freshness(proposed, modelRef),
+      warningList(proposed.warnings, SAID_ELSEWHERE),
       serving && warningList(warningsBeyond(serving, proposed), ["row_from_prior"], `Version ${serving.version}`),
       serving && serving.as_of !== proposed.as_of && datesNote(proposed, serving),
       figure,
@@ -50,6 +52,11 @@ export function reviewCard(modelRef, candidate, active) {
 function datesNote(...outlooks) {
   const [first, second] = outlooks.map(({ version, as_of: asOf }) => `${version} is as of ${asOf}`);
   return note(`They have seen different days: version ${first}, and version ${second}.`);
+}
+
+/** Options say how to fit, so they do not account for the PDs of parameters that were sent. */
+function sentNote({ version, fit }) {
+  return !fit && note(`The parameters of version ${version} were sent, not fitted here.`);
 }
 
 function settingDifferences(candidate, active, calibrations) {
