@@ -167,7 +167,6 @@ _SERIES = {
     "first_date": "2001-06-25",
     "through": "2024-04-01",
     "last_close": 2721.22,
-    "closes": 5583,
     "frequency": "day",
     "header": None,
     "known_at": _TIMESTAMP,

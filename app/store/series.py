@@ -136,12 +136,6 @@ def first_day(connection: sa.Connection, owner: Series, batch: int | None = None
     return connection.execute(sa.select(sa.func.min(holding.c.day)).where(holding.c.value.is_not(None))).scalar()
 
 
-def count_closes(connection: sa.Connection, owner: Series) -> int:
-    holding = _holding(owner.id, None)
-    query = sa.select(sa.func.count(holding.c.day.distinct())).where(holding.c.value.is_not(None))
-    return connection.execute(query).scalar_one()
-
-
 def tick_page(
     connection: sa.Connection, owner: Series, start: tuple[date, int, int], end: date, limit: int, trail: bool
 ) -> list[StoredTick]:

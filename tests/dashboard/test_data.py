@@ -34,19 +34,57 @@ def test_ticked_series_are_loaded_and_listed_and_an_upload_is_undone(page, check
     check_page()
     page.get_by_role("button", name="Load it").click()
     expect(page.get_by_text(f"{name}-oil: 2 added")).to_be_visible()
-    expect(cell(page, name, 3)).to_have_text("2")
+    expect(cell(page, name, 2)).to_have_text("2020-06-30")
 
     undo = page.get_by_role("button", name=re.compile(f"Undo upload .* series {name}$"))
     undo.click()
     expect(page.get_by_text("This removes the 2 values that it added")).to_be_visible()
+    expect(page.get_by_text(f"also went into 1 other series ({name}-oil)")).to_be_visible()
     check_page()
     page.get_by_role("button", name="Keep it").click()
-    assert api.get(f"/v1/series/{name}")["closes"] == 2
+    assert len(api.get(f"/v1/series/{name}/ticks")["items"]) == 2
     undo.click()
     page.get_by_role("button", name="Undo it").click()
-    expect(cell(page, name, 3)).to_have_text("0")
+    expect(page.get_by_text("It is now empty")).to_be_visible()
+    expect(cell(page, name, 2)).not_to_have_text("2020-06-30")
+    assert api.get(f"/v1/series/{name}/ticks")["items"] == []
     expect(cell(page, f"series {name}", 3)).to_contain_text("Undone")
-    assert api.get(f"/v1/series/{name}-oil")["closes"] == 2
+    assert len(api.get(f"/v1/series/{name}-oil/ticks")["items"]) == 2
+
+
+def test_an_undo_warns_that_repeated_values_may_go(page, api):
+    name = uuid.uuid4().hex[:12]
+    first, second = (api.post(f"/v1/series/{name}/ticks", "date,value\n2020-01-02,1\n")["batch"] for _ in range(2))
+    api.delete(f"/v1/series/{name}/batches/{first}")
+    page.goto(f"{api.url}/#/start")
+    page.get_by_role("button", name=f"Undo upload {second} to").click()
+    expect(page.get_by_text("It repeated 1 value, which this removes unless")).to_be_visible()
+    page.get_by_role("button", name="Undo it").click()
+    expect(page.get_by_text("It is now empty")).to_be_visible()
+
+
+def test_another_file_of_the_same_name_is_recognised_afresh_and_previewed_under_its_options(page, api):
+    history = "Scenario,Date,GDP,Oil\nActual,01/02/2020,1,50\nActual,01/03/2020,2,40\n"
+    page.goto(f"{api.url}/#/start")
+    drop(page, "export.csv", history)
+    page.get_by_label("Dates (date_format)").fill("DD/MM/YYYY")
+    page.keyboard.press("Tab")
+    expect(page.get_by_text("from 2020-02-01 to 2020-03-01")).to_be_visible()
+    drop(page, "export.csv", MACRO.replace("Actual", "Severe"))
+    expect(page.get_by_text("kept out of the stored history")).to_be_visible()
+    drop(page, "export.csv", history)
+    expect(page.get_by_text("from 2020-02-01 to 2020-03-01")).to_be_visible()
+
+
+def test_a_portfolio_that_a_failed_load_leaves_behind_is_named(page, api):
+    name = uuid.uuid4().hex[:12]
+    page.route("**/events?*", lambda route: route.fulfill(status=200, body="cut off"), times=1)
+    page.goto(f"{api.url}/#/start")
+    drop(page, f"{name}.csv", "obligor,date,rating\na,2020-01-15,BB\na,2021-01-15,B\n")
+    page.get_by_role("button", name="Load it").click()
+    expect(page.get_by_text(f"The portfolio {name} was created, and stays")).to_be_visible()
+    page.get_by_role("button", name="Load it").click()
+    page.wait_for_url(f"**/calibrate/{name}")
 
 
 def test_one_series_may_be_an_index_and_notches_may_be_kept(page, check_page, api):

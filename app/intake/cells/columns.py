@@ -68,10 +68,11 @@ _NAMES = {
     " | no of defaults, n defaults, num defaults, total defaults, default count"
     f" | {', '.join(_FOREIGN_DEFAULTS)} | {_numbers_of('defaults', 'defaulted', *_FOREIGN_DEFAULTS)}",
     "time": "time, date, timestamp, datetime, observation date, trade date, 日付, 年月日, 日時, データ日付"
-    " | day, dates | datum, fecha, data, dato, month, period, quarter, monat, mois",
+    " | day, dates | datum, fecha, data, dato, month, period, quarter, monat, mois | time period",
     "clock": "time, 時刻, 時間",
     "value": "value, close, level, price, last, closing price, close price, last price, close last, px last, 終値"
-    " | adj close, 値 | schlusskurs, schluss, kurs, wert, clôture, dernier, valeur, cierre, último, valor, chiusura",
+    " | adj close, 値 | schlusskurs, schluss, kurs, wert, clôture, dernier, valeur, cierre, último, valor, chiusura"
+    " | obs value",
     "loan": "loan, loan id, facility, facility id, account, account id, contract id, exposure id | id",
     "exposure": "exposure, ead, exposure at default, 残高, エクスポージャー | balance, outstanding, amount",
     "lgd": "lgd, loss given default",

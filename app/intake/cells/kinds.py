@@ -24,6 +24,10 @@ _TYPE = Meaning("type, *typ, kind, term, scale, art, *種類")
 _UNIT = Meaning(
     "currency, ccy, curr, unit, units, *wahrung, einheit, devise, unite, moneda, divisa, valuta, 通貨, 単位"
 )
+_WHICH_SERIES = Meaning(
+    "series, series name, series code, variable, variable name, indicator, indicator name, indicator code, measure",
+    "geo, ref area, country, country name, country code, region, sector, reihe, zeitreihe, serie, indikator, indicateur",
+)
 KIND_NAME = Meaning("rating type, rating sub type, rating term, source, 格付種類")
 _OF_LOANS = Meaning("loan*, product*, facilit*, debt, maturity, tenor, funding, kredit*, laufzeit*")
 
@@ -79,6 +83,12 @@ def require_one_unit(columns: Iterable[Contents]) -> None:
     for contents in columns:
         if _UNIT.is_in(contents.name) and not contents.mostly(_FIGURE.match) and len(commonest(contents)) > 1:
             raise mixture_refusal("several_series", contents)
+
+
+def series_mixed_by(columns: Iterable[Contents]) -> Contents | None:
+    """Return a column that names several series or places, as that of a statistics office's long table does."""
+    named = (each for each in columns if _WHICH_SERIES.is_all_of(each.name) and not each.holds_numbers)
+    return next((each for each in named if len(commonest(each)) > 1), None)
 
 
 def require_one_term(columns: Iterable[Contents]) -> None:

@@ -11,12 +11,14 @@ from app.core.errors import Invalid
 from app.core.schema import ID_PATTERN, Label
 from app.intake.cells.columns import candidates, has
 from app.intake.cells.contents import Contents, is_date_or_period, unused
+from app.intake.cells.months import month_number
 from app.intake.cells.numbers import no_tick
 from app.intake.options import FileOptions
 from app.intake.table import Column, Table
 
 MAX_SERIES = 200
 _LONGEST_NAME = 64
+_QUARTER = re.compile(r"q(?:tr|uarter)? ?[1-4]", re.IGNORECASE)
 
 
 class PanelOptions(FileOptions):
@@ -55,7 +57,19 @@ def numeric_columns(table: Table, others: list[Column]) -> list[Contents]:
         raise Invalid("missing_column", f"no column holds numbers; the columns are {table.listed()}")
     if len(columns) > MAX_SERIES:
         raise Invalid("invalid_request", f"the table has more than {MAX_SERIES} series; send it in parts")
+    _require_no_calendar([each.name for each in columns])
     return columns
+
+
+def _require_no_calendar(names: list[str]) -> None:
+    """Refuse a row for each year with a column for each month or quarter. Its columns are not separate series."""
+    parts_of_year = [name for name in names if month_number(name) or _QUARTER.fullmatch(name)]
+    if len(parts_of_year) >= 4 and 2 * len(parts_of_year) > len(names):
+        detail = (
+            f'the columns "{parts_of_year[0]}" to "{parts_of_year[-1]}" are parts of a year, and not separate series; '
+            "export the table with a row for each month or quarter"
+        )
+        raise Invalid("ambiguous_column", detail)
 
 
 def series_columns(table: Table, time: Column, choices: list[str]) -> dict[str, Column]:

@@ -37,6 +37,10 @@ from app.ratings.scales import BUILT_IN, Scale
 FileKind = Literal["ratings", "counts", "series", "scenarios", "tape", "matrix", "default_rates"]
 
 _HISTORY = Meaning("actual*, histor*, observed, realised, realized, outturn, ist, reel, 実績")
+_SUPPOSED = Meaning(
+    "base, baseline, base case, adverse, severe, severely adverse, stress, stressed, upside, downside",
+    "optimistic, pessimistic, forecast, projection, prognose",
+)
 _MOST_ROW_SUM = 101
 """A published row in percent sums to 100, but for rounding."""
 
@@ -156,11 +160,14 @@ def _has_figures(table: Table, role: str) -> bool:
 
 
 def _may_be_loans(table: Table) -> bool:
-    """Amounts beside dated ratings are those of loans, unless obligors are followed from date to date."""
+    """Amounts beside dated ratings are those of loans, unless obligors are followed from date to date.
+
+    An obligor's loans may each have their own date too, so an LGD or a maturity settles it.
+    """
     if not _has_figures(table, "exposure") or len(dated_columns(table)) > 1:
         return False
     obligors, dates = candidates(table, "obligor"), candidates(table, "date")
-    if not obligors or not dates or _has_figures(table, "lgd"):
+    if not obligors or not dates or _has_figures(table, "lgd") or _has_figures(table, "maturity"):
         return True
     is_followed = dates[0].cell.n_unique().over(obligors[0].place) > 1
     return not table.frame.select(is_followed.any()).item()
@@ -184,14 +191,20 @@ def _kind_by_date(table: Table, options: Mapping[str, Any], today: date) -> File
     others = unused(table, [time])
     if not any(each.holds_numbers for each in others) or candidates(table, "obligor", vague=False):
         return None
-    names = [each for each in others if SCENARIO.is_in(each.name)]
-    if any(not _HISTORY.is_in(name) for each in names for name in each.sample):
+    if any(map(_names_scenarios, others)):
         return "scenarios"
     dates = Contents.of(table, time)
     if _days_ahead(dates, options.get("date_format"), today) > 1:  # A single one is more likely a slip.
         return "scenarios"
     may_repeat = has(table, "series") or has(table, "clock") or has(table, "value")
     return "series" if may_repeat or 2 * dates.cells.n_unique() > len(dates.cells) else None
+
+
+def _names_scenarios(contents: Contents) -> bool:
+    """A column that is headed as one of scenarios may hold any names. Under another header, they must be usual ones."""
+    if SCENARIO.is_in(contents.name):
+        return not all(map(_HISTORY.is_in, contents.sample))
+    return any(map(_SUPPOSED.is_all_of, contents.values))
 
 
 def _date_beside_clock(table: Table) -> str | None:

@@ -9,6 +9,7 @@ from app.core.errors import Fault, Invalid, Notice
 from app.core.schema import Strict, parse
 from app.intake.cells.columns import candidates, has
 from app.intake.cells.contents import unused
+from app.intake.cells.kinds import mixture, mixture_refusal, series_mixed_by
 from app.intake.formats.files import open_table
 from app.intake.options import Reading, Rows
 from app.intake.readers.exposures import ExposureOptions
@@ -56,8 +57,21 @@ def of_series(data: bytes, options: Mapping[str, Any]) -> Findings:
     """Read a file as the ticks of one series, or else as a table of several, whose layout is `wide`."""
     tick_options = parse(TickOptions, options_for(TickOptions, options), "option")
     table = open_table(data, tick_options)
-    if tick_options.value or _is_one_series(table):
-        return _of_ticks(table, tick_options)
+    read = _of_ticks if tick_options.value or _is_one_series(table) else _of_several
+    mixed = series_mixed_by(unused(table, []))
+    if mixed is None:
+        return read(table, tick_options)
+    try:
+        findings = read(table, tick_options)
+    except Invalid:  # Most likely their dates clash, and the mixture is the cause to name.
+        raise mixture_refusal("several_series", mixed) from None
+    return replace(findings, warnings=[Notice("several_series", mixture(mixed)), *findings.warnings])
+
+
+def _of_several(table: Table, tick_options: TickOptions) -> Findings:
+    if tick_options.invalid == "skip":
+        detail = "invalid: bad rows can be skipped only in a single series; choose its column with value=Column"
+        raise Invalid("invalid_request", detail)
     table, time = with_time_column(table, tick_options.time)
     columns = [each.column for each in numeric_columns(table, [time])]
     of_a_column = TickOptions(date_format=tick_options.date_format, decimal=tick_options.decimal)
@@ -67,6 +81,7 @@ def of_series(data: bytes, options: Mapping[str, Any]) -> Findings:
     warnings = list(table.notices)
     for column in columns:
         try:
+            table.named(column.label, "series")  # An upload picks it by its header, which no other may share.
             rows = read_ticks(as_one_series(table, column), of_a_column, positive=False, today=today())
         except Invalid as problem:
             problems.append(problem)

@@ -29,8 +29,6 @@ class SeriesAnswer(Strict):
     through: date | None
     """The date of the last close."""
     last_close: float | None
-    closes: int
-    """The number of days with a value."""
     frequency: Period | None = None
     """How often its latest values come."""
     header: str | None = None
@@ -116,7 +114,6 @@ def _answer(connection: sa.Connection, stored: Series) -> SeriesAnswer:
         first_date=series.first_day(connection, stored),
         through=through,
         last_close=close,
-        closes=series.count_closes(connection, stored),
         frequency=_frequency(connection, stored.name, through) if through else None,
         header=stored.header,
         known_at=stored.known_at,

@@ -6,7 +6,7 @@
 //   show(preview)           takes each preview of its kind, or null once the file is of another
 //   button, submit(…)       if it has something to do: the button's text, and the work, which gives a confirmation
 
-import { Problem, send } from "../common/api.js";
+import { Problem, queryString, send } from "../common/api.js";
 import { card, field, fill, h, note, select } from "../common/dom.js";
 import { capitalise } from "../common/format.js";
 import { action, failureNote } from "../common/panel.js";
@@ -38,7 +38,7 @@ export function fileForm(firstFile, onLoaded) {
     tape: tapeStep(),
   };
   const allSteps = [...new Set(Object.values(steps))];
-  const kindSelect = select(KINDS, "any", { onchange: showPreview });
+  const kindSelect = select(KINDS, "any", { onchange: chooseKind });
   const options = readerOptions(showPreview);
   const summaryArea = h(".stack", { "aria-live": "polite" });
   const readingArea = h(".stack");
@@ -48,6 +48,13 @@ export function fileForm(firstFile, onLoaded) {
   let file = firstFile;
   let preview = null;
   let latestRequest = 0;
+  /** The list shows what the file was taken for. Only the user's own choice binds another file, or another sheet. */
+  let chosenKind = "any";
+
+  function chooseKind() {
+    chosenKind = kindSelect.value;
+    showPreview();
+  }
 
   function showControls() {
     const step = steps[kindSelect.value];
@@ -61,10 +68,18 @@ export function fileForm(firstFile, onLoaded) {
     button.textContent = step?.button ?? "";
   }
 
-  async function requestPreview() {
-    const kind = kindSelect.value;
+  async function requestPreview(kind, readerValues) {
     const step = kind === "any" ? ratings : steps[kind]; // Only ratings need more than the file to be read.
-    return send("POST", "/files/preview", file, { kind, ...options.values(), ...(await step.query()) });
+    return send("POST", "/files/preview", file, { kind, ...readerValues, ...(await step.query()) });
+  }
+
+  /** A preview under the very options that an upload would get. They depend on the kind, which may be a surprise. */
+  async function settledPreview() {
+    const sent = options.valuesFor(kindSelect.value);
+    const answer = await requestPreview(chosenKind, sent);
+    if (!(answer.kind in steps)) return answer;
+    const needed = options.valuesFor(answer.kind);
+    return queryString(needed) === queryString(sent) ? answer : requestPreview(answer.kind, needed);
   }
 
   async function showPreview() {
@@ -75,7 +90,7 @@ export function fileForm(firstFile, onLoaded) {
     fill(summaryArea, h("p.loading", "Reading the file…"));
     fill(readingArea);
     fill(outcome);
-    const answer = await requestPreview().catch((problem) => problem);
+    const answer = await settledPreview().catch((problem) => problem);
     if (request !== latestRequest) return;
     if (answer instanceof Error) fill(summaryArea, failureNote(answer));
     else showAnswer(answer);
@@ -83,7 +98,7 @@ export function fileForm(firstFile, onLoaded) {
 
   function showAnswer(answer) {
     preview = answer;
-    if (preview.kind in steps) kindSelect.value = preview.kind;
+    kindSelect.value = preview.kind in steps ? preview.kind : chosenKind;
     showControls();
     steps[kindSelect.value]?.show(preview, file);
     button.disabled = Boolean(preview.problem);
@@ -99,8 +114,9 @@ export function fileForm(firstFile, onLoaded) {
   }
 
   async function submit() {
-    const confirmation = await steps[preview.kind].submit(file, options.values(), preview);
-    if (confirmation) onLoaded(confirmation, file);
+    const submitted = file;
+    const confirmation = await steps[preview.kind].submit(submitted, options.valuesFor(preview.kind), preview);
+    if (confirmation) onLoaded(confirmation, submitted);
   }
 
   const element = h(

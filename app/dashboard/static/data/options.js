@@ -46,7 +46,7 @@ const READER_OPTIONS = [
   },
 ];
 
-/** A folded section of options. `showFor(kind)` keeps those that suit a kind of file, and `values()` gives them. */
+/** A folded section of options. `showFor(kind)` shows those that suit a kind of file, and `valuesFor` gives them. */
 export function readerOptions(onchange) {
   const options = READER_OPTIONS.map((option) => {
     const control = optionControl(option);
@@ -60,12 +60,12 @@ export function readerOptions(onchange) {
     element.hidden = labels.every((label) => label.hidden);
   }
 
-  function values() {
-    const shown = options.filter(({ label }) => !label.hidden);
-    return Object.fromEntries(shown.map(({ name, control }) => [name, control.value.trim()]));
+  function valuesFor(kind) {
+    const suitable = options.filter(({ kinds }) => kinds.includes(kind));
+    return Object.fromEntries(suitable.map(({ name, control }) => [name, control.value.trim()]));
   }
 
-  return { element, showFor, values };
+  return { element, showFor, valuesFor };
 }
 
 function optionControl({ example, choices }) {

@@ -4,6 +4,7 @@ import { getPages, itemsOf, portfolioPath, send } from "../common/api.js";
 import { field, fill, h, note } from "../common/dom.js";
 import { ID_ATTRIBUTES, idFromFile } from "../common/files.js";
 import { address, setting } from "../common/route.js";
+import { warningList } from "../common/warnings.js";
 import { describeTally } from "./uploads.js";
 
 const SCALE_CHOICES = [
@@ -73,18 +74,28 @@ export function ratingsStep(firstFile, onChange) {
   async function submit(file, options, preview) {
     const id = idInput.value;
     const path = portfolioPath(id);
-    if (!target) target = await send("POST", "/portfolios", { id, scale: preview.scale, period: preview.period });
+    const isNew = !target;
+    if (isNew) target = await send("POST", "/portfolios", { id, scale: preview.scale, period: preview.period });
     // An upload takes one period, such as 2008. A length, such as month, belongs to the portfolio.
     const period = /\d/.test(options.period) ? options.period : null;
     const route = preview.kind === "counts" ? "counts" : "events";
-    const batch = await send("POST", `${path}/${route}`, file, { ...options, period });
-    const models = itemsOf(await getPages(`${path}/models`));
+    const models = isNew ? [] : itemsOf(await getPages(`${path}/models`));
+    const batch = await send("POST", `${path}/${route}`, file, { ...options, period }).catch((problem) => {
+      if (isNew) {
+        show(preview);
+        fill(targetNote, note(`The portfolio ${id} was created, and stays. Load it again to send the file there.`));
+      }
+      throw problem;
+    });
     if (models.length === 0) {
       location.hash = address(["calibrate", id]);
       return null;
     }
     const overviewLink = h("a", { href: "#/" }, "See the overview.");
-    return h("p", `Loaded ${file.name} into ${id}: ${describeTally(batch)}. Its models reflect them. `, overviewLink);
+    return [
+      h("p", `Loaded ${file.name} into ${id}: ${describeTally(batch)}. Its models reflect them. `, overviewLink),
+      warningList(batch.warnings),
+    ];
   }
 
   return { element, query, show, button: "Load it", submit };
@@ -111,7 +122,7 @@ function notchOffer(onChoice) {
 function existsNote({ id, scale }, hasNotches) {
   const folding = " Its scale folds the file's notches into letters. To keep them, name a new portfolio.";
   return note(
-    `The portfolio ${id} exists, so these rows are added to it.`,
+    `The portfolio ${id} exists, so these rows are added to it. They correct any that it has for the same dates.`,
     hasNotches && scale === "letter" && folding,
   );
 }

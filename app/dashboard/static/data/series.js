@@ -45,6 +45,7 @@ export function seriesStep(firstFile) {
     return [
       h("p", h("strong", `Loaded ${file.name}.`), " A calibration can now use it."),
       h("p", batches.map(([name, batch]) => `${name}: ${describeTally(batch)}`).join(" · ")),
+      batches.length > 1 && h("p", "Each series has its own row under Uploads, and is undone by itself."),
       warningList(warnings),
     ];
   }

@@ -2,7 +2,7 @@
 
 import { getPages, itemsOf } from "../common/api.js";
 import { h } from "../common/dom.js";
-import { NONE, wholeNumber } from "../common/format.js";
+import { NONE } from "../common/format.js";
 import { panel } from "../common/panel.js";
 import { table } from "../common/tables.js";
 
@@ -11,7 +11,6 @@ const COLUMNS = [
   ["Kind"],
   ["From"],
   ["To"],
-  ["Values", wholeNumber],
   ["Last value", (value) => value?.toLocaleString("en", { maximumSignificantDigits: 6 }) ?? NONE],
   ["Column in its file"],
 ];
@@ -28,7 +27,7 @@ function draw(...pages) {
   return h(".stack.long-names", table("Series", COLUMNS, series.map(seriesRow)));
 }
 
-function seriesRow({ id, index, frequency, first_date: firstDate, through, closes, last_close: lastClose, header }) {
+function seriesRow({ id, index, frequency, first_date: firstDate, through, last_close: lastClose, header }) {
   const kind = [index ? "market index" : "variable", HOW_OFTEN[frequency]].filter(Boolean).join(", ");
-  return [id, kind, firstDate, through, closes, lastClose, header];
+  return [id, kind, firstDate, through, lastClose, header];
 }

@@ -8,6 +8,7 @@ import { bindSetting, setting } from "../common/route.js";
 import { table } from "../common/tables.js";
 
 const ROWS_SHOWN = 100;
+const NAMES_SHOWN = 5;
 const ROW_NOUNS = { events: "rating", counts: "row", ticks: "value" };
 const TITLES = ["Loaded into", "When", "By", "What"];
 
@@ -35,10 +36,17 @@ export function uploadList() {
     return [setting("uploads"), ...(await Promise.all((await owners()).map(historyOf)))];
   }
 
+  /** The uploads that brought the same file to other series, and still stand. */
+  function siblingsOf({ kind, owner, content_hash: hash }) {
+    if (kind !== "ticks") return [];
+    const others = [...histories.values()].filter((history) => history.owner.path !== owner.path);
+    return others.flatMap(({ uploads }) => uploads.filter((each) => each.content_hash === hash && !each.undoing));
+  }
+
   function undoCell(upload) {
     if (upload.undoing) return h("span.soft", describeUndoing(upload));
     const label = `Undo upload ${upload.id} to ${upload.owner.title}`;
-    const onclick = ({ currentTarget: opener }) => askToUndo(upload, question, opener);
+    const onclick = ({ currentTarget: opener }) => askToUndo(upload, siblingsOf(upload), question, opener);
     return h("button.link", { type: "button", "aria-label": label, onclick }, "Undo…");
   }
 
@@ -67,7 +75,7 @@ export function uploadList() {
 /** Every portfolio and series. */
 async function owners() {
   const [portfolios, series] = await Promise.all([getPages("/portfolios"), getPages("/series")]);
-  const owner = (noun, path, { id, known_at: knownAt }) => ({ title: `${noun} ${id}`, noun, path, knownAt });
+  const owner = (noun, path, { id, known_at: knownAt }) => ({ id, title: `${noun} ${id}`, noun, path, knownAt });
   return [
     ...itemsOf(portfolios).map((each) => owner("portfolio", portfolioPath(each.id), each)),
     ...itemsOf(series).map((each) => owner("series", `/series/${encodeURIComponent(each.id)}`, each)),
@@ -96,7 +104,7 @@ function describeUndoing({ undoing }) {
 }
 
 /** Say in the element `area` what an undo would do, and do it if the user agrees. */
-function askToUndo(upload, area, opener) {
+function askToUndo(upload, siblings, area, opener) {
   const { owner } = upload;
   const subject = `the upload to ${owner.title} of ${timestamp(upload.created_at)}`;
   const outcome = h(".stack");
@@ -109,7 +117,7 @@ function askToUndo(upload, area, opener) {
   async function undo() {
     const batch = await send("DELETE", `${owner.path}/batches/${upload.id}`);
     const extent = batch.through ? `It now runs through ${batch.through}.` : "It is now empty.";
-    tell(h("p.note.good", { role: "status", tabindex: -1 }, `Undid ${subject}. ${extent}`));
+    tell(h("p.note.good", { role: "status", tabindex: -1 }, `Undid ${subject}. ${extent} `, describeSiblings(siblings)));
   }
 
   function keep() {
@@ -124,6 +132,7 @@ function askToUndo(upload, area, opener) {
       { role: "group", "aria-label": "Confirm the undo", tabindex: -1 },
       h("p", h("strong", `Undo ${subject}, by ${upload.sent_by}?`)),
       h("p", effectsOfUndo(upload), ` ${models} change their PDs at once, but are not fitted again.`),
+      siblings.length > 0 && h("p", describeSiblings(siblings)),
       h(
         ".row",
         h("button.primary", { type: "button", onclick: action(outcome, undo) }, "Undo it"),
@@ -134,12 +143,20 @@ function askToUndo(upload, area, opener) {
   );
 }
 
-function effectsOfUndo({ kind, added, corrected, through }) {
+function describeSiblings(siblings) {
+  const names = [...new Set(siblings.map(({ owner }) => owner.id))];
+  if (names.length === 0) return null;
+  const listed = names.length > NAMES_SHOWN ? [...names.slice(0, NAMES_SHOWN), "…"] : names;
+  return `The same file also went into ${names.length} other series (${listed.join(", ")}). Each stays until it is undone too.`;
+}
+
+function effectsOfUndo({ kind, added, corrected, unchanged, through }) {
   if (kind === "retraction") return "The row that it retracted counts again.";
   const noun = ROW_NOUNS[kind];
   const effects = [
     added > 0 && `This removes the ${counted(added, noun)} that it added, except any that a later upload sent too.`,
     corrected > 0 && `This reverses its correction of ${counted(corrected, noun)}.`,
+    unchanged > 0 && `It repeated ${counted(unchanged, noun)}, which this removes unless another upload still holds them.`,
     through && `This takes back its statement that the ratings are complete through ${through}.`,
   ];
   return effects.filter(Boolean).join(" ") || "It changed no row when it was loaded.";

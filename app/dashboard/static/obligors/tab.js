@@ -92,8 +92,18 @@ function describeList({ as_of: asOf, version, provisional, stale }, ratingsThrou
     `PDs as of ${asOf}, from version ${version}. `,
     provisional && "They are provisional, since the period is not over. ",
     stale && h("span.amber", `Stale: the ratings end on ${ratingsThrough}. `),
-    filterQuery().downgraded_since && "These are the obligors whose last change of grade was for the worse. ",
+    describeDowngrades(filterQuery()),
     "Obligors in one grade share its PDs. Choose one to see its history.",
+  ];
+}
+
+function describeDowngrades({ downgraded_since: downgradedSince, status }) {
+  if (!downgradedSince) return null;
+  const when = setting("since") ? `on ${downgradedSince} or later` : "however long ago";
+  return [
+    `These are the obligors whose last change of grade was for the worse, ${when}. `,
+    "One that has since been upgraded or withdrawn is left out. ",
+    status === "live" && "To see defaults too, set Status to Live or defaulted. ",
   ];
 }
 
