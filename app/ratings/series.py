@@ -14,7 +14,7 @@ from app.ratings.periods import DAYS_A_YEAR, Period, to_date, to_day
 
 TICK_COLUMNS = {"day": pl.Int32, "instant": pl.Int64, "value": pl.Float64}
 _UNIT_JUMP = 5
-_CLOSES_FOR_FREQUENCY = 24
+CLOSES_FOR_FREQUENCY = 24
 END_OF_DAY = 2**62
 """The `instant` of a tick that has only a date. Others have microseconds since 1970, in UTC."""
 
@@ -40,7 +40,7 @@ class Closes:
     @property
     def frequency(self) -> Period | None:
         """How often the latest closes come, if there are enough to tell."""
-        days = self.days[-_CLOSES_FOR_FREQUENCY:]
+        days = self.days[-CLOSES_FOR_FREQUENCY:]
         if len(days) < 2:
             return None
         usual_gap = np.median(np.diff(days))

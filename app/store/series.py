@@ -132,25 +132,22 @@ def first_day(connection: sa.Connection, owner: Series, batch: int | None = None
     """Return the first day of the ticks that hold, or of those that one batch sent."""
     if batch is not None:
         return connection.execute(sa.select(sa.func.min(ticks.c.day)).where(ticks.c.batch_id == batch)).scalar()
-    holding = _holding(owner.id, None)
-    return connection.execute(sa.select(sa.func.min(holding.c.day)).where(holding.c.value.is_not(None))).scalar()
+    query = sa.select(ticks.c.day).where(ticks.c.series_id == owner.id, _holds(None))
+    return connection.execute(query.order_by(ticks.c.day).limit(1)).scalar()
 
 
 def tick_page(
     connection: sa.Connection, owner: Series, start: tuple[date, int, int], end: date, limit: int, trail: bool
 ) -> list[StoredTick]:
     """Return the ticks that hold or, for the `trail`, every row that was sent."""
-    later = ticks.alias("later")
-    same = [later.c[name] == ticks.c[name] for name in ("series_id", "day", "instant")]
-    standing = stands(ticks.c.batch_id)
-    replaced = sa.exists().where(*same, later.c.batch_id > ticks.c.batch_id, stands(later.c.batch_id))
+    standing, replaced = stands(ticks.c.batch_id), _is_replaced(None)
     query = (
         sa.select(ticks, batches.c.created_at, standing.label("standing"), replaced.label("replaced"))
         .join(batches, batches.c.id == ticks.c.batch_id)
         .where(ticks.c.series_id == owner.id, sa.tuple_(*_ORDER) >= start, ticks.c.day <= end)
     )
     if not trail:
-        query = query.where(standing, ~replaced, ticks.c.value.is_not(None))
+        query = query.where(_holds(None))
     return [StoredTick(**row._asdict()) for row in connection.execute(query.order_by(*_ORDER).limit(limit))]
 
 
@@ -165,13 +162,26 @@ def _closes_query(rewound: bool) -> sa.CompoundSelect[int, float]:
     """Select the last close before the day `first`, and the closes of the days `first` to `last`."""
     id = sa.select(series.c.id).where(series.c.name == sa.bindparam("name")).scalar_subquery()
     first, last = sa.bindparam("first", type_=sa.Date), sa.bindparam("last", type_=sa.Date)
-    parts = []
-    for days, limit in ((ticks.c.day < first, 1), (ticks.c.day.between(first, last), None)):
-        holding = _holding(id, sa.bindparam("known_at") if rewound else None, days)
-        query = sa.select(as_day(holding.c.day), holding.c.value).where(holding.c.value.is_not(None))
-        newest = query.ext(distinct_on(holding.c.day)).order_by(holding.c.day.desc(), holding.c.instant.desc())
-        parts.append(newest.limit(limit))
-    return sa.union_all(*parts)
+    known_at: Moment | None = sa.bindparam("known_at") if rewound else None
+    before = sa.select(as_day(ticks.c.day), ticks.c.value)
+    before = before.where(ticks.c.series_id == id, ticks.c.day < first, _holds(known_at))
+    holding = _holding(id, known_at, ticks.c.day.between(first, last))
+    within = sa.select(as_day(holding.c.day), holding.c.value).where(holding.c.value.is_not(None))
+    return sa.union_all(
+        before.order_by(ticks.c.day.desc(), ticks.c.instant.desc()).limit(1),
+        within.ext(distinct_on(holding.c.day)).order_by(holding.c.day.desc(), holding.c.instant.desc()),
+    )
+
+
+def _holds(known_at: Moment | None) -> sa.ColumnElement[bool]:
+    """Return the condition that a row gives its tick's value. Unlike `_holding`, it lets a query stop at the first."""
+    return stands(ticks.c.batch_id, known_at) & ~_is_replaced(known_at) & ticks.c.value.is_not(None)
+
+
+def _is_replaced(known_at: Moment | None) -> sa.Exists:
+    later = ticks.alias("later")
+    same = [later.c[name] == ticks.c[name] for name in ("series_id", "day", "instant")]
+    return sa.exists().where(*same, later.c.batch_id > ticks.c.batch_id, stands(later.c.batch_id, known_at))
 
 
 def _holding(

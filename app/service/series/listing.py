@@ -9,6 +9,7 @@ from pydantic import Field
 from app.core.schema import Strict
 from app.ratings.feed import FAR_FUTURE
 from app.ratings.periods import Period, to_date, to_day
+from app.ratings.series import CLOSES_FOR_FREQUENCY
 from app.service.common.fields import Moment, Span
 from app.service.common.paging import Page, PageQuery
 from app.service.common.preconditions import require_preconditions
@@ -17,7 +18,8 @@ from app.store import series
 from app.store.postgres.database import Database
 from app.store.series import Series
 
-_FREQUENCY_DAYS = 800
+_FREQUENCY_DAYS = (45, 800)
+"""How far to look back. The first is enough for a daily series, which may have many ticks on each day."""
 Instant = Annotated[int, Field(ge=-(2**62), le=2**62)]
 
 
@@ -103,7 +105,11 @@ def batches(database: Database, name: str, query: PageQuery) -> Page[BatchEntry]
 
 
 def _frequency(connection: sa.Connection, name: str, through: date) -> Period | None:
-    return series.reader(connection)(name, to_day(through) - _FREQUENCY_DAYS, FAR_FUTURE).frequency
+    for days in _FREQUENCY_DAYS:
+        closes = series.reader(connection)(name, to_day(through) - days, FAR_FUTURE)
+        if len(closes.days) >= CLOSES_FOR_FREQUENCY:
+            break
+    return closes.frequency
 
 
 def _answer(connection: sa.Connection, stored: Series) -> SeriesAnswer:
