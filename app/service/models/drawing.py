@@ -83,10 +83,12 @@ def run_draws(database: Database, job: Job, progress: Progress) -> None:
     share = _share_of_a_part(wanted)
     parts_before = 1 + numbers.start // _DRAWS_A_PART
     of_this_part = sub_progress(progress, parts_before * share, share)
+    # A new stage costs a commit, so it names the lot and not each draw.
+    stage = f"Drawing parameters, {numbers.start + 1} to {numbers.stop} of {wanted}"
 
     def report(_done: float, _stage: str | None = None) -> None:
         """Count whole draws, whatever the work on one says of itself."""
-        of_this_part(len(draws) / len(numbers), f"Drawing parameters, {numbers.start + len(draws)} of {wanted}")
+        of_this_part(len(draws) / len(numbers), stage)
 
     report(0)
     for draw in draw_versions(model, observations, cohorts, numbers, report, filtered):

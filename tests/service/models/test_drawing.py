@@ -111,5 +111,10 @@ def test_a_job_in_parts_says_what_each_part_is_doing_and_how_far_the_whole_has_c
     work(database, job)
     assert list(seen)[:2] == ["Reading the ratings", "Fitting ttc"]
     assert seen["Fitting the PDs to realised default rates"] == pytest.approx(0.9 / 5)
-    assert seen["Drawing parameters, 40 of 60"] == pytest.approx((2 + 15 / 25) / 5)
+    lots = {stage: done for stage, done in seen.items() if stage.startswith("Drawing")}
+    assert lots == {
+        "Drawing parameters, 1 to 25 of 60": pytest.approx(1 / 5),
+        "Drawing parameters, 26 to 50 of 60": pytest.approx(2 / 5),
+        "Drawing parameters, 51 to 60 of 60": pytest.approx(3 / 5),
+    }
     assert jobs.get(database, job.id).stage is None

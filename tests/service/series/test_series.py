@@ -53,6 +53,15 @@ def test_ticks_are_corrected_undone_retracted_and_read_back(api):
     assert s.get() in api.all("/v1/series")
 
 
+def test_the_frequency_is_that_of_the_latest_closes_however_far_back_they_reach(api):
+    s = new_series(api)
+    s.post("/ticks", "date,value\n" + "".join(f"2019-{month:02}-28,1\n" for month in range(1, 13)))
+    s.post("/ticks", "date,value\n2020-01-28,1\n")
+    assert s.get()["frequency"] == "month"
+    s.post("/ticks", "date,value\n" + "".join(f"2020-02-{day:02},1\n" for day in range(1, 29)))
+    assert s.get()["frequency"] == "day"
+
+
 def test_only_an_index_must_be_positive(api):
     s, p, negative = new_series(api), api.portfolio(), "time,value\n2020-01-02,-1"
     assert s.post("/ticks", negative, 422, kind="index")["errors"][0]["row"] == 2

@@ -7,7 +7,7 @@ import { panel } from "../common/panel.js";
 import { table } from "../common/tables.js";
 
 const COLUMNS = [
-  ["Name"],
+  ["Name", breakable],
   ["Kind"],
   ["From"],
   ["To"],
@@ -25,6 +25,11 @@ function draw(...pages) {
   const series = itemsOf(pages);
   if (series.length === 0) return h("p.soft", "There are none yet. Drop the closes of an index, or macro data.");
   return h(".stack.long-names", table("Series", COLUMNS, series.map(seriesRow)));
+}
+
+/** A long name that wraps after its underscores, and not within its words. */
+function breakable(name) {
+  return name.split(/(?<=_)/).map((part, index) => [index > 0 && h("wbr"), part]);
 }
 
 function seriesRow({ id, index, frequency, first_date: firstDate, through, last_close: lastClose, header }) {

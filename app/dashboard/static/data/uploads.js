@@ -117,7 +117,9 @@ function askToUndo(upload, siblings, area, opener) {
   async function undo() {
     const batch = await send("DELETE", `${owner.path}/batches/${upload.id}`);
     const extent = batch.through ? `It now runs through ${batch.through}.` : "It is now empty.";
-    tell(h("p.note.good", { role: "status", tabindex: -1 }, `Undid ${subject}. ${extent} `, describeSiblings(siblings)));
+    tell(
+      h("p.note.good", { role: "status", tabindex: -1 }, `Undid ${subject}. ${extent} `, describeSiblings(siblings)),
+    );
   }
 
   function keep() {
@@ -156,7 +158,8 @@ function effectsOfUndo({ kind, added, corrected, unchanged, through }) {
   const effects = [
     added > 0 && `This removes the ${counted(added, noun)} that it added, except any that a later upload sent too.`,
     corrected > 0 && `This reverses its correction of ${counted(corrected, noun)}.`,
-    unchanged > 0 && `It repeated ${counted(unchanged, noun)}, which this removes unless another upload still holds them.`,
+    unchanged > 0 &&
+      `It repeated ${counted(unchanged, noun)}, which this removes unless another upload still holds them.`,
     through && `This takes back its statement that the ratings are complete through ${through}.`,
   ];
   return effects.filter(Boolean).join(" ") || "It changed no row when it was loaded.";

@@ -1,7 +1,7 @@
 // Which obligors are listed, and in what order. These settings live in the address.
 
 import { field, fill, h, select } from "../common/dom.js";
-import { changeSettings, setting } from "../common/route.js";
+import { bindDate, changeSettings, setting } from "../common/route.js";
 
 const TYPING_PAUSE_MS = 250;
 const EARLIEST = "1900-01-01";
@@ -35,8 +35,7 @@ export function filterQuery() {
 /** A row of controls. `offerGrades(grades)` fills the list of grades, once they are known. */
 export function filterControls() {
   const gradeSelect = select([["", "Any"]], "", changing("grade"));
-  const dateLimits = { min: EARLIEST, max: "2199-12-31" };
-  const sinceInput = h("input", { type: "date", ...dateLimits, value: setting("since"), ...changing("since") });
+  const sinceInput = h("input", { ...bindDate("since"), ...changing("since") });
   const element = h(
     ".row",
     field("List", select(ORDERS, setting("order", "risk"), changing("order"))),

@@ -88,8 +88,10 @@ function obligorRow(item) {
 }
 
 function describeList({ as_of: asOf, version, provisional, stale }, ratingsThrough) {
+  const gradedOn = setting("as_of") || ratingsThrough;
   return [
-    `PDs as of ${asOf}, from version ${version}. `,
+    `PDs as of ${asOf}, from version ${version}`,
+    gradedOn === asOf ? ". " : `, for the grades held on ${gradedOn}. `,
     provisional && "They are provisional, since the period is not over. ",
     stale && h("span.amber", `Stale: the ratings end on ${ratingsThrough}. `),
     describeDowngrades(filterQuery()),
