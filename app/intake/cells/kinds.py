@@ -26,7 +26,8 @@ _UNIT = Meaning(
 )
 _WHICH_SERIES = Meaning(
     "series, series name, series code, variable, variable name, indicator, indicator name, indicator code, measure",
-    "geo, ref area, country, country name, country code, region, sector, reihe, zeitreihe, serie, indikator, indicateur",
+    "geo, ref area, country, country name, country code, region, sector, serie, indicateur",
+    "reihe, zeitreihe, indikator",
 )
 KIND_NAME = Meaning("rating type, rating sub type, rating term, source, 格付種類")
 _OF_LOANS = Meaning("loan*, product*, facilit*, debt, maturity, tenor, funding, kredit*, laufzeit*")
