@@ -11,6 +11,7 @@ from typing import Any
 from app.dashboard.assets import PLOTLY, POLICY, files
 
 _IMPORT = re.compile(r'^import [^;]* from "(.*)";\n', re.MULTILINE)
+_STYLESHEET = re.compile(r'<link rel="stylesheet" href="dashboard/(.*)">')
 
 
 def render(title: str, analysis: dict[str, Any]) -> str:
@@ -18,6 +19,7 @@ def render(title: str, analysis: dict[str, Any]) -> str:
     modules = (_IMPORT.sub("", _text(name)) for name in _with_imports("report.js"))
     joined = re.sub(r"(?m)^export ", "", "\n".join(modules))
     scripts = [re.sub(r"(?i)<(?=/script|!--)", r"\\x3c", script) for script in (_text(PLOTLY), joined)]
+    styles = "".join(map(_text, _STYLESHEET.findall(_text("index.html"))))
     hashes = " ".join(map(_policy_hash, scripts))
     data = json.dumps(analysis, allow_nan=False).replace("<", "\\u003c")
     return f"""<!doctype html>
@@ -26,7 +28,7 @@ def render(title: str, analysis: dict[str, Any]) -> str:
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <meta http-equiv="Content-Security-Policy" content="{POLICY}; script-src {hashes}">
 <title>{html.escape(title)} · creditcycle</title>
-<style>{_text("style.css")}</style>
+<style>{styles}</style>
 <main data-owner="{html.escape(title)}">
 <h1>{html.escape(title)}</h1>
 <noscript>The cycle is {analysis["level"]} as of {analysis["as_of"]}.

@@ -16,32 +16,31 @@ class ParameterTable(Strict):
     unit: Unit
 
 
-class ExplanationAnswer(Strict):
-    """For people to read. Its wording and its tables may change between releases."""
-
+class MethodAnswer(Strict):
     name: str
     method: str
     source: str
     parameters: list[ParameterTable]
-    members: list["ExplanationAnswer"]
+
+
+class ExplanationAnswer(MethodAnswer):
+    """For people to read. Its wording and its tables may change between releases."""
+
+    members: list[MethodAnswer]
     """The models that this one pools."""
 
 
 def explain(model: Model) -> ExplanationAnswer:
-    answer = _answer(model.name, explanation_of(model))
+    explanation = explanation_of(model)
+    own = _method(model.name, explanation)
     if hazard_factors := hazard_factor_table(model):
-        answer.parameters.append(_table(hazard_factors))
-    return answer
+        own.parameters.append(_table(hazard_factors))
+    return ExplanationAnswer(**dict(own), members=[_method(*member) for member in explanation.members])
 
 
-def _answer(name: str, explanation: Explanation) -> ExplanationAnswer:
-    return ExplanationAnswer(
-        name=name,
-        method=explanation.method,
-        source=explanation.source,
-        parameters=[_table(labelled) for labelled in explanation.parameters],
-        members=[_answer(*member) for member in explanation.members],
-    )
+def _method(name: str, explanation: Explanation) -> MethodAnswer:
+    tables = [_table(labelled) for labelled in explanation.parameters]
+    return MethodAnswer(name=name, method=explanation.method, source=explanation.source, parameters=tables)
 
 
 def _table(labelled: Labelled) -> ParameterTable:

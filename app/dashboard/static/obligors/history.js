@@ -8,6 +8,7 @@ import { panel } from "../common/panel.js";
 import { setting } from "../common/route.js";
 import { table } from "../common/tables.js";
 import { warningList } from "../common/warnings.js";
+import { irrelevantWarnings } from "./warnings.js";
 
 const YEARS = [1, 2, 3, 4, 5];
 const YEARS_BY_DAY = [1, 2, 3]; // A model that steps by days may reach no further.
@@ -138,5 +139,9 @@ function termStructure(element, { grade, cumulative, conditional }, answer, grad
     yaxis: { ...AXIS, tickformat: "~%", rangemode: "tozero" },
   });
   const rows = horizons.map((years, index) => [counted(years, "year"), cumulative[index], conditional[index]]);
-  return [element, table("Term structure", PD_COLUMNS, rows, { about: answer }), warningList(answer.warnings)];
+  return [
+    element,
+    table("Term structure", PD_COLUMNS, rows, { about: answer }),
+    warningList(answer.warnings, irrelevantWarnings(answer, answer.items)),
+  ];
 }

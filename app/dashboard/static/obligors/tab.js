@@ -9,6 +9,7 @@ import { table } from "../common/tables.js";
 import { warningList } from "../common/warnings.js";
 import { filterControls, filterQuery } from "./filters.js";
 import { historyCard } from "./history.js";
+import { irrelevantWarnings } from "./warnings.js";
 
 const OTHER_COLUMNS = [
   ["Grade"],
@@ -71,7 +72,7 @@ export function obligorsTab(modelRef) {
     if (page.items.length === 0) return h("p.soft", noMatchText());
     return [
       h("p.soft", describeList(page, ratingsThrough)),
-      warningList(page.warnings),
+      warningList(page.warnings, irrelevantWarnings(page, page.items)),
       table("Obligors", columns, page.items.map(obligorRow), { about: page, loadDownload }),
       pager(cursor, page.next_cursor),
     ];
@@ -94,6 +95,7 @@ function describeList({ as_of: asOf, version, provisional, stale }, ratingsThrou
     gradedOn === asOf ? ". " : `, for the grades held on ${gradedOn}. `,
     provisional && "They are provisional, since the period is not over. ",
     stale && h("span.amber", `Stale: the ratings end on ${ratingsThrough}. `),
+    stale && asOf > ratingsThrough && "Since then the model has followed only the index. ",
     describeDowngrades(filterQuery()),
     "Obligors in one grade share its PDs. Choose one to see its history.",
   ];

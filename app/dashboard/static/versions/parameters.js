@@ -8,7 +8,7 @@ import { table } from "../common/tables.js";
 const MOST_OPEN_CELLS = 30;
 
 /** The sections of an `explanation`. `about` is the version, and `prefix` keeps the names of members' tables apart. */
-export function explanationSections({ method, source, parameters, members }, about, prefix = "") {
+export function explanationSections({ method, source, parameters, members = [] }, about, prefix = "") {
   const memberSection = (member) =>
     h(
       "details",
