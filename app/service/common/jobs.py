@@ -45,8 +45,6 @@ class JobAnswer(Strict):
     status: Literal["queued", "running", "succeeded", "failed", "cancelled"]
     progress: float
     """From 0 to 1."""
-    stage: str | None = None
-    """What a running job is doing, in words that are for people and may change."""
     error: str | None
     error_code: str | None
     result: Json | None
@@ -54,6 +52,8 @@ class JobAnswer(Strict):
     created_at: Moment
     started_at: Moment | None
     finished_at: Moment | None
+    stage: str | None = None
+    """What a running job is doing, in words that are for people and may change."""
 
 
 class Interrupted(Exception):
