@@ -223,6 +223,7 @@ def test_a_collapsed_filter_is_not_taken_for_a_verdict_on_the_classes():
 
 def test_a_fit_can_be_stopped_in_each_period_that_it_filters():
     told = []
-    calibrate(HiddenClasses, SCALE, pool(*[(3000, 40 + 5 * n) for n in range(6)]), {"particles": 100}, told.append)
+    observations = pool(*[(3000, 40 + 5 * n) for n in range(6)])
+    calibrate(HiddenClasses, SCALE, observations, {"particles": 100}, lambda done, stage=None: told.append(done))
     assert len({share for share in told if share > 0.5}) == 12
     assert told == sorted(told)
