@@ -1,6 +1,6 @@
 """Measure each piece of work beside its peer or limit, and print a table. Name some to run only those.
 
-usage: uv run --group peers python -m benchmarks.compare [NAME ...]
+usage: [BESIDE=COMMIT] uv run --group peers python -m benchmarks.compare [NAME ...]
 """
 
 import os
@@ -14,14 +14,15 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # As the command does; it mu
 
 import psutil
 
-from benchmarks import daily, long_answers, numerics, projections, reading, serving, waiting
+from benchmarks import daily, long_answers, numerics, projections, reading, serving, starting, waiting
 
 COMPARISONS = {
     each.__name__: each
     for each in (
         *(numerics.baum_welch, numerics.market_factor, numerics.laplace, numerics.cohorts, numerics.grades),
         *(reading.reading, serving.polling, serving.upload, daily.daily, daily.daily_auto),
-        *(serving.large, long_answers.long_answers, projections.projections, serving.backtest, waiting.first_use),
+        *(serving.large, long_answers.long_answers, projections.projections, serving.backtest),
+        *(waiting.waits, starting.first_use),
     )
 }
 

@@ -11,7 +11,7 @@ import polars as pl
 
 from app.service.operations import demo
 from benchmarks.measuring import Row
-from benchmarks.serving import END, events, released_service, service
+from benchmarks.serving import END, events, other_commit, other_service, service
 from tests.support.api import Api
 
 _TEN_YEARS = ",".join(f"{year}y" for year in range(1, 11))
@@ -80,12 +80,11 @@ def daily() -> Iterator[Row]:
 
 
 def daily_auto() -> Iterator[Row]:
-    with service() as (api, *_), released_service() as released:
+    with service() as (api, *_), other_service() as other:
         ours = _demo_with_auto(api)
-        theirs = _demo_with_auto(released, moves_daily=False)
-        assert "provisional" not in theirs.portfolio.get("/models/m/state")
+        theirs = _demo_with_auto(other, moves_daily=False)
         now, before = _by_week([ours, theirs], _TEN_YEARS)
-        yield Row("a day of `auto` to ten years of PDs, beside release 0.1.0", now, before, "ms", is_race=True)
+        yield Row(f"a day of `auto` to ten years of PDs, beside {other_commit()}", now, before, "ms", is_race=True)
 
         fitted = ours.portfolio.raw("GET", "/models/m").text
         books = [_sized(api, 100_000, 20), _sized(api, 10_000, 2)]

@@ -7,19 +7,19 @@ import numpy as np
 import polars as pl
 
 from benchmarks.measuring import Row, in_turn
-from benchmarks.serving import events, released_service, service
+from benchmarks.serving import events, other_commit, other_service, service
 
 
 def reading() -> Iterator[Row]:
     plain = events(100_000, 20, "letter")
     tables = {"three columns": plain, "seven harmless columns more": _with_harmless_columns(plain)}
-    with service() as (api, *_), released_service() as released:
+    with service() as (api, *_), other_service() as other:
         for name, table in tables.items():
             data = table.write_csv().encode()
-            previews = [partial(each.post, "/v1/files/preview", data) for each in (api, released)]
+            previews = [partial(each.post, "/v1/files/preview", data) for each in (api, other)]
             (now, before), answers = in_turn(previews, rounds=9)
             assert [answer["added"] for answer in answers] == [table.height] * 2
-            yield Row(f"reading a million events with {name}, beside release 0.1.0", now, before, "ms")
+            yield Row(f"reading a million events with {name}, beside {other_commit()}", now, before, "ms")
 
 
 def _with_harmless_columns(table: pl.DataFrame) -> pl.DataFrame:

@@ -2,6 +2,7 @@
 
 import io
 import json
+import os
 import re
 import selectors
 import socket
@@ -45,15 +46,20 @@ def service(*arguments: str, **env: str) -> Iterator[tuple[Api, Process, Process
         yield api, server, processes, running_url(Path(folder, "data")) or ""
 
 
+def other_commit() -> str:
+    """Return the commit that ours is measured beside. By default it is that of release 0.1.0."""
+    return os.environ.get("BESIDE", "cb3b121")
+
+
 @contextmanager
-def released_service() -> Iterator[Api]:
-    """Run release 0.1.0, from the repository's history."""
-    with tempfile.TemporaryDirectory() as release:
+def other_service() -> Iterator[Api]:
+    """Run the other commit, from the repository's history."""
+    with tempfile.TemporaryDirectory() as source:
         archive = subprocess.run(
-            ["git", "archive", "cb3b121"], capture_output=True, check=True, cwd=Path(__file__).parents[1]
+            ["git", "archive", other_commit()], capture_output=True, check=True, cwd=Path(__file__).parents[1]
         )
-        subprocess.run(["tar", "-x", "-C", release], input=archive.stdout, check=True)
-        with service(PYTHONPATH=release) as (api, *_):
+        subprocess.run(["tar", "-x", "-C", source], input=archive.stdout, check=True)
+        with service(PYTHONPATH=source) as (api, *_):
             yield api
 
 

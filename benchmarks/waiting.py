@@ -1,39 +1,96 @@
-"""What a new user waits for, by the README's commands in a fresh clone. Downloads come from uv's cache."""
+"""What users of a running service wait for, beside another commit: a fit, the first answer after a write, a history."""
 
-import os
-import subprocess
-import tempfile
-import time
-from collections.abc import Iterator
-from datetime import date
+import io
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date, timedelta
 from pathlib import Path
+from typing import Any
 
-from app.service.operations import demo
-from benchmarks.measuring import timed
+import numpy as np
+import polars as pl
+
+from app.ratings.matrices import with_diagonal
+from app.ratings.periods import to_date
+from app.ratings.scales import BUILT_IN
+from benchmarks.measuring import Row, timed
+from benchmarks.serving import other_commit, other_service, service
 from tests.support.api import Api
-from tests.support.processes import Processes, environment
+from tests.support.lifetimes import as_csv, notched_matrix, simulated_history
+
+_REAL_DATA = Path(__file__).parents[2] / "shared" / "data"
+_TEN_YEARS = ",".join(f"{year}y" for year in range(1, 11))
+_AUTO = {"options": {"index": "index"}}
+_DAILY = {"family": "market_factor", "period": "day"}
 
 
-def first_use() -> Iterator[str]:
-    with tempfile.TemporaryDirectory() as folder, Processes(Path(folder)) as processes:
-        subprocess.run(
-            ["git", "clone", "--quiet", Path(__file__).parents[1], clone := Path(folder, "clone")], check=True
-        )
-        uv = [os.environ.get("UV", "uv"), "run", "--quiet", "--no-dev", "--project", str(clone), "creditcycle"]
-        own = {"UV_PROJECT_ENVIRONMENT": str(clone / ".venv"), "VIRTUAL_ENV": "", "PYTHONPATH": ""}
-        for name in ("a fresh clone to the demo's first forecast", "a second start to the same"):
-            started = time.perf_counter()
-            server = processes.start(
-                *uv[1:], "serve", "--demo", "--port", 0, "--data-dir", "data", command=uv[0], env=own
-            )
-            p = Api(processes.until_serving(server).url, "/v1/portfolios/demo")
-            p.get("/models/regime/default-probabilities")
-            yield f"| {name} | {time.perf_counter() - started:.1f} s | | | |"
-            p.calibrated(family="ttc")
-            server.terminate()
-            server.wait()
-        (file := Path(folder, "demo.csv")).write_bytes(demo.simulate(date.today())[0])
-        seconds, _ = timed(
-            lambda: subprocess.run([*uv, "analyze", file], env=environment(**own), capture_output=True, check=True)
-        )
-        yield f"| `analyze` on the demo's events | {seconds:.1f} s | | | |"
+def _files() -> tuple[bytes, bytes]:
+    """Return Moody's histories and the S&P 500, or a simulation of their size where those are absent."""
+    if _REAL_DATA.is_dir():
+        return (_REAL_DATA / "moodys_histories.csv").read_bytes(), (_REAL_DATA / "sp500.csv").read_bytes()
+    notched = BUILT_IN["notched"]
+    calm = notched_matrix(len(notched.live))
+    stressed = with_diagonal(calm * np.where(np.tri(notched.size), 0.5, 3), 1)
+    history = simulated_history(([calm] * 36 + [stressed] * 10) * 3, 3500, scale=notched)
+    days = pl.date_range(date(1970, 1, 1), to_date(history.through), eager=True)
+    levels = 100 * np.exp(np.random.default_rng(1).normal(0, 0.01, len(days)).cumsum())
+    return as_csv(history).encode(), pl.DataFrame({"time": days, "value": levels}).write_csv().encode()
+
+
+@dataclass
+class _Book:
+    """A portfolio that can be sent one more day of ratings."""
+
+    portfolio: Api
+    through: date
+
+    @classmethod
+    def loaded(cls, api: Api, scale: str, ratings: bytes) -> "_Book":
+        portfolio = api.portfolio(scale)
+        portfolio.post("/events", ratings)
+        return cls(portfolio, pl.read_csv(io.BytesIO(ratings), try_parse_dates=True)["date"].max())
+
+    def post_a_day(self) -> None:
+        self.through += timedelta(1)
+        event = f"obligor,date,rating\nnew-{self.through},{self.through},B"
+        self.portfolio.post("/events", event, through=str(self.through))
+
+    def ten_years(self) -> None:
+        self.portfolio.get("/models/auto/default-probabilities", horizons=_TEN_YEARS)
+
+    def day_and_ten_years(self) -> None:
+        self.post_a_day()
+        self.ten_years()
+
+
+def _race(work: str, books: Sequence[_Book], ask: Callable[[_Book], Any], rounds: int) -> Row:
+    """Time a request in turn. A write comes before each, so no answer is cached, and the first round only warms."""
+
+    def milliseconds(book: _Book) -> float:
+        book.post_a_day()
+        return 1000 * timed(lambda: ask(book))[0]
+
+    ours, theirs = zip(*[[milliseconds(book) for book in books] for _ in range(rounds + 1)][1:], strict=True)
+    return Row(f"{work}, beside {other_commit()}", ours, theirs, "ms", is_race=True)
+
+
+def waits() -> Iterator[Row]:
+    ratings, closes = _files()
+    with service() as (ours, *_), other_service() as theirs:
+        for api in (ours, theirs):
+            api.post("/v1/series/index/ticks", closes)
+        letter = [_Book.loaded(api, "letter", ratings) for api in (ours, theirs)]
+        notched = [_Book.loaded(api, "notched", ratings) for api in (ours, theirs)]
+        for book in letter:
+            book.portfolio.calibrated("auto", **_AUTO)
+            book.portfolio.calibrated("daily", **_DAILY)
+
+        yield _race("fitting `auto`, notched", notched, lambda book: book.portfolio.calibrated("auto", **_AUTO), 3)
+        yield _race("ten years of PDs from `auto`, notched, not cached", notched, _Book.ten_years, 7)
+        yield _race("a day's event and then those PDs, by letter", letter, _Book.day_and_ten_years, 15)
+        for name, words in (("auto", "`auto`"), ("daily", "a daily model")):
+
+            def history(book: _Book, name: str = name) -> None:
+                book.portfolio.all(f"/models/{name}/history", one_year=True)
+
+            yield _race(f"the history of {words} with one-year PDs, by letter", letter, history, 3)
