@@ -17,6 +17,7 @@ from app.modelling.capabilities import smoothed_states
 from app.modelling.filtering import filter_steps
 from app.ratings.horizons import ONE_YEAR
 from app.ratings.matrices import mobility
+from app.ratings.observations import Observations
 from app.ratings.periods import Period, to_date, to_day
 from app.service.forecasts.history_pages import HistoryPage, first_day, page_of
 from app.service.forecasts.history_schema import HistoryAnswer, HistoryEntry, HistoryQuery, Year, YearAhead
@@ -38,7 +39,10 @@ def get(database: Database, name: str, model_name: str, query: HistoryQuery) -> 
         before = None if query.smoothed else view.checkpoint(first_number - 1)
         observations = view.observed(before)
         page = page_of(view, query, before, observations.first)
-        standing = _Standing.of(view, page) if query.one_year and query.by != "period" else None
+        standing = None
+        if query.one_year and query.by != "period":
+            whole_history = observations if before is None else view.observed()
+            standing = _Standing.of(view, page, whole_history)
     model = view.model
     smoothed = smoothed_states(model, observations) if query.smoothed else None
     if smoothed is not None and not any(smoothed):
@@ -75,7 +79,7 @@ class _Standing:
     obligors_by_day: dict[int, dict[str, int]]
 
     @classmethod
-    def of(cls, view: ModelAsOf, page: HistoryPage) -> "_Standing | None":
+    def of(cls, view: ModelAsOf, page: HistoryPage, observations: Observations) -> "_Standing | None":
         model = view.model
         days = [min(model.period.last_day(number), view.nowcast.day) for number in page.numbers]
         days += [nowcast.day for nowcast in page.provisional]
@@ -85,7 +89,6 @@ class _Standing:
         obligors = {
             day: obligors_by_grade(model, population) for day, population in zip(days, populations, strict=True)
         }
-        observations = view.observed()
         return cls(TtcComparison(model, pooled_counterpart(model, observations), observations), obligors)
 
 
