@@ -1,6 +1,7 @@
 // Hand the user a file, under a name that says whose it is and of when.
 
 import { h } from "./dom.js";
+import { dateOf } from "./format.js";
 
 const OBJECT_URL_LIFE_MS = 60_000;
 
@@ -11,7 +12,7 @@ const OBJECT_URL_LIFE_MS = 60_000;
 export function saveFile(blob, { button, name, extension, about }) {
   const owner = button.closest("[data-owner]")?.dataset.owner;
   const version = about?.version && `v${about.version}`;
-  const date = about?.as_of ?? new Date().toISOString().slice(0, "YYYY-MM-DD".length);
+  const date = about?.as_of ?? dateOf(new Date().toISOString());
   const words = [owner, version, name.toLowerCase(), date].filter(Boolean).join(" ");
   const href = URL.createObjectURL(blob);
   h("a", { href, download: `${words.replace(/[^\p{L}\p{N}_]+/gu, "-")}.${extension}` }).click();

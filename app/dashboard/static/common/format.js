@@ -28,13 +28,6 @@ export function times(ratio) {
   return `${ratio.toFixed(decimals)}×`;
 }
 
-/** A number with its sign: +1.5. */
-export function signed(value) {
-  if (value == null) return NONE;
-  const sign = value < 0 ? "−" : "+";
-  return `${sign}${Math.abs(value).toFixed(1)}`;
-}
-
 /** A change of a probability in basis points, with its sign: +12.5 bp. */
 export function basisPoints(change) {
   if (change == null) return NONE;
@@ -67,9 +60,14 @@ export function capitalise(text) {
   return text[0].toUpperCase() + text.slice(1);
 }
 
+/** The date of an ISO time in UTC. */
+export function dateOf(isoTime) {
+  return isoTime.slice(0, DATE_LENGTH);
+}
+
 /** An ISO time in UTC, to the minute. */
 export function timestamp(isoTime) {
-  return `${isoTime.slice(0, DATE_LENGTH)} ${isoTime.slice(11, 16)} UTC`;
+  return `${dateOf(isoTime)} ${isoTime.slice(11, 16)} UTC`;
 }
 
 /** The time since an ISO date or time, in words: 3 months ago. */
@@ -94,7 +92,7 @@ export function monthsBefore(date, months) {
   const dayAfter = new Date(Date.parse(date) + DAY_MS);
   const dayOfMonth = Math.min(dayAfter.getUTCDate(), 28);
   const earlierDayAfter = Date.UTC(dayAfter.getUTCFullYear(), dayAfter.getUTCMonth() - months, dayOfMonth);
-  return new Date(earlierDayAfter - DAY_MS).toISOString().slice(0, DATE_LENGTH);
+  return dateOf(new Date(earlierDayAfter - DAY_MS).toISOString());
 }
 
 /** The years in a horizon that is written in months or years: 0.5 for "6m". */

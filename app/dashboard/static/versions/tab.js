@@ -2,7 +2,7 @@
 
 import { get, getPages, itemsOf, modelPath } from "../common/api.js";
 import { card, h } from "../common/dom.js";
-import { fixed, timestamp } from "../common/format.js";
+import { dateOf, fixed, timestamp } from "../common/format.js";
 import { panel } from "../common/panel.js";
 import { address, changeSettings, setting } from "../common/route.js";
 import { bareTable, table } from "../common/tables.js";
@@ -59,7 +59,7 @@ function versionRow({ version, active, family, created_at: createdAt, fit }) {
 function parametersCard(modelRef, { version, active }) {
   const load = async () => [await get(modelPath(modelRef), { version, explain: true })];
   function draw({ explanation, warnings, created_at: createdAt }) {
-    const about = { version, as_of: createdAt.slice(0, "YYYY-MM-DD".length) };
+    const about = { version, as_of: dateOf(createdAt) };
     // The review of a version that is not active has its warnings already.
     return [active && warningList(warnings), explanationSections(explanation, about)];
   }
